@@ -1,0 +1,1 @@
+"""Seizure detection in scalp EEG."""

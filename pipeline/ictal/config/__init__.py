@@ -1,0 +1,6 @@
+"""Settings: their types, the presets, and how `--config` and `--set` combine."""
+
+from ictal.config.features import RATE
+from ictal.config.settings import Config, Source
+
+__all__ = ["RATE", "Config", "Source"]

@@ -1,0 +1,183 @@
+"""Every setting of a run. docs/settings.md says what each does."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ictal.config.base import Count, Fraction, NonNegative, Positive, Settings
+from ictal.config.features import RATE, BandFeatures, FeatureSettings
+from ictal.config.models import Gcn, ModelSettings
+
+FORMAT = 1
+BANDS = {
+    "delta": (0.5, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "low_beta": (13.0, 22.0),
+    "high_beta": (22.0, 30.0),
+    "broadband": (0.5, 40.0),
+}
+_PAIRS = (
+    *("FP1-F7", "F7-T7", "T7-P7", "P7-O1", "FP1-F3", "F3-C3", "C3-P3", "P3-O1"),
+    *("FP2-F4", "F4-C4", "C4-P4", "P4-O2", "FP2-F8", "F8-T8", "T8-P8", "P8-O2", "FZ-CZ", "CZ-PZ"),
+    *("P7-T7", "T7-FT9", "FT9-FT10", "FT10-T8", "T8-P8"),
+)
+MONTAGES = {count: _PAIRS[:count] for count in (18, 22, 23)}
+OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+WINDOW_COLUMNS = ("patient", "recording", "start_s", "end_s", "label", "present")
+SAFE_NAME = r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,79}"
+
+Protocol = Literal["leave-one-patient-out", "patient-k-fold", "per-patient", "shuffled", "shuffled-per-patient"]
+LEAKY_PROTOCOLS = ("shuffled", "shuffled-per-patient")
+Layout = Literal["auto", "chbmit", "bids", "tuh", "siena", "csv", "edf+", "bonn", "nsc-nd"]
+
+
+class Source(Settings):
+    layout: Layout = "auto"
+    patients: tuple[str, ...] | None = None
+    same_person: dict[str, str] = {}
+    seizure_texts: tuple[str, ...] = ("seizure", "sz", "seiz", "ictal")
+    all_reviewed: bool = False
+    max_missing: Annotated[float, Field(ge=0, lt=1)] = 0.25
+    endpoint_url: str | None = None
+    profile: str | None = None
+
+    @field_validator("endpoint_url")
+    @classmethod
+    def _no_secret(cls, url: str | None) -> str | None:
+        if url and not re.fullmatch(r"https?://[^@?\s]+", url):
+            raise ValueError("must be a plain http(s) address, with no credentials in it")
+        return url
+
+
+class Sampling(Settings):
+    background_ratio: Positive = 9
+    neighbours: Annotated[int, Field(ge=0)] = 2
+    max_seizure_windows: Count = 2000
+    oversample: Literal["none", "smote", "borderline-smote"] = "smote"
+    perturbed: bool = False
+
+
+class Train(Settings):
+    epochs: Count = 30
+    patience: Count | None = 4
+    learning_rate: Positive = 0.01
+    batch_size: Count | None = 256
+    optimizer: Literal["adam", "adamw"] = "adam"
+    weight_decay: NonNegative = 0
+    schedule: Literal["constant", "cosine"] = "constant"
+    loss: Literal["cross-entropy", "focal"] = "cross-entropy"
+    focal_gamma: NonNegative = 2
+    workers: Count = 1
+    gpu_share: Fraction = 0.25
+    checkpoint_s: NonNegative = 60
+
+
+class Events(Settings):
+    false_alarms_per_day: NonNegative | None = None
+    merge_s: NonNegative = 90
+
+
+class Selection(Settings):
+    in_folds: bool = False
+    max_channels: Count | None = None
+
+
+class Config(Settings):
+    """The settings of a run. `Config.load("band-gcn", ["train.epochs=5"])` starts from a preset or a YAML file."""
+
+    format: int = FORMAT
+    name: str = "band-gcn"
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    protocol: Protocol = "leave-one-patient-out"
+    folds: Annotated[int, Field(ge=2)] = 5
+    repeats: Count = 1
+    validation_fraction: Annotated[float, Field(ge=0, le=0.5)] = 0.2
+    threshold: Literal["balanced_accuracy", "f1"] | Fraction = "balanced_accuracy"
+    channels: Annotated[tuple[str, ...], Field(min_length=1)] = MONTAGES[18]
+    bands: Annotated[tuple[str, ...], Field(min_length=1)] = tuple(BANDS)
+    band_edges: dict[str, tuple[float, float]] = {}
+    source: Source = Source()
+    features: Annotated[FeatureSettings, Field(discriminator="kind")] = BandFeatures()
+    model: Annotated[ModelSettings, Field(discriminator="kind")] = Gcn()
+    sampling: Sampling = Sampling()
+    train: Train = Train()
+    search: tuple[dict[str, Any], ...] = ()
+    selection: Selection = Selection()
+    events: Events = Events()
+
+    @classmethod
+    def load(cls, preset_or_file: Any = "band-gcn", overrides: Any = ()) -> "Config":
+        """A preset or YAML file, then `overrides`: `key=value` texts as for `--set`, or a mapping of dotted keys."""
+        from ictal.config.loading import load
+
+        return load(preset_or_file, overrides)
+
+    @property
+    def band_limits(self) -> dict[str, tuple[float, float]]:
+        """Each band's edges in Hz; empty if the feature set has no bands."""
+        return {band: self._edges(band) for band in self.bands} if self.features.uses_bands else {}
+
+    @property
+    def model_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.model.names(self.bands)))
+
+    @property
+    def main_model(self) -> str:
+        return self.model.main(self.bands)
+
+    def _edges(self, band: str) -> tuple[float, float]:
+        if known := self.band_edges.get(band) or BANDS.get(band):
+            return known
+        if match := re.fullmatch(r"(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)", band):
+            return float(match[1]), float(match[2])
+        raise ValueError(
+            f"bands: {band!r} is unknown; use {', '.join(BANDS)}, a range such as 30-40, or define it in band_edges"
+        )
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, found: int) -> int:
+        if found > FORMAT:
+            raise ValueError(f"this ictal reads up to {FORMAT}; upgrade ictal")
+        return FORMAT
+
+    @field_validator("name")
+    @classmethod
+    def _folder_name(cls, name: str) -> str:
+        if not re.fullmatch(SAFE_NAME, name):
+            raise ValueError("it names a folder, so use letters, digits and - _ . +")
+        return name
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _pairs(cls, value: Any) -> Any:
+        if isinstance(value, int) and value in MONTAGES:
+            return MONTAGES[value]
+        if not isinstance(value, list | tuple):
+            raise ValueError("give 18, 22, 23 or a list of pairs such as [F7-T7, F8-T8]")
+        pairs = []
+        for name in value:
+            ends = [OLD_NAMES.get(end.strip(), end.strip()) for end in str(name).upper().split("-")]
+            if len(ends) != 2 or ends[0] == ends[1] or not all(re.fullmatch(r"[A-Z0-9]+", end) for end in ends):
+                raise ValueError(f"{name!r} is not a pair of electrodes such as F7-T7")
+            pairs.append("-".join(ends))
+        return pairs
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len({band.lower() for band in self.bands}) < len(self.bands):
+            raise ValueError("bands: one is listed twice")
+        for band, (low, high) in self.band_limits.items():
+            if not re.fullmatch(SAFE_NAME, band) or band.lower() in (*WINDOW_COLUMNS, "correlation"):
+                raise ValueError(f"bands: {band!r} cannot name a column and a folder")
+            if not 0.1 <= low < high < RATE / 2:
+                raise ValueError(f"bands: {band} is {low:g}-{high:g} Hz; it must rise, within 0.1 to {RATE // 2} Hz")
+        if self.model.feature_set != self.features.kind:
+            raise ValueError(f"model.kind {self.model.kind} needs features.kind {self.model.feature_set}")
+        if not self.validation_fraction and (self.search or self.selection.in_folds):
+            raise ValueError("a search or channel selection is judged on validation data; validation_fraction is 0")
+        if not self.validation_fraction and self.events.false_alarms_per_day is not None:
+            raise ValueError("events.false_alarms_per_day is met on validation data; validation_fraction is 0")
+        return self

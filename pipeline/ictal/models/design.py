@@ -1,0 +1,68 @@
+"""What a method hands to the learning code. Nothing here imports torch, so planning a run stays quick."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from torch import nn
+
+Weights = dict[str, np.ndarray]
+Columns = dict[str, np.ndarray]  # by name; each is (windows, channels, values), float32
+Names = dict[str, tuple[str, ...]]  # each column's values for one channel
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """How stored features become a model's input, (windows, channels, values). It sees no label and fits nothing.
+
+    `prepare(columns, first)` gets consecutive windows of one recording, from number `first` after a start or gap.
+    """
+
+    key: str  # models of a run with equal keys have equal inputs, and share them
+    columns: tuple[str, ...]
+    prepare: Callable[[Columns, int], np.ndarray]
+    reach: int = 0  # how many windows away, on either side, `prepare` looks
+    unscaled: int = 0  # how many of the last values the scaler must leave alone
+
+
+@dataclass(frozen=True)
+class Network:
+    """A torch model for the one fit loop. `build(channels, values)` gives an encoder and a head.
+
+    The encoder takes scaled windows (batch, channels, values), zero where absent, with `present` (batch, channels),
+    and gives (batch, width). The head takes that, or (batch, context, width) with the oldest window first if
+    `context` is above 1, and gives two logits: background, seizure.
+    """
+
+    build: Callable[[tuple[str, ...], int], tuple[nn.Module, nn.Module]]
+    context: int = 1
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """A model fitted in one call: `fit(x, present, label, seed)`, then `scorer(weights)(x, present)` in [0, 1].
+
+    `x` is scaled, and zero where a channel is absent.
+    """
+
+    fit: Callable[[np.ndarray, np.ndarray, np.ndarray, int], Weights]
+    scorer: Callable[[Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Design:
+    """One model of a run. Several members are averaged in log odds."""
+
+    inputs: Inputs
+    members: tuple[Network | Classifier, ...]
+    smooth_windows: int = 1
+    scale_by_channel: bool = False  # else one mean and spread for each value, shared by the channels
+
+    @property
+    def context(self) -> int:
+        return max(member.context if isinstance(member, Network) else 1 for member in self.members)
