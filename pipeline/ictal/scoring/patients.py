@@ -1,0 +1,82 @@
+"""Each patient's metrics, their means, and bootstrap intervals over patients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ictal.scoring.szcore import latencies, scored
+from ictal.scoring.tracks import Event, Track, whole_seconds
+from ictal.scoring.windows import ratio, window_metrics
+
+WINDOW_METRICS = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "precision", "f1", "auroc", "auprc")
+EVENT_METRICS = ("event_sensitivity", "event_precision", "event_f1", "false_alarms_per_day", "latency_s")
+METRICS = WINDOW_METRICS + EVENT_METRICS
+COUNTS = ("windows", "ictal_windows", "seizures", "seizures_found", "false_alarms", "hours")
+RESAMPLES = 10_000
+
+Metrics = dict[str, float | None]
+Detections = Sequence[tuple[Track, list[Event]]]
+
+
+def _event_metrics(detections: Detections) -> Metrics:
+    seizures = found = false = seconds = 0
+    delays: list[float] = []
+    for track, events in detections:
+        result = scored(track, events)
+        seizures, found, false = seizures + result.refTrue, found + result.tp, false + result.fp
+        seconds += whole_seconds(track.duration_s)
+        delays += latencies(track, events)
+    return {
+        "event_sensitivity": ratio(found, seizures),
+        "event_precision": ratio(found, found + false),
+        "event_f1": ratio(2 * found, found + false + seizures),
+        "false_alarms_per_day": ratio(false, seconds / 86400),
+        "latency_s": ratio(sum(delays), len(delays)),
+        "seizures": seizures,
+        "seizures_found": found,
+        "false_alarms": false,
+        "hours": seconds / 3600,
+    }
+
+
+def patient_metrics(
+    label: np.ndarray, score: np.ndarray, predicted: np.ndarray, detections: Detections | None
+) -> Metrics:
+    """One patient's metrics and counts; None where undefined. Unlabelled recordings count for nothing."""
+    labelled = [(track, events) for track, events in detections or () if track.seizures is not None]
+    metrics: Metrics = dict.fromkeys(METRICS + COUNTS)
+    metrics |= window_metrics(label, score, predicted)
+    metrics |= {"windows": len(label), "ictal_windows": int(np.count_nonzero(label))}
+    return metrics | _event_metrics(labelled) if labelled else metrics
+
+
+def _interval(values: Sequence[float]) -> list[float] | None:
+    if len(values) < 2:
+        return None
+    means = np.random.default_rng(0).choice(values, (RESAMPLES, len(values))).mean(axis=1)
+    return [float(bound) for bound in np.percentile(means, [2.5, 97.5])]
+
+
+def _defined(patients: dict[str, Metrics], key: str) -> dict[str, float]:
+    return {name: value for name in sorted(patients) if (value := patients[name].get(key)) is not None}
+
+
+def summarise(patients: dict[str, Metrics]) -> dict[str, Any]:
+    """Plain means over the patients for whom a metric is defined, their 95% intervals, and summed counts."""
+    values = {key: list(_defined(patients, key).values()) for key in METRICS + COUNTS}
+    return {
+        "mean": {key: ratio(sum(values[key]), len(values[key])) for key in METRICS},
+        "interval": {key: _interval(values[key]) for key in METRICS},
+        "total": {key: sum(values[key]) if values[key] else None for key in COUNTS},
+        "patients": patients,
+    }
+
+
+def compare(a: dict[str, Metrics], b: dict[str, Metrics], metric: str) -> dict[str, Any] | None:
+    """The mean of a minus b, its paired 95% interval, and how many patients have both; None if none has."""
+    first, second = _defined(a, metric), _defined(b, metric)
+    differences = [value - second[name] for name, value in first.items() if name in second]
+    if not differences:
+        return None
+    return {"difference": float(np.mean(differences)), "interval": _interval(differences), "patients": len(differences)}

@@ -1,0 +1,78 @@
+"""Event scoring by SzCORE's own package."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from timescoring.annotations import Annotation
+from timescoring.scoring import EventScoring
+
+from ictal.scoring.tracks import Event, Interval, Track, whole_seconds
+
+_RULES = EventScoring.Parameters()
+BEFORE_S, AFTER_S = _RULES.toleranceStart, _RULES.toleranceEnd
+MERGE_S, SPLIT_S = _RULES.minDurationBetweenEvents, _RULES.maxEventDuration
+
+
+@dataclass(frozen=True)
+class Match:
+    """Seizures and false alarms as the scorer counts them: merged if close, split if long."""
+
+    found: tuple[Interval, ...]
+    missed: tuple[Interval, ...]
+    false_alarms: tuple[Event, ...]
+    latencies_s: tuple[float, ...]  # one for each found seizure, before it is split
+
+
+def merged_seizures(track: Track) -> list[Interval]:
+    """The labels on SzCORE's 1 Hz mask, close ones merged. A seizure shorter than a second keeps that second."""
+    last = whole_seconds(track.duration_s)
+    merged: list[Interval] = []
+    for onset, end in sorted(track.seizures or ()):
+        start = max(int(onset), 0)
+        stop = min(max(int(end), start + 1), last)
+        if start >= stop:
+            continue
+        if merged and start - merged[-1][1] < MERGE_S:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], stop))
+        else:
+            merged.append((start, stop))
+    return merged
+
+
+def scored(track: Track, events: Sequence[Event]) -> EventScoring:
+    seconds = whole_seconds(track.duration_s)
+    detected = [(event.start_s, event.end_s) for event in events]
+    return EventScoring(Annotation(merged_seizures(track), 1, seconds), Annotation(detected, 1, seconds))
+
+
+def _touching(events: Sequence[Event], start_s: float, end_s: float) -> list[Event]:
+    return [event for event in events if event.start_s < end_s and event.end_s > start_s]
+
+
+def latencies(track: Track, events: Sequence[Event]) -> tuple[float, ...]:
+    """From each found seizure's onset to the start of the first event that counts for it; negative if earlier."""
+    return tuple(
+        float(near[0].start_s - onset)
+        for onset, end in merged_seizures(track)
+        if (near := _touching(events, onset - BEFORE_S, end + AFTER_S))
+    )
+
+
+def match(track: Track, events: Sequence[Event]) -> Match:
+    """Which seizures were found and missed, and which events are false alarms. Empty for an unlabelled track."""
+    if track.seizures is None:
+        return Match((), (), (), ())
+    result = scored(track, events)
+
+    def marked(mask: np.ndarray, start_s: float, end_s: float) -> bool:
+        return bool(mask[round(max(start_s, 0) * result.fs) : round(end_s * result.fs)].any())
+
+    seizures = [(float(onset), float(end)) for onset, end in result.ref.events]
+    found = tuple((onset, end) for onset, end in seizures if marked(result.hyp.mask, onset - BEFORE_S, end + AFTER_S))
+    alarms = tuple(
+        Event(start, end, max(event.confidence for event in _touching(events, start, end)))
+        for start, end in result.hyp.events
+        if not marked(result.tpMask, start, end)
+    )
+    return Match(found, tuple(each for each in seizures if each not in found), alarms, latencies(track, events))
