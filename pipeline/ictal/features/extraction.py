@@ -1,0 +1,126 @@
+"""Reads a signal an hour at a time and hands each hour to the chosen feature set."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from ictal.config import RATE, Config
+from ictal.config.features import BandFeatures, EmdFeatures, SequenceFeatures, TransformFeatures, WelchFeatures
+from ictal.errors import BadRecording, IctalError
+from ictal.features.butterworth import settling_samples
+from ictal.features.windows import Grid, Span, span_grid, window_labels
+
+BLOCK_S = 3600
+
+
+class Recording(Protocol):
+    @property
+    def id(self) -> str: ...
+    @property
+    def segment(self) -> bool: ...
+
+
+class Signal(Protocol):
+    @property
+    def recording(self) -> Recording: ...
+    @property
+    def channels(self) -> Sequence[str]: ...
+    @property
+    def present(self) -> Sequence[bool] | np.ndarray: ...
+    @property
+    def rate(self) -> float: ...
+    @property
+    def spans(self) -> Sequence[Span]: ...
+    @property
+    def seizures(self) -> Sequence[tuple[float, float]] | None: ...
+    def read(self, span: int, start: int, stop: int, /) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive windows of one span; `first` is the number of the first of them within it."""
+
+    span: int
+    first: int
+    start_s: np.ndarray
+    end_s: np.ndarray
+    present: np.ndarray
+    columns: dict[str, np.ndarray]  # (windows, channels, values)
+    perturbed: dict[str, np.ndarray] = field(default_factory=dict)  # (ictal windows, copies, channels, values)
+
+
+def blocks(signal: Signal, config: Config, perturb: bool = True) -> Iterator[Block]:
+    """The features of every window, an hour at a time, each hour from one read."""
+    segment = signal.recording.segment
+    if segment and not isinstance(config.features, TransformFeatures):
+        raise IctalError(
+            f"{signal.recording.id} is a single-channel segment, and {config.features.kind} features "
+            "need continuous multichannel EEG; use --config gft"
+        )
+    for index, span in enumerate(signal.spans):
+        whole = span_grid(span, config, segment)
+        size = max(1, BLOCK_S * RATE // whole.hop)
+        for first in range(0, whole.count, size):
+            grid = replace(whole, start=first * whole.hop, count=min(size, whole.count - first))
+            yield _block(signal, config, index, grid, perturb)
+
+
+def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool) -> Block:
+    settings, span = config.features, signal.spans[index]
+    start_s, end_s = grid.times(span, signal.rate)
+    filtered = isinstance(settings, BandFeatures | SequenceFeatures)
+    margin = max(map(settling_samples, config.band_limits.values())) if filtered else 0
+    start = max(0, grid.start - margin)
+    samples = np.ascontiguousarray(signal.read(index, start, min(span.samples, grid.stop + margin)), np.float32)
+    within = replace(grid, start=grid.start - start)
+    # The compiled kernels check no bounds.
+    if samples.shape[1] < within.stop:
+        raise BadRecording(f"{signal.recording.id}: the signal ends before its stated length")
+
+    present = np.array(signal.present, bool)
+    columns = _columns(samples, within, signal, config)
+    perturbed = {}
+    if perturb and isinstance(settings, WelchFeatures) and settings.perturbed_copies:
+        from ictal.features import welch
+
+        ictal = window_labels(start_s, end_s, signal.seizures)
+        perturbed = welch.perturbed(
+            within.cut(samples)[ictal], start_s[ictal], signal.recording.id, settings, config.band_limits
+        )
+    for values in (*columns.values(), *perturbed.values()):
+        values[..., ~present, :] = 0
+        if not np.isfinite(values).all():
+            raise BadRecording(
+                f"{signal.recording.id}: samples between {start_s[0]:g} s and {end_s[-1]:g} s "
+                "are not finite, or too large to be EEG"
+            )
+    return Block(index, grid.start // grid.hop, start_s, end_s, present, columns, perturbed)
+
+
+def _columns(samples: np.ndarray, grid: Grid, signal: Signal, config: Config) -> dict[str, np.ndarray]:
+    # Imported here so that a run loads only the libraries and compiled code of its own set.
+    match settings := config.features:
+        case BandFeatures():
+            from ictal.features import bands
+
+            return bands.columns(samples, grid, config.band_limits)
+        case SequenceFeatures():
+            from ictal.features import sequence
+
+            return sequence.columns(samples, grid, config.band_limits, settings.lags)
+        case WelchFeatures():
+            from ictal.features import welch
+
+            return welch.columns(samples, grid, config.band_limits)
+        case TransformFeatures():
+            from ictal.features import transforms
+
+            if signal.recording.segment:
+                return transforms.segment_columns(samples, settings)
+            return transforms.columns(grid.cut(samples), signal.channels, np.array(signal.present, bool), settings)
+        case EmdFeatures():
+            from ictal.features import emd
+
+            return emd.columns(samples, grid, settings)

@@ -1,0 +1,76 @@
+"""Band-passes forward and backward as `scipy.signal.sosfiltfilt` does, for 16 (channel, band) pairs at once."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ictal.features.butterworth import design
+from ictal.features.lanes import LANES, double, kernel, load, store
+from ictal.features.tiles import fill
+
+PAD = 27  # SciPy's odd extension for four sections
+CHUNK = 256  # rows that are filtered while they are still in the first cache
+# A tone too faint for float32. It keeps a filter that rings down out of denormal numbers, which are slow.
+FAINT = 1e-100
+
+
+def filtered(
+    samples: np.ndarray, bands: Sequence[tuple[float, float]]
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Each lane's channel and band, and the tile of filtered signal, which the next step overwrites."""
+    designs = np.array([[gain, *sections.ravel()] for gain, sections in map(design, bands)])
+    length, pairs = samples.shape[1], len(samples) * len(bands)
+    # NumPy asks for huge pages, and Numba does not.
+    spare = np.empty((length + 1) * LANES, np.float32)
+    tile = spare[-spare.ctypes.data % 64 // 4 :][: length * LANES].reshape(length, LANES)
+    before = 2 * samples[:, :1].astype(np.float64) - samples[:, PAD:0:-1]
+    after = 2 * samples[:, -1:].astype(np.float64) - samples[:, -2 : -PAD - 2 : -1]
+    for first in range(0, pairs, LANES):
+        # Spare lanes repeat the last pair.
+        channel, band = np.divmod(np.minimum(first + np.arange(LANES), pairs - 1), len(bands))
+        edges = before[channel].T.copy(), after[channel].T.copy()
+        _forward_backward(samples.ravel(), channel * length, designs[band].T.copy(), *edges, tile)
+        yield channel, band, tile
+
+
+@kernel
+def _forward_backward(
+    flat: np.ndarray, starts: np.ndarray, taps: np.ndarray, before: np.ndarray, after: np.ndarray, tile: np.ndarray
+) -> None:
+    state = _at_rest(before, 0)
+    _run(before, False, taps, state)
+    for time in range(0, len(tile), CHUNK):
+        chunk = tile[time : time + CHUNK]
+        fill(chunk, flat[time:], starts)
+        _run(chunk, False, taps, state)
+    _run(after, False, taps, state)
+    state = _at_rest(after, PAD - 1)
+    _run(after, True, taps, state)
+    _run(tile, True, taps, state)
+
+
+@kernel
+def _at_rest(edge: np.ndarray, row: int) -> np.ndarray:
+    """The state after an endless constant input. The first section passes none of it."""
+    state = np.zeros((10, LANES))
+    store(state, 0, load(edge, row))
+    store(state, 1, load(edge, row))
+    return state
+
+
+@kernel
+def _run(tile: np.ndarray, backward: bool, taps: np.ndarray, state: np.ndarray) -> None:
+    """Filters in place, in double precision. The state is the last two inputs and each section's last two outputs."""
+    x1, x2, p1, p2, q1 = load(state, 0), load(state, 1), load(state, 2), load(state, 3), load(state, 4)
+    q2, r1, r2, s1, s2 = load(state, 5), load(state, 6), load(state, 7), load(state, 8), load(state, 9)
+    for step in range(len(tile)):
+        time = len(tile) - 1 - step if backward else step
+        x = double(load(tile, time))
+        p = x - x2 + (FAINT if step & 2 else -FAINT) - load(taps, 2) * p2 - load(taps, 1) * p1
+        q = p - p2 - load(taps, 4) * q2 - load(taps, 3) * q1
+        r = q - q2 - load(taps, 6) * r2 - load(taps, 5) * r1
+        s = r - r2 - load(taps, 8) * s2 - load(taps, 7) * s1
+        store(tile, time, s * load(taps, 0))
+        x1, x2, p1, p2, q1, q2, r1, r2, s1, s2 = x, x1, p, p1, q, q1, r, r1, s, s1
+    for row, value in enumerate((x1, x2, p1, p2, q1, q2, r1, r2, s1, s2)):
+        store(state, row, value)

@@ -1,0 +1,167 @@
+"""A Numba number that holds 16 values at once, so a kernel written for one signal computes 16.
+
+Recursive filters and short FFTs cannot be vectorised along time, and the compiler does not reliably vectorise them
+across signals. These are LLVM's own vectors, which it maps onto whatever registers the processor has.
+Arrays of them are C-contiguous (rows, 16). Numba's cache does not notice an edit here: delete `__pycache__` after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.core.typing import signature
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), LANES))
+
+
+def _order(indices: Any) -> ir.Constant:
+    return ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(indices))
+
+
+def _convert(context: Any, builder: Any, value: Any, source: Any, target: Lanes) -> Any:
+    """Lanes in another precision, or a scalar in every lane."""
+    vector = context.get_value_type(target)
+    if source == target:
+        return value
+    if isinstance(source, Lanes):
+        return (builder.fpext if target.dtype == types.float64 else builder.fptrunc)(value, vector)
+    scalar = context.cast(builder, value, source, target.dtype)
+    first = builder.insert_element(ir.Constant(vector, None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _order([0] * LANES))
+
+
+def _widest(*kinds: Any) -> Lanes | None:
+    return max((kind for kind in kinds if isinstance(kind, Lanes)), key=lambda kind: kind.dtype.bitwidth, default=None)
+
+
+def _elementwise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        pairs = zip(values, call.args, strict=True)
+        return emit(builder, *(_convert(context, builder, *pair, call.return_type) for pair in pairs))
+
+    return lower
+
+
+def _operator(function: Any, emit: Callable[..., Any]) -> None:
+    type_callable(function)(lambda _: lambda a, b: _widest(a, b))
+    for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(function, *kinds)(_elementwise(emit))
+
+
+for _name, _functions in {
+    "fadd": (operator.add, operator.iadd),
+    "fsub": (operator.sub, operator.isub),
+    "fmul": (operator.mul, operator.imul),
+    "fdiv": (operator.truediv, operator.itruediv),
+}.items():
+    for _function in _functions:
+        _operator(_function, lambda builder, a, b, name=_name: getattr(builder, name)(a, b, flags=("contract",)))
+
+
+def _llvm(name: str, builder: Any, value: Any) -> Any:
+    full_name = f"llvm.{name}.v{LANES}{value.type.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(value.type, [value.type]), full_name)
+    return builder.call(function, [value])
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Of row `index` of a (rows, 16) array, or of the 16 values from `index` on in a flat one."""
+    assert kind.layout == "C"
+    start = builder.mul(index, index.type(LANES)) if kind.ndim == 2 else index
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    return builder.bitcast(first, context.get_value_type(Lanes(kind.dtype)).as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=4)
+
+    return Lanes(array.dtype)(array, types.intp), lower
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        converted = _convert(context, builder, values[2], value, Lanes(array.dtype))
+        builder.store(converted, _address(context, builder, array, *values[:2]), align=4)
+
+    return types.void(array, types.intp, value), lower
+
+
+@intrinsic
+def single(_: Any, value: Any) -> Any:
+    return Lanes(types.float32)(value), _elementwise(lambda builder, x: x)
+
+
+@intrinsic
+def double(_: Any, value: Any) -> Any:
+    return Lanes(types.float64)(value), _elementwise(lambda builder, x: x)
+
+
+@intrinsic
+def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then if a < b else otherwise`, lane by lane."""
+    lower = _elementwise(lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered("<", a, b), x, y))
+    return signature(_widest(a, b, then, otherwise), a, b, then, otherwise), lower
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    return value(value), _elementwise(lambda builder, x: _llvm("sqrt", builder, x))
+
+
+@intrinsic
+def absolute(_: Any, value: Any) -> Any:
+    return value(value), _elementwise(lambda builder, x: _llvm("fabs", builder, x))
+
+
+@intrinsic
+def frexp(_: Any, value: Any) -> Any:
+    """The mantissa in [1, 2) and the exponent of positive single-precision lanes."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        vector = values[0].type
+        bits = builder.bitcast(values[0], _order([0] * LANES).type)
+        mantissa = builder.or_(builder.and_(bits, _order([0x7FFFFF] * LANES)), _order([127 << 23] * LANES))
+        exponent = builder.sub(builder.lshr(bits, _order([23] * LANES)), _order([127] * LANES))
+        parts = [builder.bitcast(mantissa, vector), builder.sitofp(exponent, vector)]
+        return context.make_tuple(builder, call.return_type, parts)
+
+    return types.UniTuple(value, 2)(Lanes(types.float32)), lower
+
+
+@intrinsic
+def transpose(_: Any, flat: Any, starts: Any, time: Any, out: Any) -> Any:
+    """`out[time + i, lane] = flat[starts[lane] + time + i]` for 16 values of i."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        source, offsets, at, target = values
+        first = context.make_array(starts)(context, builder, offsets).data
+        begins = [builder.add(builder.load(builder.gep(first, [at.type(lane)])), at) for lane in range(LANES)]
+        rows = [builder.load(_address(context, builder, flat, source, begin), align=4) for begin in begins]
+        half = LANES // 2
+        zips = [_order(side + i // 2 + i % 2 * LANES for i in range(LANES)) for side in (0, half)]
+        for _ in range(half.bit_length()):
+            rows = [builder.shuffle_vector(rows[i], rows[i + half], order) for i in range(half) for order in zips]
+        for i, row in enumerate(rows):
+            builder.store(row, _address(context, builder, out, target, builder.add(at, at.type(i))), align=4)
+
+    return types.void(flat, starts, types.intp, out), lower
