@@ -1,0 +1,14 @@
+# A graph network over all bands that compares each window with the recording's own background.
+# It shares band-gcn's Parquet.
+model:
+  kind: fusion
+sampling:
+  oversample: none
+train:
+  optimizer: adamw
+  learning_rate: 0.003
+  weight_decay: 0.05
+  schedule: cosine
+  batch_size: 128
+  epochs: 12
+  patience: null

@@ -1,0 +1,5 @@
+# Gradient-boosted trees on all bands' features, pooled over the channels. It shares band-gcn's Parquet.
+model:
+  kind: trees
+sampling:
+  oversample: none

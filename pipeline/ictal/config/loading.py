@@ -1,0 +1,212 @@
+"""From a preset or YAML file and `--set` values to a `Config`, and back to YAML."""
+
+import codecs
+import difflib
+import itertools
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from importlib import resources
+from pathlib import PurePosixPath
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from ictal.config.settings import Config
+from ictal.errors import IctalError
+from ictal.storage import Store
+
+DEFAULT_PRESET = "band-gcn"
+MAX_BYTES = 1 << 20
+# What Tune may search: how a model is built and fitted, not what it is given.
+FIXED_TRAIN = ("workers", "gpu_share", "checkpoint_s")
+FIXED_MODEL = (
+    *("kind", "variants", "inputs", "classifiers", "classifier"),
+    *("context", "log_amplitudes", "baseline_s", "baseline_percentile", "smooth_windows"),
+)
+FREE_KEYS = ("band_edges", "source.same_person")
+TEXT_KEYS = ("name", "source.patients", "source.seizure_texts", "source.same_person", "source.profile")
+
+
+def presets() -> dict[str, str]:
+    files = resources.files("ictal.presets").iterdir()
+    return {file.name.removesuffix(".yaml"): file.read_text("utf-8") for file in files if file.name.endswith(".yaml")}
+
+
+def load(source: Config | str | os.PathLike[str], overrides: Mapping[str, Any] | Iterable[str] = ()) -> Config:
+    where = "settings" if isinstance(source, Config) else os.fspath(source)
+    values = source.model_dump(mode="json") if isinstance(source, Config) else _read(where)
+    pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse_override, overrides)
+    for key, value in pairs:
+        for leaf, given in _leaves({key: value}):
+            _assign(values, leaf, given)
+            if leaf != "search" and isinstance(values.get("search"), list):  # a value given outright ends its search
+                rows = [{k: v for k, v in row.items() if k != leaf} for row in values["search"]]
+                values["search"] = [row for i, row in enumerate(rows) if row and row not in rows[:i]]
+    config = _validate(_lift_lists(values), where)
+    rows = []
+    for row in config.search:
+        if fixed := [key for key in row if not _searchable(key)]:
+            raise IctalError(f"{where}: search: {fixed[0]} cannot be searched; give each value its own run")
+        checked = flatten(with_row(config, row).model_dump(mode="json"))
+        rows.append({key: checked[key] for key in row})
+    return config.model_copy(update={"search": tuple(rows)})
+
+
+def with_row(config: Config, row: Mapping[str, Any]) -> Config:
+    """The settings of one candidate of a search."""
+    values = config.model_dump(mode="json") | {"search": []}
+    for key, value in row.items():
+        _assign(values, key, value)
+    return _validate(values, "search")
+
+
+def to_yaml(config: Config) -> str:
+    return yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested settings under their dotted keys."""
+    return dict(_leaves(values))
+
+
+def _leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, Mapping) and key not in (*FREE_KEYS, "bands"):
+            yield from _leaves(value, f"{key}.")
+        else:
+            yield key, value
+
+
+def _read(where: str) -> dict[str, Any]:
+    known = presets()
+    own = _parse(known[where] if where in known else _text_of(where), where)
+    preset = own.pop("preset", None)
+    if preset is not None and str(preset) not in known:
+        raise IctalError(f"{where}: preset: {preset!r} is not one of {', '.join(sorted(known))}")
+    values = (_read(preset) if preset else {}) | {"name": PurePosixPath(where).stem.replace(" ", "-")}
+    for key, value in _leaves(own):
+        _assign(values, key, value)
+    return values
+
+
+def _text_of(where: str) -> str:
+    file = Store.at(where)
+    if (found := file.stat()) is None:
+        raise IctalError(f"{where} is neither a file nor a preset; the presets are {', '.join(sorted(presets()))}")
+    if found.size > MAX_BYTES:
+        raise IctalError(f"{where} has {found.size} bytes; a config may have {MAX_BYTES}")
+    data = file.read("")
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise IctalError(f"{where}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML would keep the last of two equal keys without a word."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        names = [key.value for key, _ in node.value]
+        for index, (key, _) in enumerate(node.value):
+            if key.value in names[:index]:
+                raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
+        return super().construct_mapping(node, deep)
+
+
+def _parse(text: str, where: str) -> dict[str, Any]:
+    try:
+        values = yaml.load(text, _Loader)
+        literal = yaml.load(text, yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        line = f", line {mark.line + 1}" if mark else ""
+        raise IctalError(f"{where}{line}: not valid YAML: {getattr(error, 'problem', error)}") from None
+    if not isinstance(values, dict):
+        raise IctalError(f"{where} must hold settings as `key: value` lines")
+    parsed, texts = flatten(values), flatten(literal)
+    result: dict[str, Any] = {}
+    for key, value in parsed.items():
+        # Names stay as typed: YAML reads patient 010 as the number 8, and `no` as False.
+        is_text = key.startswith(TEXT_KEYS) and value is not None
+        _assign(result, key, texts.get(key, value) if is_text else value)
+    return result
+
+
+def _parse_override(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise IctalError(f"--set {text}: write it as key=value")
+    try:
+        parsed = yaml.load(value, _Loader)
+        return key, yaml.load(value, yaml.BaseLoader) if key.startswith(TEXT_KEYS) and parsed is not None else parsed
+    except yaml.YAMLError as error:
+        raise IctalError(f"--set {text}: the value is not valid YAML: {getattr(error, 'problem', error)}") from None
+
+
+def _assign(values: dict[str, Any], key: str, value: Any) -> None:
+    if key == "bands" and isinstance(value, Mapping):
+        values["band_edges"] = {name: edges for name, edges in value.items() if edges}
+        value = list(value)
+    if key in ("bands", "source.patients", "source.seizure_texts") and isinstance(value, str):
+        value = [value]
+    *groups, last = key.split(".")
+    for group in groups:
+        if not isinstance(values.setdefault(group, {}), dict):
+            raise IctalError(f"{key}: {group} is a single setting, with none below it")
+        values = values[group]
+    values[last] = value
+
+
+def _searchable(key: str) -> bool:
+    group, _, name = key.partition(".")
+    return (group == "train" and name not in FIXED_TRAIN) or (group == "model" and name not in FIXED_MODEL)
+
+
+def _lift_lists(values: dict[str, Any]) -> dict[str, Any]:
+    """Turn each list given for a hyperparameter into rows of `search`."""
+    grid = {key: value for key, value in _leaves(values) if _searchable(key) and isinstance(value, list) and value}
+    for key, choices in grid.items():
+        _assign(values, key, choices[0])
+    grid = {key: choices for key, choices in grid.items() if len(choices) > 1}
+    given = values.get("search") or [{}]
+    if isinstance(given, list) and all(isinstance(row, dict) for row in given):
+        combinations = [dict(zip(grid, choice, strict=True)) for choice in itertools.product(*grid.values())]
+        values["search"] = [merged for row in given for more in combinations if (merged := flatten(row) | more)]
+    for group, kind in (("features", "bands"), ("model", "gcn")):
+        if isinstance(values.get(group), dict):
+            values[group].setdefault("kind", kind)
+    return values
+
+
+def _validate(values: dict[str, Any], where: str) -> Config:
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    path = [str(part) for part in problem["loc"]]
+    if len(path) > 1 and path[0] in ("features", "model"):
+        del path[1]  # pydantic puts the kind here
+    key = ".".join(path[:1] if path[:1] == ["threshold"] else path)
+    if problem["type"] == "extra_forbidden":
+        typed = next((leaf for leaf in flatten(values) if leaf.startswith(f"{key}.")), key)
+        raise IctalError(f"{where}: there is no setting {typed}; the nearest is {_nearest(typed, values)}")
+    cause = problem["msg"].removeprefix("Value error, ")
+    raise IctalError(f"{where}: {key} is {problem['input']!r}: {cause}" if key else f"{where}: {cause}")
+
+
+def _nearest(key: str, values: dict[str, Any]) -> str:
+    kinds = {group: {"kind": values[group]["kind"]} for group in ("features", "model") if group in values}
+    try:
+        known = flatten(Config.model_validate(kinds).model_dump())
+    except ValidationError:
+        known = flatten(Config().model_dump())
+
+    def likeness(candidate: str) -> float:
+        forms = (candidate, candidate.rpartition(".")[2])
+        return max(difflib.SequenceMatcher(None, key.lower(), form).ratio() for form in forms)
+
+    return max(known, key=likeness)

@@ -1,0 +1,95 @@
+"""A fitted model that scores recordings. Evaluation and `detect` both go through `Detector.track`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ictal.features import Block
+from ictal.learning.scaler import Scaler
+from ictal.learning.stream import surrounded
+from ictal.models.design import Classifier, Design, Network, Weights
+from ictal.outputs.catalog import Entry
+from ictal.outputs.predictions import track_of
+from ictal.scoring import Track, smooth
+
+Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # (x, present, rows) to log odds
+
+
+@dataclass(frozen=True)
+class Detector:
+    design: Design
+    channels: tuple[str, ...]
+    scaler: Scaler
+    weights: tuple[Weights, ...]
+    device: str = "cpu"
+
+    @cached_property
+    def scorers(self) -> list[Scorer]:
+        return [self._scorer(member, own) for member, own in zip(self.design.members, self.weights, strict=True)]
+
+    def _scorer(self, member: Network | Classifier, weights: Weights) -> Scorer:
+        if isinstance(member, Network):
+            from ictal.learning.network import Net
+
+            return Net(member, self.channels, self.scaler.mean.shape[-1]).load(weights).to(self.device).log_odds
+        score = member.scorer(weights)
+
+        def log_odds(x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            chance = np.clip(score(x[rows[:, -1]], present[rows[:, -1]]).astype(np.float64), 1e-12, 1 - 1e-12)
+            return np.log(chance / (1 - chance))
+
+        return log_odds
+
+    def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Of windows that are already scaled."""
+        return np.mean([scorer(x, present, rows) for scorer in self.scorers], axis=0, dtype=np.float64)
+
+    def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
+        """The scores of a recording's windows, or of the `wanted` ones."""
+        skipping = wanted is not None and self.design.smooth_windows == 1
+        pieces, offset = [np.zeros((3, 0))], 0
+        for around in surrounded(blocks):
+            block, count = around.block, len(around.block.start_s)
+            asked = wanted[offset : offset + count] if skipping and wanted is not None else np.ones(count, bool)
+            log_odds, offset = np.zeros(count), offset + count
+            if asked.any():
+                x, rows = around.inputs(self.design.inputs, self.design.context)
+                present = np.tile(block.present, (len(x), 1))
+                log_odds[asked] = self.log_odds(self.scaler.scaled(x, present), present, rows[asked])
+            pieces.append(np.stack([block.start_s, block.end_s, log_odds]))
+        start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
+        smoothed = smooth(track_of(entry, start_s, end_s, log_odds), self.design.smooth_windows)
+        score = np.exp(-np.logaddexp(0, -smoothed)).astype(np.float32)
+        kept = slice(None) if wanted is None else wanted
+        return track_of(entry, start_s[kept], end_s[kept], score[kept])
+
+    def channel_effects(self, blocks: Iterable[Block], start_s: float, end_s: float) -> np.ndarray:
+        """How far the mean log odds between two times fall when each channel is masked; NaN for an absent one."""
+        falls = []
+        for around in surrounded(blocks):
+            block = around.block
+            inside = np.flatnonzero((block.start_s < end_s) & (block.end_s > start_s))
+            if not len(inside):
+                continue
+            x, rows = around.inputs(self.design.inputs, self.design.context)
+            used, rows = np.unique(rows[inside], return_inverse=True)
+            log_odds = []
+            for masked in (None, *range(len(self.channels))):
+                present = np.tile(block.present & (np.arange(len(self.channels)) != masked), (len(used), 1))
+                scaled = self.scaler.scaled(x[used], present)
+                log_odds.append(self.log_odds(scaled, present, rows.reshape(len(inside), -1)))
+            falls.append(np.where(block.present[:, None], log_odds[0] - np.array(log_odds[1:]), np.nan))
+        return np.concatenate(falls, axis=1).mean(1) if falls else np.full(len(self.channels), np.nan)
+
+
+def with_channels(blocks: Iterable[Block], stored: Sequence[str], wanted: Sequence[str]) -> Iterable[Block]:
+    """Stored blocks, narrowed to the channels that a model was given."""
+    if tuple(stored) == tuple(wanted):
+        return blocks
+    kept = [stored.index(channel) for channel in wanted]
+    return (
+        replace(block, present=block.present[kept], columns={name: x[:, kept] for name, x in block.columns.items()})
+        for block in blocks
+    )

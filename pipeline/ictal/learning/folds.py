@@ -1,0 +1,204 @@
+"""The five protocols. Each window belongs to a part, and a fold gives parts their roles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ictal.config import Config
+from ictal.errors import IctalError
+
+Labels = dict[str, dict[str, np.ndarray]]  # patient -> recording -> each window's label
+Part = tuple[str, int]  # a patient, and a group of their windows; group 0 is all of them unless the protocol says more
+
+
+@dataclass(frozen=True)
+class Fold:
+    number: int
+    train: frozenset[Part]
+    validation: frozenset[Part]
+    test: frozenset[Part]
+
+    def to_json(self) -> dict[str, object]:
+        roles = {"train": self.train, "validation": self.validation, "test": self.test}
+        return {"fold": self.number} | {role: sorted({name for name, _ in parts}) for role, parts in roles.items()}
+
+
+@dataclass(frozen=True)
+class Split:
+    folds: tuple[Fold, ...]
+    groups: dict[str, np.ndarray] = field(default_factory=dict)  # by recording, each window's group
+    contiguous: bool = True  # whether a part is whole stretches of time, so that events can be scored on it
+    notes: tuple[str, ...] = ()
+
+    def within(self, parts: frozenset[Part], patient: str, recording: str, windows: int) -> np.ndarray:
+        """Which windows of a recording belong to `parts`."""
+        groups = self.groups.get(recording, np.zeros(windows, np.int16))
+        return np.isin(groups, [group for name, group in parts if name == patient])
+
+
+def make_split(labels: Labels, config: Config, seed: int, same: dict[str, str] | None = None) -> Split:
+    """`same` gives recordings with identical signal one key; a shuffled split keeps those on one side."""
+    if not _with_seizures(labels):
+        raise IctalError("no labelled recording has a window with a seizure, so there is nothing to learn")
+    if config.protocol == "shuffled":
+        return _shuffled([labels], labels, config, seed, same)
+    if config.protocol == "shuffled-per-patient":
+        return _shuffled([{name: own} for name, own in labels.items()], labels, config, seed, same)
+    if config.protocol == "per-patient":
+        return _per_patient(labels, config, seed)
+    return _patient_wise(labels, config, seed)
+
+
+def final_split(labels: Labels, config: Config, same: dict[str, str] | None = None) -> Split:
+    """One fold with no test side: its validation sets the final model's epochs and thresholds."""
+    rng = np.random.default_rng([config.seed, 1])
+    if not _with_seizures(labels):
+        raise IctalError("no labelled recording has a window with a seizure, so there is nothing to learn")
+    if len(_with_seizures(labels)) > 1 or not config.validation_fraction:
+        return Split((_patient_fold(0, sorted(labels), [], labels, config, rng),))
+    # With one patient's seizures, only time can be held out.
+    protocol = "per-patient" if same is None and _most_seizures(labels) > 1 else "shuffled"
+    split = make_split(labels, config.model_copy(update={"protocol": protocol}), config.seed, same)
+    fold = split.folds[0]
+    others = frozenset((name, 0) for name in labels if all(name != own for own, _ in fold.train))
+    only = Fold(0, fold.train | fold.validation | others, fold.test, frozenset())
+    return Split((only,), split.groups, split.contiguous)
+
+
+def _with_seizures(labels: Labels) -> set[str]:
+    return {name for name, own in labels.items() if any(label.any() for label in own.values())}
+
+
+def _seizure_runs(own: dict[str, np.ndarray]) -> list[tuple[int, int]]:
+    """Each run of ictal windows, as a range over a patient's recordings laid end to end."""
+    runs, offset = [], 0
+    for label in own.values():
+        edges = np.flatnonzero(np.diff(label, prepend=False, append=False)) + offset
+        runs += list(zip(edges[::2], edges[1::2], strict=True))
+        offset += len(label)
+    return runs
+
+
+def _most_seizures(labels: Labels) -> int:
+    return max(len(_seizure_runs(own)) for own in labels.values())
+
+
+def _too_few(config: Config, need: str, labels: Labels) -> IctalError:
+    sick = len(_with_seizures(labels))
+    if config.protocol != "leave-one-patient-out" and len(labels) >= 3 and sick >= 2:
+        other = "leave-one-patient-out"
+    elif config.protocol != "per-patient" and _most_seizures(labels) >= 2:
+        other = "per-patient"
+    else:
+        other = "shuffled" if config.protocol != "shuffled" else "shuffled --set folds=2"
+    return IctalError(
+        f"{config.protocol} needs {need}; there are {len(labels)} labelled patient(s), {sick} with seizures. "
+        f"Try --set protocol={other}" + (", which is leaky" if other.startswith("shuffled") else "")
+    )
+
+
+def _patient_wise(labels: Labels, config: Config, seed: int) -> Split:
+    patients, sick = sorted(labels), _with_seizures(labels)
+    if config.protocol == "patient-k-fold" and len(patients) < config.folds:
+        raise _too_few(config, f"a patient for each of its {config.folds} folds", labels)
+    if len(patients) < 3 or len(sick) < 2:
+        raise _too_few(config, "3 patients, 2 of them with seizures", labels)
+    tests = [[name] for name in patients]
+    if config.protocol == "patient-k-fold":
+        # Labels play no part here: if they did, a test patient's labels could move their own scores.
+        order = np.random.default_rng(seed).permutation(len(patients))
+        tests = [[patients[i] for i in chunk] for chunk in np.array_split(order, config.folds)]
+    if any(sick <= set(test) for test in tests):
+        raise _too_few(config, "a patient with seizures on the training side of every fold", labels)
+    folds = tuple(
+        _patient_fold(i, [p for p in patients if p not in test], test, labels, config, np.random.default_rng([seed, i]))
+        for i, test in enumerate(tests)
+    )
+    bare = [str(fold.number) for fold in folds if config.validation_fraction and not fold.validation]
+    note = f"fold {', '.join(bare)}: too few patients with seizures to spare one for validation; the threshold is 0.5"
+    return Split(folds, notes=(note,) if bare else ())
+
+
+def _patient_fold(
+    number: int, rest: list[str], test: Sequence[str], labels: Labels, config: Config, rng: np.random.Generator
+) -> Fold:
+    order = [rest[i] for i in rng.permutation(len(rest))]
+    with_seizures = _with_seizures({name: labels[name] for name in rest})
+    sick = [name for name in order if name in with_seizures]
+    validation = []
+    if config.validation_fraction and len(sick) > 1:
+        # Both sides need seizures: the first such patient validates, and the last one trains.
+        candidates = [sick[0], *(name for name in order if name not in (sick[0], sick[-1]))]
+        validation = candidates[: max(1, round(config.validation_fraction * len(rest)))]
+    train = [name for name in rest if name not in validation]
+    return Fold(number, *(frozenset((name, 0) for name in role) for role in (train, validation, test)))
+
+
+def _by_recording(own: dict[str, np.ndarray], group: np.ndarray) -> dict[str, np.ndarray]:
+    edges = np.cumsum([len(label) for label in own.values()])[:-1]
+    return dict(zip(own, np.split(group.astype(np.int16), edges), strict=True))
+
+
+def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
+    folds: list[Fold] = []
+    groups, left_out = {}, []
+    for patient, own in labels.items():
+        runs, label = _seizure_runs(own), np.concatenate(list(own.values()))
+        count = min(config.folds, len(runs))
+        if count < 2:
+            left_out.append(patient)
+            continue
+        ends = np.cumsum([len(part) for part in own.values()])
+        cuts = []
+        for (_, stop), (start, _) in zip(runs, runs[1:], strict=False):  # between recordings if it can be
+            middle, between = (stop + start) // 2, ends[(ends >= stop) & (ends <= start)]
+            cuts.append(between[np.abs(between - middle).argmin()] if len(between) else middle)
+        dealt = np.random.default_rng([seed, *patient.encode()]).permutation(len(runs)) % count
+        group = dealt[np.searchsorted(cuts, np.arange(len(label)), side="right")]
+        roles = []
+        for test in range(count):
+            validation = [(test + 1) % count] if config.validation_fraction and count > 2 else []
+            roles.append(([g for g in range(count) if g != test and g not in validation], validation, [test]))
+        if any(label[np.isin(group, train)].all() for train, _, _ in roles):
+            left_out.append(patient)
+            continue
+        groups |= _by_recording(own, group)
+        for role in roles:
+            folds.append(Fold(len(folds), *(frozenset((patient, g) for g in part) for part in role)))
+    if not folds:
+        raise _too_few(config, "a patient with 2 seizures and background beside each", labels)
+    note = f"not tested, for want of 2 seizures with background beside each: {', '.join(left_out)}"
+    return Split(tuple(folds), groups, notes=(note,) if left_out else ())
+
+
+def _shuffled(cohorts: list[Labels], labels: Labels, config: Config, seed: int, same: dict[str, str] | None) -> Split:
+    """Group 2k is tested in fold k and trains the others; group 2k + 1 is tested there too, and validates them."""
+    folds: list[Fold] = []
+    groups, left_out = {}, []
+    for cohort in cohorts:
+        own = {recording: label for recordings in cohort.values() for recording, label in recordings.items()}
+        label = np.concatenate(list(own.values()))
+        unit = np.arange(len(label))
+        if same:
+            keys = [f"{same[recording]} {i}" for recording, part in own.items() for i in range(len(part))]
+            _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
+            label = label[first]
+        if min(label.sum(), (~label).sum()) < config.folds:
+            left_out += cohort
+            continue
+        rng, group = np.random.default_rng([seed, *min(cohort).encode()]), np.zeros(len(label), int)
+        for kind in (False, True):
+            dealt = rng.permutation(np.flatnonzero(label == kind))
+            turn, fold = np.divmod(np.arange(len(dealt)), config.folds)
+            validates = np.floor((turn + 1) * config.validation_fraction) > np.floor(turn * config.validation_fraction)
+            group[dealt] = 2 * fold + validates
+        groups |= _by_recording(own, group[unit])
+        for k in range(config.folds):
+            train = [2 * other for other in range(config.folds) if other != k]
+            roles = (train, [g + 1 for g in train] if config.validation_fraction else [], [2 * k, 2 * k + 1])
+            folds.append(Fold(len(folds), *(frozenset((name, g) for name in cohort for g in role) for role in roles)))
+    need = f"{config.folds} windows of each class"
+    if not folds:
+        raise _too_few(config, need, labels)
+    return Split(tuple(folds), groups, False, (f"not tested, for want of {need}: {', '.join(left_out)}",) * bool(left_out))

@@ -1,0 +1,32 @@
+"""Fitting all the members of a model into a detector."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ictal.learning.detector import Detector
+from ictal.learning.job import Job, Windows
+from ictal.models.design import Classifier, Weights
+
+
+@dataclass(frozen=True)
+class Fit:
+    weights: Weights
+    epochs: int = 0
+    history: tuple[dict[str, float], ...] = ()
+    examples_seen: int = 0  # by this worker
+
+
+NetworkFitter = Callable[[Job, Windows], dict[int, Fit]]
+
+
+def fit_detector(job: Job, windows: Windows, fit_networks: NetworkFitter, device: str = "cpu") -> tuple[Detector, list[Fit]]:
+    """Networks go to `fit_networks`, which may be Ray Train; classical members are fitted here."""
+    members, train = job.design.members, windows.train
+    fits = {} if all(isinstance(member, Classifier) for member in members) else dict(fit_networks(job, windows))
+    for index, member in enumerate(members):
+        if isinstance(member, Classifier):
+            own = train.rows[:, -1]
+            fits[index] = Fit(member.fit(train.x[own], train.present[own], train.label, job.member_seed(index)))
+    ordered = [fits[index] for index in range(len(members))]
+    weights = tuple(fit.weights for fit in ordered)
+    return Detector(job.design, job.channels, windows.scaler, weights, device), ordered

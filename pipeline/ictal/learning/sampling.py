@@ -1,0 +1,148 @@
+"""The pool of windows that models learn from: chosen once, read once, and shared by all folds."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ictal.config import Config
+from ictal.features import Block
+from ictal.learning.folds import Labels, Part, Split
+from ictal.learning.stream import surrounded
+from ictal.models.design import Design
+
+# A patient with few seizures or none still gives background, as if they had this many ictal windows.
+LEAST_ICTAL = 20
+
+
+@dataclass(frozen=True)
+class Examples:
+    x: np.ndarray  # (windows, channels, values)
+    present: np.ndarray  # (windows, channels)
+    rows: np.ndarray  # (examples, context): an example's windows in x, itself last
+    label: np.ndarray  # (examples,)
+
+    def only(self, chosen: np.ndarray, channels: Sequence[int] | None = None) -> "Examples":
+        """A copy with some examples, and just the windows that they use."""
+        used, rows = np.unique(self.rows[chosen], return_inverse=True)
+        at = used if channels is None else np.ix_(used, channels)
+        return Examples(self.x[at], self.present[at], rows.reshape(-1, self.rows.shape[1]), self.label[chosen])
+
+
+@dataclass(frozen=True)
+class Pool:
+    examples: Examples
+    patient: np.ndarray
+    group: np.ndarray
+    neighbour: np.ndarray  # background next to a seizure, which is never thinned out
+    perturbed: np.ndarray  # a copy; it has its original's part, and serves for training only
+
+    def within(self, parts: frozenset[Part]) -> np.ndarray:
+        inside = np.zeros(len(self.patient), bool)
+        for name in {name for name, _ in parts}:
+            inside |= (self.patient == name) & np.isin(self.group, [g for own, g in parts if own == name])
+        return inside
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The windows of one recording that go into the pool."""
+
+    patient: str
+    label: np.ndarray  # of all its windows
+    windows: np.ndarray
+    group: np.ndarray
+    neighbour: np.ndarray
+
+
+def choose(labels: Labels, split: Split, config: Config, design: Design, seed: int, capped: bool) -> dict[str, Choice]:
+    """Each patient is sampled alone, so that no patient's labels can move what is drawn from another."""
+    settings, choices = config.sampling, {}
+    # Beside a cut in time, windows share signal or context with the other side.
+    guard = math.ceil(config.features.window_s / config.features.hop_s) + design.context + design.smooth_windows // 2 - 1
+    run = 1 if design.context == 1 else 2 * design.context  # consecutive examples share their context
+    for patient, own in labels.items():
+        rng = np.random.default_rng([seed, *patient.encode()])
+        groups = [split.groups.get(name, np.zeros(len(label), np.int16)) for name, label in own.items()]
+        label, group = np.concatenate(list(own.values())), np.concatenate(groups)
+        allowed = np.concatenate([~_near_cut(part, guard if split.contiguous else 0) for part in groups])
+        near = np.concatenate([_widened(part, settings.neighbours) for part in own.values()]) & ~label
+        ictal = _draw(label & allowed, settings.max_seizure_windows if capped else len(label), run, rng)
+        budget = round(settings.background_ratio * max(len(ictal), LEAST_ICTAL))
+        beside = _draw(near & allowed, budget // 2, 1, rng)
+        far = _draw(~label & allowed & ~np.isin(np.arange(len(label)), beside), budget - len(beside), run, rng)
+        chosen, offset = np.sort(np.concatenate([ictal, beside, far])), 0
+        for name, part in own.items():
+            here = chosen[(chosen >= offset) & (chosen < offset + len(part))]
+            if len(here):
+                choices[name] = Choice(patient, part, here - offset, group[here], near[here])
+            offset += len(part)
+    return choices
+
+
+def _widened(mask: np.ndarray, by: int) -> np.ndarray:
+    return np.convolve(mask, np.ones(2 * by + 1))[by : by + len(mask)] > 0 if len(mask) else mask
+
+
+def _near_cut(group: np.ndarray, guard: int) -> np.ndarray:
+    near = np.zeros(len(group), bool)
+    for cut in np.flatnonzero(np.diff(group)) + 1 if guard else ():
+        near[max(cut - guard, 0) : cut + guard] = True
+    return near
+
+
+def _draw(mask: np.ndarray, most: int, run: int, rng: np.random.Generator) -> np.ndarray:
+    """Up to `most` of the marked windows, in runs of `run`."""
+    marked = np.flatnonzero(mask)
+    order = rng.permutation(math.ceil(len(marked) / run))[: math.ceil(most / run) + 1]
+    at = (order[:, None] * run + np.arange(run)).ravel()
+    return marked[at[at < len(marked)][:most]]
+
+
+def gather(blocks: Iterable[Block], choice: Choice, design: Design) -> Pool:
+    """Read the chosen windows of one recording, with their perturbed copies if the blocks hold any."""
+    pools, offset = [], 0
+    for around in surrounded(blocks):
+        block, count = around.block, len(around.block.start_s)
+        here = np.flatnonzero((choice.windows >= offset) & (choice.windows < offset + count))
+        local, label = choice.windows[here] - offset, choice.label[offset : offset + count]
+        offset += count
+        if not len(here):
+            continue
+        if design.inputs.reach or design.context > 1:
+            x, rows = around.inputs(design.inputs, design.context)
+            used, rows = np.unique(rows[local], return_inverse=True)
+            x = x[used]
+        else:
+            x = design.inputs.prepare({name: block.columns[name][local] for name in design.inputs.columns}, 0)
+            rows = np.arange(len(x))
+        pools.append(_pool(x, rows.reshape(len(here), -1), block, choice, here))
+        ictal = label[local]
+        if block.perturbed and ictal.any():
+            among_ictal = (np.cumsum(label) - 1)[local[ictal]]
+            columns = {name: copies[among_ictal] for name, copies in block.perturbed.items()}
+            x = design.inputs.prepare({name: np.concatenate(copies) for name, copies in columns.items()}, 0)
+            originals = np.repeat(here[ictal], len(x) // len(among_ictal))
+            copies = _pool(x, np.arange(len(x))[:, None], block, choice, originals)
+            pools.append(replace(copies, perturbed=np.ones(len(x), bool)))
+    return joined(pools)
+
+
+def _pool(x: np.ndarray, rows: np.ndarray, block: Block, choice: Choice, at: np.ndarray) -> Pool:
+    examples = Examples(x, np.tile(block.present, (len(x), 1)), rows, choice.label[choice.windows[at]])
+    patient = np.full(len(at), choice.patient)
+    return Pool(examples, patient, choice.group[at], choice.neighbour[at], np.zeros(len(at), bool))
+
+
+def joined(pools: Sequence[Pool]) -> Pool:
+    parts = [pool.examples for pool in pools]
+    offsets = np.cumsum([0, *(len(part.x) for part in parts[:-1])])
+    examples = Examples(
+        np.concatenate([part.x for part in parts]),
+        np.concatenate([part.present for part in parts]),
+        np.concatenate([part.rows + offset for part, offset in zip(parts, offsets, strict=True)]),
+        np.concatenate([part.label for part in parts]),
+    )
+    fields = ("patient", "group", "neighbour", "perturbed")
+    return Pool(examples, *(np.concatenate([getattr(pool, name) for pool in pools]) for name in fields))

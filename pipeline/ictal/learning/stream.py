@@ -1,0 +1,47 @@
+"""A recording's blocks of features as a model's inputs, one block at a time, so that memory ignores its length."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ictal.features import Block
+from ictal.models.design import Inputs
+
+
+@dataclass(frozen=True)
+class Surrounded:
+    """A block, with the blocks next to it if no gap lies between."""
+
+    before: Block | None
+    block: Block
+    after: Block | None
+
+    def inputs(self, inputs: Inputs, context: int) -> tuple[np.ndarray, np.ndarray]:
+        """The prepared windows, and for each of the block's own the rows of its context, oldest first."""
+        count = len(self.block.start_s)
+        earlier = min(inputs.reach + context - 1, len(self.before.start_s)) if self.before else 0
+        columns = {}
+        for name in inputs.columns:
+            parts = [self.block.columns[name]]
+            if self.before and earlier:
+                parts.insert(0, self.before.columns[name][-earlier:])
+            if self.after and inputs.reach:
+                parts.append(self.after.columns[name][: inputs.reach])
+            columns[name] = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        lead = min(context - 1, earlier)
+        x = inputs.prepare(columns, self.block.first - earlier)[earlier - lead : earlier + count]
+        # After a start or a gap, the first window stands in for those that are not there.
+        return x, np.maximum(lead + np.arange(count)[:, None] + np.arange(1 - context, 1), 0)
+
+
+def surrounded(blocks: Iterable[Block]) -> Iterator[Surrounded]:
+    before, block = None, None
+    for following in blocks:
+        if block is not None:
+            joined = following.span == block.span
+            yield Surrounded(before, block, following if joined else None)
+            before = block if joined else None
+        block = following
+    if block is not None:
+        yield Surrounded(before, block, None)

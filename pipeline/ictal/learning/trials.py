@@ -1,0 +1,95 @@
+"""What one trial does. Each kind returns plain JSON, and only `test` touches the fold's test windows."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ictal.errors import IctalError
+from ictal.learning.decision import decide
+from ictal.learning.folds import Split
+from ictal.learning.job import Job, Windows
+from ictal.learning.members import NetworkFitter, fit_detector
+from ictal.learning.model_folder import save_model
+from ictal.learning.sampling import Pool
+from ictal.learning.study import Study
+from ictal.outputs.predictions import write_predictions
+from ictal.scoring import choose_threshold, collapsed
+from ictal.scoring.windows import auroc
+from ictal.storage import Store
+
+Result = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What a trial has to work with."""
+
+    study: Study
+    split: Split
+    pool: Pool
+    fit_networks: NetworkFitter
+    device: str = "cpu"
+
+
+def judge(bench: Bench, job: Job) -> Result:
+    """How well a candidate does on the validation windows."""
+    windows = Windows(job, bench.pool)
+    if (examples := windows.validation) is None:
+        raise IctalError(
+            f"fold {job.fold.number} has no validation windows of both classes, "
+            "which a search or a channel selection needs; it takes more patients with seizures"
+        )
+    detector, _ = fit_detector(job, windows, bench.fit_networks, bench.device)
+    log_odds = detector.log_odds(examples.x, examples.present, examples.rows)
+    score = np.exp(-np.logaddexp(0, -log_odds))
+    right = (score >= choose_threshold(examples.label, score, "balanced_accuracy")) == examples.label
+    balanced = (right[examples.label].mean() + right[~examples.label].mean()) / 2
+    return {"auroc": auroc(examples.label, log_odds), "balanced_accuracy": float(balanced)}
+
+
+def select(bench: Bench, job: Job, ranking: Sequence[int]) -> Result:
+    """Progressive selection: add channels in rank order, and keep each only if validation accuracy rises."""
+    kept: list[int] = []
+    steps, best = [], 0.0
+    for channel in ranking:
+        if len(kept) == job.config.selection.max_channels or best == 1:
+            break
+        accuracy = judge(bench, replace(job, chosen_channels=tuple(sorted([*kept, channel]))))["balanced_accuracy"]
+        step = {"channel": job.stored_channels[channel], "channels": len(kept) + 1, "balanced_accuracy": accuracy}
+        steps.append(step | {"kept": accuracy > best})
+        if accuracy > best:
+            kept, best = [*kept, channel], accuracy
+    return {"selected": [job.stored_channels[channel] for channel in kept], "steps": steps}
+
+
+def test(bench: Bench, job: Job, store: Store, key: str, repeat: int, keep_model: bool) -> Result:
+    """Fit, settle the thresholds on the validation side, and only then score the test side."""
+    study, began = bench.study, time.perf_counter()
+    windows = Windows(job, bench.pool)
+    detector, fits = fit_detector(job, windows, bench.fit_networks, bench.device)
+    counts, fitted = windows.counts, time.perf_counter()
+    del windows
+    validation = [track for _, track in study.tracks(detector, bench.split, job.fold.validation)]
+    decision = decide(validation, job.config, bench.split.contiguous)
+    tracks, failure = list(study.tracks(detector, bench.split, job.fold.test)), None
+    if tracks:
+        write_predictions(store, f"{key}.parquet", tracks, decision.threshold, job.model, job.fold.number, repeat)
+        label = np.concatenate([track.label for _, track in tracks if track.label is not None])
+        failure = collapsed(label, np.concatenate([track.score for _, track in tracks]) >= decision.threshold)
+    if keep_model:
+        seen = {name for name, _ in job.fold.train | job.fold.validation}
+        digests = [entry.digest for entry in study.entries if entry.patient in seen]
+        save_model(store.child(key), detector, decision, job.config, job.model, study.segment, digests)
+    return {
+        "threshold": decision.threshold,
+        "event_rule": asdict(decision.rule),
+        "collapsed": failure,
+        "class_counts": counts,
+        "epochs": [fit.epochs for fit in fits],
+        "history": next((fit.history for fit in fits if fit.history), ()),
+        "fit_s": fitted - began,
+        "score_s": time.perf_counter() - fitted,
+    }

@@ -1,0 +1,39 @@
+"""Gradient-boosted trees on all bands, pooled over the channels."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ictal.config import Config
+from ictal.config.models import AllBands
+from ictal.models.baseline import all_bands
+from ictal.models.boosting import fit_trees, tree_scorer
+from ictal.models.design import Classifier, Design, Names, Weights
+
+QUANTILES = (0.1, 0.5, 0.9)
+
+
+def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Quantiles of each value over the channels that are there: no channel has a place of its own."""
+    ranked = np.sort(np.where(present[:, None, :], x.transpose(0, 2, 1), np.inf))
+    last = np.maximum(present.sum(1) - 1, 0)
+    parts = [ranked[np.arange(len(x)), :, np.rint(last * quantile).astype(int)] for quantile in QUANTILES]
+    return np.nan_to_num(np.concatenate(parts, axis=1), posinf=np.nan)
+
+
+def boosted(settings: AllBands) -> Classifier:
+    def fit(x: np.ndarray, present: np.ndarray, label: np.ndarray, seed: int) -> Weights:
+        shape = dict(n_estimators=settings.trees, max_depth=settings.depth, learning_rate=0.06, max_bin=64)
+        return fit_trees(pooled(x, present), label, seed, subsample=0.7, colsample_bytree=0.25, **shape)
+
+    def scorer(weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        score = tree_scorer(weights)
+        return lambda x, present: score(pooled(x, present))
+
+    return Classifier(fit, scorer)
+
+
+def design(config: Config, name: str, names: Names) -> Design:
+    settings = config.model
+    assert isinstance(settings, AllBands)
+    return Design(all_bands(config), (boosted(settings),), settings.smooth_windows)

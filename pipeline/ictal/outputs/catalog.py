@@ -1,0 +1,139 @@
+"""The catalog of a folder with one Parquet file a recording: what is there, what was skipped, and what is due.
+
+Each file's footer holds its own entry, so the catalog is an index that a crash cannot make wrong.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from ictal.config import Config
+from ictal.corpus import Recording, Signal, Span
+from ictal.features import window_labels, window_times
+from ictal.storage import Store, fingerprint
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What is known of one recording after reading it."""
+
+    recording: str
+    patient: str
+    source: str  # the SOURCE that it was found in
+    stamp: str
+    listed: str  # the fingerprint of the file and its labels
+    made_with: str  # the fingerprint of the settings or model; empty if it must be tried again
+    skipped: str | None = None
+    warnings: Sequence[str] = ()
+    duration_s: float = 0.0
+    seizures: Sequence[Sequence[float]] | None = None
+    spans: Sequence[Sequence[float]] = ()  # (start_s, samples)
+    segment_rate: float | None = None  # set for a segment, which has no timeline
+    missing_channels: Sequence[str] = ()
+    started: str | None = None
+    digest: str = ""  # of a piece of the signal: recognises a recording under another name
+    node: str = ""  # the Ray node that read it
+
+    @classmethod
+    def of(cls, recording: Recording, config: Config, source: str, made_with: str, **known: Any) -> Entry:
+        listed = recording.fingerprint(config.source)
+        return cls(recording.id, recording.patient, source, recording.stamp, listed, made_with, **known)
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Entry:
+        return cls(**{item.name: values[item.name] for item in fields(cls) if item.name in values})
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @property
+    def fingerprint(self) -> str:
+        return fingerprint(self.listed, self.made_with)
+
+    @property
+    def labelled(self) -> bool:
+        return self.skipped is None and self.seizures is not None
+
+    @property
+    def intervals(self) -> tuple[tuple[float, float], ...] | None:
+        return None if self.seizures is None else tuple((start, end) for start, end in self.seizures)
+
+    @property
+    def start_time(self) -> datetime | None:
+        return datetime.fromisoformat(self.started) if self.started else None
+
+    def times(self, config: Config) -> tuple[np.ndarray, np.ndarray]:
+        return window_times([Span(start, int(samples)) for start, samples in self.spans], config, self.segment_rate)
+
+    def labels(self, config: Config) -> np.ndarray:
+        return window_labels(*self.times(config), self.intervals or ())
+
+
+def describe(signal: Signal) -> dict[str, Any]:
+    """The fields of an entry that come from the open file."""
+    digest = ""
+    if signal.spans:
+        samples = signal.spans[0].samples
+        start, stop = (0, samples) if signal.recording.segment else (samples // 2, min(samples, samples // 2 + 512))
+        digest = fingerprint(samples, np.rint(signal.read(0, start, stop) * 10).astype(int).tolist())
+    return {
+        "warnings": list(signal.warnings),
+        "duration_s": float(signal.duration_s),
+        "seizures": None if signal.seizures is None else [[float(a), float(b)] for a, b in signal.seizures],
+        "spans": [[float(span.start_s), int(span.samples)] for span in signal.spans],
+        "segment_rate": float(signal.rate) if signal.recording.segment else None,
+        "missing_channels": list(signal.missing_channels),
+        "started": signal.started.isoformat() if signal.started else None,
+        "digest": digest,
+    }
+
+
+@dataclass(frozen=True)
+class Catalog:
+    entries: dict[str, Entry] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()  # about the corpus as a whole
+
+    @classmethod
+    def read(cls, store: Store, key: str) -> Catalog | None:
+        values = store.read_json(key, FORMAT)
+        if values is None:
+            return None
+        entries = {row["recording"]: Entry.from_json(row) for row in values["recordings"]}
+        return cls(entries, values["settings"], values["warnings"])
+
+    def write(self, store: Store, key: str) -> None:
+        rows = [self.entries[name].to_json() for name in sorted(self.entries)]
+        store.write_json(key, dict(format=FORMAT, settings=self.settings, warnings=self.warnings, recordings=rows))
+
+
+def parquet_key(recording: str) -> str:
+    return f"{recording}.parquet"
+
+
+def why_due(wanted: Entry, known: Entry | None, on_disk: bool) -> str | None:
+    """Why a recording must be read again, or None if `known` is current."""
+    if known is None:
+        return "new"
+    if known.stamp != wanted.stamp:
+        return "file changed"
+    if known.listed != wanted.listed:
+        return "labels changed"
+    if known.made_with != wanted.made_with:
+        return "model or settings changed" if known.made_with else "could not be read before"
+    return None if on_disk or known.skipped else "output missing"
+
+
+def of_patients(entries: Iterable[Entry], patients: Sequence[str] | None) -> list[Entry]:
+    """The entries of some patients, each named as the person or as one of their folders."""
+    if patients is None:
+        return list(entries)
+    wanted = {name.casefold() for name in patients}
+    return [e for e in entries if wanted & {name.casefold() for name in (e.patient, *e.recording.split("/")[:-1])}]

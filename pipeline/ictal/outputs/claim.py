@@ -1,0 +1,128 @@
+"""One job at a time writes to an OUT.
+
+Claims are numbered files, and the highest counts. Taking over means creating the next number, which only one job
+can do. The holder rewrites its file as a heartbeat, so the claim of a job that died expires by itself.
+"""
+
+import _thread
+import contextlib
+import json
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import psutil
+
+from ictal.errors import IctalError, StorageError
+from ictal.progress import log
+from ictal.storage import Store
+
+FORMAT = 1
+FOLDER = "claims"
+EXPIRY_S = 300.0
+HEARTBEATS = 10  # within one expiry time
+
+
+def holder(out: Store) -> dict[str, Any] | None:
+    """The job that is working on OUT now."""
+    return _latest(out)[1]
+
+
+def describe(claim: dict[str, Any]) -> str:
+    since = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(claim["started"]))
+    return f"`ictal {claim['command']}`, process {claim['pid']} on {claim['host']}, since {since}"
+
+
+@contextlib.contextmanager
+def claimed(out: Store, command: str, expiry_s: float = EXPIRY_S) -> Iterator[None]:
+    own = {"format": FORMAT, "command": command, "host": socket.gethostname(), "machine": _machine()}
+    own |= {"pid": os.getpid(), "started": psutil.Process().create_time()}
+
+    def renewed() -> bytes:
+        return json.dumps(own | {"expires": time.time() + expiry_s}).encode()
+
+    while True:
+        number, other = _latest(out)
+        if other:
+            raise IctalError(
+                f"{out.url} is in use by {describe(other)}; if that job has died, "
+                f"its claim expires in {other['expires'] - time.time():.0f} s"
+            )
+        key = _key(number + 1)
+        if out.create(key, renewed()):
+            break
+    # A job that listed the claims long ago could have created a lower number after ours was cleared away.
+    if rival := next((claim for n in _numbers(out) if n != number + 1 and (claim := _alive(out, n))), None):
+        out.delete([key])
+        raise IctalError(f"{out.url} is in use by {describe(rival)}")
+    out.delete(_key(n) for n in _numbers(out) if n <= number)
+    done, lost = threading.Event(), threading.Event()
+
+    def beat() -> None:
+        while not done.wait(expiry_s / HEARTBEATS):
+            try:
+                if max(_numbers(out), default=0) != number + 1:
+                    lost.set()
+                    _thread.interrupt_main()
+                    return
+                out.write(key, renewed())
+            except StorageError as error:
+                log.warning("could not renew the claim on %s: %s", out.url, error)
+
+    heart = threading.Thread(target=beat, daemon=True)
+    heart.start()
+    try:
+        yield
+    except KeyboardInterrupt:
+        if lost.is_set():
+            raise IctalError(f"another job took over {out.url} while this one was stalled") from None
+        raise
+    finally:
+        done.set()
+        heart.join()
+        if not lost.is_set():
+            with contextlib.suppress(StorageError):  # it expires by itself
+                out.delete([key])
+
+
+def _key(number: int) -> str:
+    return f"{FOLDER}/{number}.json"
+
+
+def _numbers(out: Store) -> list[int]:
+    stems = (file.key.removeprefix(f"{FOLDER}/").removesuffix(".json") for file in out.list(FOLDER))
+    return [int(stem) for stem in stems if stem.isdecimal()]
+
+
+def _latest(out: Store) -> tuple[int, dict[str, Any] | None]:
+    number = max(_numbers(out), default=0)
+    return number, _alive(out, number) if number else None
+
+
+def _alive(out: Store, number: int) -> dict[str, Any] | None:
+    try:
+        data = out.read(_key(number))
+        if not data:  # caught between its creation and its first write, or its job died there
+            time.sleep(1)
+            data = out.read(_key(number))
+        claim = json.loads(data)
+    except (FileNotFoundError, ValueError):
+        return None
+    if claim["machine"] != _machine():
+        return claim if claim["expires"] > time.time() else None
+    try:
+        process = psutil.Process(claim["pid"])
+        running = process.status() != psutil.STATUS_ZOMBIE and abs(process.create_time() - claim["started"]) < 5
+    except psutil.NoSuchProcess:
+        running = False
+    return claim if running else None
+
+
+def _machine() -> str:
+    """Where process ids mean the same as here; containers can share a host name."""
+    with contextlib.suppress(OSError), open("/proc/sys/kernel/random/boot_id") as boot:
+        return f"{boot.read().strip()} {os.readlink('/proc/self/ns/pid')}"
+    return socket.gethostname()

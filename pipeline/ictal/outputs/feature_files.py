@@ -1,0 +1,89 @@
+"""A recording's features in Parquet: a row a window, and a row group a block."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ictal.config import Config
+from ictal.errors import IctalError
+from ictal.features import Block, value_names, window_labels
+from ictal.models.design import Names
+from ictal.outputs.catalog import Entry, parquet_key
+from ictal.outputs.parquet import WINDOW_FIELDS, opened, schema_with, window_columns
+from ictal.storage import Store
+
+PERTURBED = "_perturbed"
+_VALUE = pa.field("element", pa.float32(), nullable=False)
+
+
+def layout(config: Config, entry: Entry) -> tuple[tuple[str, ...], Names]:
+    """The channels of a recording's features, and each column's values for one channel."""
+    if entry.segment_rate is None:
+        return config.channels, value_names(config)
+    return ("EEG",), value_names(config, int(entry.spans[0][1]))
+
+
+def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable[Block]) -> None:
+    channels, names = layout(config, entry)
+    fields = [*WINDOW_FIELDS, pa.field("present", pa.list_(pa.bool_(), len(channels)))]
+    fields += [pa.field(name, pa.list_(_VALUE, len(channels) * len(values)), False) for name, values in names.items()]
+    copied = list(names) if getattr(config.features, "perturbed_copies", 0) else []
+    fields += [pa.field(name + PERTURBED, pa.list_(_VALUE), False) for name in copied]
+    schema = schema_with(
+        fields,
+        channels=channels,
+        features=list(dict.fromkeys(value for values in names.values() for value in values)),
+        columns=list(names),
+        bands=config.band_limits,
+        settings=config.features.model_dump(mode="json"),
+        fingerprint=entry.fingerprint,
+        entry=entry.to_json(),
+    )
+    # Floats barely compress, and statistics or dictionaries over them cost more than computing them did.
+    plain = [field.name for field in WINDOW_FIELDS]
+    options = dict(compression="none", use_dictionary=plain[:2], write_statistics=plain, write_batch_size=1 << 16)
+    with folder.writing(parquet_key(entry.recording)) as file, pq.ParquetWriter(file, schema, **options) as writer:
+        for block in blocks:
+            count = len(block.start_s)
+            label = None if entry.intervals is None else window_labels(block.start_s, block.end_s, entry.intervals)
+            arrays = window_columns(entry, block.start_s, block.end_s, label)
+            arrays.append(pa.FixedSizeListArray.from_arrays(np.tile(block.present, count), len(channels)))
+            for name in names:
+                flat = pa.array(block.columns[name].ravel())
+                arrays.append(pa.FixedSizeListArray.from_arrays(flat, type=schema.field(name).type))
+            for name in copied:
+                copies = block.perturbed[name]
+                sizes = (np.zeros(count, bool) if label is None else label) * int(np.prod(copies.shape[1:]))
+                offsets = pa.array(np.append(0, np.cumsum(sizes)), pa.int32())
+                arrays.append(pa.ListArray.from_arrays(offsets, pa.array(copies.ravel()), pa.list_(_VALUE)))
+            writer.write_table(pa.Table.from_arrays(arrays, schema=schema), row_group_size=count)
+
+
+def read_features(folder: Store, entry: Entry, columns: Sequence[str], perturbed: bool = False) -> Iterator[Block]:
+    """The blocks as they were written, with only `columns` fetched."""
+    key = parquet_key(entry.recording)
+    copied = [name + PERTURBED for name in columns] if perturbed else []
+    span_starts = np.array([start for start, _ in entry.spans])
+    with opened(folder, key) as (file, metadata):
+        if metadata.get("fingerprint") != entry.fingerprint:
+            raise IctalError(f"{folder.path(key)} is not the file that the catalog lists; run `ictal extract` again")
+        channels, span, first = len(metadata["channels"]), -1, 0
+        for group in range(file.num_row_groups):
+            table = file.read_row_group(group, ["start_s", "end_s", "present", *columns, *copied], use_threads=False)
+            count, start_s = table.num_rows, table["start_s"].to_numpy()
+            here = int(np.searchsorted(span_starts, start_s[0] + 1e-6) - 1)
+            span, first = here, first if here == span else 0
+            values = {name: _flat(table[name]).reshape(count, channels, -1) for name in columns}
+            copies = {}
+            for name in columns if perturbed else ():
+                shape = (metadata["settings"]["perturbed_copies"], *values[name].shape[1:])
+                copies[name] = _flat(table[name + PERTURBED]).reshape(-1, *shape)
+            present = np.array(table["present"][0].as_py())
+            yield Block(span, first, start_s, table["end_s"].to_numpy(), present, values, copies)
+            first += count
+
+
+def _flat(column: pa.ChunkedArray) -> np.ndarray:
+    return (column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()).flatten().to_numpy()

@@ -1,0 +1,124 @@
+"""Which folder of features serves a config, and whether it has kept up with SOURCE."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ictal.config import Config
+from ictal.config.features import BandFeatures
+from ictal.errors import IctalError
+from ictal.outputs.catalog import Catalog, Entry, of_patients
+from ictal.progress import some
+from ictal.storage import Store, fingerprint
+
+# Raise it when the same settings start to give other values: stored features are then made again, in a new folder.
+VALUES_VERSION = 1
+LISTING = "source.json"
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class FeatureSet:
+    out: Store
+    name: str
+    config: Config  # the settings that it is extracted with; it may have more bands than were asked for
+    catalog: Catalog | None
+
+    @property
+    def folder(self) -> Store:
+        return self.out.child(f"features/{self.name}")
+
+    @property
+    def catalog_key(self) -> str:
+        return f"catalog/{self.name}.json"
+
+
+def reading_settings(config: Config) -> dict[str, Any]:
+    """The settings that bear on labels and on which recordings are usable."""
+    return config.source.model_dump(mode="json", exclude={"patients", "endpoint_url", "profile"})
+
+
+def feature_settings(config: Config) -> dict[str, Any]:
+    return {
+        "version": VALUES_VERSION,
+        "channels": list(config.channels),
+        "bands": [[name, *edges] for name, edges in config.band_limits.items()],
+        "features": config.features.model_dump(mode="json"),
+        "source": reading_settings(config),
+    }
+
+
+def stored_sets(out: Store) -> list[str]:
+    keys = (file.key for file in out.list("catalog"))
+    return [key.removeprefix("catalog/").removesuffix(".json") for key in keys if key.endswith(".json")]
+
+
+def find_set(out: Store, config: Config) -> FeatureSet:
+    """The set made with these settings, or one that has these bands among others; else a new one, with no catalog."""
+    wanted = feature_settings(config)
+    name = f"{config.features.kind}-{fingerprint(wanted)[:8]}"
+    own = Catalog.read(out, f"catalog/{name}.json")
+    if own is None and isinstance(config.features, BandFeatures):
+        for other in stored_sets(out):
+            catalog = Catalog.read(out, f"catalog/{other}.json")
+            if catalog is None or catalog.settings | {"bands": []} != wanted | {"bands": []}:
+                continue
+            if all(band in catalog.settings["bands"] for band in wanted["bands"]):
+                edges = {band: (low, high) for band, low, high in catalog.settings["bands"]}
+                return FeatureSet(out, other, config.model_copy(update={"bands": (*edges,), "band_edges": edges}), catalog)
+    return FeatureSet(out, name, config, own)
+
+
+def read_listing(out: Store) -> dict[str, Any] | None:
+    """SOURCE as the latest extraction found it, whichever set that made."""
+    return out.read_json(LISTING, FORMAT)
+
+
+def listed_entries(listing: dict[str, Any] | None) -> list[Entry]:
+    rows = listing["recordings"].items() if listing else ()
+    return [Entry(name, patient, "", stamp, listed, "") for name, (patient, stamp, listed) in rows]
+
+
+def write_listing(out: Store, source: Store, config: Config, found: Sequence[Entry]) -> None:
+    before = read_listing(out)
+    earlier = listed_entries(before)
+    relisted = {entry.recording for entry in of_patients(earlier, config.source.patients)}
+    entries = [*(entry for entry in earlier if entry.recording not in relisted), *found]
+    listing = {
+        "format": FORMAT,
+        "url": source.url,
+        "endpoint_url": config.source.endpoint_url,
+        "profile": config.source.profile,
+        "settings": reading_settings(config),
+        "recordings": {entry.recording: [entry.patient, entry.stamp, entry.listed] for entry in entries},
+    }
+    if listing != before:
+        out.write_json(LISTING, listing)
+
+
+def behind(features: FeatureSet, config: Config) -> list[str]:
+    """Recordings that are newer in SOURCE, as last listed, than in this set."""
+    listing = read_listing(features.out)
+    known = features.catalog.entries if features.catalog else {}
+    comparable = listing is not None and listing["settings"] == reading_settings(config)
+    return [
+        listed.recording
+        for listed in of_patients(listed_entries(listing), config.source.patients)
+        if (entry := known.get(listed.recording)) is None
+        or entry.stamp != listed.stamp
+        or (comparable and entry.listed != listed.listed)
+    ]
+
+
+def current_entries(features: FeatureSet, config: Config) -> list[Entry]:
+    """The recordings that a run with these settings covers, the skipped ones too."""
+    again = "run `ictal extract SOURCE OUT` with the same --config and --set"
+    if features.catalog is None:
+        raise IctalError(f"{features.out.url} has no features for these settings; {again}")
+    if late := behind(features, config):
+        raise IctalError(f"{features.folder.url} is out of date for {some(late)}; {again}")
+    listed = {entry.recording for entry in listed_entries(read_listing(features.out))}
+    entries = (entry for name, entry in sorted(features.catalog.entries.items()) if name in listed)
+    return of_patients(entries, config.source.patients)

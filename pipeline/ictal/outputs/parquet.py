@@ -1,0 +1,60 @@
+"""What feature and prediction files share: the columns that place a window, and the `ictal` metadata key."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ictal.errors import IctalError
+from ictal.outputs.catalog import Entry
+from ictal.storage import Store, check_format
+
+FORMAT = 1
+WINDOW_FIELDS = [
+    pa.field("patient", pa.string()),
+    pa.field("recording", pa.string()),
+    pa.field("start_s", pa.float64()),
+    pa.field("end_s", pa.float64()),
+    pa.field("label", pa.int8()),
+]
+
+
+def window_columns(entry: Entry, start_s: np.ndarray, end_s: np.ndarray, label: np.ndarray | None) -> list[pa.Array]:
+    count = len(start_s)
+    labels = pa.nulls(count, pa.int8()) if label is None else pa.array(label.astype(np.int8))
+    return [pa.repeat(entry.patient, count), pa.repeat(entry.recording, count), pa.array(start_s), pa.array(end_s), labels]
+
+
+def schema_with(fields: list[pa.Field], **metadata: Any) -> pa.Schema:
+    return pa.schema(fields, metadata={"ictal": json.dumps({"format": FORMAT, **metadata})})
+
+
+@contextlib.contextmanager
+def opened(store: Store, key: str) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
+    """One of our Parquet files, with its metadata."""
+    again = "run the same command again to remake it"
+    try:
+        with store.reading(key) as raw:
+            try:
+                file = pq.ParquetFile(raw, pre_buffer=False)
+                metadata = json.loads((file.metadata.metadata or {}).get(b"ictal", b"{}"))
+                check_format(store.path(key), metadata, FORMAT)
+                yield file, metadata
+            except pa.ArrowInvalid as error:
+                raise IctalError(f"{store.path(key)} is damaged ({error}); delete it and {again}") from None
+    except FileNotFoundError:
+        raise IctalError(f"{store.path(key)} is missing; {again}") from None
+
+
+def footer_entry(store: Store, key: str) -> Entry | None:
+    """The entry that a finished file carries; None if the file is damaged."""
+    with store.reading(key) as raw:
+        try:
+            metadata = json.loads((pq.read_metadata(raw).metadata or {}).get(b"ictal", b"{}"))
+        except pa.ArrowInvalid:
+            return None
+    return Entry.from_json(metadata["entry"]) if metadata.get("format") == FORMAT and "entry" in metadata else None

@@ -1,0 +1,93 @@
+"""Scored windows in Parquet."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ictal.features import window_labels
+from ictal.outputs.catalog import Entry
+from ictal.outputs.parquet import WINDOW_FIELDS, opened, schema_with, window_columns
+from ictal.scoring import Track
+from ictal.storage import Store
+
+_FIELDS = [
+    pa.field("model", pa.string()),
+    pa.field("fold", pa.int32()),
+    *WINDOW_FIELDS,
+    pa.field("score", pa.float32()),
+    pa.field("predicted", pa.int8()),
+    pa.field("repeat", pa.int32()),
+]
+_ARRAYS = ("start_s", "end_s", "score", "predicted")
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A recording's scored windows, in time order. Under some protocols they come from several folds."""
+
+    entry: Entry
+    track: Track
+    predicted: np.ndarray
+    fold: np.ndarray  # -1 where a final model scored it
+
+
+def track_of(entry: Entry, start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray) -> Track:
+    label = None if entry.intervals is None else window_labels(start_s, end_s, entry.intervals)
+    return Track(start_s, end_s, score, label, entry.duration_s, entry.intervals, entry.patient)
+
+
+def write_predictions(
+    store: Store,
+    key: str,
+    tracks: Iterable[tuple[Entry, Track]],
+    threshold: float,
+    model: str,
+    fold: int | None = None,
+    repeat: int | None = None,
+    **metadata: Any,
+) -> None:
+    schema = schema_with(_FIELDS, **metadata)
+    with store.writing(key) as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
+        tables = []
+        for entry, track in tracks:
+            count = len(track.score)
+            arrays = [pa.repeat(model, count), pa.repeat(pa.scalar(fold, pa.int32()), count)]
+            arrays += window_columns(entry, track.start_s, track.end_s, track.label)
+            arrays += [pa.array(track.score, pa.float32()), pa.array((track.score >= threshold).astype(np.int8))]
+            tables.append(pa.Table.from_arrays([*arrays, pa.repeat(pa.scalar(repeat, pa.int32()), count)], schema=schema))
+        if tables:
+            writer.write_table(pa.concat_tables(tables))
+
+
+def read_predictions(store: Store, keys: Iterable[str], entries: Iterable[Entry]) -> list[Scored]:
+    """The windows in `keys`, all of one model and repeat, for each of `entries`; one too short for any has none."""
+    pieces: dict[str, list[dict[str, np.ndarray]]] = {}
+    for key in keys:
+        for recording, piece in _by_recording(store, key):
+            pieces.setdefault(recording, []).append(piece)
+    scored = []
+    for entry in entries:
+        own = pieces.pop(entry.recording, None) or [dict.fromkeys((*_ARRAYS, "fold"), np.zeros(0, np.int8))]
+        joined = {name: np.concatenate([piece[name] for piece in own]) for name in own[0]}
+        order = np.argsort(joined["start_s"], kind="stable")
+        start_s, end_s, score, predicted = (joined[name][order] for name in _ARRAYS)
+        track = track_of(entry, start_s.astype(float), end_s.astype(float), score.astype(np.float32))
+        scored.append(Scored(entry, track, predicted.astype(bool), joined["fold"][order]))
+    return scored
+
+
+def _by_recording(store: Store, key: str) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+    with opened(store, key) as (file, _):
+        table = file.read(["recording", "fold", *_ARRAYS], use_threads=False)
+    if not table.num_rows:
+        return
+    arrays = {name: table[name].to_numpy() for name in _ARRAYS} | {"fold": table["fold"].fill_null(-1).to_numpy()}
+    names = table["recording"].combine_chunks().dictionary_encode()
+    codes = names.indices.to_numpy()
+    edges = [0, *(np.flatnonzero(np.diff(codes)) + 1), len(codes)]
+    for start, stop in zip(edges, edges[1:], strict=False):
+        yield names.dictionary[codes[start]].as_py(), {name: array[start:stop] for name, array in arrays.items()}

@@ -1,0 +1,88 @@
+"""A run's receipts. Each stage writes one last, to say what it made and from what; without it the stage is due."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from ictal.config import Config
+from ictal.config.loading import flatten, to_yaml
+from ictal.outputs.catalog import Entry
+from ictal.progress import some
+from ictal.storage import Store, fingerprint
+
+FORMAT = 1
+EVALUATION, TRAINING, SELECTION = "evaluation.json", "training.json", "channels.json"
+LIBRARIES = ("ictal", "ray", "torch", "torch-geometric", "numpy", "numba", "scikit-learn", "timescoring")
+# No result depends on these. The settings under `source` count through the recordings' own fingerprints.
+_NEVER = ("format", "name", "source.", "train.gpu_share", "train.checkpoint_s")
+_IGNORED = {
+    EVALUATION: _NEVER,
+    TRAINING: (*_NEVER, "protocol", "folds", "repeats"),
+    SELECTION: (*_NEVER, "protocol", "folds", "repeats", "selection.in_folds", "events.", "threshold"),
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The settings and labelled recordings that a stage's result follows from."""
+
+    receipt: str
+    settings: dict[str, Any]
+    recordings: dict[str, str]
+
+    @property
+    def fingerprint(self) -> str:
+        return fingerprint(FORMAT, self.receipt, self.settings, self.recordings)
+
+
+def origin_of(receipt: str, config: Config, entries: Iterable[Entry]) -> Origin:
+    values = flatten(config.model_dump(mode="json"))
+    settings = {key: value for key, value in values.items() if not key.startswith(_IGNORED[receipt])}
+    return Origin(receipt, settings, {entry.recording: entry.fingerprint for entry in entries if entry.labelled})
+
+
+def run_folder(out: Store, name: str) -> Store:
+    return out.child(f"runs/{name}")
+
+
+def run_names(out: Store) -> list[str]:
+    parts = (file.key.split("/") for file in out.list("runs"))
+    return [path[1] for path in parts if path[2:] == ["config.yaml"]]
+
+
+def read_receipt(run: Store, receipt: str) -> dict[str, Any] | None:
+    return run.read_json(receipt, FORMAT)
+
+
+def write_receipt(run: Store, origin: Origin, config: Config, feature_set: str, files: Sequence[str], **more: Any) -> None:
+    run.write("config.yaml", to_yaml(config))
+    receipt = {
+        "format": FORMAT,
+        **more,
+        "fingerprint": origin.fingerprint,
+        "feature_set": feature_set,
+        "config": config.model_dump(mode="json"),
+        "made_from": origin.recordings,
+        "files": sorted(files),
+        "versions": {library: version(library) for library in LIBRARIES},
+    }
+    run.write_json(origin.receipt, receipt)
+
+
+def why_stale(run: Store, origin: Origin) -> str | None:
+    """Why the stage must run, or None if its outputs are current."""
+    receipt = read_receipt(run, origin.receipt)
+    if receipt is None:
+        return "not done yet"
+    if receipt["fingerprint"] == origin.fingerprint:
+        missing = sorted(set(receipt["files"]) - {file.key for file in run.list()})
+        return f"output missing: {some(missing)}" if missing else None
+    settings, before, now = flatten(receipt["config"]), receipt["made_from"], origin.recordings
+    changes = {
+        "settings changed": [key for key, value in origin.settings.items() if settings.get(key) != value],
+        "labelled recordings added": [name for name in now if name not in before],
+        "recordings removed": [name for name in before if name not in now],
+        "recordings, labels or features changed": [name for name in now if before.get(name, now[name]) != now[name]],
+    }
+    return "; ".join(f"{what}: {some(names)}" for what, names in changes.items() if names) or "made by another version"

@@ -1,0 +1,47 @@
+"""Progress on standard error: a bar on a terminal, and a plain line now and then in a log."""
+
+import contextlib
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+log = logging.getLogger("ictal")
+LINE_EVERY_S = 15
+
+
+@contextlib.contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
+    """Gives a function to call after each of `total` steps."""
+    if sys.stderr.isatty() and log.isEnabledFor(logging.INFO):
+        from rich import progress as bars
+        from rich.console import Console
+
+        columns = (bars.TextColumn(label), bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
+        with bars.Progress(*columns, bars.TimeRemainingColumn(), console=Console(stderr=True)) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda: bar.advance(task)
+        return
+
+    done, began = 0, time.monotonic()
+    shown = began
+
+    def advance() -> None:
+        nonlocal done, shown
+        done += 1
+        now = time.monotonic()
+        if done == total or now - shown >= LINE_EVERY_S:
+            shown = now
+            log.info("%s: %d of %d, %.0f s", label, done, total, now - began)
+
+    yield advance
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """A list short enough for one line."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def printable(text: str) -> str:
+    """File names are users' text; a control character in one must not steer the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)
