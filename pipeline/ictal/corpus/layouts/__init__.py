@@ -1,0 +1,1 @@
+"""One module an annotation layout. Each has `read(tree, paths, settings)`, which returns its `Findings`."""

@@ -1,0 +1,79 @@
+"""From a range of EDF records to the wanted channels, in microvolts at the common rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ictal.config import RATE
+from ictal.corpus.edf import Header
+from ictal.corpus.edf_plus import Run
+from ictal.corpus.montage import Terms
+from ictal.corpus.recording import Recording
+from ictal.corpus.resample import needed, resample
+
+PIECE_BYTES = 48 << 20  # an hour of CHB-MIT is one request
+
+
+@dataclass(frozen=True)
+class Decoder:
+    recording: Recording
+    header: Header
+    runs: tuple[Run, ...]
+    derived: tuple[Terms, ...]
+
+    def fill(self, out: np.ndarray, span: int, start: int) -> None:
+        """Write the span's samples from `start` into `out`, which holds zeros."""
+        piece = int(max(1, PIECE_BYTES // self.header.record_bytes) * self.header.record_s * RATE) or 1
+        for at in range(0, out.shape[1], piece):
+            self._fill_piece(out[:, at : at + piece], self.runs[span], start + at)
+
+    def _fill_piece(self, out: np.ndarray, run: Run, start: int) -> None:
+        header, stop = self.header, start + out.shape[1]
+        # Signals with the same number of samples in a record share a rate, and are resampled together.
+        lengths = {header.signals[index].samples for terms in self.derived for index, _ in terms}
+        steps: dict[int, Fraction] = {length: length / header.record_s / RATE for length in sorted(lengths)}
+        ranges = {length: needed(step, start, stop) for length, step in steps.items()}
+        first = max(0, min(low // length for length, (low, _) in ranges.items()))
+        last = min(run.stop - run.first, max(-(-high // length) for length, (_, high) in ranges.items()))
+        records = header.read_records(self.recording, run.first + first, run.first + last)
+
+        for length, step in steps.items():
+            low, high = (edge - first * length for edge in ranges[length])
+            sums = {
+                row: part
+                for row, terms in enumerate(self.derived)
+                if (part := [term for term in terms if header.signals[term[0]].samples == length])
+            }
+            if step == 1 and len(steps) == 1:
+                for row, part in sums.items():
+                    out[row] = self._microvolts(part, records)[low:high]
+                continue
+            inputs = np.empty((len(sums), high - low), np.float32)
+            for target, part in zip(inputs, sums.values(), strict=True):
+                _copy_held(self._microvolts(part, records), low, target)
+            for row, values in zip(sums, resample(inputs, step, start, stop), strict=True):
+                out[row] += values
+
+    def _microvolts(self, terms: Sequence[tuple[int, int]], records: np.ndarray) -> np.ndarray:
+        # Electrodes may share an offset far above the EEG, which must cancel before rounding to float32.
+        precision = np.float32 if len(terms) == 1 and self.header.sample_bytes == 2 else np.float64
+        signals = [(self.header.signals[index], sign) for index, sign in terms]
+        total, *others = (
+            np.multiply(self.header.digital(signal, records), sign * signal.gain, dtype=precision)
+            for signal, sign in signals
+        )
+        for other in others:
+            total += other
+        total += sum(sign * signal.offset for signal, sign in signals)
+        return total.reshape(-1)
+
+
+def _copy_held(values: np.ndarray, low: int, target: np.ndarray) -> None:
+    """Copy from `values[low:]`, holding the first and last value beyond the ends, where zeros would make a step."""
+    before = max(0, -low)
+    inside = values[low + before : low + len(target)]
+    target[:before] = values[0]
+    target[before : before + len(inside)] = inside
+    target[before + len(inside) :] = values[-1]

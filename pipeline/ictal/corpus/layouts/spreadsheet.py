@@ -1,0 +1,146 @@
+"""A lab's own `seizures.csv`: a row a seizure, or a row with no times for a recording that has none."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from posixpath import basename, dirname, join
+
+from ictal.config import Source
+from ictal.corpus.labels import Findings, Labels, Mark
+from ictal.corpus.text import Row, blank, table
+from ictal.corpus.tree import Tree, by_folder
+from ictal.errors import BadRecording
+from ictal.storage import File
+
+NAME = "seizures.csv"
+TIMES = ("start_s", "end_s")
+
+
+def tables(tree: Tree, paths: Sequence[str]) -> dict[File, list[str]]:
+    """Each recording under the nearest table above it."""
+    found: dict[File, list[str]] = {}
+    for inside in by_folder(paths).values():
+        candidates = (tree.find(join(folder, NAME)) for folder in tree.folders_above(inside[0]))
+        if file := next(filter(None, candidates), None):
+            found.setdefault(file, []).extend(inside)
+    return found
+
+
+def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
+    findings = Findings()
+    for file, below in tables(tree, paths).items():
+        try:
+            rows = table(tree.text(file), tree.name(file.key), ("recording",), TIMES)
+        except BadRecording as error:
+            findings.warnings.append(str(error))
+            findings.suspects.update(below)
+            if tree.covers(file.key):  # one above SOURCE may be another project's
+                findings.labels |= {path: Labels(error=str(error)) for path in below}
+        else:
+            _attribute(tree, dirname(file.key), rows, below, findings)
+    return findings
+
+
+def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findings: Findings) -> None:
+    """Names are only ever looked up among the listed recordings, so none can reach outside SOURCE."""
+    relative = {path: path[len(folder) :].lstrip("/") for path in paths}
+    exact = {name: [path] for path, name in relative.items()}
+    complete = tree.covers(join(folder, NAME))
+    loose: dict[str, list[str]] = {}
+    for path, name in relative.items():
+        # A bare file name is known to be unique only if all that the table speaks of was listed.
+        for spelling in {_plain(name), _plain(join(basename(folder), name))} | (
+            {_plain(basename(name))} if complete else set()
+        ):
+            loose.setdefault(spelling, []).append(path)
+
+    strays, previous = [], []
+    for row in rows:
+        name = row["recording"].replace("\\", "/")
+        if not name:
+            for path in previous if _timed(row) else ():
+                findings.labels[path].fail(f"{row.where}: a seizure with no recording follows this one's row; name it")
+            if _timed(row) and not previous and complete:
+                strays.append(row)
+            continue
+        spellings = (_plain(name), _plain(join(row["patient"], name)), _plain(name).removeprefix(_plain(folder) + "/"))
+        matches = [exact.get(name, []), *(loose.get(spelling, []) for spelling in spellings)]
+        previous = next((found for found in matches if len(found) == 1), None) or next(filter(None, matches), [])
+        for path in previous:
+            labels = findings.labels.setdefault(path, Labels())
+            if len(previous) > 1:
+                labels.fail(f"{row.where}: {name!r} fits {len(previous)} recordings; give its folder and suffix too")
+            _apply(row, labels)
+        if not previous and (complete or _may_mean_listed(tree, folder, name, paths)):
+            strays.append(row)
+    _report_strays(strays, relative, findings)
+    _check_patients(paths, findings)
+
+
+def _may_mean_listed(tree: Tree, folder: str, name: str, paths: list[str]) -> bool:
+    """With part of a corpus in hand, most rows are simply about the rest."""
+    return tree.covers(join(folder, name)) or ("/" not in name and _plain(name) in map(_plain, map(basename, paths)))
+
+
+def _apply(row: Row, labels: Labels) -> None:
+    try:
+        if not blank(row["patient"]):
+            if labels.patient not in (None, row["patient"]):
+                raise BadRecording(f"{row.where}: an earlier row gives this recording another patient; correct one")
+            labels.patient = row["patient"]
+        row.check()
+        if _timed(row):
+            labels.add(Mark(row.seconds("start_s"), row.seconds("end_s"), row.where))
+        elif labels.marks is None:
+            labels.marks = []
+    except BadRecording as error:
+        labels.fail(error)
+
+
+def _report_strays(strays: list[Row], relative: dict[str, str], findings: Findings) -> None:
+    """A seizure row that names no recording may be a typing error, and then its recording is not free of seizures."""
+    by_numbers: dict[tuple[int, ...], dict[str, str]] = {}
+    for path, name in relative.items():
+        by_numbers.setdefault(_numbers(name), {})[_plain(name)] = path
+    folders = set()
+    for row in strays:
+        name = _plain(row["recording"])
+        alike = by_numbers.get(_numbers(name), {})  # night3 is no misspelling of night2
+        nearest = difflib.get_close_matches(name, alike, 1, 0.8)
+        hint = f"did you mean {relative[alike[nearest[0]]]}?" if nearest else "correct or remove the row"
+        findings.warnings.append(f"{row.where}: there is no recording {row['recording'][:200]!r}; {hint}")
+        if not _timed(row):
+            continue
+        folders.add(dirname(name))
+        if nearest:
+            labels = findings.labels.setdefault(alike[nearest[0]], Labels())
+            labels.marks = None
+            labels.warnings.append(f"{row.where} may be a seizure of this recording, so it is unlabelled; correct it")
+    known = {dirname(_plain(name)) for name in relative.values()}
+    findings.suspects.update(
+        path for path, name in relative.items() if folders - known or dirname(_plain(name)) in folders
+    )
+
+
+def _check_patients(paths: list[str], findings: Findings) -> None:
+    """A row that leaves `patient` blank, among rows of its folder that all name one, would split a person in two."""
+    for inside in by_folder(paths).values():
+        rows = [findings.labels[path] for path in inside if path in findings.labels]
+        named = {labels.patient for labels in rows if labels.patient}
+        for labels in rows:
+            if named and not labels.patient:
+                labels.warnings.append(f"{NAME} names a patient for others in its folder, but not for it; fill it in")
+
+
+def _timed(row: Row) -> bool:
+    return not all(blank(row[column]) for column in TIMES)
+
+
+def _plain(name: str) -> str:
+    name = unicodedata.normalize("NFC", name).casefold().replace("\\", "/")
+    return re.sub(r"\.[eb]df$", "", "/".join(part.strip() for part in name.split("/") if part not in ("", ".")))
+
+
+def _numbers(name: str) -> tuple[int, ...]:
+    return tuple(int(number) for number in re.findall(r"\d{1,18}", name))

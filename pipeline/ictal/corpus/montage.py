@@ -1,0 +1,67 @@
+"""How each wanted pair of electrodes is had from the signals of a file."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from ictal.config.settings import OLD_NAMES
+
+MAX_CHAIN = 4  # every signal in a sum brings its own clipping and rounding, so we don't go round the head
+_ELECTRODE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOAMIN])(Z|\d{1,2})")
+_ALIASES = OLD_NAMES | {"01": "O1", "02": "O2"}
+
+Terms = tuple[tuple[int, int], ...]  # (signal, +1 or -1), to be summed
+
+
+def ends(label: str) -> tuple[str, str] | None:
+    """What a signal measures: (electrode, reference or second electrode). An unnamed reference is ""."""
+    text = re.sub(r"^EEG[\s_:-]*", "", label.strip().upper())
+    parts = [part.strip(". ") for part in re.split(r"[-–:_/]", text)]
+    if len(parts) == 3 and parts[2].isdigit():  # exporters number a repeated label: T8-P8-0
+        parts.pop()
+    if len(parts) > 2 or not parts[0]:
+        return None
+    first, second = (_ALIASES.get(part, part) for part in [*parts, ""][:2])
+    return (first, second) if first != second else None
+
+
+def derive(labels: Mapping[int, str], channels: Sequence[str]) -> list[Terms]:
+    """For each channel the shortest sum of signals that gives it; empty if there is none."""
+    stored: dict[tuple[str, str], int] = {}
+    for index, label in labels.items():
+        if pair := ends(label):
+            stored.setdefault(pair, index)
+    links: dict[str, dict[str, tuple[int, int]]] = defaultdict(dict)
+    for (first, second), index in stored.items():
+        links[first][second] = (index, 1)
+        links[second].setdefault(first, (index, -1))
+    return [_path(links, *pair) if (pair := ends(channel)) else () for channel in channels]
+
+
+def _path(links: Mapping[str, Mapping[str, tuple[int, int]]], start: str, goal: str) -> Terms:
+    """Breadth first, through at most one reference that is not an electrode: two such need not be comparable."""
+    paths: dict[tuple[str, bool], Terms] = {(start, False): ()}
+    queue = list(paths)
+    for node, referenced in queue:
+        for neighbour, term in links.get(node, {}).items():
+            terms = (*paths[node, referenced], term)
+            if neighbour == goal:
+                return terms
+            reference = not _ELECTRODE.fullmatch(neighbour)
+            state = (neighbour, referenced or reference)
+            if len(terms) < MAX_CHAIN and state not in paths and not (referenced and reference):
+                paths[state] = terms
+                queue.append(state)
+    return ()
+
+
+def describe(labels: Mapping[int, str], derived: Sequence[Terms]) -> str:
+    kinds = set()
+    for terms in filter(None, derived):
+        seconds = {pair[1] for index, _ in terms if (pair := ends(labels[index]))}
+        if len(terms) == 1 or len(seconds) > 1:
+            kinds.add("bipolar")
+        else:
+            reference = seconds.pop()
+            kinds.add(f"referential ({reference})" if reference.isalnum() else "referential")
+    return " and ".join(sorted(kinds))

@@ -1,0 +1,128 @@
+"""Text and tables as people and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ictal.errors import BadRecording
+
+HEADER_WITHIN = 100  # lines; titles and comments may come first
+_BLANK = {"", "n/a", "na", "nan", "null", "none", "-", "–", "—"}
+_GROUPED = r"[1-9]\d{0,2}[.,]\d{3}"  # 2,996 or 2.996: thousands to some, decimals to others
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    return re.sub(r"\r+\n|\r", "\n", re.sub("[\ufeff\u200b\x1a]", "", text))
+
+
+def lines(text: str, name: str) -> Iterator[tuple[str, str]]:
+    """Each line that is not blank, with its spaces tidied, and where it is."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if tidy := " ".join(line.split()):
+            yield tidy, f"{name} line {number}"
+
+
+def blank(cell: str) -> bool:
+    return cell.lower() in _BLANK
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: dict[str, str]
+    where: str
+    decimal_mark: str
+    overfull: bool
+
+    def __getitem__(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def check(self, *columns: str) -> None:
+        """Refuse a row whose cells may have slipped out of their columns."""
+        if self.overfull:
+            raise BadRecording(f"{self.where}: more cells than the header has; quote any that hold the separator")
+        if absent := [column for column in columns if column not in self.cells]:
+            raise BadRecording(f"{self.where}: the row ends before its {absent[0]}; complete it")
+
+    def seconds(self, column: str) -> float:
+        text = re.sub(r"\s*(s|secs?|seconds?)$", "", " ".join(self[column].lower().split()))
+        problem = f"{self.where}: {column} is {self[column][:40]!r}"
+        if clock := re.fullmatch(r"(\d{1,4}):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)", text):
+            return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+        if re.fullmatch(_GROUPED, text) and self.decimal_mark not in text:
+            raise BadRecording(f"{problem}, which may be thousands or decimals; write it with no thousands separator")
+        grouped = re.fullmatch(r"[1-9]\d{0,2}([ '’.,])\d{3}(?:\1\d{3})*(?!\1)(?:[.,]\d+)?", text)
+        if grouped and not re.fullmatch(_GROUPED, text):
+            text = text.replace(grouped[1], "")
+        if not re.fullmatch(r"[+-]?(\d{1,12}([.,]\d*)?|[.,]\d+)(e[+-]?\d{1,2})?", text):
+            raise BadRecording(f"{problem}, which is not a time; give seconds from the start, or h:mm:ss")
+        return float(text.replace(",", "."))
+
+
+def table(text: str, name: str, columns: Sequence[str], times: Sequence[str]) -> list[Row]:
+    """The rows below the first line that names `columns`. Names are compared by their letters and digits alone."""
+    all_lines = text.split("\n")
+    try:
+        for skipped, line in enumerate(all_lines[:HEADER_WITHIN]):
+            for separator in ",;\t|":
+                header = [_plain(cell) for cell in next(csv.reader([line[:10_000]], delimiter=separator), [])]
+                if all(_plain(column) in header for column in (*columns, *times)):
+                    body = "\n".join(all_lines[skipped + 1 :])
+                    return _rows(body, name, skipped + 1, separator, header, columns, times)
+    except csv.Error as error:
+        raise BadRecording(f"{name} is not a readable table ({error}); save it again") from None
+    raise BadRecording(f"{name} has no header line with the columns {', '.join((*columns, *times))}; add one")
+
+
+def _rows(
+    body: str, name: str, above: int, separator: str, header: list[str], columns: Sequence[str], times: Sequence[str]
+) -> list[Row]:
+    spelling = {_plain(column): column for column in (*columns, *times)}
+    if twice := [column for plain, column in spelling.items() if header.count(plain) > 1]:
+        raise BadRecording(f"{name} line {above}: there are two columns named {twice[0]}; remove one")
+    names = [spelling.get(plain, plain) for plain in header]
+    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
+    found, line = [], above + 1
+    for raw in reader:
+        cells, where, line = [cell.strip() for cell in raw], f"{name} line {line}", above + reader.line_num + 1
+        if any("\n" in cell and _swallows_rows(cell, separator, len(header)) for cell in raw):
+            raise BadRecording(f"{where}: a quotation mark is not closed on its row; close or remove it")
+        comment = bool(cells) and cells[0].startswith("#") and not any(map(_is_time, cells[1:]))
+        if any(cells) and not comment and [_plain(cell) for cell in cells] != header:
+            found.append((dict(zip(names, cells, strict=False)), where, any(cells[len(names) :])))
+    mark = _decimal_mark([cells.get(column, "") for cells, _, _ in found for column in times], separator)
+    return [Row(cells, where, mark, overfull) for cells, where, overfull in found]
+
+
+def _is_time(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d[\d.,:]*", cell))
+
+
+def _swallows_rows(cell: str, separator: str, columns: int) -> bool:
+    return any(line.count(separator) >= min(2, columns - 1) for line in cell.split("\n")[1:])
+
+
+def _decimal_mark(cells: Sequence[str], separator: str) -> str:
+    """As the table's unambiguous numbers have it; failing those, as the locales that use its separator do."""
+    telling = [cell for cell in cells if not re.fullmatch(_GROUPED, cell)]
+    marks = {match[1] for cell in telling if (match := re.search(r"([.,])\d+$", cell))}
+    return marks.pop() if len(marks) == 1 else "," if separator == ";" else "."
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())

@@ -1,0 +1,78 @@
+"""The files in SOURCE, and a way to the few label files that lie beside or above it."""
+
+import posixpath
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from ictal.corpus.text import decode
+from ictal.errors import BadRecording, StorageError, Unreadable
+from ictal.storage import S3, File, Store
+
+MAX_LABEL_BYTES = 16 << 20
+LEVELS_ABOVE = 3
+
+
+class Tree:
+    """Paths here run from the top of the file system or bucket, so that the folders above SOURCE have names too."""
+
+    def __init__(self, store: Store, files: Iterable[File], whole: bool) -> None:
+        """`whole` says that `files` is all that `store` holds, so that nothing in it needs asking for."""
+        bucket = store.url[len(S3) :].split("/")[0]
+        self.top = replace(store, url=S3 + bucket if store.remote else "/")
+        self.root = store.url[len(self.top.url) :].strip("/")
+        self.whole = whole
+        self.files = {path: replace(file, key=path) for file in files for path in [self.path(file.key)]}
+        self._any_case = {path.lower(): file for path, file in self.files.items()}
+        self._asked: dict[str, File | None] = {}
+
+    def path(self, key: str) -> str:
+        return posixpath.join(self.root, key)
+
+    def covers(self, path: str) -> bool:
+        """Whether the listing would have shown `path`."""
+        return self.whole and (not self.root or path.startswith(self.root + "/"))
+
+    def name(self, path: str) -> str:
+        """As shown to the user: relative to SOURCE."""
+        return (
+            path[len(self.root) :].lstrip("/") if self.covers(path) else posixpath.relpath(f"/{path}", f"/{self.root}")
+        )
+
+    def find(self, path: str) -> File | None:
+        if self.covers(path):
+            return self.files.get(path) or self._any_case.get(path.lower())
+        if path not in self._asked:
+            try:
+                self._asked[path] = self.top.stat(path)
+            except StorageError as error:
+                if not isinstance(error.__cause__, PermissionError):  # access may well end at SOURCE
+                    raise
+                self._asked[path] = None
+        return self._asked[path]
+
+    def folders_above(self, path: str) -> Iterator[str]:
+        """From the folder of `path` upwards, to a few levels above SOURCE."""
+        parts = path.split("/")
+        highest = max(0, len(self.root.split("/")) - LEVELS_ABOVE)
+        return ("/".join(parts[:depth]) for depth in range(len(parts) - 1, highest - 1, -1))
+
+    def read(self, file: File) -> bytes:
+        name = self.name(file.key)
+        if file.size > MAX_LABEL_BYTES:
+            raise BadRecording(f"{name} has {file.size} bytes, and label files are read up to {MAX_LABEL_BYTES}")
+        try:
+            return self.top.read(file.key)
+        except FileNotFoundError:
+            raise BadRecording(f"{name} is gone, or is a broken link; restore it") from None
+        except Unreadable:
+            raise BadRecording(f"{name} may not be read; check its permissions") from None
+
+    def text(self, file: File) -> str:
+        return decode(self.read(file))
+
+
+def by_folder(paths: Iterable[str]) -> dict[str, list[str]]:
+    folders: dict[str, list[str]] = {}
+    for path in paths:
+        folders.setdefault(posixpath.dirname(path), []).append(path)
+    return folders
