@@ -1,0 +1,11 @@
+"""A log scale for amplitudes, which span several decades between patients."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+
+def compressed(values: np.ndarray, names: Sequence[str], knees: Mapping[str, float]) -> np.ndarray:
+    """asinh(value / knee) where the name starts with a key of `knees`: a logarithm that allows zero and a sign."""
+    knee = np.array([next((k for key, k in knees.items() if name.startswith(key)), 0) for name in names], np.float32)
+    return np.where(knee > 0, np.arcsinh(values / np.where(knee > 0, knee, 1)), values)
