@@ -13,7 +13,8 @@ from ictal.corpus.montage import Terms
 from ictal.corpus.recording import Recording
 from ictal.corpus.resample import needed, resample
 
-PIECE_BYTES = 48 << 20  # an hour of CHB-MIT is one request
+REQUEST_BYTES = 48 << 20  # on S3, where latency is the cost: an hour of CHB-MIT is one request
+LOCAL_BYTES = 2 << 20  # on disk, small enough to stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Decoder:
 
     def fill(self, out: np.ndarray, span: int, start: int) -> None:
         """Write the span's samples from `start` into `out`, which holds zeros."""
-        piece = int(max(1, PIECE_BYTES // self.header.record_bytes) * self.header.record_s * RATE) or 1
+        budget = REQUEST_BYTES if self.recording.store.remote else LOCAL_BYTES
+        piece = int(max(1, budget // self.header.record_bytes) * self.header.record_s * RATE) or 1
         for at in range(0, out.shape[1], piece):
             self._fill_piece(out[:, at : at + piece], self.runs[span], start + at)
 

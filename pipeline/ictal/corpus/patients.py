@@ -22,7 +22,7 @@ def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[
     if not rest:
         return found, []
     own = [path for path in paths if not named[path]]
-    tables = [dirname(file.key) for file in spreadsheet.tables(tree, own) if _heads_patients(tree, file.key)]
+    tables = [dirname(file.key) for file in spreadsheet.tables(tree, own) if spreadsheet.in_use(tree, file)]
     top = commonpath([dirname(path) for path in paths] + tables)
     for path in rest:
         folder, below, _ = path[len(top) :].lstrip("/").partition("/")
@@ -30,19 +30,6 @@ def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[
     if not tables and len(top) > len(tree.root) and len({found[path] for path in rest}) > 1:
         return found, [f"each folder in {tree.name(top)} is taken as one patient; if not so, set source.same_person"]
     return found, []
-
-
-def _heads_patients(tree: Tree, table: str) -> bool:
-    """A table above SOURCE marks the top of the corpus only if it speaks of the folder that leads down to SOURCE."""
-    folder = dirname(table)
-    if tree.covers(table) or folder == tree.root:
-        return True
-    branch = tree.root[len(folder) :].lstrip("/").split("/")[0]
-    file = tree.find(table)
-    try:
-        return bool(file and re.search(rf"(?<![\w-]){re.escape(branch)}[/\\]", tree.text(file), re.I))
-    except IctalError:
-        return False
 
 
 def person(case: str, same_person: Mapping[str, str]) -> str:

@@ -52,12 +52,10 @@ class Row:
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
 
-    def check(self, *columns: str) -> None:
+    def check(self) -> None:
         """Refuse a row whose cells may have slipped out of their columns."""
         if self.overfull:
             raise BadRecording(f"{self.where}: more cells than the header has; quote any that hold the separator")
-        if absent := [column for column in columns if column not in self.cells]:
-            raise BadRecording(f"{self.where}: the row ends before its {absent[0]}; complete it")
 
     def seconds(self, column: str) -> float:
         text = re.sub(r"\s*(s|secs?|seconds?)$", "", " ".join(self[column].lower().split()))

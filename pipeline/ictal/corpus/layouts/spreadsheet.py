@@ -27,6 +27,27 @@ def tables(tree: Tree, paths: Sequence[str]) -> dict[File, list[str]]:
     return found
 
 
+def in_use(tree: Tree, file: File) -> bool:
+    """Whether a table heads a corpus. One above SOURCE may be a stray copy, whose rows lead nowhere."""
+    folder = dirname(file.key)
+    if tree.covers(file.key):
+        return True
+    try:
+        rows = table(tree.text(file), file.key, ("recording",), TIMES)
+    except BadRecording:
+        return False
+    ours = {_plain(path[len(folder) :]) for path in tree.files}
+    names = [row["recording"] for row in rows]
+    return any(_plain(name) in ours for name in names) or any(_exists(tree, folder, name) for name in names[:5])
+
+
+def _exists(tree: Tree, folder: str, name: str) -> bool:
+    parts = name.replace("\\", "/").split("/")
+    if {"", ".."} & set(parts) or not name.isprintable() or len(name) > 250:
+        return False
+    return any(tree.find(join(folder, *parts) + suffix) for suffix in ("", ".edf"))
+
+
 def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
     findings = Findings()
     for file, below in tables(tree, paths).items():
@@ -50,9 +71,7 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
     loose: dict[str, list[str]] = {}
     for path, name in relative.items():
         # A bare file name is known to be unique only if all that the table speaks of was listed.
-        for spelling in {_plain(name), _plain(join(basename(folder), name))} | (
-            {_plain(basename(name))} if complete else set()
-        ):
+        for spelling in set(map(_plain, (name, join(basename(folder), name), basename(name) if complete else name))):
             loose.setdefault(spelling, []).append(path)
 
     strays, previous = [], []
@@ -72,15 +91,10 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
             if len(previous) > 1:
                 labels.fail(f"{row.where}: {name!r} fits {len(previous)} recordings; give its folder and suffix too")
             _apply(row, labels)
-        if not previous and (complete or _may_mean_listed(tree, folder, name, paths)):
+        if not previous:
             strays.append(row)
-    _report_strays(strays, relative, findings)
+    _report_strays(tree, folder, strays, relative, findings)
     _check_patients(paths, findings)
-
-
-def _may_mean_listed(tree: Tree, folder: str, name: str, paths: list[str]) -> bool:
-    """With part of a corpus in hand, most rows are simply about the rest."""
-    return tree.covers(join(folder, name)) or ("/" not in name and _plain(name) in map(_plain, map(basename, paths)))
 
 
 def _apply(row: Row, labels: Labels) -> None:
@@ -98,16 +112,21 @@ def _apply(row: Row, labels: Labels) -> None:
         labels.fail(error)
 
 
-def _report_strays(strays: list[Row], relative: dict[str, str], findings: Findings) -> None:
+def _report_strays(tree: Tree, folder: str, strays: list[Row], relative: dict[str, str], findings: Findings) -> None:
     """A seizure row that names no recording may be a typing error, and then its recording is not free of seizures."""
     by_numbers: dict[tuple[int, ...], dict[str, str]] = {}
     for path, name in relative.items():
-        by_numbers.setdefault(_numbers(name), {})[_plain(name)] = path
+        for spelling in (_plain(name), _plain(basename(name))):
+            by_numbers.setdefault(_numbers(spelling), {})[spelling] = path
     folders = set()
     for row in strays:
         name = _plain(row["recording"])
         alike = by_numbers.get(_numbers(name), {})  # night3 is no misspelling of night2
         nearest = difflib.get_close_matches(name, alike, 1, 0.8)
+        # With part of a corpus in hand, most rows that name nothing listed are simply about the rest.
+        listed = tree.covers(join(folder, NAME)) or tree.covers(join(folder, row["recording"].replace("\\", "/")))
+        if not listed and (not nearest or _exists(tree, folder, row["recording"])):
+            continue
         hint = f"did you mean {relative[alike[nearest[0]]]}?" if nearest else "correct or remove the row"
         findings.warnings.append(f"{row.where}: there is no recording {row['recording'][:200]!r}; {hint}")
         if not _timed(row):
