@@ -63,3 +63,29 @@ def band_errors(found, expected):
     floor = np.full(11, FLAT_UV)
     floor[[1, 8]] = FLAT_UV**2
     return (np.abs(found - expected) / np.maximum(scale, floor)).max(0)
+
+
+def sequence(x, limits, lags, length, hop):
+    y = cut(band_pass(x, limits), length, hop)
+    y = y - y.mean(-1, keepdims=True)
+    covariance = np.stack([(y[..., lag:] * y[..., :-lag]).sum(-1) / length for lag in lags], -1)
+    variance = y.var(-1, keepdims=True)
+    flat = (np.ptp(cut(x, length, hop), axis=-1, keepdims=True) == 0) | (variance < FLAT_UV**2)
+    hz, power = signal.periodogram(y, RATE)
+    line_length = np.abs(np.diff(y)).mean(-1, keepdims=True)
+    inside = (limits[0] <= hz) & (hz <= limits[1])
+    return np.concatenate(
+        [line_length, covariance / np.where(flat, np.inf, variance), covariance, power[..., inside]], -1
+    )
+
+
+def welch(windows, bands):
+    y = windows.astype(np.float64)
+    hz, psd = signal.welch(y, RATE, nperseg=RATE)
+    values = []
+    for low, high in bands:
+        inside = psd[..., (low <= hz) & (hz <= high)]
+        values += [np.sqrt(inside.mean(-1)), inside.std(-1)]
+    return np.stack(
+        [*values, y.mean(-1), y.std(-1), np.ptp(y, axis=-1), np.abs(np.diff(y)).mean(-1), (y**2).sum(-1)], -1
+    )

@@ -66,7 +66,7 @@ class TransformFeatures(Windowed):
     kind: Literal["transforms"] = "transforms"
     wavelet: str = "db4"
     levels: Count = 4
-    log_floor: Positive = 1.0
+    log_floor: Positive = 0.001
 
 
 class EmdFeatures(Windowed):

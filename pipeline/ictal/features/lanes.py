@@ -165,3 +165,13 @@ def transpose(_: Any, flat: Any, starts: Any, time: Any, out: Any) -> Any:
             builder.store(row, _address(context, builder, out, target, builder.add(at, at.type(i))), align=4)
 
     return types.void(flat, starts, types.intp, out), lower
+
+
+@intrinsic
+def less_bits(_: Any, a: Any, b: Any) -> Any:
+    """An integer whose bit i says whether `a < b` in lane i."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(builder.fcmp_ordered("<", *values), ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(a, b), lower

@@ -24,7 +24,9 @@ def value_names(config: Config, segment_samples: int | None = None) -> dict[str,
     samples = round(settings.window_s * RATE)
     if isinstance(settings, TransformFeatures):
         samples = samples if segment_samples is None else segment_length(segment_samples)
-        return {column: tuple(f"{column}_{i}" for i in range(samples)) for column in ("raw", "dwt", "gft")}
+        details = [math.ceil(samples / 2**level) for level in range(1, settings.levels + 1)]
+        counts = {"raw": samples, "dwt": details[-1] + sum(details), "gft": samples}
+        return {column: tuple(f"{column}_{i}" for i in range(count)) for column, count in counts.items()}
     if isinstance(settings, SequenceFeatures):
         lagged = [f"{name}_{lag}" for name in ("autocorrelation", "autocovariance") for lag in settings.lags]
         return {
