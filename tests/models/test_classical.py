@@ -13,7 +13,7 @@ from tests.models.published import designed
 
 LIBRARY = {
     "lr": lambda: LogisticRegression(C=0.01, solver="newton-cg"),
-    "xgboost": lambda: XGBClassifier(max_depth=5, learning_rate=0.1, reg_lambda=1, reg_alpha=0.5, n_jobs=1),
+    "xgboost": lambda: XGBClassifier(max_depth=5, learning_rate=0.1, reg_lambda=1, reg_alpha=0.5, max_bin=16, n_jobs=1),
     "svm": lambda: SVC(C=100, gamma=0.001),
     "knn": lambda: KNeighborsClassifier(5, metric="manhattan", weights="distance"),
 }

@@ -115,6 +115,7 @@ class Classical(Model):
     trees: Count = 100
     depth: Count = 5
     tree_rate: Positive = 0.1
+    tree_bins: Annotated[int, Field(ge=2, le=1024)] = 16
     l2: NonNegative = 1
     l1: NonNegative = 0.5
 

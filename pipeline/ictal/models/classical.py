@@ -33,7 +33,7 @@ def _lr_scorer(weights: Weights) -> Scorer:
 
 
 def _fit_xgboost(settings: Classical, x: np.ndarray, label: np.ndarray, seed: int) -> Weights:
-    shape = {"max_depth": settings.depth, "learning_rate": settings.tree_rate}
+    shape = {"max_depth": settings.depth, "learning_rate": settings.tree_rate, "max_bin": settings.tree_bins}
     return fit_trees(x, label, seed, settings.trees, reg_lambda=settings.l2, reg_alpha=settings.l1, **shape)
 
 
