@@ -16,6 +16,7 @@ def columns(samples: np.ndarray, grid: Grid, settings: EmdFeatures) -> dict[str,
     for windows, values in zip(grid.cut(samples), out, strict=True):
         for window, own in zip(windows, values, strict=True):
             _describe(decompose(window, settings.modes, settings.sifts), own)
+        values[~np.isfinite(windows).all(1)] = np.nan  # sifting would take it for a trend, and give zeros
     return {"emd": out.reshape(grid.count, len(samples), -1)}
 
 

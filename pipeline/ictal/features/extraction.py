@@ -1,41 +1,18 @@
 """Reads a signal an hour at a time and hands each hour to the chosen feature set."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Protocol
 
 import numpy as np
 
 from ictal.config import RATE, Config
 from ictal.config.features import BandFeatures, EmdFeatures, SequenceFeatures, TransformFeatures, WelchFeatures
+from ictal.corpus import Signal
 from ictal.errors import BadRecording, IctalError
 from ictal.features.butterworth import settling_samples
-from ictal.features.windows import Grid, Span, span_grid, window_labels
+from ictal.features.windows import Grid, span_grid, window_labels
 
 BLOCK_S = 3600
-
-
-class Recording(Protocol):
-    @property
-    def id(self) -> str: ...
-    @property
-    def segment(self) -> bool: ...
-
-
-class Signal(Protocol):
-    @property
-    def recording(self) -> Recording: ...
-    @property
-    def channels(self) -> Sequence[str]: ...
-    @property
-    def present(self) -> Sequence[bool] | np.ndarray: ...
-    @property
-    def rate(self) -> float: ...
-    @property
-    def spans(self) -> Sequence[Span]: ...
-    @property
-    def seizures(self) -> Sequence[tuple[float, float]] | None: ...
-    def read(self, span: int, start: int, stop: int, /) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -79,7 +56,6 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool
     if samples.shape[1] < within.stop:
         raise BadRecording(f"{signal.recording.id}: the signal ends before its stated length")
 
-    present = np.array(signal.present, bool)
     columns = _columns(samples, within, signal, config)
     perturbed = {}
     if perturb and isinstance(settings, WelchFeatures) and settings.perturbed_copies:
@@ -90,13 +66,13 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool
             within.cut(samples)[ictal], start_s[ictal], signal.recording.id, settings, config.band_limits
         )
     for values in (*columns.values(), *perturbed.values()):
-        values[..., ~present, :] = 0
+        values[..., ~signal.present, :] = 0
         if not np.isfinite(values).all():
             raise BadRecording(
                 f"{signal.recording.id}: samples between {start_s[0]:g} s and {end_s[-1]:g} s "
                 "are not finite, or too large to be EEG"
             )
-    return Block(index, grid.start // grid.hop, start_s, end_s, present, columns, perturbed)
+    return Block(index, grid.start // grid.hop, start_s, end_s, signal.present, columns, perturbed)
 
 
 def _columns(samples: np.ndarray, grid: Grid, signal: Signal, config: Config) -> dict[str, np.ndarray]:
@@ -119,7 +95,7 @@ def _columns(samples: np.ndarray, grid: Grid, signal: Signal, config: Config) ->
 
             if signal.recording.segment:
                 return transforms.segment_columns(samples, settings)
-            return transforms.columns(grid.cut(samples), signal.channels, np.array(signal.present, bool), settings)
+            return transforms.columns(grid.cut(samples), signal.channels, signal.present, settings)
         case EmdFeatures():
             from ictal.features import emd
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ictal.features.butterworth import design
 from ictal.features.lanes import LANES, double, kernel, load, store
-from ictal.features.tiles import fill
+from ictal.features.tiles import fill, new_tile
 
 PAD = 27  # SciPy's odd extension for four sections
 CHUNK = 256  # rows that are filtered while they are still in the first cache
@@ -20,9 +20,7 @@ def filtered(
     """Each lane's channel and band, and the tile of filtered signal, which the next step overwrites."""
     designs = np.array([[gain, *sections.ravel()] for gain, sections in map(design, bands)])
     length, pairs = samples.shape[1], len(samples) * len(bands)
-    # NumPy asks for huge pages, and Numba does not.
-    spare = np.empty((length + 1) * LANES, np.float32)
-    tile = spare[-spare.ctypes.data % 64 // 4 :][: length * LANES].reshape(length, LANES)
+    tile = new_tile.py_func(length)  # uncompiled, as NumPy asks for huge pages and Numba does not
     before = 2 * samples[:, :1].astype(np.float64) - samples[:, PAD:0:-1]
     after = 2 * samples[:, -1:].astype(np.float64) - samples[:, -2 : -PAD - 2 : -1]
     for first in range(0, pairs, LANES):

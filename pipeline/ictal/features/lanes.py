@@ -2,7 +2,8 @@
 
 Recursive filters and short FFTs cannot be vectorised along time, and the compiler does not reliably vectorise them
 across signals. These are LLVM's own vectors, which it maps onto whatever registers the processor has.
-Arrays of them are C-contiguous (rows, 16). Numba's cache does not notice an edit here: delete `__pycache__` after one.
+Arrays of them are C-contiguous (rows, 16).
+Numba's cache does not notice an edit to a file that a kernel only calls into: delete `__pycache__` after one.
 """
 
 import operator
@@ -10,13 +11,22 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
 from numba.core.typing import signature
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+# Callers leave out an intrinsic's first parameter, which a type checker cannot know.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compiles on first use, and keeps the result on disk if any cache folder can be written."""
+    try:
+        return njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:
+        return njit(nogil=True, error_model="numpy")(function)
 
 
 class Lanes(types.Type):
@@ -175,3 +185,8 @@ def less_bits(_: Any, a: Any, b: Any) -> Any:
         return builder.zext(builder.bitcast(builder.fcmp_ordered("<", *values), ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(a, b), lower
+
+
+@intrinsic
+def trailing_zeros(_: Any, bits: Any) -> Any:
+    return bits(bits), lambda context, builder, call, values: builder.cttz(values[0], ir.IntType(1)(0))

@@ -1,6 +1,7 @@
 """Line length, autocorrelation, autocovariance and periodogram of each band, and the channels' correlations."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def _windows(
 
 
 @kernel
-def _dot(x: np.ndarray, y: np.ndarray):  # type: ignore[no-untyped-def]
+def _dot(x: np.ndarray, y: np.ndarray) -> Any:
     """Over the rows of `x`."""
     a = b = c = d = single(0)
     whole = len(x) - len(x) % TOGETHER

@@ -1,9 +1,8 @@
 """Empirical mode decomposition with cubic-spline envelopes and a fixed number of sifts."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ictal.features.lanes import LANES, kernel, less_bits, load, store
+from ictal.features.lanes import LANES, kernel, less_bits, load, store, trailing_zeros
 
 MIRRORED = 4  # knots beyond each end, two for each envelope
 WORD = 3 * LANES  # samples whose comparisons are packed into one integer
@@ -22,7 +21,7 @@ def decompose(signal: np.ndarray, modes: int, sifts: int) -> np.ndarray:
     mode = np.full(length + WORD + 1, np.nan)
     envelopes = np.zeros((2, length + LANES))
     knots = np.empty(length + 2 * MIRRORED, np.int64)
-    work = np.empty((5, len(knots)))
+    work = np.ones((7, len(knots) + 2 * LANES))
     for index in range(modes):
         for time in range(length):
             mode[time] = residue[time]
@@ -41,12 +40,15 @@ def _sift(x: np.ndarray, length: int, knots: np.ndarray, work: np.ndarray, envel
     count = _extrema(x, length, knots[MIRRORED:])
     if count < 3:
         return False
-    heights = work[0]
+    heights = work[6]
     for k in range(MIRRORED, MIRRORED + count):
         heights[k] = x[knots[k]]
     first = _mirror(knots, heights, MIRRORED, -1, count, 0, x[0])
     last = _mirror(knots, heights, MIRRORED + count - 1, 1, count, length - 1, x[length - 1])
-    _splines(knots[first : last + 1], heights[first:], length, work, envelopes)
+    times, values, from_times, from_values = work[0], work[1], knots[first : last + 1], heights[first:]
+    for k in range(len(from_times)):
+        times[k], values[k] = from_times[k], from_values[k]
+    _splines(len(from_times), length, work, envelopes)
     one, other = envelopes[0], envelopes[1]
     for time in range(0, length, LANES):
         store(x, time, load(x, time) - (load(one, time) + load(other, time)) * 0.5)
@@ -108,30 +110,41 @@ def _mirror(knots: np.ndarray, heights: np.ndarray, outer: int, step: int, count
 
 
 @kernel
-def _splines(knots: np.ndarray, heights: np.ndarray, length: int, work: np.ndarray, envelopes: np.ndarray) -> None:
+def _splines(count: int, length: int, work: np.ndarray, envelopes: np.ndarray) -> None:
     """Natural cubic splines through the even knots and through the odd ones, solved side by side."""
-    count = len(knots)
-    inverse, slope, factor, bend = work[1], work[2], work[3], work[4]  # bend is a sixth of the second derivative
-    for k in range(count - 2):
-        inverse[k] = 1 / (knots[k + 2] - knots[k])
-        slope[k] = (heights[k + 2] - heights[k]) * inverse[k]
-    factor[0] = factor[1] = bend[0] = bend[1] = bend[count - 2] = bend[count - 1] = 0
-    for k in range(count - 4):
-        left, right = knots[k + 2] - knots[k], knots[k + 4] - knots[k + 2]
-        pivot = 1 / (2 * (left + right) - left * factor[k])
-        factor[k + 2] = right * pivot
-        bend[k + 2] = (slope[k + 2] - slope[k] - left * bend[k]) * pivot
-    for k in range(count - 3, 1, -1):
-        bend[k] -= factor[k] * bend[k + 2]
+    knots, heights, gap, linear, cubic, bend = work[0], work[1], work[2], work[3], work[4], work[5]
+    for k in range(0, count, LANES):
+        width = load(knots, k + 2) - load(knots, k)
+        store(gap, k, width)
+        store(linear, k, (load(heights, k + 2) - load(heights, k)) / width)
+    _bends(count, gap, linear, cubic, bend)
+    for k in range(0, count, LANES):
+        width, here, there = load(gap, k), load(bend, k), load(bend, k + 2)
+        store(linear, k, load(linear, k) - width * (2 * here + there))
+        store(cubic, k, (there - here) / width)
     for side in range(2):
         envelope = envelopes[side]
-        for k in range(side, count - 2, 2):
-            knot = knots[k]
-            linear = slope[k] - (knots[k + 2] - knot) * (2 * bend[k] + bend[k + 2])
-            height, square, cubic = heights[k], 3 * bend[k], (bend[k + 2] - bend[k]) * inverse[k]
+        for k in range(np.uint64(side), np.uint64(count - 2), np.uint64(2)):
+            a, b, c, d = heights[k], linear[k], 3 * bend[k], cubic[k]
             # What is written past a piece's end, the next piece overwrites.
-            time, stop = max(knot, 0), min(knots[k + 2] + 1, length)
+            time, stop = max(int(knots[k]), 0), min(int(knots[k] + gap[k]) + 1, length)
+            u = load(RAMP, 0) + (time - knots[k])
             while time < stop:
-                u = load(RAMP, 0) + (time - knot)
-                store(envelope, time, height + u * (linear + u * (square + u * cubic)))
-                time += LANES
+                store(envelope, time, a + u * (b + u * (c + u * d)))
+                time, u = time + LANES, u + LANES
+
+
+@kernel
+def _bends(count: int, gap: np.ndarray, slope: np.ndarray, factor: np.ndarray, bend: np.ndarray) -> None:
+    """A sixth of the second derivative at each knot, by Thomas's algorithm. `factor` is scratch."""
+    bend[0] = bend[1] = bend[count - 2] = bend[count - 1] = 0
+    f1 = f2 = b1 = b2 = 0.0
+    for k in range(count - 4):
+        left, right = gap[k], gap[k + 2]
+        pivot = 1 / (2 * (left + right) - left * f2)
+        f1, f2, b1, b2 = right * pivot, f1, (slope[k + 2] - slope[k] - left * b2) * pivot, b1
+        factor[k + 2], bend[k + 2] = f1, b1
+    b1 = b2 = 0.0
+    for k in range(count - 3, 1, -1):
+        b1, b2 = bend[k] - factor[k] * b2, b1
+        bend[k] = b1

@@ -1,5 +1,7 @@
 """Tiles: (samples, 16) arrays that hold 16 signals side by side, one in each lane."""
 
+from typing import Any
+
 import numpy as np
 
 from ictal.features.lanes import LANES, kernel, load, single, store, transpose
@@ -27,7 +29,7 @@ def fill(tile: np.ndarray, flat: np.ndarray, starts: np.ndarray) -> None:
 
 
 @kernel
-def centre(tile: np.ndarray, start: int, out: np.ndarray):  # type: ignore[no-untyped-def]
+def centre(tile: np.ndarray, start: int, out: np.ndarray) -> Any:
     """Copies rows from `start` on to `out`, less their mean, which it returns."""
     # Summing from the first sample keeps a large offset from costing precision, and a constant gives exactly 0.
     origin = load(tile, start)

@@ -2,20 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from ictal.config import RATE, Config
-
-
-class Span(Protocol):
-    """A stretch of a recording without a gap."""
-
-    @property
-    def start_s(self) -> float: ...
-    @property
-    def samples(self) -> int: ...
+from ictal.corpus import Span
 
 
 @dataclass(frozen=True)
