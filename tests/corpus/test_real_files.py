@@ -9,7 +9,7 @@ import numpy as np
 import pyedflib
 import pytest
 
-from ictal.corpus import Span, edf_plus
+from ictal.corpus import Span, edf_plus, verify_checksums
 from ictal.corpus.edf import read_header
 from ictal.corpus.labels import merged, within
 from ictal.corpus.layouts.bids import parse_events
@@ -105,3 +105,10 @@ def test_bids_events():
         ]
         expected = [(float(row["onset"]), float(row["onset"]) + float(row["duration"])) for row in rows]
         np.testing.assert_allclose(merged(parse_events(path.read_text(), path.name).marks), expected)
+
+
+def test_the_published_checksums(tmp_path):
+    shutil.copyfile(DATA / "chbmit-meta/SHA256SUMS.txt", tmp_path / "SHA256SUMS.txt")
+    files = {f"chb02/{path.name}": path.read_bytes() for path in (DATA / "chbmit-meta/chb02").iterdir()}
+    corpus = listed(lay_out(tmp_path, files | {"chb02/chb02_01.edf": None}) / "chb02/chb02_01.edf")
+    assert verify_checksums(corpus) == ["chb02_01.edf: differs from SHA256SUMS.txt; download it again"]

@@ -57,3 +57,11 @@ def test_it_corrects_a_public_corpus_with_a_warning(tmp_path):
     files = {"sub-1/eeg/sub-1_eeg.edf": None, "sub-1/eeg/sub-1_events.tsv": "onset\tduration\teventType\n1\t900\tsz"}
     (recording,) = listed(lay_out(tmp_path, files | {"seizures.csv": HEADER + "sub-1_eeg.edf,1,9"})).recordings
     assert (recording.seizures, recording.patient) == (((1, 9),), "sub-1") and "differ" in recording.warnings[0]
+
+
+def test_the_patient_column_does_not_split_a_person_silently(tmp_path):
+    text = "patient,recording,start_s,end_s\nAnn,p01/night1.edf,1,2\nann,p02/day1.edf,,"
+    corpus = listed(lay_out(tmp_path, FILES | {"seizures.csv": text}))
+    assert [each.patient for each in corpus.recordings] == ["Ann", "Ann", "ann"]
+    assert "Ann and ann" in corpus.warnings[0]
+    assert listed(tmp_path, same_person={"ann": "Ann"}).warnings == ()

@@ -106,13 +106,10 @@ def _continuous(
     suspects = {path for found in findings.values() for path in found.suspects}
     chosen = {path: _choose(path, findings, settings) for path in paths}
     stated = {path: labels.patient for path, (_, labels) in chosen.items() if labels.patient}
+    stated |= patients.inherited(stated, [path for path, (layout, _) in chosen.items() if layout == "edf+"])
     cases, doubts = patients.cases(tree, paths, stated)
-    known = set(cases.values())
     if tree.whole:
-        doubts += [
-            f"source.same_person: there is no patient {name!r}; {patients.nearest(name, known)}"
-            for name in sorted(settings.same_person.keys() - known - set(settings.same_person.values()))
-        ]
+        doubts += patients.doubts(set(cases.values()), settings.same_person)
 
     found = []
     for key, path in zip(keys, paths, strict=True):

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from posixpath import basename, commonpath, dirname
 
 from ictal.corpus.layouts import bids, chbmit, siena, spreadsheet, tuh
-from ictal.corpus.tree import Tree
+from ictal.corpus.tree import Tree, by_folder
 from ictal.errors import IctalError
 
 UNKNOWN = "unknown"
@@ -32,6 +32,24 @@ def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[
     return found, []
 
 
+def inherited(stated: Mapping[str, str], unnamed: Sequence[str]) -> dict[str, str]:
+    """A recording that a table leaves out belongs to the patient that it gives the rest of the folder, if just one."""
+    names = {folder: {stated[path] for path in inside} for folder, inside in by_folder(stated).items()}
+    return {path: min(found) for path in unnamed if len(found := names.get(dirname(path), set())) == 1}
+
+
+def doubts(known: Collection[str], same_person: Mapping[str, str]) -> list[str]:
+    """Slips of spelling that would put one person in two folds."""
+    spellings: dict[str, set[str]] = {}
+    for case in known:
+        spellings.setdefault(re.sub(r"[\W_]", "", case.casefold()), set()).add(person(case, same_person))
+    alike = [" and ".join(sorted(names)) for _, names in sorted(spellings.items()) if len(names) > 1]
+    absent = sorted(same_person.keys() - {*known, *same_person.values()})
+    return [f"{names} are taken as different patients; if they are one, set source.same_person" for names in alike] + [
+        f"source.same_person: there is no patient {name!r}; {_nearest(name, known)}" for name in absent
+    ]
+
+
 def person(case: str, same_person: Mapping[str, str]) -> str:
     """Follows `same_person` to its end; the members of a circle all get its first name."""
     seen: list[str] = []
@@ -53,12 +71,12 @@ def select(cases: Mapping[str, str], people: Mapping[str, str], wanted: Sequence
     for name in wanted:
         paths = known.get(name) or known.get(f"sub-{name}")
         if not paths:
-            raise IctalError(f"source.patients: there is no patient {name!r}; {nearest(name, known)}")
+            raise IctalError(f"source.patients: there is no patient {name!r}; {_nearest(name, known)}")
         chosen |= paths
     return chosen
 
 
-def nearest(name: str, known: Collection[str]) -> str:
+def _nearest(name: str, known: Collection[str]) -> str:
     spelling = {other.lower(): other for other in known}
     close = difflib.get_close_matches(name.lower(), spelling, 1)
     some = ", ".join(sorted(known)[:8]) + (", ..." if len(known) > 8 else "")

@@ -37,7 +37,7 @@ def resample(inputs: np.ndarray, step: Fraction, start: int, stop: int) -> np.nd
 
 
 def _reach(step: Fraction) -> int:
-    return int(ZERO_CROSSINGS * max(step, 1)) + 1
+    return int(ZERO_CROSSINGS * max(float(step), 1)) + 1
 
 
 def _width(step: Fraction) -> int:

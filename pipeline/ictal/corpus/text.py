@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -24,10 +25,9 @@ def decode(data: bytes) -> str:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     else:
         encoding = "utf-8"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    # Byte by byte, since a file that was edited in two programs may hold both encodings.
+    text = re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
     return re.sub(r"\r+\n|\r", "\n", re.sub("[\ufeff\u200b\x1a]", "", text))
 
 
@@ -52,13 +52,17 @@ class Row:
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
 
+    def folded(self, column: str) -> str:
+        """In lower case, with ordinary letters, digits and spaces."""
+        return " ".join(unicodedata.normalize("NFKC", self[column]).casefold().split())
+
     def check(self) -> None:
         """Refuse a row whose cells may have slipped out of their columns."""
         if self.overfull:
             raise BadRecording(f"{self.where}: more cells than the header has; quote any that hold the separator")
 
     def seconds(self, column: str) -> float:
-        text = re.sub(r"\s*(s|secs?|seconds?)$", "", " ".join(self[column].lower().split()))
+        text = re.sub(r"\s*(s|secs?|seconds?)$", "", self.folded(column))
         problem = f"{self.where}: {column} is {self[column][:40]!r}"
         if clock := re.fullmatch(r"(\d{1,4}):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)", text):
             return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))

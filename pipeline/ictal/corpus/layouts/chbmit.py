@@ -95,7 +95,8 @@ def parse_summary(text: str, name: str) -> dict[str, Labels]:
 
 def _block(entries: list[tuple[str, str]], heading: str) -> list[Mark]:
     """Starts and ends are paired by their order, since their numbers are not always right."""
-    counts, marks, start = [], [], None
+    marks: list[Mark] = []
+    counts, start = [], None
     for line, where in entries:
         if count := re.fullmatch(r"number of seizures in file ?: ?(\d{1,6})", line):
             counts.append(int(count[1]))
@@ -142,7 +143,8 @@ def _wfdb(tree: Tree, file: File) -> list[Mark]:
     data, name = tree.read(file), tree.name(file.key)
     resolution = re.search(rb"time resolution: ([1-9]\d{0,5})", data[:64])
     rate = int(resolution[1]) if resolution else 256
-    marks, at, sample, start = [], 0, 0, None
+    marks: list[Mark] = []
+    at, sample, start = 0, 0, None
     while at + 2 <= len(data):
         code, step = divmod(struct.unpack_from("<H", data, at)[0], 1024)
         at += 2

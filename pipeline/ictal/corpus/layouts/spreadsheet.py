@@ -74,18 +74,19 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
         for spelling in set(map(_plain, (name, join(basename(folder), name), basename(name) if complete else name))):
             loose.setdefault(spelling, []).append(path)
 
-    strays, previous = [], []
+    strays: list[Row] = []
+    previous: list[str] = []
     for row in rows:
         name = row["recording"].replace("\\", "/")
         if not name:
             for path in previous if _timed(row) else ():
                 findings.labels[path].fail(f"{row.where}: a seizure with no recording follows this one's row; name it")
-            if _timed(row) and not previous and complete:
+            if not previous and complete and any(re.search(r"\d", row[column]) for column in TIMES):
                 strays.append(row)
             continue
         spellings = (_plain(name), _plain(join(row["patient"], name)), _plain(name).removeprefix(_plain(folder) + "/"))
         matches = [exact.get(name, []), *(loose.get(spelling, []) for spelling in spellings)]
-        previous = next((found for found in matches if len(found) == 1), None) or next(filter(None, matches), [])
+        previous = min(filter(None, matches), key=len, default=[])
         for path in previous:
             labels = findings.labels.setdefault(path, Labels())
             if len(previous) > 1:
@@ -157,7 +158,7 @@ def _timed(row: Row) -> bool:
 
 
 def _plain(name: str) -> str:
-    name = unicodedata.normalize("NFC", name).casefold().replace("\\", "/")
+    name = unicodedata.normalize("NFKC", name).casefold().replace("\\", "/")
     return re.sub(r"\.[eb]df$", "", "/".join(part.strip() for part in name.split("/") if part not in ("", ".")))
 
 

@@ -28,8 +28,8 @@ def parse_terms(text: str, name: str) -> Labels:
     labels = Labels([])
     for row in rows:
         row.check()
-        if row["label"].lower() == "seiz":
+        if row.folded("label") == "seiz":
             labels.add(Mark(row.seconds("start_time"), row.seconds("stop_time"), row.where))
-        elif row["label"].lower() != "bckg":
+        elif row.folded("label") != "bckg":
             raise BadRecording(f"{row.where}: the label is {row['label'][:40]!r}; write seiz or bckg")
     return labels
