@@ -111,7 +111,7 @@ def _mirror(knots: np.ndarray, heights: np.ndarray, outer: int, step: int, count
 
 @kernel
 def _splines(count: int, length: int, work: np.ndarray, envelopes: np.ndarray) -> None:
-    """Natural cubic splines through the even knots and through the odd ones, solved side by side."""
+    """Cubic splines through the even knots and through the odd ones, solved side by side."""
     knots, heights, gap, linear, cubic, bend = work[0], work[1], work[2], work[3], work[4], work[5]
     for k in range(0, count, LANES):
         width = load(knots, k + 2) - load(knots, k)
@@ -136,15 +136,29 @@ def _splines(count: int, length: int, work: np.ndarray, envelopes: np.ndarray) -
 
 @kernel
 def _bends(count: int, gap: np.ndarray, slope: np.ndarray, factor: np.ndarray, bend: np.ndarray) -> None:
-    """A sixth of the second derivative at each knot, by Thomas's algorithm. `factor` is scratch."""
-    bend[0] = bend[1] = bend[count - 2] = bend[count - 1] = 0
+    """A sixth of the second derivative at each knot, by Thomas's algorithm. `factor` is scratch.
+
+    The two outer pieces at each end are one cubic ("not a knot"); a spline with only three knots is natural.
+    """
     f1 = f2 = b1 = b2 = 0.0
     for k in range(count - 4):
         left, right = gap[k], gap[k + 2]
-        pivot = 1 / (2 * (left + right) - left * f2)
-        f1, f2, b1, b2 = right * pivot, f1, (slope[k + 2] - slope[k] - left * b2) * pivot, b1
+        lower, diagonal, upper = left, 2 * (left + right), right
+        first, last = k < 2, k >= count - 6
+        if first and not last:
+            diagonal, upper = (left + right) * (2 + left / right), right - left * left / right
+        elif last and not first:
+            diagonal, lower = (left + right) * (2 + right / left), left - right * right / left
+        pivot = 1 / (diagonal - lower * f2)
+        f1, f2, b1, b2 = upper * pivot, f1, (slope[k + 2] - slope[k] - lower * b2) * pivot, b1
         factor[k + 2], bend[k + 2] = f1, b1
     b1 = b2 = 0.0
     for k in range(count - 3, 1, -1):
         b1, b2 = bend[k] - factor[k] * b2, b1
         bend[k] = b1
+    for start in range(2):
+        end = count - 1 - (count - 1 - start) % 2
+        bend[start] = bend[end] = 0
+        if end - start > 4:
+            bend[start] = bend[start + 2] + (bend[start + 2] - bend[start + 4]) * gap[start] / gap[start + 2]
+            bend[end] = bend[end - 2] + (bend[end - 2] - bend[end - 4]) * gap[end - 2] / gap[end - 4]
