@@ -170,12 +170,19 @@ class Config(Settings):
         if len({band.lower() for band in self.bands}) < len(self.bands):
             raise ValueError("bands: one is listed twice")
         for band, (low, high) in self.band_limits.items():
-            if not re.fullmatch(SAFE_NAME, band) or band.lower() in (*WINDOW_COLUMNS, "correlation"):
+            if not re.fullmatch(SAFE_NAME, band) or band.lower() in (
+                *WINDOW_COLUMNS,
+                "correlation",
+                "channels",
+                "features",
+            ):
                 raise ValueError(f"bands: {band!r} cannot name a column and a folder")
             if not 0.1 <= low < high < RATE / 2:
                 raise ValueError(f"bands: {band} is {low:g}-{high:g} Hz; it must rise, within 0.1 to {RATE // 2} Hz")
         if self.model.feature_set != self.features.kind:
             raise ValueError(f"model.kind {self.model.kind} needs features.kind {self.model.feature_set}")
+        if self.sampling.perturbed and not getattr(self.features, "perturbed_copies", 0):
+            raise ValueError("sampling.perturbed needs features.kind welch, with features.perturbed_copies above 0")
         if not self.validation_fraction and (self.search or self.selection.in_folds):
             raise ValueError("a search or channel selection is judged on validation data; validation_fraction is 0")
         if not self.validation_fraction and self.events.false_alarms_per_day is not None:

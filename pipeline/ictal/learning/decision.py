@@ -5,20 +5,21 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ictal.config import Config
+from ictal.learning.folds import Split
 from ictal.learning.model_folder import Decision
 from ictal.scoring import EventRule, Track, choose_rule, choose_threshold
 from ictal.scoring.tracks import stretches
 
 
-def decide(tracks: Sequence[Track], config: Config, contiguous: bool) -> Decision:
+def decide(tracks: Sequence[Track], config: Config, split: Split) -> Decision:
     label = np.concatenate([np.zeros(0, bool), *(track.label for track in tracks if track.label is not None)])
     score = np.concatenate([np.zeros(0), *(track.score for track in tracks)])
     by, events = config.threshold, config.events
     threshold = choose_threshold(label, score, by) if isinstance(by, str) else by
     if not tracks:
         rule = EventRule(threshold, merge_s=events.merge_s)
-    elif contiguous:
-        pieces = tracks if config.protocol != "per-patient" else [piece for own in tracks for piece in _pieces(own)]
+    elif split.contiguous:
+        pieces = [piece for own in tracks for piece in _pieces(own)] if split.groups else tracks
         rule = choose_rule(pieces, events.false_alarms_per_day, events.merge_s)
     else:  # scattered windows make no events
         rule = EventRule(choose_threshold(label, score, "f1"), merge_s=events.merge_s, chosen_by="window F1")

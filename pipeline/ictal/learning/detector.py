@@ -44,7 +44,7 @@ class Detector:
 
     def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Of windows that are already scaled."""
-        return np.mean([scorer(x, present, rows) for scorer in self.scorers], axis=0, dtype=np.float64)
+        return np.array([scorer(x, present, rows) for scorer in self.scorers], np.float64).mean(axis=0)
 
     def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
         """The scores of a recording's windows, or of the `wanted` ones."""

@@ -17,7 +17,7 @@ from ictal.learning.members import Fit
 from ictal.learning.network import Net
 from ictal.learning.sampling import Examples
 from ictal.models.design import Network
-from ictal.scoring.windows import auroc
+from ictal.scoring.windows import window_metrics
 
 CHUNK = 512  # a larger batch is added up from pieces, which stay in the cache
 
@@ -124,7 +124,8 @@ def _validate(net: Net, examples: Examples, settings: Train, team: Team) -> dict
     log_odds = net.log_odds(examples.x, examples.present, examples.rows)
     losses = example_losses(torch.from_numpy(log_odds), torch.from_numpy(examples.label), settings).numpy()
     balanced = (losses[examples.label].mean() + losses[~examples.label].mean()) / 2
-    figures = torch.tensor([balanced, auroc(examples.label, log_odds)], dtype=torch.float64, device=team.device)
+    auroc = window_metrics(examples.label, log_odds, log_odds >= 0)["auroc"]
+    figures = torch.tensor([balanced, auroc], dtype=torch.float64, device=team.device)
     if team.size > 1:  # unlike machines could round apart, and then stop at different epochs
         distributed.broadcast(figures, 0)
     return {"validation_loss": float(figures[0]), "validation_auroc": float(figures[1])}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def final_split(labels: Labels, config: Config, same: dict[str, str] | None = No
         return Split((_patient_fold(0, sorted(labels), [], labels, config, rng),))
     # With one patient's seizures, only time can be held out.
     protocol = "per-patient" if same is None and _most_seizures(labels) > 1 else "shuffled"
-    split = make_split(labels, config.model_copy(update={"protocol": protocol}), config.seed, same)
+    split = make_split(labels, config.model_copy(update={"protocol": protocol, "folds": 5}), config.seed, same)
     fold = split.folds[0]
     others = frozenset((name, 0) for name in labels if all(name != own for own, _ in fold.train))
     only = Fold(0, fold.train | fold.validation | others, fold.test, frozenset())
@@ -142,7 +143,8 @@ def _by_recording(own: dict[str, np.ndarray], group: np.ndarray) -> dict[str, np
 
 def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
     folds: list[Fold] = []
-    groups, left_out = {}, []
+    groups: dict[str, np.ndarray] = {}
+    left_out: list[str] = []
     for patient, own in labels.items():
         runs, label = _seizure_runs(own), np.concatenate(list(own.values()))
         count = min(config.folds, len(runs))
@@ -151,7 +153,7 @@ def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
             continue
         ends = np.cumsum([len(part) for part in own.values()])
         cuts = []
-        for (_, stop), (start, _) in zip(runs, runs[1:], strict=False):  # between recordings if it can be
+        for (_, stop), (start, _) in pairwise(runs):  # between recordings if it can be
             middle, between = (stop + start) // 2, ends[(ends >= stop) & (ends <= start)]
             cuts.append(between[np.abs(between - middle).argmin()] if len(between) else middle)
         dealt = np.random.default_rng([seed, *patient.encode()]).permutation(len(runs)) % count
@@ -175,7 +177,8 @@ def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
 def _shuffled(cohorts: list[Labels], labels: Labels, config: Config, seed: int, same: dict[str, str] | None) -> Split:
     """Group 2k is tested in fold k and trains the others; group 2k + 1 is tested there too, and validates them."""
     folds: list[Fold] = []
-    groups, left_out = {}, []
+    groups: dict[str, np.ndarray] = {}
+    left_out: list[str] = []
     for cohort in cohorts:
         own = {recording: label for recordings in cohort.values() for recording, label in recordings.items()}
         label = np.concatenate(list(own.values()))
@@ -201,4 +204,6 @@ def _shuffled(cohorts: list[Labels], labels: Labels, config: Config, seed: int, 
     need = f"{config.folds} windows of each class"
     if not folds:
         raise _too_few(config, need, labels)
-    return Split(tuple(folds), groups, False, (f"not tested, for want of {need}: {', '.join(left_out)}",) * bool(left_out))
+    return Split(
+        tuple(folds), groups, False, (f"not tested, for want of {need}: {', '.join(left_out)}",) * bool(left_out)
+    )

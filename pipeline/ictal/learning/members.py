@@ -19,7 +19,9 @@ class Fit:
 NetworkFitter = Callable[[Job, Windows], dict[int, Fit]]
 
 
-def fit_detector(job: Job, windows: Windows, fit_networks: NetworkFitter, device: str = "cpu") -> tuple[Detector, list[Fit]]:
+def fit_detector(
+    job: Job, windows: Windows, fit_networks: NetworkFitter, device: str = "cpu"
+) -> tuple[Detector, list[Fit]]:
     """Networks go to `fit_networks`, which may be Ray Train; classical members are fitted here."""
     members, train = job.design.members, windows.train
     fits = {} if all(isinstance(member, Classifier) for member in members) else dict(fit_networks(job, windows))

@@ -45,7 +45,9 @@ def save_model(
     weights = f"weights-{digest[:12]}.safetensors"
     # A model travels: it keeps how the signal was read, but no name of a patient or a place.
     source = {"max_missing": config.source.max_missing}
-    settings = config.model_dump(mode="json") | {"source": source} | ({} if segment else {"channels": detector.channels})
+    settings = (
+        config.model_dump(mode="json") | {"source": source} | ({} if segment else {"channels": detector.channels})
+    )
     card = {
         "format": FORMAT,
         "model": name,
@@ -74,7 +76,9 @@ def load_detector(card: Card) -> Detector:
         )
         detector = Detector(design, card.channels, Scaler(arrays["scaler.mean"], arrays["scaler.spread"]), weights)
         # Score one blank window, so that settings which do not fit the weights show now.
-        blank = {name: np.zeros((1, len(card.channels), len(names[name])), np.float32) for name in design.inputs.columns}
+        blank = {
+            name: np.zeros((1, len(card.channels), len(names[name])), np.float32) for name in design.inputs.columns
+        }
         present = np.ones((1, len(card.channels)), bool)
         x = detector.scaler.scaled(design.inputs.prepare(blank, 0), present)
         detector.log_odds(x, present, np.zeros((1, design.context), np.int64))

@@ -26,7 +26,7 @@ class Examples:
     def only(self, chosen: np.ndarray, channels: Sequence[int] | None = None) -> "Examples":
         """A copy with some examples, and just the windows that they use."""
         used, rows = np.unique(self.rows[chosen], return_inverse=True)
-        at = used if channels is None else np.ix_(used, channels)
+        at = used if channels is None else np.ix_(used, np.array(channels))
         return Examples(self.x[at], self.present[at], rows.reshape(-1, self.rows.shape[1]), self.label[chosen])
 
 
@@ -60,7 +60,9 @@ def choose(labels: Labels, split: Split, config: Config, design: Design, seed: i
     """Each patient is sampled alone, so that no patient's labels can move what is drawn from another."""
     settings, choices = config.sampling, {}
     # Beside a cut in time, windows share signal or context with the other side.
-    guard = math.ceil(config.features.window_s / config.features.hop_s) + design.context + design.smooth_windows // 2 - 1
+    guard = (
+        math.ceil(config.features.window_s / config.features.hop_s) + design.context + design.smooth_windows // 2 - 1
+    )
     run = 1 if design.context == 1 else 2 * design.context  # consecutive examples share their context
     for patient, own in labels.items():
         rng = np.random.default_rng([seed, *patient.encode()])

@@ -17,7 +17,7 @@ from ictal.learning.sampling import Pool
 from ictal.learning.study import Study
 from ictal.outputs.predictions import write_predictions
 from ictal.scoring import choose_threshold, collapsed
-from ictal.scoring.windows import auroc
+from ictal.scoring.windows import window_metrics
 from ictal.storage import Store
 
 Result = dict[str, Any]
@@ -45,9 +45,9 @@ def judge(bench: Bench, job: Job) -> Result:
     detector, _ = fit_detector(job, windows, bench.fit_networks, bench.device)
     log_odds = detector.log_odds(examples.x, examples.present, examples.rows)
     score = np.exp(-np.logaddexp(0, -log_odds))
-    right = (score >= choose_threshold(examples.label, score, "balanced_accuracy")) == examples.label
-    balanced = (right[examples.label].mean() + right[~examples.label].mean()) / 2
-    return {"auroc": auroc(examples.label, log_odds), "balanced_accuracy": float(balanced)}
+    predicted = score >= choose_threshold(examples.label, score, "balanced_accuracy")
+    metrics = window_metrics(examples.label, log_odds, predicted)
+    return {name: metrics[name] for name in ("auroc", "balanced_accuracy")}
 
 
 def select(bench: Bench, job: Job, ranking: Sequence[int]) -> Result:
@@ -73,7 +73,7 @@ def test(bench: Bench, job: Job, store: Store, key: str, repeat: int, keep_model
     counts, fitted = windows.counts, time.perf_counter()
     del windows
     validation = [track for _, track in study.tracks(detector, bench.split, job.fold.validation)]
-    decision = decide(validation, job.config, bench.split.contiguous)
+    decision = decide(validation, job.config, bench.split)
     tracks, failure = list(study.tracks(detector, bench.split, job.fold.test)), None
     if tracks:
         write_predictions(store, f"{key}.parquet", tracks, decision.threshold, job.model, job.fold.number, repeat)

@@ -52,7 +52,7 @@ def all_bands(config: Config) -> Inputs:
         if not length:
             return x
         # A dropped signal is no background: against it, everything else would look like a seizure.
-        live = (columns[config.bands[-1]][:, :, mobility :: len(BAND_VALUES)] > 0).all(-1)
+        live = np.asarray((columns[config.bands[-1]][:, :, mobility :: len(BAND_VALUES)] > 0).all(-1))
         above = x - background(x, live, first, length, settings.baseline_percentile)
         return np.concatenate([x, above * live[:, :, None]], axis=-1)
 

@@ -1,6 +1,7 @@
 """Gradient-boosted trees on all bands, pooled over the channels."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
 
 def boosted(settings: AllBands) -> Classifier:
     def fit(x: np.ndarray, present: np.ndarray, label: np.ndarray, seed: int) -> Weights:
-        shape = dict(n_estimators=settings.trees, max_depth=settings.depth, learning_rate=0.06, max_bin=64)
+        shape: dict[str, Any] = dict(n_estimators=settings.trees, max_depth=settings.depth, learning_rate=0.06, max_bin=64)
         return fit_trees(pooled(x, present), label, seed, subsample=0.7, colsample_bytree=0.25, **shape)
 
     def scorer(weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:

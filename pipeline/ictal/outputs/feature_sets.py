@@ -67,7 +67,9 @@ def find_set(out: Store, config: Config) -> FeatureSet:
                 continue
             if all(band in catalog.settings["bands"] for band in wanted["bands"]):
                 edges = {band: (low, high) for band, low, high in catalog.settings["bands"]}
-                return FeatureSet(out, other, config.model_copy(update={"bands": (*edges,), "band_edges": edges}), catalog)
+                return FeatureSet(
+                    out, other, config.model_copy(update={"bands": (*edges,), "band_edges": edges}), catalog
+                )
     return FeatureSet(out, name, config, own)
 
 

@@ -29,6 +29,9 @@ class Card:
     sha256: str
     fingerprint: str
 
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
     @property
     def channels(self) -> tuple[str, ...]:
         return ("EEG",) if self.segment else self.config.channels

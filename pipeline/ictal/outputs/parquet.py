@@ -26,7 +26,13 @@ WINDOW_FIELDS = [
 def window_columns(entry: Entry, start_s: np.ndarray, end_s: np.ndarray, label: np.ndarray | None) -> list[pa.Array]:
     count = len(start_s)
     labels = pa.nulls(count, pa.int8()) if label is None else pa.array(label.astype(np.int8))
-    return [pa.repeat(entry.patient, count), pa.repeat(entry.recording, count), pa.array(start_s), pa.array(end_s), labels]
+    return [
+        pa.repeat(entry.patient, count),
+        pa.repeat(entry.recording, count),
+        pa.array(start_s),
+        pa.array(end_s),
+        labels,
+    ]
 
 
 def schema_with(fields: list[pa.Field], **metadata: Any) -> pa.Schema:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,9 @@ def write_predictions(
             arrays = [pa.repeat(model, count), pa.repeat(pa.scalar(fold, pa.int32()), count)]
             arrays += window_columns(entry, track.start_s, track.end_s, track.label)
             arrays += [pa.array(track.score, pa.float32()), pa.array((track.score >= threshold).astype(np.int8))]
-            tables.append(pa.Table.from_arrays([*arrays, pa.repeat(pa.scalar(repeat, pa.int32()), count)], schema=schema))
+            tables.append(
+                pa.Table.from_arrays([*arrays, pa.repeat(pa.scalar(repeat, pa.int32()), count)], schema=schema)
+            )
         if tables:
             writer.write_table(pa.concat_tables(tables))
 
@@ -89,5 +92,5 @@ def _by_recording(store: Store, key: str) -> Iterator[tuple[str, dict[str, np.nd
     names = table["recording"].combine_chunks().dictionary_encode()
     codes = names.indices.to_numpy()
     edges = [0, *(np.flatnonzero(np.diff(codes)) + 1), len(codes)]
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         yield names.dictionary[codes[start]].as_py(), {name: array[start:stop] for name, array in arrays.items()}

@@ -55,7 +55,9 @@ def read_receipt(run: Store, receipt: str) -> dict[str, Any] | None:
     return run.read_json(receipt, FORMAT)
 
 
-def write_receipt(run: Store, origin: Origin, config: Config, feature_set: str, files: Sequence[str], **more: Any) -> None:
+def write_receipt(
+    run: Store, origin: Origin, config: Config, feature_set: str, files: Sequence[str], **more: Any
+) -> None:
     run.write("config.yaml", to_yaml(config))
     receipt = {
         "format": FORMAT,
@@ -78,6 +80,8 @@ def why_stale(run: Store, origin: Origin) -> str | None:
     if receipt["fingerprint"] == origin.fingerprint:
         missing = sorted(set(receipt["files"]) - {file.key for file in run.list()})
         return f"output missing: {some(missing)}" if missing else None
+    if receipt["fingerprint"] is None:
+        return "it was stopped while writing its results"
     settings, before, now = flatten(receipt["config"]), receipt["made_from"], origin.recordings
     changes = {
         "settings changed": [key for key, value in origin.settings.items() if settings.get(key) != value],

@@ -1,0 +1,3 @@
+from ictal.cli import main
+
+main()

@@ -1,0 +1,184 @@
+"""One function for each command. `config` is a preset's name, a YAML file or a `Config`; paths may be `s3://`.
+
+They return plain dictionaries, log to the `ictal` logger, and raise `IctalError` for anything that the user can mend.
+"""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ictal.config import Config
+from ictal.config.loading import DEFAULT_PRESET, load
+from ictal.errors import IctalError
+from ictal.outputs.claim import claimed
+from ictal.stages.cluster import Cluster
+from ictal.storage import Store
+
+Location = str | os.PathLike[str]
+Settings = Config | Location
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False) -> dict[str, Any]:
+    """Extract, evaluate, train, mark the unlabelled recordings and report, doing only what is out of date.
+
+    Returns `metrics`, `models` (each one's folder), `detections` (as from `detect`, or None) and `report`.
+    """
+    from ictal.stages.pipeline import run_all
+
+    settings = _config(config)
+    corpus = _source(source, settings)
+    with _working(out, "run", corpus) as (store, cluster):
+        return run_all(corpus, store, settings, cluster, strict)
+
+
+def extract(
+    source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False
+) -> dict[str, Any]:
+    """Bring the Parquet features up to date. Returns `features` (their folder), counts, and what was `skipped`."""
+    from ictal.stages import extract as stage
+
+    settings = _config(config)
+    corpus = _source(source, settings)
+    with _working(out, "extract", corpus) as (store, cluster):
+        features, entries = stage.extract(corpus, store, settings, cluster, strict)
+    usable = [entry for entry in entries if not entry.skipped]
+    return {
+        "features": features.folder.url,
+        "recordings": len(usable),
+        "patients": len({entry.patient for entry in usable}),
+        "seizures": sum(len(entry.seizures or ()) for entry in usable),
+        "hours": sum(entry.duration_s for entry in usable) / 3600,
+        "skipped": {entry.recording: entry.skipped for entry in entries if entry.skipped},
+    }
+
+
+def evaluate(out: Location, config: Settings = DEFAULT_PRESET) -> dict[str, Any]:
+    """Cross-validate on the extracted features. Returns the content of `metrics.json`."""
+    from ictal.stages import evaluate as stage
+
+    settings = _config(config)
+    with _working(out, "evaluate") as (store, cluster):
+        return stage.evaluate(store, settings, cluster)
+
+
+def train(out: Location, config: Settings = DEFAULT_PRESET) -> dict[str, str]:
+    """Train the final models on all labelled patients. Returns each model's folder."""
+    from ictal.stages import train as stage
+
+    settings = _config(config)
+    with _working(out, "train") as (store, cluster):
+        return stage.train(store, settings, cluster)
+
+
+def select_channels(out: Location, config: Settings = DEFAULT_PRESET) -> dict[str, Any]:
+    """Find the few channels that are enough. Returns the content of `channels.json`."""
+    from ictal.stages import select as stage
+
+    settings = _config(config)
+    with _working(out, "select-channels") as (store, cluster):
+        return stage.select_channels(store, settings, cluster)
+
+
+def report(out: Location, config: Settings | None = None) -> list[str]:
+    """Write the report of the run that `config` names, or of every run in `out`. Returns the pages' paths."""
+    from ictal.stages.report import report_all
+
+    name = None if config is None else _config(config).name
+    with _working(out, "report") as (store, _):
+        return report_all(store, name)
+
+
+def detect(
+    model: Location,
+    source: Location,
+    out: Location,
+    *,
+    overrides: Overrides = (),
+    annotations: bool = False,
+    strict: bool = False,
+) -> dict[str, Any]:
+    """Mark the seizures in one file or a corpus. `overrides` may set `source.*`; the rest is the model's.
+
+    Returns `events` (by recording: `start_s`, `end_s`, `confidence`), `metrics` (None without labels) and `report`.
+    """
+    from ictal.outputs.model_card import read_card
+    from ictal.stages import detect as stage
+    from ictal.stages.report import report_detections
+
+    card = read_card(Store.at(model).readable())
+    settings = load(card.config, overrides)
+    if settings.model_copy(update={"source": card.config.source}) != card.config:
+        raise IctalError("detect takes only the source.* settings; the others are fixed by the model")
+    corpus = _source(source, settings)
+    with _working(out, "detect", corpus, card.folder) as (store, cluster):
+        found = stage.detect(card, corpus, store, settings.source, cluster, annotations, strict)
+        return found | {"report": report_detections(store, only_if_stale=True)}
+
+
+def inspect(source: Location, config: Settings = DEFAULT_PRESET, *, verify: bool = False) -> dict[str, Any]:
+    """What a corpus holds and what is wrong with it. `verify` also checks it against its SHA256SUMS.txt."""
+    from ictal.stages import inspect as stage
+
+    settings = _config(config)
+    return stage.inspect(_source(source, settings), settings, verify)
+
+
+def status(out: Location, config: Settings | None = None) -> dict[str, Any]:
+    """What is done, what is out of date and why, and what was skipped."""
+    from ictal.stages import status as stage
+
+    return stage.status(Store.at(out), None if config is None else _config(config))
+
+
+def prune(out: Location, *, dry_run: bool = False) -> dict[str, int]:
+    """Delete the feature sets that no run uses. Returns the bytes of each."""
+    from ictal.stages import prune as stage
+
+    with _working(out, "prune") as (store, _):
+        return stage.prune(store, dry_run)
+
+
+def demo(out: Location = "ictal-demo", config: Settings = DEFAULT_PRESET) -> dict[str, Any]:
+    """Make a small synthetic corpus in `out`, and `run` on it."""
+    from ictal.corpus.synthetic import write_corpus
+
+    settings, corpus = _config(config), Store.at(out).child("synthetic-corpus")
+    write_corpus(corpus)
+    return run(corpus.url, out, settings)
+
+
+def load_features(
+    out: Location,
+    config: Settings = DEFAULT_PRESET,
+    *,
+    columns: Sequence[str] | None = None,
+    patients: Sequence[str] | None = None,
+) -> dict[str, Any]:
+    """The extracted features as arrays, a row a window. All of CHB-MIT is 2.8 GB a band, so ask for what you need.
+
+    Returns `patient`, `recording`, `start_s`, `end_s`, `label` (-1 if unlabelled), `present`, `channels`, `features`
+    (each column's value names), and each column: (windows, channels, seconds, 11) for a band, else
+    (windows, channels, values).
+    """
+    from ictal.outputs.arrays import feature_arrays
+
+    return feature_arrays(Store.at(out), _config(config), columns, patients)
+
+
+def _config(config: Settings) -> Config:
+    return config if isinstance(config, Config) else load(config)
+
+
+def _source(source: Location, config: Config) -> Store:
+    return Store.at(source, config.source.endpoint_url, config.source.profile)
+
+
+@contextlib.contextmanager
+def _working(out: Location, command: str, *inputs: Store) -> Iterator[tuple[Store, Cluster]]:
+    store = Store.at(out)
+    if not inputs and not any(store.stat(key) for key in ("source.json", "detections.json")):
+        raise IctalError(f"{store.url} holds nothing that ictal made; run `ictal extract SOURCE OUT` first")
+    with claimed(store, command), Cluster(store, *inputs) as cluster:
+        yield store, cluster

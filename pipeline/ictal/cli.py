@@ -1,0 +1,195 @@
+"""The command line: it parses, calls the API, and prints."""
+
+import json
+import logging
+import signal
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import ictal
+from ictal.errors import IctalError
+from ictal.progress import log, printable
+from ictal.reporting import terminal
+
+if TYPE_CHECKING:
+    from ictal.config import Config
+
+app = typer.Typer(
+    help="Detect seizures in scalp EEG, and tell how well that works on a new patient. "
+    "Research software, not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _be_verbose(wanted: bool) -> None:
+    if wanted:
+        log.setLevel(logging.DEBUG)
+
+
+Source = Annotated[str, typer.Argument(metavar="SOURCE", help="A folder of recordings or one file; local or s3://.")]
+Out = Annotated[str, typer.Argument(metavar="OUT", help="Where results go; local or s3://.")]
+Preset = Annotated[
+    str | None, typer.Option("--config", metavar="PRESET|FILE", help="A preset or a YAML file.  [default: band-gcn]")
+]
+Sets = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; repeatable.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Fail if any recording is skipped.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Show Ray's own messages.", callback=_be_verbose)]
+
+
+def _settings(preset: str | None, sets: list[str] | None) -> "Config":
+    return ictal.Config.load(preset or "band-gcn", sets or ())
+
+
+def _print(text: str) -> None:
+    print(printable(text))
+
+
+def _print_json(value: Any) -> None:
+    print(json.dumps(value, indent=1))
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"ictal {version('ictal')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)
+    ] = False,
+    verbose: Verbose = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(out: Out = "ictal-demo", config: Preset = None, sets: Sets = None, verbose: Verbose = False) -> None:
+    """Make a small synthetic corpus, and run everything on it."""
+    _print(terminal.run(ictal.demo(out, _settings(config, sets))))
+    _print("The corpus is SYNTHETIC: these figures show that the pipeline works, and nothing about real EEG.")
+
+
+@app.command()
+def run(
+    source: Source, out: Out, config: Preset = None, sets: Sets = None, strict: Strict = False, verbose: Verbose = False
+) -> None:
+    """Extract, evaluate, train and report; only what is out of date."""
+    _print(terminal.run(ictal.run(source, out, _settings(config, sets), strict=strict)))
+
+
+@app.command()
+def inspect(
+    source: Source,
+    config: Preset = None,
+    sets: Sets = None,
+    as_json: Json = False,
+    verify: Annotated[bool, typer.Option("--verify", help="Check every file against SHA256SUMS.txt.")] = False,
+    strict: Strict = False,
+    verbose: Verbose = False,
+) -> None:
+    """Show what is there and what is wrong with it, without decoding signals."""
+    found = ictal.inspect(source, _settings(config, sets), verify=verify)
+    _print_json(found) if as_json else _print(terminal.inspection(found))
+    skipped = sum(row["skipped"] is not None for row in found["recordings"])
+    if found["checksum_problems"]:
+        raise IctalError(f"{len(found['checksum_problems'])} problem(s) against SHA256SUMS.txt")
+    if strict and skipped:
+        raise IctalError(f"--strict: {skipped} of {len(found['recordings'])} recordings would be skipped")
+
+
+@app.command()
+def extract(
+    source: Source, out: Out, config: Preset = None, sets: Sets = None, strict: Strict = False, verbose: Verbose = False
+) -> None:
+    """Turn recordings into Parquet features."""
+    _print(terminal.extraction(ictal.extract(source, out, _settings(config, sets), strict=strict)))
+
+
+@app.command()
+def evaluate(out: Out, config: Preset = None, sets: Sets = None, verbose: Verbose = False) -> None:
+    """Cross-validate on the extracted features."""
+    _print(terminal.metrics(ictal.evaluate(out, _settings(config, sets))))
+
+
+@app.command()
+def train(out: Out, config: Preset = None, sets: Sets = None, verbose: Verbose = False) -> None:
+    """Train the final models on all labelled patients."""
+    _print(terminal.models(ictal.train(out, _settings(config, sets))))
+
+
+@app.command()
+def report(out: Out, config: Preset = None, sets: Sets = None, verbose: Verbose = False) -> None:
+    """Write report.html for one run, or for all of them."""
+    _print("\n".join(ictal.report(out, _settings(config, sets) if config or sets else None)))
+
+
+@app.command()
+def detect(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model folder: OUT/runs/NAME/models/MODEL.")],
+    source: Source,
+    out: Out,
+    sets: Sets = None,
+    annotations: Annotated[bool, typer.Option("--annotations", help="Also write EDF+ annotation files.")] = False,
+    strict: Strict = False,
+    verbose: Verbose = False,
+) -> None:
+    """Mark the seizures in one file or a corpus."""
+    found = ictal.detect(model, source, out, overrides=sets or (), annotations=annotations, strict=strict)
+    _print(terminal.detections(found))
+
+
+@app.command()
+def select_channels(out: Out, config: Preset = None, sets: Sets = None, verbose: Verbose = False) -> None:
+    """Find the few channels that are enough."""
+    _print(terminal.selection(ictal.select_channels(out, _settings(config, sets))))
+
+
+@app.command()
+def status(out: Out, config: Preset = None, sets: Sets = None, as_json: Json = False, verbose: Verbose = False) -> None:
+    """Show what is done, what is out of date and why, and what was skipped."""
+    found = ictal.status(out, _settings(config, sets) if config or sets else None)
+    _print_json(found) if as_json else _print(terminal.status(found))
+
+
+@app.command()
+def prune(
+    out: Out,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be deleted.")] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Delete the features that no run uses."""
+    sizes = ictal.prune(out, dry_run=dry_run)
+    lines = [
+        f"{'would delete' if dry_run else 'deleted'} features/{name}, {size / 1e6:,.1f} MB"
+        for name, size in sizes.items()
+    ]
+    _print("\n".join(lines) or "every feature set is in use")
+
+
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        mark = "warning: " if record.levelno >= logging.WARNING else ""
+        print(mark + printable(record.getMessage()), file=sys.stderr, flush=True)  # a progress bar swaps the stream
+
+
+def main() -> None:
+    log.addHandler(_Lines())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    # A scheduler or `ray job stop` ends a job with SIGTERM; clean up as for Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="ictal")
+    except IctalError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,28 @@
+"""What `detect` leaves in its OUT."""
+
+from ictal.errors import IctalError
+from ictal.outputs.catalog import Catalog, parquet_key
+from ictal.outputs.metrics import Marked, marked
+from ictal.outputs.predictions import read_predictions
+from ictal.scoring import EventRule, events_key
+from ictal.storage import Store, concurrently
+
+CATALOG = "detections.json"
+PREDICTIONS = "predictions"
+
+
+def annotations_key(recording: str) -> str:
+    return events_key(recording).removesuffix("_events.tsv") + "_annotations.edf"
+
+
+def read_detections(out: Store, rule: EventRule) -> tuple[Catalog, list[Marked]]:
+    """The recordings of the latest SOURCE, scored and marked."""
+    catalog = Catalog.read(out, CATALOG)
+    if catalog is None:
+        raise IctalError(f"{out.url} has no {CATALOG}; run `ictal detect` first")
+    entries = (catalog.entries.get(name) for name in catalog.settings["recordings"])
+    scored = concurrently(
+        lambda entry: read_predictions(out, [f"{PREDICTIONS}/{parquet_key(entry.recording)}"], [entry])[0],
+        [entry for entry in entries if entry and not entry.skipped],
+    )
+    return catalog, [marked(each, {-1: rule}) for each in scored]

@@ -1,0 +1,139 @@
+"""Results as plain text, for standard output."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ictal.progress import some
+
+_WINDOW_COLUMNS = {
+    "auroc": "AUROC",
+    "accuracy": "accuracy",
+    "balanced_accuracy": "balanced",
+    "sensitivity": "sensitivity",
+    "specificity": "specificity",
+}
+MOST_EVENTS = 40
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: Sequence[int] = (0,)) -> str:
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(len(cell) for cell in column) for column in zip(*cells, strict=True)]
+    aligned = (
+        [cell.ljust(widths[i]) if i in left else cell.rjust(widths[i]) for i, cell in enumerate(row)] for row in cells
+    )
+    return "\n".join("  ".join(row).rstrip() for row in aligned)
+
+
+def _number(value: float | None, digits: int = 3) -> str:
+    return "-" if value is None else f"{value:.{digits}f}"
+
+
+def metrics(document: dict[str, Any]) -> str:
+    models, rows, flags = document["models"], [], []
+    first = next(iter(models.values()))
+    timeline = first["total"]["seizures"] is not None
+    for name, model in models.items():
+        mean, total, interval, spread = model["mean"], model["total"], model["interval"]["auroc"], model.get("spread")
+        row = [name, *(_number(mean[key]) for key in _WINDOW_COLUMNS)]
+        row[1] += f" ±{_number(spread['auroc'])}" if spread else ""
+        row[1] += f" [{interval[0]:.2f}, {interval[1]:.2f}]" if interval else ""
+        if timeline:
+            row += [f"{total['seizures_found']:.4g}/{total['seizures']:.4g}", _number(mean["false_alarms_per_day"], 1)]
+        rows.append(row)
+        for how in dict.fromkeys(fold["how"] for fold in model.get("collapsed_folds", ())):
+            folds = [str(fold["fold"]) for fold in model["collapsed_folds"] if fold["how"] == how]
+            flags.append(f"Collapsed, and counted in the means: {name}, fold {some(folds, 8)}: {how}")
+    header = ["model", *_WINDOW_COLUMNS.values(), *["found", "false alarms/day"] * timeline]
+    title = document["protocol"] + (" (LEAKY)" if document["leaky"] else "")
+    title += f": means over {len(first['patients'])} patient(s) [95% interval]" if timeline else ""
+    title += f", ± the spread of {len(first['repeats'])} repeats" if "repeats" in first else ""
+    return "\n".join([title, table(header, rows), *document["notes"], *flags])
+
+
+def models(folders: dict[str, str]) -> str:
+    return "\n".join(f"model: {folder}" for folder in folders.values())
+
+
+def run(result: dict[str, Any]) -> str:
+    found, folder = result["detections"], next(iter(result["models"].values())).rpartition("/")[0]
+    marks = [f"\nUnlabelled recordings:\n{detections(found)}"] if found and found["events"] else []
+    return "\n".join([metrics(result["metrics"]), *marks, f"\nmodels: {folder}", f"report: {result['report']}"])
+
+
+def extraction(result: dict[str, Any]) -> str:
+    counts = ", ".join(f"{result[key]} {key}" for key in ("recordings", "patients", "seizures"))
+    return f"{counts}, {result['hours']:.1f} h; {len(result['skipped'])} skipped\nfeatures: {result['features']}"
+
+
+def detections(result: dict[str, Any]) -> str:
+    rows = [
+        (name, f"{event['start_s']:.0f}", f"{event['end_s']:.0f}", f"{event['confidence']:.2f}")
+        for name, events in result["events"].items()
+        for event in events
+    ]
+    lines = [f"{len(rows)} event(s) in {len(result['events'])} recording(s), by the model {result['model']}"]
+    if 0 < len(rows) <= MOST_EVENTS:
+        lines.append(table(("recording", "start_s", "end_s", "confidence"), rows))
+    if result["metrics"]:
+        lines.append(metrics(result["metrics"]))
+    return "\n".join([*lines, f"events and report.html: {result['out']}"])
+
+
+def selection(result: dict[str, Any]) -> str:
+    rows = [
+        (s["channel"], s["channels"], _number(s["balanced_accuracy"]), "kept" if s["kept"] else "")
+        for s in result["steps"]
+    ]
+    steps = table(("channel", "channels", "validation balanced accuracy", ""), rows)
+    note = "These figures chose the channels, so they flatter them; `--set selection.in_folds=true` tests the choice."
+    return f"{steps}\n{note}\nTo use the selection: --set 'channels=[{','.join(result['selected'])}]'"
+
+
+def inspection(found: dict[str, Any]) -> str:
+    recordings, patients = found["recordings"], dict[str, list[dict[str, Any]]]()
+    for row in recordings:
+        patients.setdefault(row["patient"], []).append(row)
+
+    def line(name: str, rows: Sequence[dict[str, Any]], montages: bool = True) -> list[object]:
+        seizures = [seizure for row in rows for seizure in row["seizures"] or ()]
+        return [
+            name,
+            f"{sum(row['duration_s'] or 0 for row in rows) / 3600:.1f}",
+            len(rows),
+            len(seizures),
+            f"{sum(end - start for start, end in seizures):.0f}",
+            sum(row["seizures"] is None and not row["skipped"] for row in rows),
+            sum(bool(row["skipped"]) for row in rows),
+            ", ".join(sorted({row["montage"] for row in rows if row["montage"]})) * montages,
+        ]
+
+    header = ("patient", "hours", "recordings", "seizures", "ictal_s", "unlabelled", "skipped", "montages")
+    rows = [*(line(name, patients[name]) for name in sorted(patients)), line(f"all {len(patients)}", recordings, False)]
+    warned: dict[str, list[str]] = {}
+    for row in recordings:
+        for warning in row["warnings"]:
+            warned.setdefault(warning, []).append(row["recording"])
+    problems = [f"skipped: {row['recording']}: {row['skipped']}" for row in recordings if row["skipped"]]
+    problems += [f"warning: {some(names, 3)}: {warning}" for warning, names in warned.items()]
+    problems += [f"warning: {warning}" for warning in found["warnings"]]
+    problems += [f"checksum: {problem}" for problem in found["checksum_problems"] or ()]
+    verified = ["Every checksum matches."] if found["checksum_problems"] == [] else []
+    return "\n".join(
+        [f"layout: {found['layout']}", table(header, rows, (0, 7)), "", *(problems or ["No problems."]), *verified]
+    )
+
+
+def status(found: dict[str, Any]) -> str:
+    lines = [f"source: {found['source']}", *([f"running: {found['running']}"] if found["running"] else [])]
+    folders = {f"features/{name}": summary for name, summary in found["features"].items()}
+    for name, own in (folders | ({"detections": found["detections"]} if found["detections"] else {})).items():
+        lines.append(f"{name}: {own['recordings']} recordings ({own['unlabelled']} unlabelled), {own['hours']:.1f} h")
+        if "runs" in own:
+            lines[-1] += f"; used by {', '.join(own['runs']) or 'no run'}"
+        lines += [f"  skipped {recording}: {why}" for recording, why in own["skipped"].items()]
+    rows = [
+        (name, stage, own["state"], own["why"] or "")
+        for name, run in found["runs"].items()
+        for stage, own in run.items()
+    ]
+    return "\n".join([*lines, "", table(("run", "stage", "state", "why"), rows, range(4))] if rows else lines)

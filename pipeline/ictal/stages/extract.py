@@ -1,0 +1,71 @@
+"""Recordings to Parquet features."""
+
+from dataclasses import replace
+from functools import partial
+
+from ictal.config import Config
+from ictal.corpus import Corpus, Recording, list_corpus
+from ictal.errors import IctalError
+from ictal.features import blocks
+from ictal.outputs.catalog import Catalog, Entry, of_patients
+from ictal.outputs.feature_files import write_features
+from ictal.outputs.feature_sets import FeatureSet, feature_settings, find_set, read_listing, write_listing
+from ictal.progress import log
+from ictal.stages.cluster import Cluster
+from ictal.stages.sweep import Item, Target, check_skipped, opened, sweep
+from ictal.storage import Store
+
+
+def extract(
+    source: Store, out: Store, config: Config, cluster: Cluster, strict: bool
+) -> tuple[FeatureSet, list[Entry]]:
+    corpus = list_corpus(source, config.source, exclude=out)
+    for warning in corpus.warnings:
+        log.warning("%s", warning)
+    _check_same_source(source, out, corpus)
+    if corpus.recordings[0].segment and config.features.kind != "transforms":
+        raise IctalError(f"{source.url} holds single-channel segments, which only `--config gft` can use")
+    features = find_set(out, config)
+    target, items, gone = plan(source, corpus, features)
+    write_listing(out, source, config, [item.wanted for item in items])
+    known = features.catalog.entries if features.catalog else {}
+    catalog = Catalog(known, feature_settings(features.config), list(corpus.warnings))
+    work = partial(_extract_one, features.folder, features.config)
+    catalog = sweep("extract", target, catalog, items, gone, work, cluster)
+    entries = [catalog.entries[recording.id] for recording in corpus.recordings]
+    if config.source.patients is None:  # what a run that died wrote for recordings that have since gone
+        out.keep_only(
+            target.parquet_folder, (target.files(entry.recording)[0] for entry in entries if not entry.skipped)
+        )
+    check_skipped(entries, strict)
+    return replace(features, catalog=catalog), entries
+
+
+def plan(source: Store, corpus: Corpus, features: FeatureSet) -> tuple[Target, list[Item], list[str]]:
+    """Where the features go, what should be there, and which recordings have left the source."""
+    config = features.config
+    items = [Item(Entry.of(each, config, source.url, features.name), each, each.size) for each in corpus.recordings]
+    found = {recording.id for recording in corpus.recordings}
+    known = of_patients(features.catalog.entries.values() if features.catalog else (), config.source.patients)
+    target = Target(features.out, features.catalog_key, f"features/{features.name}")
+    return target, items, [entry.recording for entry in known if entry.recording not in found]
+
+
+def _check_same_source(source: Store, out: Store, corpus: Corpus) -> None:
+    """A corpus may move. But a mistyped SOURCE must not pass for "everything was deleted"."""
+    before = read_listing(out)
+    if (
+        before
+        and before["url"] != source.url
+        and not any(each.id in before["recordings"] for each in corpus.recordings)
+    ):
+        raise IctalError(
+            f"{out.url} holds the features of {before['url']}, and {source.url} has none of those recordings; "
+            "give each corpus its own OUT"
+        )
+
+
+def _extract_one(folder: Store, config: Config, wanted: Entry, recording: Recording) -> Entry:
+    entry, signal = opened(wanted, recording, config)
+    write_features(folder, entry, config, blocks(signal, config))
+    return entry

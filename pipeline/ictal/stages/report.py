@@ -1,0 +1,67 @@
+"""Writing the reports, and knowing when one is out of date."""
+
+from ictal.errors import IctalError
+from ictal.outputs.catalog import Catalog
+from ictal.outputs.detections import CATALOG
+from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, read_receipt, run_folder, run_names
+from ictal.progress import log
+from ictal.storage import Store, fingerprint
+
+FORMAT = 1
+PAGE, RECEIPT = "report.html", "report.json"
+
+
+def report_all(out: Store, name: str | None) -> list[str]:
+    """The page of one run, or every page that `out` has results for."""
+    if name is not None:
+        return [report(out, name)]
+    pages = [report(out, run) for run in run_names(out) if run_folder(out, run).stat(EVALUATION)]
+    if out.stat(CATALOG):
+        pages.append(report_detections(out))
+    if not pages:
+        raise IctalError(f"{out.url} has no results to report; run `ictal evaluate` first")
+    return pages
+
+
+def report(out: Store, name: str, only_if_stale: bool = False) -> str:
+    run = run_folder(out, name)
+    if read_receipt(run, EVALUATION) is None:
+        known = ", ".join(run_names(out)) or "none"
+        raise IctalError(f"{run.url} has not been evaluated; run `ictal evaluate` first. The runs in OUT: {known}")
+    why = why_report_stale(out, name) if only_if_stale else "writing"
+    log.info("report: %s", why or "up to date")
+    if why:
+        from ictal.reporting import run_page
+
+        made_from = _made_from(out, name)
+        run.write(PAGE, run_page(out, name))
+        run.write_json(RECEIPT, {"format": FORMAT, "fingerprint": made_from})
+    return run.path(PAGE)
+
+
+def report_detections(out: Store, only_if_stale: bool = False) -> str:
+    made_from = fingerprint(out.read_json(CATALOG))
+    receipt = out.read_json(RECEIPT, FORMAT)
+    if not (only_if_stale and out.stat(PAGE) and receipt and receipt["fingerprint"] == made_from):
+        from ictal.reporting import detection_page
+
+        out.write(PAGE, detection_page(out))
+        out.write_json(RECEIPT, {"format": FORMAT, "fingerprint": made_from})
+    return out.path(PAGE)
+
+
+def why_report_stale(out: Store, name: str) -> str | None:
+    run = run_folder(out, name)
+    receipt = run.read_json(RECEIPT, FORMAT)
+    if receipt is None or not run.stat(PAGE):
+        return "not done yet"
+    return None if receipt["fingerprint"] == _made_from(out, name) else "the results in OUT have changed"
+
+
+def _made_from(out: Store, name: str) -> str:
+    """A page shows its own run, what was skipped, and the other runs beside it."""
+    own = [read_receipt(run_folder(out, name), receipt) or {} for receipt in (EVALUATION, TRAINING, SELECTION)]
+    others = [read_receipt(run_folder(out, other), EVALUATION) or {} for other in run_names(out) if other != name]
+    catalog = Catalog.read(out, f"catalog/{own[0].get('feature_set')}.json") or Catalog()
+    skipped = {entry.recording: entry.skipped for entry in catalog.entries.values() if entry.skipped}
+    return fingerprint([receipt.get("fingerprint") for receipt in (*own, *others)], skipped)

@@ -1,0 +1,100 @@
+"""What is done in an OUT, what is out of date and why, and what was skipped. It changes nothing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ictal.config import Config
+from ictal.corpus import list_corpus
+from ictal.errors import IctalError
+from ictal.outputs import claim
+from ictal.outputs.catalog import Catalog, Entry, of_patients
+from ictal.outputs.detections import CATALOG
+from ictal.outputs.feature_sets import FeatureSet, behind, current_entries, find_set, read_listing, stored_sets
+from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, origin_of, run_folder, run_names, why_stale
+from ictal.progress import some
+from ictal.stages.extract import plan
+from ictal.stages.report import why_report_stale
+from ictal.stages.sweep import by_reason, due
+from ictal.storage import Store
+
+FORMAT = 1
+STAGES = {"evaluate": EVALUATION, "train": TRAINING, "select-channels": SELECTION}
+
+
+def status(out: Store, asked: Config | None) -> dict[str, Any]:
+    """Each stored run is judged by its own settings, and the one named by `asked` by those."""
+    listing, detections = read_listing(out), Catalog.read(out, CATALOG)
+    if listing is None and detections is None:
+        raise IctalError(f"{out.url} holds nothing that ictal made; start with `ictal run SOURCE OUT`")
+    configs = {name: Config.load(run_folder(out, name).path("config.yaml")) for name in run_names(out)}
+    if listing and (asked or not configs):
+        asked = asked or Config.load()
+        configs[asked.name] = asked
+    used = {name: find_set(out, config) for name, config in configs.items()}
+    catalogs = {name: Catalog.read(out, f"catalog/{name}.json") or Catalog() for name in stored_sets(out)}
+    running = claim.holder(out)
+    return {
+        "format": FORMAT,
+        "source": listing["url"] if listing else detections and detections.settings["source"],
+        "running": claim.describe(running) if running else None,
+        "features": {
+            name: _summary(catalog) | {"runs": [run for run, features in used.items() if features.name == name]}
+            for name, catalog in catalogs.items()
+        },
+        "runs": {name: _run(used[name], config, listing) for name, config in configs.items() if listing},
+        "detections": _summary(detections) if detections else None,
+    }
+
+
+def _summary(catalog: Catalog) -> dict[str, Any]:
+    entries = catalog.entries.values()
+    return {
+        "recordings": sum(not entry.skipped for entry in entries),
+        "unlabelled": sum(not entry.skipped and not entry.labelled for entry in entries),
+        "hours": sum(entry.duration_s for entry in entries) / 3600,
+        "skipped": {entry.recording: entry.skipped for entry in entries if entry.skipped},
+    }
+
+
+def _state(why: str | None, exists: bool = True) -> dict[str, str | None]:
+    return {"state": "not done" if not exists else "out of date" if why else "done", "why": why if exists else None}
+
+
+def _run(features: FeatureSet, config: Config, listing: dict[str, Any]) -> dict[str, Any]:
+    run = run_folder(features.out, config.name)
+    extraction, entries = _extraction(features, config, listing)
+    states = {"extract": extraction}
+    for stage, receipt in STAGES.items():
+        exists = run.stat(receipt) is not None
+        if exists or receipt != SELECTION:
+            why = why_stale(run, origin_of(receipt, config, entries)) if features.catalog else "it has no features"
+            states[stage] = _state(why, exists)
+    waiting = "it waits for evaluate" if states["evaluate"]["state"] != "done" else None
+    states["report"] = _state(waiting or why_report_stale(features.out, config.name), bool(run.stat("report.html")))
+    return states
+
+
+def _extraction(
+    features: FeatureSet, config: Config, listing: dict[str, Any]
+) -> tuple[dict[str, Any], Sequence[Entry]]:
+    """The state of the features, and the entries as they would be after extracting again."""
+    if features.catalog is None:
+        return _state(None, exists=False), []
+    known = features.catalog.entries
+    source = Store.at(listing["url"], listing["endpoint_url"], listing["profile"])
+    try:
+        corpus = list_corpus(source, config.source, exclude=features.out)
+    except IctalError as error:
+        late = behind(features, config)
+        state = _state(f"not yet extracted: {some(late)}" if late else None)
+        entries = of_patients(known.values(), config.source.patients) if late else current_entries(features, config)
+        return state | {"why": state["why"] or f"as last listed; the source is out of reach: {error}"}, entries
+    target, items, gone = plan(source, corpus, features)
+    reasons = due(target, features.catalog, items, target.on_disk())
+    entries = [
+        replace(item.wanted, seizures=item.source.seizures) if name in reasons else known[name]
+        for item in items
+        for name in [item.wanted.recording]
+    ]
+    return _state(by_reason(reasons | dict.fromkeys(gone, "removed")) or None), entries

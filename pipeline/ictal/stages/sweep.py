@@ -1,0 +1,151 @@
+"""Bring a folder with one Parquet file a recording up to date. Extraction and detection are both this."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ictal.config import Config
+from ictal.corpus import Recording, Signal, open_signal
+from ictal.errors import BadRecording, IctalError, Unreadable
+from ictal.features import highest_hz
+from ictal.outputs.catalog import Catalog, Entry, describe, parquet_key, why_due
+from ictal.outputs.parquet import footer_entry
+from ictal.progress import log, progress, some
+from ictal.stages.cluster import Cluster
+from ictal.storage import PARTIAL, Store, concurrently
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a sweep writes, all within `store`."""
+
+    store: Store
+    catalog_key: str
+    parquet_folder: str
+    side_files: Callable[[str], Sequence[str]] | None = None  # written before the Parquet file
+
+    def files(self, recording: str) -> list[str]:
+        return [
+            f"{self.parquet_folder}/{parquet_key(recording)}",
+            *(self.side_files(recording) if self.side_files else ()),
+        ]
+
+    def on_disk(self) -> set[str]:
+        return {file.key for file in self.store.list("" if self.side_files else self.parquet_folder)}
+
+
+@dataclass(frozen=True)
+class Item:
+    wanted: Entry
+    source: Any  # what the work reads it from
+    size: int
+
+
+def due(target: Target, catalog: Catalog, items: Iterable[Item], on_disk: set[str]) -> dict[str, str]:
+    """Why each recording that is not current must be read."""
+    reasons = {}
+    for item in items:
+        name = item.wanted.recording
+        if why := why_due(item.wanted, catalog.entries.get(name), on_disk.issuperset(target.files(name))):
+            reasons[name] = why
+    return reasons
+
+
+def by_reason(reasons: dict[str, str]) -> str:
+    names = {why: [name for name, own in reasons.items() if own == why] for why in dict.fromkeys(reasons.values())}
+    return "; ".join(f"{why}: {some(own)}" for why, own in names.items())
+
+
+def sweep(
+    label: str,
+    target: Target,
+    catalog: Catalog,
+    items: Sequence[Item],
+    gone: Sequence[str],
+    work: Callable[[Entry, Any], Entry],
+    cluster: Cluster | None,
+) -> Catalog:
+    """Run `work` on what is due, through Ray Data or, with no cluster, here. Returns the new catalog."""
+    store, on_disk = target.store, target.on_disk()
+    reasons = due(target, catalog, items, on_disk)
+    entries = {name: entry for name, entry in catalog.entries.items() if name not in reasons and name not in gone}
+    updated = replace(catalog, entries=entries)
+    if not reasons and not gone:
+        log.info("%s: all %d recordings are up to date", label, len(items))
+        if updated != Catalog.read(store, target.catalog_key):
+            updated.write(store, target.catalog_key)
+        return updated
+
+    # A run that died has left finished files that the catalog does not know of.
+    left = [item.wanted for item in items if item.wanted.recording in reasons]
+    left = [wanted for wanted in left if on_disk.issuperset(target.files(wanted.recording))]
+    footers = concurrently(lambda wanted: footer_entry(store, target.files(wanted.recording)[0]), left)
+    for wanted, found in zip(left, footers, strict=True):
+        if found and found.fingerprint == wanted.fingerprint:
+            entries[wanted.recording] = found
+            del reasons[wanted.recording]
+    updated.write(store, target.catalog_key)
+    if gone:
+        log.info("%s: removed from the source: %s", label, some(gone))
+    store.delete(key for name in gone for key in target.files(name) if key in on_disk)
+    store.delete(key for key in on_disk if key.rpartition("/")[2].startswith(PARTIAL))
+
+    todo = [item for item in items if item.wanted.recording in reasons]
+    if not todo:
+        return updated
+    log.info("%s: %d of %d recordings (%s)", label, len(todo), len(items), by_reason(reasons))
+    results = _results(partial(_attempt, work), todo, cluster)
+    with progress(label, len(todo)) as advance:
+        for entry in results:
+            entries[entry.recording] = entry
+            if entry.skipped:
+                store.delete(key for key in target.files(entry.recording) if key in on_disk)
+            advance()
+    updated.write(store, target.catalog_key)
+    _log_warnings(entries[name] for name in reasons)
+    return updated
+
+
+def _results(work: Callable[[Item], Entry], todo: Sequence[Item], cluster: Cluster | None) -> Iterator[Entry]:
+    if cluster is None:
+        return map(work, todo)
+    cluster.start()
+    from ictal.stages.ray_data import map_recordings
+
+    return map_recordings(work, todo, sum(item.size for item in todo))
+
+
+def _attempt(work: Callable[[Entry, Any], Entry], item: Item) -> Entry:
+    try:
+        return work(item.wanted, item.source)
+    except BadRecording as error:
+        return replace(item.wanted, skipped=str(error))
+    except Unreadable as error:
+        if not isinstance(item.source, Recording) or item.source.key not in str(error):
+            raise
+        return replace(item.wanted, skipped=str(error), made_with="")  # new permissions leave no trace in the stamp
+
+
+def _log_warnings(entries: Iterable[Entry]) -> None:
+    names: dict[str, list[str]] = {}
+    for entry in entries:
+        for warning in entry.warnings:
+            names.setdefault(warning, []).append(entry.recording)
+    for warning, own in names.items():
+        log.warning("%s: %s", some(own, 2), warning)
+
+
+def opened(wanted: Entry, recording: Recording, config: Config) -> tuple[Entry, Signal]:
+    signal = open_signal(recording, config.channels, config.source, highest_hz(config))
+    return replace(wanted, **describe(signal)), signal
+
+
+def check_skipped(entries: Sequence[Entry], strict: bool) -> None:
+    skipped = [entry for entry in entries if entry.skipped]
+    for entry in skipped:
+        log.warning("skipped %s: %s", entry.recording, entry.skipped)
+    if skipped and len(skipped) == len(entries):
+        raise IctalError(f"no recording is usable; {skipped[0].recording}: {skipped[0].skipped}")
+    if skipped and strict:
+        raise IctalError(f"--strict: {len(skipped)} skipped: {some([entry.recording for entry in skipped])}")
