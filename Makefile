@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+OFFLINE := $(BIN)/python cluster/loopback-only
+INSTALLED := .venv/.installed
+
+.PHONY: install demo test test-slow lint benchmark
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	touch $@
+
+demo: install
+	$(OFFLINE) $(BIN)/ictal demo ictal-demo
+
+test: install
+	$(OFFLINE) $(BIN)/pytest -q
+
+test-slow: install
+	$(OFFLINE) $(BIN)/pytest -q -m slow
+
+lint: install
+	$(BIN)/ruff check . cluster/loopback-only
+	$(BIN)/ruff format --check . cluster/loopback-only
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: install
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev,benchmarks]'
+	$(OFFLINE) $(BIN)/python -m benchmarks $(ARGS)

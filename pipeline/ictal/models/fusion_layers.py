@@ -1,0 +1,34 @@
+"""The fusion network. Nodes share their weights and have no identity, so a seizure may be anywhere on the head."""
+
+import torch
+from torch import nn
+
+from ictal.config.models import Fusion
+from ictal.corpus.scalp import adjacency
+
+
+class Encoder(nn.Module):
+    graph: torch.Tensor
+
+    def __init__(self, settings: Fusion, channels: tuple[str, ...], values: int) -> None:
+        super().__init__()
+        width, self.drop_channels = settings.hidden, settings.drop_channels
+        self.register_buffer("graph", torch.from_numpy(adjacency(channels)), persistent=False)
+        self.node = nn.Linear(values, width)
+        self.mix = nn.Linear(2 * width, width)
+        self.dropout = nn.Dropout(settings.dropout)
+
+    def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
+        if self.training and self.drop_channels:
+            kept = present & (torch.rand(present.shape, device=x.device) >= self.drop_channels)
+            present = torch.where(kept.any(1, keepdim=True), kept, present)
+        weight = present.to(x.dtype)[:, :, None]
+        own = self.node(x.clamp(-5, 5)).relu() * weight
+        neighbours = self.graph @ own / (self.graph @ weight).clamp(min=1)
+        nodes = (own + self.mix(torch.cat([own, neighbours], -1)).relu()) * weight
+        # The mean finds a seizure that is everywhere, and the maximum one that is focal.
+        return self.dropout(torch.cat([nodes.sum(1) / weight.sum(1).clamp(min=1), nodes.amax(1)], -1))
+
+
+def build(settings: Fusion, channels: tuple[str, ...], values: int) -> tuple[nn.Module, nn.Module]:
+    return Encoder(settings, channels, values), nn.Linear(2 * settings.hidden, 2)
