@@ -31,7 +31,7 @@ def report(out: Store, name: str, only_if_stale: bool = False) -> str:
     why = why_report_stale(out, name) if only_if_stale else "writing"
     log.info("report: %s", why or "up to date")
     if why:
-        from ictal.reporting import run_page
+        from ictal.reporting.page import run_page
 
         made_from = _made_from(out, name)
         run.write(PAGE, run_page(out, name))
@@ -43,7 +43,7 @@ def report_detections(out: Store, only_if_stale: bool = False) -> str:
     made_from = fingerprint(out.read_json(CATALOG))
     receipt = out.read_json(RECEIPT, FORMAT)
     if not (only_if_stale and out.stat(PAGE) and receipt and receipt["fingerprint"] == made_from):
-        from ictal.reporting import detection_page
+        from ictal.reporting.page import detection_page
 
         out.write(PAGE, detection_page(out))
         out.write_json(RECEIPT, {"format": FORMAT, "fingerprint": made_from})

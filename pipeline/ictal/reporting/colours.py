@@ -1,0 +1,40 @@
+"""One colour for a band, in every figure of every report."""
+
+from collections.abc import Sequence
+
+from ictal.config import Config
+from ictal.config.models import Classical
+from ictal.reporting.plot import Pen
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BANDS = {
+    "delta": "#0072b2",
+    "theta": "#009e73",
+    "alpha": "#e69f00",
+    "low_beta": "#cc79a7",
+    "high_beta": "#56b4e9",
+    "broadband": "#332288",
+}
+OTHERS = ("#882255", "#44aa99", "#999933", "#8c510a", "#555555", "#aa4499")
+DASHES = ("none", "7 3", "2 3", "9 3 2 3")
+INK, FAINT = "#1c2330", "#8a93a0"
+LABELLED, DETECTED, FALSE_ALARM = "#f0c808", "#1c2330", "#d43d1a"
+
+
+def pens(names: Sequence[str]) -> dict[str, Pen]:
+    others = [name for name in names if name not in BANDS]
+    spare = {
+        name: Pen(OTHERS[i % len(OTHERS)], DASHES[i // len(OTHERS) % len(DASHES)]) for i, name in enumerate(others)
+    }
+    return {name: spare.get(name) or Pen(BANDS[name]) for name in names}
+
+
+def model_pens(config: Config) -> dict[str, Pen]:
+    """Classical models have a colour for each input and a dash for each classifier."""
+    if not isinstance(model := config.model, Classical):
+        return pens(config.model_names)
+    return {
+        f"{given}-{classifier}": Pen(pen.colour, dash)
+        for given, pen in pens(model.inputs).items()
+        for classifier, dash in zip(dict.fromkeys(model.classifiers), DASHES, strict=False)
+    }

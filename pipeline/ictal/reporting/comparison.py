@@ -1,0 +1,69 @@
+"""Other runs beside this one. Their windows differ, so they meet on a grid of seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ictal.outputs.metrics import Marked
+from ictal.reporting.curves import of_each_patient
+from ictal.reporting.runs import Run
+from ictal.scoring import compare, on_second_grid, patient_metrics, summarise
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A run's main model."""
+
+    run: Run
+    seconds: dict[str, Any] | None  # metrics.json's summary, with seconds as the windows; None for segments
+    lead: dict[str, Any] | None  # its AUROC minus this run's, paired by patient
+
+
+def by_second(recordings: Sequence[Marked]) -> dict[str, Any]:
+    """A second has the mean score of the windows over it, and is called a seizure if at least half of them are."""
+    patients = {}
+    for patient, own in of_each_patient(recordings).items():
+        label, score = map(np.concatenate, zip(*(on_second_grid(scored.track) for scored in own), strict=True))
+        votes = np.concatenate([on_second_grid(replace(scored.track, score=scored.predicted))[1] for scored in own])
+        patients[patient] = patient_metrics(label, score, votes >= 0.5, None)
+    return summarise(patients)
+
+
+def rivals(run: Run, others: Sequence[Run]) -> list[Rival]:
+    """This run, then those that keep patients or seizures apart, then the leaky ones. Empty if it is alone."""
+    alike = sorted((other for other in others if other.segments == run.segments), key=lambda r: r.metrics["leaky"])
+    if not alike:
+        return []
+    if run.segments:
+        return [Rival(each, None, None) for each in (run, *alike)]
+    own, *theirs = (by_second(each.recordings(each.config.main_model)) for each in (run, *alike))
+    return [
+        Rival(run, own, None),
+        *(
+            Rival(other, seconds, compare(seconds["patients"], own["patients"], "auroc"))
+            for other, seconds in zip(alike, theirs, strict=True)
+        ),
+    ]
+
+
+def inflations(run: Run, others: Sequence[Run]) -> list[tuple[Run, Run]]:
+    """Pairs of a sound run and a leaky run of the same method, of which `run` is one."""
+    return [
+        (other, run) if run.metrics["leaky"] else (run, other)
+        for other in others
+        if other.metrics["leaky"] != run.metrics["leaky"]
+        and other.segments == run.segments
+        and other.config.model.kind == run.config.model.kind
+        and set(other.config.model_names) == set(run.config.model_names)
+    ]
+
+
+def differences(a: Run, b: Run) -> list[str]:
+    """What else could explain a gap between two runs, besides their protocols."""
+    first, second = (
+        run.config.model_dump(exclude={"name", "protocol", "folds", "repeats", "source"}) for run in (a, b)
+    )
+    same_recordings = a.evaluation["made_from"].keys() == b.evaluation["made_from"].keys()
+    return [key for key in first if first[key] != second[key]] + ["recordings"] * (not same_recordings)

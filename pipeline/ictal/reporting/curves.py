@@ -1,0 +1,66 @@
+"""What the figures need of one model's scores, small enough to keep for every model."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ictal.outputs.metrics import Marked
+from ictal.outputs.predictions import Scored
+from ictal.scoring import EventRule, tradeoff
+
+# Closer together near 0, where a detector that anyone would use operates.
+FALSE_POSITIVE_RATES = np.linspace(0, 1, 161) ** 2
+RECALLS = np.linspace(0, 1, 101)
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Means over the patients who have both classes, as AUROC and AUPRC are. Empty if nobody has."""
+
+    sensitivity: np.ndarray  # at FALSE_POSITIVE_RATES
+    precision: np.ndarray  # at RECALLS
+
+
+def of_each_patient(recordings: Iterable[Marked]) -> dict[str, list[Scored]]:
+    own: dict[str, list[Scored]] = {}
+    for scored, _ in recordings:
+        if scored.entry.labelled:
+            own.setdefault(scored.entry.patient, []).append(scored)
+    return own
+
+
+def curves(recordings: Sequence[Marked]) -> Curves:
+    from sklearn.metrics import roc_curve  # slow to import, and `detect` draws no such curve
+
+    sensitivities, precisions = [], []
+    for own in of_each_patient(recordings).values():
+        label = np.concatenate([np.asarray(scored.track.label, bool) for scored in own])
+        if label.all() or not label.any():
+            continue
+        false, true, _ = roc_curve(label, np.concatenate([s.track.score for s in own]), drop_intermediate=False)
+        sensitivities.append(np.interp(FALSE_POSITIVE_RATES, false, true))
+        reached = true.searchsorted(np.maximum(RECALLS - 1e-12, 1e-12))
+        hits, alarms = true[reached] * label.sum(), false[reached] * (~label).sum()
+        precisions.append(hits / (hits + alarms))
+    if not sensitivities:
+        return Curves(np.zeros(0), np.zeros(0))
+    return Curves(np.mean(sensitivities, axis=0), np.mean(precisions, axis=0))
+
+
+def confusion(recordings: Sequence[Marked]) -> list[list[int]]:
+    """Windows by label, then by answer; background first."""
+    counts = np.zeros(4, int)
+    for scored, _ in recordings:
+        if scored.track.label is not None:
+            counts += np.bincount(2 * scored.track.label + scored.predicted, minlength=4)
+    return counts.reshape(2, 2).tolist()
+
+
+def alarm_curve(recordings: Sequence[Marked], rules: Iterable[EventRule]) -> list[tuple[float, float]]:
+    """False alarms a day and event sensitivity as one threshold moves, with the folds' commonest smoothing."""
+    listed = list(rules)
+    (usual, _), *_ = Counter(replace(rule, threshold=0, chosen_by="") for rule in listed).most_common()
+    rule = replace(usual, threshold=float(np.median([rule.threshold for rule in listed])))
+    return [(alarms, found) for _, found, alarms in tradeoff([scored.track for scored, _ in recordings], rule)]

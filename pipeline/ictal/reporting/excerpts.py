@@ -1,0 +1,100 @@
+"""Short pieces of the recordings in SOURCE, read by byte range."""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ictal.config import RATE, Config
+from ictal.corpus import Recording, Signal, Span, open_signal
+from ictal.errors import IctalError
+from ictal.features import Block, blocks
+from ictal.outputs.catalog import Entry
+from ictal.storage import Store
+
+PATIENCE_S = 15.0
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    channels: tuple[str, ...]  # those that are present
+    start_s: float
+    samples: np.ndarray
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.samples.shape[1] / RATE
+
+
+@dataclass(frozen=True, eq=False)
+class _Part(Signal):
+    """Part of one span of a signal, as a signal of its own."""
+
+    span: int = 0
+    offset: int = 0
+
+    def read(self, span: int, start: int, stop: int) -> np.ndarray:
+        out = np.zeros((len(self.channels), stop - start), np.float32)
+        self.samples.fill(out, self.span, self.offset + start)
+        return out
+
+
+def reach(source: Store) -> Store:
+    """The folder that recordings' names start from. A store that stays silent is given up, where retries take minutes."""
+    answer: Future[Store] = Future()
+
+    def ask() -> None:
+        try:
+            readable = source.readable()
+            answer.set_result(readable.parent if readable.stat() else readable)
+        except Exception as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=ask, daemon=True).start()
+    try:
+        return answer.result(PATIENCE_S)
+    except TimeoutError:
+        raise IctalError(f"{source.url} did not answer within {PATIENCE_S:g} s") from None
+
+
+def reopen(folder: Store, entry: Entry, config: Config) -> Signal:
+    """The very file that was scored."""
+    file = folder.stat(entry.recording)
+    if file is None:
+        raise IctalError(f"{folder.path(entry.recording)} is out of reach")
+    if file.stamp != entry.stamp:
+        raise IctalError(f"{folder.path(entry.recording)} has changed since it was scored")
+    recording = Recording(entry.recording, folder, entry.recording, file.size, file.stamp, entry.patient)
+    return open_signal(recording, config.channels, config.source)
+
+
+def _span_at(signal: Signal, time_s: float) -> tuple[int, Span]:
+    index = max(int(np.searchsorted([span.start_s for span in signal.spans], time_s, "right")) - 1, 0)
+    return index, signal.spans[index]
+
+
+def centred(middle: float, length: float, low: float, high: float) -> tuple[float, float]:
+    """An interval about `middle`, moved and then cut to lie within the limits."""
+    start = max(min(middle - length / 2, high - length), low)
+    return start, min(start + length, high)
+
+
+def excerpt(signal: Signal, middle_s: float, length_s: float) -> Excerpt:
+    """It never crosses a gap."""
+    index, span = _span_at(signal, middle_s)
+    start, stop = map(int, centred((middle_s - span.start_s) * RATE, length_s * RATE, 0, span.samples))
+    channels = tuple(name for name, present in zip(signal.channels, signal.present, strict=True) if present)
+    return Excerpt(channels, span.start_s + start / RATE, signal.read(index, start, stop)[signal.present])
+
+
+def blocks_around(signal: Signal, config: Config, middle_s: float, margin_s: float) -> Iterator[Block]:
+    """The features of the windows within `margin_s`, cut and numbered as in the whole recording."""
+    index, span = _span_at(signal, middle_s)
+    hop = round(config.features.hop_s * RATE)
+    first = max(int((middle_s - margin_s - span.start_s) * RATE // hop), 0)
+    stop = min(int((middle_s + margin_s - span.start_s) * RATE), span.samples)
+    own = Span(span.start_s + first * hop / RATE, max(stop - first * hop, 0))
+    part = _Part(**vars(signal) | {"spans": (own,)}, span=index, offset=first * hop)
+    return (replace(block, first=block.first + first) for block in blocks(part, config, perturb=False))

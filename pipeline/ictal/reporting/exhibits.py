@@ -1,0 +1,90 @@
+"""An example with its pictures, and the channels that drove its score."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from markupsafe import Markup
+
+from ictal.config import Config
+from ictal.config.features import BandFeatures
+from ictal.corpus import Signal
+from ictal.errors import IctalError
+from ictal.learning.detector import with_channels
+from ictal.learning.model_folder import load_detector
+from ictal.outputs.model_card import Card
+from ictal.reporting import traces
+from ictal.reporting.examples import CONTEXT_S, TRACES_S, Example
+from ictal.reporting.excerpts import Excerpt, blocks_around, centred, excerpt, reach, reopen
+from ictal.reporting.heads import head_map
+from ictal.reporting.plot import Pen, Plot
+from ictal.storage import Store
+
+SETTLING_S = 40  # for the filters
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """What could not be drawn is None, and `problem` says why."""
+
+    example: Example
+    scores: Plot
+    excerpt: Excerpt | None = None
+    traces: tuple[Plot, float] | None = None
+    spectrogram: tuple[Plot, float] | None = None
+    effects: Sequence[tuple[str, float]] = ()  # the largest first
+    head: Markup | None = None
+    problem: str | None = None
+
+
+def exhibits(
+    examples: Sequence[Example], source: Store, config: Config, card_of: Callable[[int], Card], pen: Pen
+) -> list[Exhibit]:
+    """`card_of` gives the model of a fold."""
+    try:
+        folder = reach(source) if examples else source
+    except IctalError as error:
+        return [_without_signal(example, pen, error) for example in examples]
+    return [_exhibit(example, folder, config, card_of, pen) for example in examples]
+
+
+def _without_signal(example: Example, pen: Pen, error: IctalError) -> Exhibit:
+    limits = centred(example.peak_s, CONTEXT_S, 0, example.entry.duration_s)
+    return Exhibit(example, traces.scores(example, limits, pen), problem=f"The traces are left out: {error}.")
+
+
+def _exhibit(example: Example, folder: Store, config: Config, card_of: Callable[[int], Card], pen: Pen) -> Exhibit:
+    try:
+        signal = reopen(folder, example.entry, config)
+        piece = excerpt(signal, example.peak_s, CONTEXT_S)
+        if piece.end_s - piece.start_s < 1:
+            raise IctalError("there is less than a second of signal here")
+    except IctalError as error:
+        return _without_signal(example, pen, error)
+    limits = centred(example.peak_s, TRACES_S, piece.start_s, piece.end_s)
+    shown = Exhibit(
+        example,
+        traces.scores(example, (piece.start_s, piece.end_s), pen),
+        piece,
+        traces.traces(piece, example, limits),
+        traces.spectrogram(piece),
+    )
+    try:
+        start_s, end_s = max(limits[0], example.start_s), min(limits[1], example.end_s)
+        effects = channel_effects(card_of(example.fold), signal, start_s, end_s)
+    except IctalError as error:
+        return replace(shown, problem=f"The head map is left out: {error}.")
+    ranked = sorted(effects.items(), key=lambda item: -item[1])
+    return replace(shown, effects=ranked, head=head_map("Which channels drove the score", effects) if ranked else None)
+
+
+def channel_effects(card: Card, signal: Signal, start_s: float, end_s: float) -> dict[str, float]:
+    """How far the log odds fall without each channel. It computes only the features that those windows depend on."""
+    detector, config = load_detector(card), card.config
+    design, windows = detector.design, config.features
+    if isinstance(windows, BandFeatures):
+        config = config.model_copy(update={"bands": design.inputs.columns})
+    margin_s = (end_s - start_s) / 2 + windows.window_s + (design.inputs.reach + design.context) * windows.hop_s
+    features = blocks_around(signal, config, (start_s + end_s) / 2, margin_s + SETTLING_S)
+    falls = detector.channel_effects(with_channels(features, signal.channels, card.channels), start_s, end_s)
+    return {channel: float(fall) for channel, fall in zip(card.channels, falls, strict=True) if np.isfinite(fall)}

@@ -1,0 +1,163 @@
+"""The two pages: of a run, and of what `detect` found. Each is one file, with no script and nothing to fetch."""
+
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+from ictal.config import Config, Source
+from ictal.config.loading import to_yaml
+from ictal.errors import IctalError
+from ictal.outputs import metrics
+from ictal.outputs.catalog import Catalog, Entry, of_patients
+from ictal.outputs.detections import CATALOG, read_detections
+from ictal.outputs.feature_sets import read_listing
+from ictal.outputs.model_card import Card, read_card
+from ictal.outputs.receipts import run_names
+from ictal.reporting import choices, comparison, curves, figures, heads, traces
+from ictal.reporting.colours import model_pens
+from ictal.reporting.examples import choose
+from ictal.reporting.exhibits import Exhibit, exhibits
+from ictal.reporting.rendering import render
+from ictal.reporting.runs import Run
+from ictal.reporting.timelines import outcomes_of, timelines
+from ictal.scoring import Event
+from ictal.storage import Store
+
+MOST_EVENTS_LISTED = 300
+Events = dict[str, dict[str, list[Event]]]  # by model, then by recording
+
+
+def run_page(out: Store, name: str) -> str:
+    run = Run.read(out, name)
+    if run is None:
+        raise IctalError(f"the evaluation of {name} in {out.url} did not finish; run `ictal evaluate` again")
+    config, models, pens = run.config, run.metrics["models"], model_pens(run.config)
+    others = [found for other in run_names(out) if other != name and (found := Run.read(out, other))]
+    inflations = comparison.inflations(run, others)
+    return render(
+        "run.html",
+        run=run,
+        config=config,
+        metrics=run.metrics,
+        pens=pens,
+        settings=to_yaml(config),
+        parameters={model: run.parameters(model) for model in models},
+        inflations=[(sound, leaky, comparison.differences(sound, leaky)) for sound, leaky in inflations],
+        rivals=comparison.rivals(run, others),
+        bars=[figures.metric_bars(metric, models, pens) for metric in ("accuracy", "sensitivity", "specificity")],
+        losses={model: plot for model in models if (plot := figures.losses(model, run.trials(model), pens[model]))},
+        class_counts=figures.class_counts(run.trials(config.main_model)),
+        graph=heads.graph(config),
+        channels=choices.channels(run),
+        searched=choices.searched(run),
+        **_from_scores(out, run),
+        **_corpus(of_patients(run.catalog.entries.values(), config.source.patients), run.tested, run.catalog),
+    )
+
+
+def detection_page(out: Store) -> str:
+    card = _card(out)
+    catalog, recordings = read_detections(out, card.rule)
+    reading = Source.model_validate(catalog.settings["reading"])
+    source = Store.at(catalog.settings["source"], reading.endpoint_url, reading.profile)
+    config, pens = card.config.model_copy(update={"source": reading}), model_pens(card.config)
+    document = out.read_json(metrics.KEY, metrics.FORMAT)
+    continuous = [] if card.segment else recordings
+    outcomes = outcomes_of(continuous)
+    examples = choose(continuous, outcomes, 1 if document and len(recordings) == 1 else 2)
+    alarms = None
+    if document and continuous:
+        curve = curves.alarm_curve(recordings, [card.rule])
+        alarms = figures.alarms({card.model: curve}, document["models"], pens)
+    found = [(scored.entry.recording, event) for scored, events in recordings for event in events]
+    strongest = sorted(found, key=lambda each: -each[1].confidence)[:MOST_EVENTS_LISTED]
+    listed = [catalog.entries[name] for name in catalog.settings["recordings"] if name in catalog.entries]
+    scored = [each.entry for each, _ in recordings]
+    return render(
+        "detection.html",
+        card=card,
+        source=source.url,
+        metrics=document,
+        pens=pens,
+        settings=to_yaml(config),
+        version=version("ictal"),
+        scored=scored,
+        found=len(found),
+        events=sorted(strongest, key=lambda each: (each[0], each[1].start_s)),
+        alarms=alarms,
+        confusions={card.model: curves.confusion(recordings)},
+        timelines=timelines(continuous, outcomes),
+        exhibits=exhibits(examples, source, config, lambda _: card, pens[card.model]),
+        **_corpus(listed, scored, catalog),
+    )
+
+
+def _card(out: Store) -> Card:
+    catalog = Catalog.read(out, CATALOG)
+    if catalog is None:
+        raise IctalError(f"{out.url} has no {CATALOG}; run `ictal detect` first")
+    url, again = catalog.settings["model"], "run `ictal detect` again"
+    try:
+        card = read_card(Store.at(url).readable())
+    except IctalError as error:
+        raise IctalError(f"the model that made the detections in {out.url} cannot be read ({error}); {again}") from None
+    if card.fingerprint != catalog.settings["fingerprint"]:
+        raise IctalError(f"the model in {url} has changed since it made the detections in {out.url}; {again}")
+    return card
+
+
+def _from_scores(out: Store, run: Run) -> dict[str, Any]:
+    """Everything that needs the predictions, which are read one model at a time."""
+    config, pens = run.config, model_pens(run.config)
+    window_curves, confusions, alarm_curves, events = {}, {}, {}, Events()
+    strips, examples = timelines([], []), choose([], [], 0)
+    for model in config.model_names:
+        recordings = run.recordings(model)
+        window_curves[model], confusions[model] = curves.curves(recordings), curves.confusion(recordings)
+        if not run.segments:
+            alarm_curves[model] = curves.alarm_curve(recordings, run.rules(model).values())
+            events[model] = {scored.entry.recording: own for scored, own in recordings}
+            if model == config.main_model:
+                outcomes = outcomes_of(recordings)
+                strips, examples = timelines(recordings, outcomes), choose(recordings, outcomes, 2)
+        del recordings
+    shown = []
+    if examples:
+        listing = read_listing(out) or {"url": examples[0].entry.source, "endpoint_url": None, "profile": None}
+        source = Store.at(listing["url"], listing["endpoint_url"], listing["profile"])
+        shown = exhibits(examples, source, config, run.fold_card, pens[config.main_model])
+    return dict(
+        roc=figures.roc(window_curves, pens),
+        precision_recall=figures.precision_recall(window_curves, pens),
+        confusions=confusions,
+        alarms=figures.alarms(alarm_curves, run.metrics["models"], pens),
+        timelines=strips,
+        exhibits=shown,
+        bands=_bands(shown, config, events),
+    )
+
+
+def _bands(shown: Sequence[Exhibit], config: Config, events: Events) -> dict[str, Any] | None:
+    """The first example in each band, on the channel that drove its score most."""
+    first = next((exhibit for exhibit in shown if exhibit.excerpt), None)
+    if first is None or first.excerpt is None or not config.band_limits:
+        return None
+    entry, channel = first.example.entry, first.effects[0][0] if first.effects else first.excerpt.channels[0]
+    own = {band: events.get(band, events[config.main_model])[entry.recording] for band in config.band_limits}
+    plot, spacings = traces.band_traces(first.excerpt, channel, entry.intervals, config.band_limits, own)
+    return {"plot": plot, "spacings": spacings, "channel": channel, "recording": entry.recording}
+
+
+def _corpus(listed: Sequence[Entry], scored: Sequence[Entry], catalog: Catalog) -> dict[str, Any]:
+    warnings: dict[str, list[str]] = {warning: [] for warning in catalog.warnings}
+    for entry in listed:
+        for warning in entry.warnings:
+            warnings.setdefault(warning, []).append(entry.recording)
+    return dict(
+        synthetic=any(re.fullmatch(r"synthetic-\d+", entry.patient) for entry in scored),
+        labelled_seizures=sum(len(entry.seizures or ()) for entry in scored),
+        skipped=[entry for entry in listed if entry.skipped],
+        unlabelled=[entry.recording for entry in listed if not entry.skipped and not entry.labelled],
+        warnings=warnings,
+    )

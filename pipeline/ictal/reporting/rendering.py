@@ -1,0 +1,54 @@
+"""The templates, and how they write numbers. Everything that they are given is escaped."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ictal.progress import some
+from ictal.reporting import colours
+
+NONE = "–"
+RATES = ("false_alarms_per_day", "latency_s")
+AREAS = ("auroc", "auprc", "f1", "event_f1")
+
+
+def figure(value: float | None, metric: str, sign: str = "") -> str:
+    if value is None:
+        return NONE
+    if metric in RATES:
+        text = f"{value:{sign},.1f}"
+    else:
+        text = f"{value:{sign}.3f}" if metric in AREAS else f"{value:{sign}.1%}"
+    return text.replace("-", "−")
+
+
+def between(bounds: Sequence[float] | None, metric: str, sign: str = "") -> str:
+    return " to ".join(figure(bound, metric, sign) for bound in bounds or ())
+
+
+def number(value: float | None) -> str:
+    """A mean over repeats need not be whole."""
+    return NONE if value is None else f"{value:,.1f}".removesuffix(".0")
+
+
+def counted(value: float, noun: str) -> str:
+    return f"{number(value)} {noun}{'' if value == 1 else 's'}"
+
+
+def clock(seconds: float) -> str:
+    whole = int(seconds)
+    return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
+
+
+def render(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("ictal.reporting", ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {own.__name__: own for own in (figure, between, number, counted, clock, some)}
+    environment.globals["colours"] = colours
+    return environment.get_template(template).render(values)

@@ -1,0 +1,90 @@
+"""A strip for each recording that has a seizure or a detection. Its size does not grow with the recording's."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ictal.outputs.metrics import Marked
+from ictal.reporting.plot import path
+from ictal.scoring import Event, Interval, Match, Track, match
+
+WIDTH, SCORE_HEIGHT = 600, 20
+SCORE_CELLS = 200
+LEAST_WIDTH = 2  # so that a short seizure in a long recording shows
+MOST_TIMELINES = 1000
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The last four are SVG paths."""
+
+    recording: str
+    patient: str
+    duration_s: float
+    events: int
+    outcome: Match | None  # None if unlabelled
+    score: str
+    labels: str
+    detections: str
+    false_alarms: str
+
+
+def timelines(recordings: Sequence[Marked], outcomes: Sequence[Match]) -> tuple[list[Timeline], int]:
+    """The strips, and how many more there would be. Recordings with seizures are the last to be left out."""
+    eventful = [
+        (scored, events, outcome)
+        for (scored, events), outcome in zip(recordings, outcomes, strict=True)
+        if events or scored.track.seizures
+    ]
+    eventful.sort(key=lambda each: (not each[0].track.seizures, -len(each[1])))
+    strips = [
+        _timeline(scored.entry.recording, scored.track, events, outcome)
+        for scored, events, outcome in eventful[:MOST_TIMELINES]
+    ]
+    return sorted(strips, key=lambda strip: strip.recording), len(eventful) - len(strips)
+
+
+def outcomes_of(recordings: Sequence[Marked]) -> list[Match]:
+    return [match(scored.track, events) for scored, events in recordings]
+
+
+def _timeline(recording: str, track: Track, events: Sequence[Event], outcome: Match) -> Timeline:
+    def spans(own: Iterable[Event]) -> str:
+        return _spans([(event.start_s, event.end_s) for event in own], track.duration_s)
+
+    return Timeline(
+        recording,
+        track.patient,
+        track.duration_s,
+        len(events),
+        None if track.seizures is None else outcome,
+        _score(track),
+        _spans(track.seizures or (), track.duration_s),
+        spans(events),
+        spans(outcome.false_alarms),
+    )
+
+
+def _spans(intervals: Iterable[Interval], duration_s: float) -> str:
+    """Strokes along y = 0. Those that would overlap are joined."""
+    covered = np.zeros(WIDTH + 2, np.int8)
+    for start_s, end_s in intervals:
+        start = min(int(start_s / duration_s * WIDTH), WIDTH - LEAST_WIDTH)
+        stop = min(max(round(end_s / duration_s * WIDTH), start + LEAST_WIDTH), WIDTH)
+        covered[1 + start : 1 + stop] = 1
+    return "".join(f"M{start} 0H{stop}" for start, stop in np.flatnonzero(np.diff(covered)).reshape(-1, 2))
+
+
+def _score(track: Track) -> str:
+    """The highest score in each cell, as an area, so that thinning hides no peak."""
+    peak = np.zeros(SCORE_CELLS)
+    cell = (track.start_s + track.end_s) / 2 / track.duration_s * SCORE_CELLS
+    np.maximum.at(peak, np.minimum(cell, SCORE_CELLS - 1).astype(int), track.score)
+    # A short recording has fewer windows than cells.
+    middle_s = (np.arange(SCORE_CELLS) + 0.5) / SCORE_CELLS * track.duration_s
+    window = track.end_s.searchsorted(middle_s)
+    inside = np.append(track.start_s, np.inf)[window] <= middle_s
+    peak[inside] = np.maximum(peak[inside], track.score[window[inside]])
+    x = np.arange(SCORE_CELLS) * (WIDTH // SCORE_CELLS) + 1
+    return path(np.array([0, *x, WIDTH]), SCORE_HEIGHT * (1 - np.array([0, *peak, 0])))

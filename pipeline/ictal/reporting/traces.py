@@ -1,0 +1,118 @@
+"""Pictures of the signal: traces, bands and the spectrogram."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from PIL import Image
+
+from ictal.config import RATE
+from ictal.reporting import colours
+from ictal.reporting.examples import Example
+from ictal.reporting.excerpts import Excerpt
+from ictal.reporting.plot import Axis, Pen, Plot, linear, rows
+from ictal.scoring import Event, Interval
+
+SHOWN_HZ = (0.5, 40.0)
+RANGE_DB = 40
+LEFT_PX = 50  # the score and the spectrogram share a time axis
+TIME = "Time in the recording (s)"
+SHADES = np.array([(8, 6, 30), (80, 18, 110), (185, 55, 85), (248, 140, 20), (252, 252, 180)])
+
+
+def band_passed(samples: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+    """The features' Butterworth filter, forward and backward, by its squared gain: SciPy's takes long to import."""
+    pad = min(samples.shape[-1] - 1, 8 * RATE)
+    padded = np.pad(samples, [(0, 0), (pad, pad)], mode="reflect", reflect_type="odd")
+    low, high = np.tan(np.pi * np.array(limits) / RATE)
+    warped = np.maximum(np.tan(np.pi * np.fft.rfftfreq(padded.shape[1])), 1e-9)
+    gain = 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** 8)
+    return np.fft.irfft(np.fft.rfft(padded) * gain, padded.shape[1])[:, pad : pad + samples.shape[1]]
+
+
+def power_db(samples: np.ndarray) -> np.ndarray:
+    """The channels' mean power density in dB of 1 µV²/Hz, (Hz from 0, steps of 1/4 s), from 1 s Hann windows."""
+    padded = np.pad(samples, [(0, 0), (RATE * 3 // 8, RATE * 3 // 8)], mode="reflect")
+    pieces = np.lib.stride_tricks.sliding_window_view(padded, RATE, axis=1)[:, :: RATE // 4]
+    taper = np.hanning(RATE + 1)[:-1].astype(np.float32)
+    spectra = np.fft.rfft((pieces - pieces.mean(axis=2, keepdims=True)) * taper)[..., : int(SHOWN_HZ[1]) + 1]
+    density = (np.abs(spectra) ** 2).mean(axis=0) * 2 / (RATE * (taper**2).sum())
+    return 10 * np.log10(np.maximum(density.T, 1e-6))
+
+
+def spectrogram(excerpt: Excerpt) -> tuple[Plot, float]:
+    """The plot, and the power of its brightest shade."""
+    power = power_db(excerpt.samples)
+    top = float(np.ceil(np.percentile(power[1:], 99.5)))
+    levels = ((power[::-1] - top) / RANGE_DB + 1).clip(0, 1) * 63
+    picture = Image.fromarray(levels.round().astype(np.uint8))
+    palette = [np.interp(np.arange(64), np.linspace(0, 63, len(SHADES)), part) for part in SHADES.T]
+    picture.putpalette(np.stack(palette, axis=1).astype(np.uint8).tobytes())
+    picture.save(file := io.BytesIO(), "PNG")
+    frequency = linear("Frequency (Hz)", -0.5, SHOWN_HZ[1] + 0.5)
+    plot = Plot("Spectrogram", linear(TIME, excerpt.start_s, excerpt.end_s), frequency, 120, LEFT_PX)
+    plot.image("data:image/png;base64," + base64.b64encode(file.getvalue()).decode())
+    return plot, top
+
+
+def scores(example: Example, limits: Interval, pen: Pen) -> Plot:
+    y = Axis("Score", -0.05, 1.25, [(0, "0"), (0.5, "0.5"), (1, "1")])
+    plot, track = Plot("The score of each window", linear(TIME, *limits), y, 70, LEFT_PX), example.track
+    _shade(plot, example.entry.intervals)
+    for event in example.events:
+        plot.box((event.start_s, event.end_s), (1.1, 1.25), colours.DETECTED)
+    plot.line((track.start_s + track.end_s) / 2, track.score, Pen(pen.colour))
+    return plot
+
+
+def traces(excerpt: Excerpt, example: Example, limits: Interval) -> tuple[Plot, float]:
+    """The plot, and the microvolts from one row to the next. Negative is up, as EEG is read."""
+    time_s = excerpt.start_s + np.arange(excerpt.samples.shape[1]) / RATE
+    shown = np.flatnonzero((time_s >= limits[0]) & (time_s <= limits[1]))[::2]
+    samples = band_passed(excerpt.samples, SHOWN_HZ)[:, shown]
+    spacing = _spacing(samples)
+    y = Axis("", len(samples), -1.3, list(enumerate(excerpt.channels)))
+    plot = Plot("EEG traces", linear(TIME, *limits), y, 21 * len(samples) + 28, 66)
+    _shade(plot, example.entry.intervals)
+    for event in example.events:
+        plot.box((event.start_s, event.end_s), (-1.3, -1), colours.DETECTED)
+    for row, values in enumerate(samples):
+        plot.line(time_s[shown], row + values / spacing, Pen(colours.INK), 0.6)
+    return plot, spacing
+
+
+def band_traces(
+    excerpt: Excerpt,
+    channel: str,
+    seizures: Sequence[Interval] | None,
+    bands: Mapping[str, tuple[float, float]],
+    events: Mapping[str, Sequence[Event]],
+) -> tuple[Plot, dict[str, float]]:
+    """One channel in each band, under that band's detections; and each row's height in microvolts."""
+    samples = excerpt.samples[[excerpt.channels.index(channel)]]
+    time_s = excerpt.start_s + np.arange(samples.shape[1]) / RATE
+    plot = Plot("Band traces", linear(TIME, excerpt.start_s, excerpt.end_s), rows(list(bands)), 56 * len(bands))
+    _shade(plot, seizures)
+    spacings = {}
+    for row, (band, pen) in enumerate(colours.pens(list(bands)).items()):
+        (values,) = band_passed(samples, bands[band])
+        spacings[band] = _round_up(2.6 * float(np.abs(values).max()))
+        plot.line(time_s[::2], row + 0.05 + values[::2] / spacings[band], Pen(pen.colour), 0.6)
+        for event in events[band]:
+            plot.box((event.start_s, event.end_s), (row - 0.46, row - 0.38), colours.DETECTED)
+    return plot, spacings
+
+
+def _shade(plot: Plot, seizures: Sequence[Interval] | None) -> None:
+    for seizure in seizures or ():
+        plot.box(seizure, (plot.y.low, plot.y.high), colours.LABELLED, 0.22)
+
+
+def _spacing(samples: np.ndarray) -> float:
+    return _round_up(1.5 * float(np.percentile(np.abs(samples), 99)))
+
+
+def _round_up(microvolts: float) -> float:
+    power = 10.0 ** np.floor(np.log10(max(microvolts, 1)))
+    return float(next(step * power for step in (1, 1.5, 2, 3, 5, 7, 10) if step * power >= microvolts))
