@@ -1,4 +1,4 @@
-# A graph network over all bands that compares each window with the recording's own background.
+# The model to deploy: graph networks and trees over all bands, relative to the recording's own background.
 # It shares band-gcn's Parquet.
 model:
   kind: fusion
@@ -10,5 +10,5 @@ train:
   weight_decay: 0.05
   schedule: cosine
   batch_size: 128
-  epochs: 12
+  epochs: 8
   patience: null

@@ -22,7 +22,7 @@ MAX_BYTES = 1 << 20
 FIXED_TRAIN = ("workers", "gpu_share", "checkpoint_s")
 FIXED_MODEL = (
     *("kind", "variants", "inputs", "classifiers", "classifier"),
-    *("context", "log_amplitudes", "baseline_s", "baseline_percentile", "smooth_windows"),
+    *("context", "log_amplitudes", "baseline_s", "baseline_percentile", "adjacent_windows", "smooth_windows"),
 )
 FREE_KEYS = ("band_edges", "source.same_person")
 TEXT_KEYS = ("name", "source.patients", "source.seizure_texts", "source.same_person", "source.profile")
@@ -55,7 +55,7 @@ def load(source: Config | str | os.PathLike[str], overrides: Mapping[str, Any] |
 
 def with_row(config: Config, row: Mapping[str, Any]) -> Config:
     """The settings of one candidate of a search."""
-    values = config.model_dump(mode="json") | {"search": []}
+    values: dict[str, Any] = config.model_dump(mode="json") | {"search": []}
     for key, value in row.items():
         _assign(values, key, value)
     return _validate(values, "search")

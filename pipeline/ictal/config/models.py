@@ -43,7 +43,8 @@ class AllBands(Model):
 
     baseline_s: Annotated[float, Field(ge=60, le=3000)] | None = 2400
     baseline_percentile: Annotated[float, Field(gt=0, lt=100)] = 20
-    smooth_windows: Annotated[int, Field(ge=1, le=15)] = 3
+    adjacent_windows: bool = True
+    smooth_windows: Annotated[int, Field(ge=1, le=15)] = 1
     trees: Annotated[int, Field(ge=0)] = 200
     depth: Count = 4
 
@@ -57,8 +58,8 @@ class Fusion(AllBands):
     kind: Literal["fusion"] = "fusion"
     hidden: Count = 48
     dropout: Dropout = 0.2
-    networks: Count = 2
-    mirror: bool = True
+    networks: Count = 3
+    jitter: NonNegative = 0.7
     drop_channels: Dropout = 0.15
 
 

@@ -41,12 +41,3 @@ def adjacency(channels: Sequence[str], across_chains: bool = True) -> np.ndarray
     joined = np.array([[bool(a & b) or frozenset((a, b)) in across for b in ends] for a in ends], np.float32)
     np.fill_diagonal(joined, 0)
     return joined
-
-
-def mirror_order(channels: Sequence[str]) -> list[int]:
-    """The permutation that swaps left and right; a channel whose mirror image is not there stays."""
-    order = list(range(len(channels)))
-    for index, channel in enumerate(channels):
-        if channels.index(channel) == index and mirrored(channel) in channels:
-            order[index] = channels.index(mirrored(channel))
-    return order

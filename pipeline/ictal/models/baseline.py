@@ -9,7 +9,10 @@ from ictal.models.design import Columns, Inputs
 
 # Floors under the logarithms: about the smallest value that real signal gives.
 _LOGGED = {"activity": 1e-2, "max_amplitude": 1e-1, "mobility": 1e-3, "complexity": 1e-1, "kurtosis": 1e-1}
-SUMMARY = (*_LOGGED, "spectral_entropy", "skewness", "activity_spread")
+SUMMARY = (
+    *(*_LOGGED, "spectral_entropy", "skewness"),
+    *("activity_spread", "mobility_spread", "activity_max", "activity_min", "slope_max"),
+)
 ANCHORS = 16  # the background is worked out this many times within its own length, and interpolated between
 
 
@@ -20,7 +23,10 @@ def summary(band: np.ndarray) -> np.ndarray:
     logs = {name: np.log(value[name] + np.float32(floor)) for name, floor in _LOGGED.items()}
     # The sign of the skew depends on how a pair is wired, not on the brain.
     means = [part.mean(0) for part in (*logs.values(), value["spectral_entropy"], np.abs(value["skewness"]))]
-    return np.stack([*means, logs["activity"].std(0)], axis=-1)
+    activity, mobility = logs["activity"], logs["mobility"]
+    # Extremes over the seconds show a seizure that fills only part of the window.
+    extremes = [activity.max(0), activity.min(0), (activity / 2 + mobility).max(0)]
+    return np.stack([*means, activity.std(0), mobility.std(0), *extremes], axis=-1)
 
 
 def background(x: np.ndarray, live: np.ndarray, first: int, length: int, percentile: float) -> np.ndarray:
@@ -48,12 +54,16 @@ def all_bands(config: Config) -> Inputs:
     mobility = BAND_VALUES.index("mobility")
 
     def prepare(columns: Columns, first: int) -> np.ndarray:
-        x = np.concatenate([summary(columns[band]) for band in config.bands], axis=-1)
-        if not length:
-            return x
-        # A dropped signal is no background: against it, everything else would look like a seizure.
-        live = np.asarray((columns[config.bands[-1]][:, :, mobility :: len(BAND_VALUES)] > 0).all(-1))
-        above = x - background(x, live, first, length, settings.baseline_percentile)
-        return np.concatenate([x, above * live[:, :, None]], axis=-1)
+        parts = [np.concatenate([summary(columns[band]) for band in config.bands], axis=-1)]
+        if length:
+            # A dropped signal is no background: against it, everything else would look like a seizure.
+            live = np.asarray((columns[config.bands[-1]][:, :, mobility :: len(BAND_VALUES)] > 0).all(-1))
+            level = background(parts[0], live, first, length, settings.baseline_percentile)
+            parts.append((parts[0] - level) * live[:, :, None])
+        if settings.adjacent_windows:
+            # The greater and the lesser, not the earlier and the later: the model cannot tell time's direction.
+            padded = np.concatenate([parts[-1][:1], parts[-1], parts[-1][-1:]])
+            parts += [np.maximum(padded[:-2], padded[2:]), np.minimum(padded[:-2], padded[2:])]
+        return np.concatenate(parts, axis=-1)
 
-    return Inputs("all-bands", config.bands, prepare, reach=length + length // ANCHORS)
+    return Inputs("all-bands", config.bands, prepare, reach=length + length // ANCHORS + 2)

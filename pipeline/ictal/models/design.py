@@ -56,7 +56,7 @@ class Classifier:
 
 @dataclass(frozen=True)
 class Design:
-    """One model of a run. Several members are averaged in log odds."""
+    """One model of a run. Members are averaged in log odds; the networks together weigh as the classifiers do."""
 
     inputs: Inputs
     members: tuple[Network | Classifier, ...]

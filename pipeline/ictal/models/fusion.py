@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ictal.config import Config
 from ictal.config.models import Fusion
-from ictal.models.baseline import all_bands
+from ictal.models.baseline import SUMMARY, all_bands
 from ictal.models.design import Design, Names, Network
 from ictal.models.trees import boosted
 
@@ -15,14 +15,14 @@ if TYPE_CHECKING:
     from torch import nn
 
 
-def _build(settings: Fusion, channels: tuple[str, ...], values: int) -> tuple[nn.Module, nn.Module]:
+def _build(settings: Fusion, summary: int, channels: tuple[str, ...], values: int) -> tuple[nn.Module, nn.Module]:
     from ictal.models.fusion_layers import build
 
-    return build(settings, channels, values)
+    return build(settings, summary, channels, values)
 
 
 def design(config: Config, name: str, names: Names) -> Design:
     settings = config.model
     assert isinstance(settings, Fusion)
-    networks = [Network(partial(_build, settings))] * settings.networks
+    networks = [Network(partial(_build, settings, len(config.bands) * len(SUMMARY)))] * settings.networks
     return Design(all_bands(config), (*networks, *[boosted(settings)] * bool(settings.trees)), settings.smooth_windows)

@@ -6,22 +6,23 @@ from torch import nn
 from ictal.config.models import Fusion
 from ictal.corpus.scalp import adjacency
 
+RELATIVE_JITTER = 0.4
+
 
 class Encoder(nn.Module):
     graph: torch.Tensor
 
-    def __init__(self, settings: Fusion, channels: tuple[str, ...], values: int) -> None:
+    def __init__(self, settings: Fusion, summary: int, channels: tuple[str, ...], values: int) -> None:
         super().__init__()
-        width, self.drop_channels = settings.hidden, settings.drop_channels
+        width, self.settings, self.summary = settings.hidden, settings, summary
         self.register_buffer("graph", torch.from_numpy(adjacency(channels)), persistent=False)
         self.node = nn.Linear(values, width)
         self.mix = nn.Linear(2 * width, width)
         self.dropout = nn.Dropout(settings.dropout)
 
     def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
-        if self.training and self.drop_channels:
-            kept = present & (torch.rand(present.shape, device=x.device) >= self.drop_channels)
-            present = torch.where(kept.any(1, keepdim=True), kept, present)
+        if self.training:
+            x, present = self._augmented(x, present)
         weight = present.to(x.dtype)[:, :, None]
         own = self.node(x.clamp(-5, 5)).relu() * weight
         neighbours = self.graph @ own / (self.graph @ weight).clamp(min=1)
@@ -29,6 +30,13 @@ class Encoder(nn.Module):
         # The mean finds a seizure that is everywhere, and the maximum one that is focal.
         return self.dropout(torch.cat([nodes.sum(1) / weight.sum(1).clamp(min=1), nodes.amax(1)], -1))
 
+    def _augmented(self, x: torch.Tensor, present: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """Another amplifier or head shifts all channels alike: the absolute values most, the relative ones less."""
+        absolute, relative = self.settings.jitter * torch.randn(2, len(x), 1, self.summary, device=x.device)
+        shift = torch.cat([absolute, *[RELATIVE_JITTER * relative] * (x.shape[2] // self.summary - 1)], -1)
+        kept = present & (torch.rand(present.shape, device=x.device) >= self.settings.drop_channels)
+        return x + shift, torch.where(kept.any(1, keepdim=True), kept, present)
 
-def build(settings: Fusion, channels: tuple[str, ...], values: int) -> tuple[nn.Module, nn.Module]:
-    return Encoder(settings, channels, values), nn.Linear(2 * settings.hidden, 2)
+
+def build(settings: Fusion, summary: int, channels: tuple[str, ...], values: int) -> tuple[nn.Module, nn.Module]:
+    return Encoder(settings, summary, channels, values), nn.Linear(2 * settings.hidden, 2)
