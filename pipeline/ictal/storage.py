@@ -80,12 +80,13 @@ class Store:
     def filesystem(self) -> Any:
         import s3fs
 
+        attempts = {} if "AWS_MAX_ATTEMPTS" in os.environ else {"total_max_attempts": 6}
         # Listings must be fresh: other processes write here too.
         return s3fs.S3FileSystem(
             anon=self.anonymous,
             endpoint_url=self.endpoint_url,
             use_listings_cache=False,
-            config_kwargs={"max_pool_connections": 32, "retries": {"mode": "standard", "max_attempts": 5}},
+            config_kwargs={"max_pool_connections": 32, "retries": {"mode": "standard", **attempts}},
             **({"profile": self.profile} if self.profile and not self.anonymous else {}),
         )
 
@@ -148,9 +149,13 @@ class Store:
     def _list_local(self, prefix: str, above: tuple[str, ...] = ()) -> Iterator[File]:
         folder = self.path(prefix)
         real = os.path.realpath(folder)
-        if real in above or not os.path.isdir(folder):  # a link back up would never end
+        if real in above:  # a link back up would never end
             return
-        with os.scandir(folder) as entries:
+        try:
+            entries = os.scandir(folder)
+        except (FileNotFoundError, NotADirectoryError):  # any other failure must not pass for an empty folder
+            return
+        with entries:
             for entry in list(entries):
                 key = f"{prefix}/{entry.name}" if prefix else entry.name
                 if entry.is_dir():
@@ -168,11 +173,20 @@ class Store:
             return b""
         with self._errors(key):
             if self.remote:
-                ranged = {"start": start, "end": stop} if start or stop is not None else {}
-                return self.filesystem().cat_file(self.path(key), **ranged)
+                return self._read_s3(key, start, stop)
             with open(self.path(key), "rb") as file:
                 file.seek(start)
                 return file.read(-1 if stop is None else stop - start)
+
+    def _read_s3(self, key: str, start: int, stop: int | None) -> bytes:
+        ranged = {"start": start, "end": stop} if start or stop is not None else {}
+        try:
+            # In one request: s3fs does not retry the pieces of a split one, which could be of two versions too.
+            return self.filesystem().cat_file(self.path(key), max_concurrency=1, **ranged)
+        except OSError as error:
+            if "InvalidRange" in str(error.__cause__):
+                return b""
+            raise
 
     @contextlib.contextmanager
     def reading(self, key: str) -> Iterator[Any]:
@@ -197,19 +211,14 @@ class Store:
                     spool.flush()
                     self.filesystem().put_file(spool.name, self.path(key))
                 return
-            with self._beside(key) as partial:
-                with open(partial, "wb") as file:
+            partial = Path(self.path(key)).with_name(PARTIAL + uuid.uuid4().hex)
+            partial.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                with _named_last(partial) as file:
                     yield file
                 os.replace(partial, self.path(key))
-
-    @contextlib.contextmanager
-    def _beside(self, key: str) -> Iterator[Path]:
-        partial = Path(self.path(key)).with_name(PARTIAL + uuid.uuid4().hex)
-        partial.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield partial
-        finally:
-            partial.unlink(missing_ok=True)
+            finally:
+                partial.unlink(missing_ok=True)
 
     def write(self, key: str, data: bytes | str) -> None:
         with self.writing(key) as file:
@@ -224,8 +233,7 @@ class Store:
                 if self.remote:
                     self.filesystem().pipe_file(self.path(key), data, mode="create")
                 else:
-                    with open(self.path(key), "xb") as file:
-                        file.write(data)
+                    _create_local(Path(self.path(key)), data)
             except FileExistsError:
                 return False
         return True
@@ -287,10 +295,38 @@ class Store:
         if self.remote and _is_refusal(error):
             return f"{path}: the credentials were refused or are missing ({error}); check the AWS_* variables"
         if isinstance(error, OSError):
-            return f"{error.filename or path}: {error.strerror or error}"
+            ours = not error.filename or PARTIAL in str(error.filename)
+            return f"{path if ours else error.filename}: {error.strerror or error}"
+        if type(error).__name__ == "ProfileNotFound":
+            return f"{path}: {error}; check source.profile and AWS_PROFILE"
         if type(error).__module__.split(".")[0] in ("botocore", "aiobotocore", "aiohttp", "fsspec"):
             return f"{path}: the object store did not answer properly, even after retries ({error})"
         return None
+
+
+@contextlib.contextmanager
+def _named_last(path: Path) -> Iterator[IO[bytes]]:
+    """Where the system allows, the file has no name until it is whole, so even a killed process leaves nothing."""
+    with contextlib.ExitStack() as stack:
+        try:
+            handles = os.open("/proc/self/fd", os.O_RDONLY)
+            stack.callback(os.close, handles)
+            unnamed = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
+        except (AttributeError, OSError):  # macOS, or a file system such as NFS
+            unnamed = None
+        with open(path if unnamed is None else unnamed, "wb") as file:
+            yield file
+            if unnamed is not None:
+                os.link(str(unnamed), path, src_dir_fd=handles)
+
+
+def _create_local(path: Path, data: bytes) -> None:
+    path.touch(exist_ok=False)
+    try:
+        path.write_bytes(data)
+    except OSError:
+        path.unlink()
+        raise
 
 
 def _is_refusal(error: BaseException | None) -> bool:

@@ -4,26 +4,13 @@ import hashlib
 
 import numpy as np
 import pytest
-from moto.server import ThreadedMotoServer
 
 from ictal.config import Source
 from ictal.corpus import list_corpus, open_signal, verify_checksums
 from ictal.errors import BadRecording, IctalError
-from ictal.storage import Store
 from tests.corpus.files import PAIRS, opened, whole, write
 
-
-@pytest.fixture
-def bucket(monkeypatch):
-    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
-        monkeypatch.setenv(name, "testing")
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    store = Store.at("s3://corpus-test", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
-    store.filesystem().call_s3("create_bucket", Bucket="corpus-test")
-    yield store
-    server.stop()
+pytest_plugins = ["tests.s3"]
 
 
 def test_a_bucket_reads_like_a_folder(bucket, tmp_path):

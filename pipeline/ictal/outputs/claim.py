@@ -52,7 +52,7 @@ def claimed(out: Store, command: str, expiry_s: float = EXPIRY_S) -> Iterator[No
                 f"its claim expires in {other['expires'] - time.time():.0f} s"
             )
         key = _key(number + 1)
-        if out.create(key, renewed()):
+        if out.create(key, data := renewed()) or _content(out, number + 1) == data:  # a retry can meet its first try
             break
     # A job that listed the claims long ago could have created a lower number after ours was cleared away.
     if rival := next((claim for n in _numbers(out) if n != number + 1 and (claim := _alive(out, n))), None):
@@ -64,7 +64,9 @@ def claimed(out: Store, command: str, expiry_s: float = EXPIRY_S) -> Iterator[No
     def beat() -> None:
         while not done.wait(expiry_s / HEARTBEATS):
             try:
-                if max(_numbers(out), default=0) != number + 1:
+                # Numbers start again once all are released, so the same number may be another job's by now.
+                current = _alive(out, number + 1)
+                if max(_numbers(out), default=0) != number + 1 or (current and not own.items() <= current.items()):
                     lost.set()
                     _thread.interrupt_main()
                     return
@@ -102,14 +104,21 @@ def _latest(out: Store) -> tuple[int, dict[str, Any] | None]:
     return number, _alive(out, number) if number else None
 
 
-def _alive(out: Store, number: int) -> dict[str, Any] | None:
+def _content(out: Store, number: int) -> bytes | None:
     try:
-        data = out.read(_key(number))
-        if not data:  # caught between its creation and its first write, or its job died there
-            time.sleep(1)
-            data = out.read(_key(number))
-        claim = json.loads(data)
-    except (FileNotFoundError, ValueError):
+        return out.read(_key(number))
+    except FileNotFoundError:
+        return None
+
+
+def _alive(out: Store, number: int) -> dict[str, Any] | None:
+    data = _content(out, number)
+    if data == b"":  # caught between its creation and its first write, or its job died there
+        time.sleep(1)
+        data = _content(out, number)
+    try:
+        claim = json.loads(data or b"")
+    except ValueError:
         return None
     if claim["machine"] != _machine():
         return claim if claim["expires"] > time.time() else None
