@@ -15,10 +15,10 @@ model:
   activation: relu
 sampling:
   background_ratio: 2   # there are 12 times as many windows as band-gcn has
-  max_seizure_windows: 600
+  max_seizure_windows: 400
   oversample: none
 train:
   learning_rate: 0.002
   batch_size: 128
-  epochs: 12
-  patience: 3
+  epochs: 10
+  patience: 2

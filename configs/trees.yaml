@@ -3,3 +3,5 @@ model:
   kind: trees
 sampling:
   oversample: none
+train:
+  refit: true  # a fold ends as the final model does: trained on its validation patients too

@@ -13,8 +13,8 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 @pytest.fixture(scope="session")
 def shared_ray():
-    """One Ray for all tests, since starting it is most of a small run."""
-    with private_ray(num_cpus=2):
+    """One Ray for all tests, since starting it is most of a small run. Its GPU is a logical one."""
+    with private_ray(num_cpus=2, num_gpus=1):
         yield
 
 
@@ -31,7 +31,7 @@ def corpus(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def config():
-    return ictal.Config.load("band-gcn", ["bands=[theta,broadband]", "train.epochs=4"])
+    return ictal.Config.load("band-gcn", ["bands=[theta,broadband]", "train.epochs=4", "train.gpu_share=0"])
 
 
 @pytest.fixture(scope="session")

@@ -4,14 +4,14 @@ from scipy.sparse.csgraph import shortest_path
 from torch.nn import functional
 
 from ictal.config.settings import MONTAGES
-from ictal.corpus.scalp import mirror_order, positions
+from ictal.corpus.scalp import mirrored, positions
 from ictal.models.pyramid import distance_graph
 from ictal.models.pyramid_layers import HOPS, hop_graphs, pyramid_levels
 from tests.models.published import built
 
 
 def test_the_graph_is_symmetric_connected_and_weaker_with_distance():
-    graph, mirror = distance_graph(MONTAGES[18], 3), mirror_order(MONTAGES[18])
+    graph, mirror = distance_graph(MONTAGES[18], 3), [MONTAGES[18].index(mirrored(name)) for name in MONTAGES[18]]
     np.testing.assert_allclose(graph, graph.T)
     np.testing.assert_allclose(graph, graph[mirror][:, mirror], atol=1e-6)
     assert 4 < shortest_path(graph, unweighted=True).max() < np.inf

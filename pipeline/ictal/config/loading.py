@@ -19,10 +19,10 @@ from ictal.storage import Store
 DEFAULT_PRESET = "band-gcn"
 MAX_BYTES = 1 << 20
 # What Tune may search: how a model is built and fitted, not what it is given.
-FIXED_TRAIN = ("workers", "gpu_share", "checkpoint_s")
+FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s")
 FIXED_MODEL = (
     *("kind", "variants", "inputs", "classifiers", "classifier"),
-    *("context", "log_amplitudes", "baseline_s", "baseline_percentile", "adjacent_windows", "smooth_windows"),
+    *("context", "log_amplitudes", "baseline_s", "baseline_percentile", "adjacent_windows", "smoothing"),
 )
 FREE_KEYS = ("band_edges", "source.same_person")
 TEXT_KEYS = ("name", "source.patients", "source.seizure_texts", "source.same_person", "source.profile")
@@ -193,9 +193,12 @@ def _validate(values: dict[str, Any], where: str) -> Config:
     key = ".".join(path[:1] if path[:1] == ["threshold"] else path)
     if problem["type"] == "extra_forbidden":
         typed = next((leaf for leaf in flatten(values) if leaf.startswith(f"{key}.")), key)
-        raise IctalError(f"{where}: there is no setting {typed}; the nearest is {_nearest(typed, values)}")
+        if (nearest := _nearest(typed, values)) == typed:
+            raise IctalError(f"{where}: {typed} does not go with this {path[0]}.kind; start from that kind's preset")
+        raise IctalError(f"{where}: there is no setting {typed}; the nearest is {nearest}")
     cause = problem["msg"].removeprefix("Value error, ")
-    raise IctalError(f"{where}: {key} is {problem['input']!r}: {cause}" if key else f"{where}: {cause}")
+    given = "" if key == "source.endpoint_url" else f" is {problem['input']!r}"  # it may hold a password
+    raise IctalError(f"{where}: {key}{given}: {cause}" if key else f"{where}: {cause}")
 
 
 def _nearest(key: str, values: dict[str, Any]) -> str:

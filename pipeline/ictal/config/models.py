@@ -44,14 +44,14 @@ class AllBands(Model):
     baseline_s: Annotated[float, Field(ge=60, le=3000)] | None = 2400
     baseline_percentile: Annotated[float, Field(gt=0, lt=100)] = 20
     adjacent_windows: bool = True
-    smooth_windows: Annotated[int, Field(ge=1, le=15)] = 1
-    trees: Annotated[int, Field(ge=0)] = 200
-    depth: Count = 4
+    smoothing: Fraction = 0.25
+    trees: Annotated[int, Field(ge=0)] = 300
+    depth: Count = 2
 
 
 class Trees(AllBands):
     kind: Literal["trees"] = "trees"
-    trees: Count = 200
+    trees: Count = 300
 
 
 class Fusion(AllBands):

@@ -69,6 +69,7 @@ class Train(Settings):
     schedule: Literal["constant", "cosine"] = "constant"
     loss: Literal["cross-entropy", "focal"] = "cross-entropy"
     focal_gamma: NonNegative = 2
+    refit: bool = False
     workers: Count = 1
     gpu_share: Fraction = 0.25
     checkpoint_s: NonNegative = 60

@@ -50,7 +50,7 @@ class Detector:
 
     def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
         """The scores of a recording's windows, or of the `wanted` ones."""
-        skipping = wanted is not None and self.design.smooth_windows == 1
+        skipping = wanted is not None and not self.design.smoothing
         pieces, offset = [np.zeros((3, 0))], 0
         for around in surrounded(blocks):
             block, count = around.block, len(around.block.start_s)
@@ -62,8 +62,9 @@ class Detector:
                 log_odds[asked] = self.log_odds(self.scaler.scaled(x, present), present, rows[asked])
             pieces.append(np.stack([block.start_s, block.end_s, log_odds]))
         start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
-        smoothed = smooth(track_of(entry, start_s, end_s, log_odds), self.design.smooth_windows)
-        score = np.exp(-np.logaddexp(0, -smoothed)).astype(np.float32)
+        if self.design.smoothing:
+            log_odds += self.design.smoothing * (smooth(track_of(entry, start_s, end_s, log_odds), 3) - log_odds)
+        score = np.exp(-np.logaddexp(0, -log_odds)).astype(np.float32)
         kept = slice(None) if wanted is None else wanted
         return track_of(entry, start_s[kept], end_s[kept], score[kept])
 

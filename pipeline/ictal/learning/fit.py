@@ -65,7 +65,7 @@ def _fit(network: Network, member: int, job: Job, windows: Windows, team: Team) 
             break
         # Seeded by the epoch, so that a resumed fit goes on exactly as the first would have.
         torch.manual_seed(seed + 7919 * (epoch * team.size + team.rank + 1))
-        order = np.random.default_rng([seed, epoch]).permutation(len(train.label))
+        order = _shuffled(len(train.label), max(network.context // 2, 1), np.random.default_rng([seed, epoch]))
         loss, seen = _epoch(model, optimizer, tensors, order, epoch, settings, team)
         if not math.isfinite(loss):
             raise IctalError(f"{job.model}, fold {job.fold.number}: the loss is {loss}; lower train.learning_rate")
@@ -77,6 +77,12 @@ def _fit(network: Network, member: int, job: Job, windows: Windows, team: Team) 
         team.after_epoch()
     net.load_state_dict(state["best"])
     return Fit(net.weights(), state["best_epoch"], tuple(history), state["seen"])
+
+
+def _shuffled(count: int, run: int, rng: np.random.Generator) -> np.ndarray:
+    """In runs of consecutive examples, whose contexts overlap and are then encoded once."""
+    order = (rng.permutation(math.ceil(count / run))[:, None] * run + np.arange(run)).ravel()
+    return order[order < count]
 
 
 def _merit(epoch: dict[str, float]) -> tuple[float, float]:
@@ -104,7 +110,7 @@ def _epoch(
             optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 + math.cos(math.pi * done)) / 2
         optimizer.zero_grad()
         for piece in np.array_split(batch, math.ceil(len(batch) / (CHUNK * team.size))):
-            shard = piece[team.rank :: team.size]
+            shard = np.array_split(piece, team.size)[team.rank]
             # A worker with an empty shard must still join the exchange of gradients.
             at = torch.from_numpy(shard if len(shard) else piece).to(team.device)
             logits = model(x, present, rows[at])

@@ -1,5 +1,6 @@
 """One model to fit on one fold, and the windows that it may see."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -41,6 +42,11 @@ class Job:
 
             return replace(design, members=(small_network(),))
         return design
+
+    def on_all(self, epochs: Sequence[int] | None) -> "Job":
+        """The same fit with the validation parts trained on too, once they have settled how long it takes."""
+        fold = replace(self.fold, train=self.fold.train | self.fold.validation, validation=frozenset())
+        return replace(self, fold=fold, epochs=tuple(epochs) if epochs else None)
 
     def member_seed(self, member: int) -> int:
         return int(np.random.SeedSequence([self.seed, self.fold.number, member]).generate_state(1)[0] >> 1)

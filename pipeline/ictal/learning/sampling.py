@@ -60,9 +60,8 @@ def choose(labels: Labels, split: Split, config: Config, design: Design, seed: i
     """Each patient is sampled alone, so that no patient's labels can move what is drawn from another."""
     settings, choices = config.sampling, {}
     # Beside a cut in time, windows share signal or context with the other side.
-    guard = (
-        math.ceil(config.features.window_s / config.features.hop_s) + design.context + design.smooth_windows // 2 - 1
-    )
+    overlap = math.ceil(config.features.window_s / config.features.hop_s)
+    guard = overlap + design.context - 1 + bool(design.smoothing)
     run = 1 if design.context == 1 else 2 * design.context  # consecutive examples share their context
     for patient, own in labels.items():
         rng = np.random.default_rng([seed, *patient.encode()])

@@ -74,6 +74,11 @@ def test(bench: Bench, job: Job, store: Store, key: str, repeat: int, keep_model
     del windows
     validation = [track for _, track in study.tracks(detector, bench.split, job.fold.validation)]
     decision = decide(validation, job.config, bench.split)
+    refit_s = 0.0
+    if job.config.train.refit and job.fold.validation and job.fold.test:
+        refit, refit_s = job.on_all([fit.epochs for fit in fits]), -time.perf_counter()
+        detector, _ = fit_detector(refit, Windows(refit, bench.pool), bench.fit_networks, bench.device)
+        refit_s += time.perf_counter()
     tracks, failure = list(study.tracks(detector, bench.split, job.fold.test)), None
     if tracks:
         write_predictions(store, f"{key}.parquet", tracks, decision.threshold, job.model, job.fold.number, repeat)
@@ -90,6 +95,6 @@ def test(bench: Bench, job: Job, store: Store, key: str, repeat: int, keep_model
         "class_counts": counts,
         "epochs": [fit.epochs for fit in fits],
         "history": next((fit.history for fit in fits if fit.history), ()),
-        "fit_s": fitted - began,
-        "score_s": time.perf_counter() - fitted,
+        "fit_s": fitted - began + refit_s,
+        "score_s": time.perf_counter() - fitted - refit_s,
     }

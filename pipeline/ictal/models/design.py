@@ -60,7 +60,7 @@ class Design:
 
     inputs: Inputs
     members: tuple[Network | Classifier, ...]
-    smooth_windows: int = 1
+    smoothing: float = 0  # how far a window's log odds are drawn toward the mean of it and its two neighbours
     scale_by_channel: bool = False  # else one mean and spread for each value, shared by the channels
 
     @property

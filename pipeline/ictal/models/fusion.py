@@ -25,4 +25,4 @@ def design(config: Config, name: str, names: Names) -> Design:
     settings = config.model
     assert isinstance(settings, Fusion)
     networks = [Network(partial(_build, settings, len(config.bands) * len(SUMMARY)))] * settings.networks
-    return Design(all_bands(config), (*networks, *[boosted(settings)] * bool(settings.trees)), settings.smooth_windows)
+    return Design(all_bands(config), (*networks, *[boosted(settings)] * bool(settings.trees)), settings.smoothing)

@@ -24,8 +24,10 @@ def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
 
 def boosted(settings: AllBands) -> Classifier:
     def fit(x: np.ndarray, present: np.ndarray, label: np.ndarray, seed: int) -> Weights:
-        shape: dict[str, Any] = dict(n_estimators=settings.trees, max_depth=settings.depth, learning_rate=0.06, max_bin=64)
-        return fit_trees(pooled(x, present), label, seed, subsample=0.7, colsample_bytree=0.25, **shape)
+        shape: dict[str, Any] = dict(
+            n_estimators=settings.trees, max_depth=settings.depth, learning_rate=0.1, max_bin=32
+        )
+        return fit_trees(pooled(x, present), label, seed, subsample=0.7, colsample_bytree=0.1, **shape)
 
     def scorer(weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         score = tree_scorer(weights)
@@ -37,4 +39,4 @@ def boosted(settings: AllBands) -> Classifier:
 def design(config: Config, name: str, names: Names) -> Design:
     settings = config.model
     assert isinstance(settings, AllBands)
-    return Design(all_bands(config), (boosted(settings),), settings.smooth_windows)
+    return Design(all_bands(config), (boosted(settings),), settings.smoothing)

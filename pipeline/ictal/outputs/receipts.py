@@ -18,8 +18,8 @@ LIBRARIES = ("ictal", "ray", "torch", "torch-geometric", "numpy", "numba", "scik
 _NEVER = ("format", "name", "source.", "train.gpu_share", "train.checkpoint_s")
 _IGNORED = {
     EVALUATION: _NEVER,
-    TRAINING: (*_NEVER, "protocol", "folds", "repeats"),
-    SELECTION: (*_NEVER, "protocol", "folds", "repeats", "selection.in_folds", "events.", "threshold"),
+    TRAINING: (*_NEVER, "train.refit", "protocol", "folds", "repeats"),
+    SELECTION: (*_NEVER, "train.refit", "protocol", "folds", "repeats", "selection.in_folds", "events.", "threshold"),
 }
 
 

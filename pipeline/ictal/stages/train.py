@@ -1,10 +1,10 @@
 """The final models. A fit with validation patients settles epochs and thresholds; then all patients are trained on."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 from ictal.config import Config
-from ictal.learning.folds import Fold, Split, final_split
+from ictal.learning.folds import Split, final_split
 from ictal.learning.study import Study
 from ictal.outputs.receipts import TRAINING
 from ictal.progress import log
@@ -49,9 +49,7 @@ def _fit_all(stage: Stage, split: Split, channels: list[str] | None, work: Store
         calibrations = [Trial(key_of(job), trials.test, job, (work, key_of(job), 0, False)) for job in jobs]
         results = experiment.run("calibrate", calibrations)
         decisions = [Decision(result["threshold"], EventRule(**result["event_rule"])) for result in results]
-        jobs = [replace(job, epochs=tuple(result["epochs"])) for job, result in zip(jobs, results, strict=True)]
-    everyone = Fold(0, fold.train | fold.validation, frozenset(), frozenset())
-    jobs = [replace(job, fold=everyone) for job in jobs]
+        jobs = [job.on_all(result["epochs"]) for job, result in zip(jobs, results, strict=True)]
     pools = experiment.pools(jobs)
     paired = [(job, pools[job.design.inputs.key]) for job in jobs]
 

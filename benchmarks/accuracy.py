@@ -1,0 +1,44 @@
+"""The detectors on patients left out, and at a hospital that they never saw: the table in docs/detectors.md.
+
+python -m benchmarks.accuracy CHBMIT SIENA OUT [VARIANT ...]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import ictal
+from ictal.stages.cluster import private_ray
+
+SEEDS = (0, 1, 2)
+VARIANTS = {
+    "fusion": ("fusion", [], SEEDS),
+    "trees": ("trees", [], SEEDS),
+    "band-gcn": ("band-gcn", ["bands=[broadband]"], SEEDS),
+    # Each takes one idea out of `fusion`, with the first seed.
+    "no-baseline": ("fusion", ["model.baseline_s=null"], (0,)),
+    "no-adjacent-windows": ("fusion", ["model.adjacent_windows=false"], (0,)),
+    "no-trees": ("fusion", ["model.trees=0"], (0,)),
+    "one-network": ("fusion", ["model.networks=1"], (0,)),
+    "no-augmentation": ("fusion", ["model.jitter=0", "model.drop_channels=0"], (0,)),
+}
+
+
+def aurocs(chbmit: str, siena: str, out: Path, variant: str, seed: int) -> tuple[float, float]:
+    preset, overrides, _ = VARIANTS[variant]
+    name = f"{variant}-seed-{seed}"
+    config = ictal.Config.load(preset, [*overrides, f"seed={seed}", f"name={name}"])
+    ictal.extract(chbmit, out, config)
+    left_out = ictal.evaluate(out, config)
+    elsewhere = ictal.detect(ictal.train(out, config)[config.main_model], siena, out / "siena" / name)["metrics"]
+    return tuple(metrics["models"][config.main_model]["mean"]["auroc"] for metrics in (left_out, elsewhere))
+
+
+if __name__ == "__main__":
+    chbmit, siena, out, *chosen = sys.argv[1:]
+    with private_ray():
+        for variant in chosen or VARIANTS:
+            figures = np.array([aurocs(chbmit, siena, Path(out), variant, seed) for seed in VARIANTS[variant][2]])
+            left_out, elsewhere = (f"{own.mean():.3f} {own.round(3)}" for own in figures.T)
+            print(f"{variant:20} left out {left_out}  other hospital {elsewhere}", flush=True)

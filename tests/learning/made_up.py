@@ -1,0 +1,43 @@
+"""Labels, features and pools with no files behind them."""
+
+import numpy as np
+
+from ictal.features import Block, value_names
+from ictal.learning.folds import make_split
+from ictal.learning.job import Job
+from ictal.learning.sampling import choose, gather, joined
+
+
+def labels_of(patients=5, recordings=2, windows=400, seizure_free=()):
+    labels = {}
+    for patient in (f"p{i}" for i in range(patients)):
+        for number in range(recordings):
+            label = np.zeros(windows, bool)
+            if patient not in seizure_free:
+                label[50:58] = label[250 + number : 260] = True
+            labels.setdefault(patient, {})[f"{patient}/{number}.edf"] = label
+    return labels
+
+
+def blocks_of(columns, config, size=10**6, span=0, present=None):
+    count, channels = next(iter(columns.values())).shape[:2]
+    start_s = np.arange(count) * config.features.hop_s
+    present = np.ones(channels, bool) if present is None else present
+    for first in range(0, count, size):
+        rows = slice(first, first + size)
+        own = {name: x[rows] for name, x in columns.items()}
+        yield Block(span, first, start_s[rows], start_s[rows] + config.features.window_s, present, own)
+
+
+def features_of(name, label, config):
+    rng = np.random.default_rng(list(name.encode()))
+    shapes = {column: (len(label), len(config.channels), len(values)) for column, values in value_names(config).items()}
+    return {column: np.float32(rng.gamma(2, size=shape) + label[:, None, None]) for column, shape in shapes.items()}
+
+
+def job_and_pool(config, labels, fold=0):
+    split = make_split(labels, config, config.seed)
+    job = Job(config, config.main_model, config.channels, value_names(config), split.folds[fold], config.seed)
+    choices = choose(labels, split, config, job.design, config.seed, capped=True)
+    pools = [gather(blocks_of(features_of(n, c.label, config), config, 150), c, job.design) for n, c in choices.items()]
+    return job, joined(pools)

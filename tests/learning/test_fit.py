@@ -1,0 +1,53 @@
+import copy
+
+import numpy as np
+import pytest
+import torch
+
+from ictal import Config
+from ictal.learning.fit import Team, example_losses, fit_networks
+from ictal.learning.job import Windows
+from tests.learning.made_up import job_and_pool, labels_of
+
+SMALL = ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]", "sampling.background_ratio=2"]
+
+
+def fitted(preset, *overrides, team=None):
+    job, pool = job_and_pool(Config.load(preset, [*SMALL, *overrides]), labels_of(4, 1))
+    return fit_networks(job, Windows(job, pool), team or Team())[0]
+
+
+def test_the_losses_are_the_textbook_ones():
+    logits, label = torch.tensor([[0.3, 2.0], [1.0, -1.0], [0.5, 0.0]]), torch.tensor([True, True, False])
+    entropy = torch.nn.functional.cross_entropy(logits, label.long(), reduction="none")
+    right = logits.softmax(1)[range(3), label.long()]
+    for loss, expected in {"cross-entropy": entropy, "focal": (1 - right) ** 2 * entropy}.items():
+        settings = Config.load("band-gcn", [f"train.loss={loss}"]).train
+        torch.testing.assert_close(example_losses(logits[:, 1] - logits[:, 0], label, settings), expected)
+
+
+def test_early_stopping_keeps_the_best_validation_epoch():
+    fit = fitted("band-gcn", "train.epochs=200", "train.patience=2")
+    assert len(fit.history) == fit.epochs + 2 < 200
+    assert fit.history[fit.epochs - 1]["validation_auroc"] == max(e["validation_auroc"] for e in fit.history) > 0.9
+    stopped = fitted("band-gcn", f"train.epochs={fit.epochs}", "train.patience=null")
+    np.testing.assert_equal(fit.weights, stopped.weights)
+
+
+@pytest.mark.parametrize("preset", ["band-gcn", "fusion"])
+def test_a_resumed_fit_ends_as_an_unbroken_one(preset):
+    saved, states = [], {}
+    whole = fitted(
+        preset, "train.epochs=4", team=Team(states=states, after_epoch=lambda: saved.append(copy.deepcopy(states)))
+    )
+    resumed = fitted(preset, "train.epochs=4", team=Team(states=saved[1]))
+    np.testing.assert_equal(resumed.weights, whole.weights)
+    assert resumed.history == whole.history
+
+
+def test_a_full_batch_in_pieces_is_one_step(monkeypatch):
+    settings = ("train.batch_size=null", "train.epochs=3", "train.patience=null")
+    whole = fitted("band-gcn", *settings)
+    monkeypatch.setattr("ictal.learning.fit.CHUNK", 16)
+    for name, value in fitted("band-gcn", *settings).weights.items():
+        np.testing.assert_allclose(value, whole.weights[name], atol=2e-3)

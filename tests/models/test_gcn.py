@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+import torch
+from scipy.sparse.csgraph import connected_components
+from torch_geometric.nn import GCNConv
+
+from ictal import Config
+from ictal.config.settings import MONTAGES
+from ictal.corpus.scalp import adjacency
+from ictal.features import value_names
+from ictal.models import design_of
+from ictal.models.trees import pooled
+
+CHANNELS = MONTAGES[18]
+
+
+def encoder_of(preset, channels, values):
+    config = Config.load(preset)
+    torch.manual_seed(0)
+    return design_of(config, config.main_model, value_names(config)).members[0].build(channels, values)[0].eval()
+
+
+def test_the_graph_joins_shared_electrodes_and_chains():
+    graph, at = adjacency(CHANNELS), CHANNELS.index
+    assert graph[at("FP1-F7"), at("F7-T7")] and graph[at("F7-T7"), at("F3-C3")] and graph[at("F4-C4"), at("FZ-CZ")]
+    assert not graph[at("F7-T7"), at("F8-T8")] and (graph == graph.T).all()
+    assert [connected_components(adjacency(CHANNELS, across))[0] for across in (True, False)] == [1, 3]
+
+
+def test_the_dense_layers_equal_sparse_kipf_welling():
+    encoder, x = encoder_of("band-gcn", CHANNELS, 66), torch.randn(18, 66)
+    expected = x
+    for dense in encoder.layers:
+        sparse = GCNConv(dense.in_channels, dense.out_channels)
+        sparse.load_state_dict(dense.state_dict())
+        expected = sparse(expected, torch.tensor(np.argwhere(adjacency(CHANNELS)).T)).relu()
+    torch.testing.assert_close(encoder(x[None], torch.ones(1, 18, dtype=bool))[0], expected.mean(0))
+
+
+@pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 288)])
+def test_a_masked_channel_is_as_if_the_montage_lacked_it(preset, values):
+    present = torch.tensor(["O" not in name for name in CHANNELS])
+    x, fewer = torch.randn(5, 18, values), tuple(name for name in CHANNELS if "O" not in name)
+    masked = encoder_of(preset, CHANNELS, values)(x, present.expand(5, 18))
+    torch.testing.assert_close(masked, encoder_of(preset, fewer, values)(x[:, present], torch.ones(5, 14, dtype=bool)))
+
+
+def test_trees_pool_only_the_channels_that_are_there():
+    x, present = np.random.default_rng(0).normal(size=(4, 18, 3)), np.tile(np.arange(18) >= 7, (4, 1))
+    expected = np.quantile(x[:, 7:], [0.1, 0.5, 0.9], axis=1, method="nearest")
+    np.testing.assert_allclose(pooled(x, present), np.hstack(list(expected)))

@@ -1,0 +1,95 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import ictal
+from ictal import Config, IctalError
+from ictal.config.settings import Train
+from ictal.stages.ray_resources import trial_request, worker_request
+from tests.stages.results import document, predictions
+
+pytestmark = pytest.mark.usefixtures("shared_ray")
+
+
+def variant(config, *overrides):
+    return Config.load(config, ["name=other", "bands=[broadband]", *overrides])
+
+
+def test_a_test_patients_labels_move_none_of_their_scores_or_decisions(lab, config):
+    corpus, out = lab
+    run = out / "runs/band-gcn"
+    before, events = predictions(run), {path: path.read_text() for path in run.glob("events/*/p2/*")}
+    labels = pd.read_csv(corpus / "seizures.csv")
+    labels.loc[labels.recording.str.startswith("p2"), ["start_s", "end_s"]] = [400, 520]
+    labels.to_csv(corpus / "seizures.csv", index=False)
+    ictal.extract(corpus, out, config)
+    ictal.evaluate(out, config)
+    after, own = predictions(run), before.patient == "p2"
+    assert (after.label != before.label)[own].any()
+    pd.testing.assert_frame_equal(after[own].drop(columns="label"), before[own].drop(columns="label"))
+    assert len(events) == 4 and events == {path: path.read_text() for path in events}
+    assert (after.score != before.score)[~own].any()
+
+
+def test_a_seed_gives_the_same_scores_in_any_actor_and_repeats_give_a_spread(lab, config):
+    _, out = lab
+    metrics = ictal.evaluate(out, variant(config, "repeats=2", "train.gpu_share=0.25"))
+    first, again = predictions(out / "runs/band-gcn").query("model == 'broadband'"), predictions(out / "runs/other")
+    np.testing.assert_array_equal(first.score, again.query("repeat == 0").score)
+    assert (first.score.to_numpy() != again.query("repeat == 1").score.to_numpy()).any()
+    model = metrics["models"]["broadband"]
+    assert model["spread"]["auroc"] == pytest.approx(np.std([each["auroc"] for each in model["repeats"]], ddof=1))
+    assert {trial["gpus"] for trial in document(out / "runs/other/evaluation.json")["trials"]} == {1}
+    assert len(list((out / "features").iterdir())) == 1  # fewer bands need no new extraction
+
+
+@pytest.mark.parametrize("protocol", ["patient-k-fold", "per-patient", "shuffled", "shuffled-per-patient"])
+def test_each_protocol_tests_a_window_once(lab, config, protocol):
+    _, out = lab
+    metrics = ictal.evaluate(out, variant(config, f"protocol={protocol}", "folds=2", "train.epochs=10"))
+    frame = predictions(out / "runs/other")
+    assert len(frame) == (800 if "per-patient" in protocol else 900)
+    assert not frame.duplicated(["recording", "start_s"]).any()
+    assert metrics["leaky"] == ("shuffled" in protocol) == any("LEAKY" in note for note in metrics["notes"])
+    assert metrics["models"]["broadband"]["mean"]["auroc"] > 0.8
+
+
+def test_a_search_is_settled_in_each_fold_by_validation(lab, config):
+    _, out = lab
+    ictal.evaluate(out, variant(config, "train.learning_rate=[1e-9,0.01]", "protocol=patient-k-fold", "folds=3"))
+    for trial in document(out / "runs/other/evaluation.json")["trials"]:
+        best = max(trial["search"], key=lambda row: row["validation_auroc"])
+        assert best["chosen"] and len(trial["search"]) == 2
+        assert trial["history"][trial["epochs"][0] - 1]["validation_auroc"] == pytest.approx(best["validation_auroc"])
+
+
+def test_two_workers_share_the_windows_and_end_with_the_same_weights(lab, config):
+    _, out = lab
+    one = variant(config, "protocol=patient-k-fold", "folds=2", "train.epochs=2", "train.patience=null", "name=one")
+    two = Config.load(one, ["train.workers=2", "name=two"])
+    ictal.evaluate(out, one)
+    ictal.evaluate(out, two)
+    ictal.train(out, Config.load(two, ["validation_fraction=0"]))
+    folds, final = document(out / "runs/two/evaluation.json")["trials"], document(out / "runs/two/training.json")
+    for record in (*folds, final["models"]["broadband"]):
+        first, second = record["workers"]
+        assert first["weights"] == second["weights"] and abs(first["examples"] - second["examples"]) < 20
+    for fold in folds:
+        assert sum(w["examples"] for w in fold["workers"]) == 2 * sum(fold["class_counts"]["oversampled"].values())
+    np.testing.assert_allclose(predictions(out / "runs/two").score, predictions(out / "runs/one").score, atol=0.01)
+
+
+def test_more_workers_than_cpus_is_a_message(lab, config):
+    with pytest.raises(IctalError, match=r"train\.workers is 3.*never have more than 2"):
+        ictal.evaluate(lab[1], variant(config, "train.workers=3"))
+
+
+def test_what_is_asked_of_gpus():
+    has = {"CPU": 8, "GPU": 2}
+    assert trial_request(Train(), has, networks=True)[0] == {"CPU": 1, "GPU": 0.25}
+    assert (
+        trial_request(Train(), has, networks=False)[0] == trial_request(Train(gpu_share=0), has, True)[0] == {"CPU": 1}
+    )
+    assert worker_request(Train(workers=2), has) == {"CPU": 1, "GPU": 1}
+    assert worker_request(Train(workers=4), has) == {"CPU": 1}
+    assert "CPU" not in trial_request(Train(workers=2), has, networks=True)[0]
