@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ictal.errors import IctalError
 from ictal.outputs.metrics import Marked
+from ictal.outputs.receipts import run_names
 from ictal.reporting.curves import of_each_patient
 from ictal.reporting.runs import Run
 from ictal.scoring import compare, on_second_grid, patient_metrics, summarise
+from ictal.storage import Store
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,22 @@ class Rival:
     run: Run
     seconds: dict[str, Any] | None  # metrics.json's summary, with seconds as the windows; None for segments
     lead: dict[str, Any] | None  # its AUROC minus this run's, paired by patient
+
+
+def other_runs(out: Store, name: str) -> tuple[list[Run], list[str]]:
+    """The finished ones, and what is wrong with any that are damaged: that must not cost this run its page."""
+    others, problems = [], []
+    for other in run_names(out):
+        try:
+            if other == name or (run := Run.read(out, other)) is None:
+                continue
+            stored = {file.key for file in run.folder.list("predictions")}
+            if any(trial["predictions"] not in stored for trial in run.trials(run.config.main_model)):
+                raise IctalError("some of its predictions are missing")
+            others.append(run)
+        except IctalError as error:
+            problems.append(f"The run {other} is left out of the comparison: {error}.")
+    return others, problems
 
 
 def by_second(recordings: Sequence[Marked]) -> dict[str, Any]:

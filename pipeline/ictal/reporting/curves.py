@@ -59,8 +59,16 @@ def confusion(recordings: Sequence[Marked]) -> list[list[int]]:
 
 
 def alarm_curve(recordings: Sequence[Marked], rules: Iterable[EventRule]) -> list[tuple[float, float]]:
-    """False alarms a day and event sensitivity as one threshold moves, with the folds' commonest smoothing."""
+    """False alarms a day, and the most seizures that one threshold finds within them, as the corners of a staircase.
+
+    The smoothing and the least duration are those that most folds chose.
+    """
     listed = list(rules)
     (usual, _), *_ = Counter(replace(rule, threshold=0, chosen_by="") for rule in listed).most_common()
     rule = replace(usual, threshold=float(np.median([rule.threshold for rule in listed])))
-    return [(alarms, found) for _, found, alarms in tradeoff([scored.track for scored, _ in recordings], rule)]
+    swept = tradeoff([scored.track for scored, _ in recordings], rule)
+    corners: list[tuple[float, float]] = []
+    for alarms, found in sorted((alarms, found) for _, found, alarms in swept):
+        best = corners[-1][1] if corners else found
+        corners += [(alarms, best), (alarms, max(best, found))]
+    return corners

@@ -12,7 +12,7 @@ from ictal.scoring import Event, Match, Track
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 
 FOUND, MISSED, FALSE_ALARM, DETECTION = "Seizure found", "Seizure missed", "False alarm", "Detection"
-TRACES_S, CONTEXT_S = 16, 120
+TRACES_S, CONTEXT_S = 12, 120
 
 
 @dataclass(frozen=True)

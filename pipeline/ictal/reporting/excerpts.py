@@ -42,7 +42,7 @@ class _Part(Signal):
 
 
 def reach(source: Store) -> Store:
-    """The folder that recordings' names start from. A store that stays silent is given up, where retries take minutes."""
+    """The folder that recordings' names start from. A silent store is given up: its retries take minutes."""
     answer: Future[Store] = Future()
 
     def ask() -> None:
@@ -96,5 +96,5 @@ def blocks_around(signal: Signal, config: Config, middle_s: float, margin_s: flo
     first = max(int((middle_s - margin_s - span.start_s) * RATE // hop), 0)
     stop = min(int((middle_s + margin_s - span.start_s) * RATE), span.samples)
     own = Span(span.start_s + first * hop / RATE, max(stop - first * hop, 0))
-    part = _Part(**vars(signal) | {"spans": (own,)}, span=index, offset=first * hop)
+    part = replace(_Part(**vars(signal), span=index, offset=first * hop), spans=(own,))
     return (replace(block, first=block.first + first) for block in blocks(part, config, perturb=False))

@@ -31,7 +31,7 @@ class Exhibit:
     scores: Plot
     excerpt: Excerpt | None = None
     traces: tuple[Plot, float] | None = None
-    spectrogram: tuple[Plot, float] | None = None
+    spectrogram: tuple[Plot, tuple[float, float]] | None = None
     effects: Sequence[tuple[str, float]] = ()  # the largest first
     head: Markup | None = None
     problem: str | None = None

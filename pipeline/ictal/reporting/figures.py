@@ -91,7 +91,7 @@ def losses(name: str, trials: Sequence[dict[str, Any]], pen: Pen) -> Plot | None
     values = np.concatenate([loss for loss, _ in lines])
     highest = float(values[np.isfinite(values)].max(initial=0))
     epochs = linear("Epoch", 1, max(map(len, histories)), least_step=1)
-    plot = Plot(f"Loss of {name}", epochs, linear("Loss a window", 0, highest * 1.05), 130)
+    plot = Plot(f"Loss of {name}", epochs, linear("Mean loss", 0, highest * 1.05), 130)
     for loss, own in lines:
         drawn = np.unique(np.linspace(0, len(loss) - 1, MOST_EPOCHS_DRAWN).round().astype(int))
         plot.line(drawn + 1, loss[drawn], own, 1.2, 0.8)

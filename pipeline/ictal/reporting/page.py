@@ -13,7 +13,6 @@ from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.detections import CATALOG, read_detections
 from ictal.outputs.feature_sets import read_listing
 from ictal.outputs.model_card import Card, read_card
-from ictal.outputs.receipts import run_names
 from ictal.reporting import choices, comparison, curves, figures, heads, traces
 from ictal.reporting.colours import model_pens
 from ictal.reporting.examples import choose
@@ -33,7 +32,7 @@ def run_page(out: Store, name: str) -> str:
     if run is None:
         raise IctalError(f"the evaluation of {name} in {out.url} did not finish; run `ictal evaluate` again")
     config, models, pens = run.config, run.metrics["models"], model_pens(run.config)
-    others = [found for other in run_names(out) if other != name and (found := Run.read(out, other))]
+    others, problems = comparison.other_runs(out, name)
     inflations = comparison.inflations(run, others)
     return render(
         "run.html",
@@ -44,6 +43,7 @@ def run_page(out: Store, name: str) -> str:
         settings=to_yaml(config),
         parameters={model: run.parameters(model) for model in models},
         inflations=[(sound, leaky, comparison.differences(sound, leaky)) for sound, leaky in inflations],
+        problems=problems,
         rivals=comparison.rivals(run, others),
         bars=[figures.metric_bars(metric, models, pens) for metric in ("accuracy", "sensitivity", "specificity")],
         losses={model: plot for model in models if (plot := figures.losses(model, run.trials(model), pens[model]))},

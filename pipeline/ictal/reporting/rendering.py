@@ -24,12 +24,13 @@ def figure(value: float | None, metric: str, sign: str = "") -> str:
 
 
 def between(bounds: Sequence[float] | None, metric: str, sign: str = "") -> str:
-    return " to ".join(figure(bound, metric, sign) for bound in bounds or ())
+    ends = [figure(bound, metric, sign) for bound in bounds or ()]
+    return (" to " if sign or metric == "latency_s" else "–").join(ends).replace("%–", "–")
 
 
 def number(value: float | None) -> str:
     """A mean over repeats need not be whole."""
-    return NONE if value is None else f"{value:,.1f}".removesuffix(".0")
+    return NONE if value is None else f"{value:,.1f}".removesuffix(".0").replace("-", "−")
 
 
 def counted(value: float, noun: str) -> str:

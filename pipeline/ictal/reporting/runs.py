@@ -11,6 +11,7 @@ from ictal.config import Config
 from ictal.errors import IctalError
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.metrics import Marked
 from ictal.outputs.model_card import CARD, Card, read_card
 from ictal.outputs.predictions import read_predictions
 from ictal.outputs.receipts import EVALUATION, read_receipt, run_folder
@@ -35,7 +36,11 @@ class Run:
         if evaluation is None or evaluation["fingerprint"] is None or document is None:
             return None
         catalog = Catalog.read(out, f"catalog/{evaluation['feature_set']}.json") or Catalog()
-        return cls(name, folder, Config.model_validate(evaluation["config"]), evaluation, document, catalog)
+        try:
+            config = Config.model_validate(evaluation["config"])
+        except ValueError:
+            raise IctalError(f"{folder.path(EVALUATION)} has settings that this ictal cannot read") from None
+        return cls(name, folder, config, evaluation, document, catalog)
 
     @property
     def main(self) -> dict[str, Any]:
@@ -64,7 +69,7 @@ class Run:
     def rules(self, model: str) -> dict[int, EventRule]:
         return {trial["fold"]: EventRule(**trial["event_rule"]) for trial in self.trials(model)}
 
-    def recordings(self, model: str) -> list[metrics.Marked]:
+    def recordings(self, model: str) -> list[Marked]:
         """A model's test scores and events in the first repeat. They can be large: hold one model's at a time."""
         keys, rules = [trial["predictions"] for trial in self.trials(model)], self.rules(model)
         return [metrics.marked(scored, rules) for scored in read_predictions(self.folder, keys, self.tested)]

@@ -16,7 +16,7 @@ from ictal.scoring import Event, Interval
 
 SHOWN_HZ = (0.5, 40.0)
 RANGE_DB = 40
-LEFT_PX = 50  # the score and the spectrogram share a time axis
+LEFT_PX = 66  # room for a channel's name; the plots of an example line up
 TIME = "Time in the recording (s)"
 SHADES = np.array([(8, 6, 30), (80, 18, 110), (185, 55, 85), (248, 140, 20), (252, 252, 180)])
 
@@ -41,8 +41,8 @@ def power_db(samples: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(density.T, 1e-6))
 
 
-def spectrogram(excerpt: Excerpt) -> tuple[Plot, float]:
-    """The plot, and the power of its brightest shade."""
+def spectrogram(excerpt: Excerpt) -> tuple[Plot, Interval]:
+    """The plot, and the power of its darkest and brightest shades."""
     power = power_db(excerpt.samples)
     top = float(np.ceil(np.percentile(power[1:], 99.5)))
     levels = ((power[::-1] - top) / RANGE_DB + 1).clip(0, 1) * 63
@@ -53,7 +53,7 @@ def spectrogram(excerpt: Excerpt) -> tuple[Plot, float]:
     frequency = linear("Frequency (Hz)", -0.5, SHOWN_HZ[1] + 0.5)
     plot = Plot("Spectrogram", linear(TIME, excerpt.start_s, excerpt.end_s), frequency, 120, LEFT_PX)
     plot.image("data:image/png;base64," + base64.b64encode(file.getvalue()).decode())
-    return plot, top
+    return plot, (top - RANGE_DB, top)
 
 
 def scores(example: Example, limits: Interval, pen: Pen) -> Plot:
@@ -73,7 +73,7 @@ def traces(excerpt: Excerpt, example: Example, limits: Interval) -> tuple[Plot, 
     samples = band_passed(excerpt.samples, SHOWN_HZ)[:, shown]
     spacing = _spacing(samples)
     y = Axis("", len(samples), -1.3, list(enumerate(excerpt.channels)))
-    plot = Plot("EEG traces", linear(TIME, *limits), y, 21 * len(samples) + 28, 66)
+    plot = Plot("EEG traces", linear(TIME, *limits), y, 27 * len(samples) + 36, LEFT_PX)
     _shade(plot, example.entry.intervals)
     for event in example.events:
         plot.box((event.start_s, event.end_s), (-1.3, -1), colours.DETECTED)

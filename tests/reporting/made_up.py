@@ -1,0 +1,64 @@
+"""An OUT in the real formats, from made-up scores: any size, with no Ray and no recordings."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from ictal.config import Config
+from ictal.config.settings import LEAKY_PROTOCOLS
+from ictal.outputs import metrics
+from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.predictions import Scored, read_predictions, track_of, write_predictions
+from ictal.outputs.receipts import EVALUATION, origin_of, run_folder, write_receipt
+from ictal.scoring import EventRule
+
+RULE = EventRule(0.5)
+COUNTS = {"sampled": {"background": 900, "seizure": 100}, "oversampled": {"background": 900, "seizure": 900}}
+
+
+def entry(recording, patient, seizures=(), duration_s=3600.0, **more):
+    return Entry(recording, patient, "/nowhere", "1:1", "", "", duration_s=duration_s, seizures=seizures, **more)
+
+
+def cohort(patients=3, recordings=6, duration_s=1200.0):
+    """Every third recording has a seizure."""
+    own = (f"p{i * patients // recordings:02}" for i in range(recordings))
+    return [entry(f"{p}/{i}.edf", p, [] if i % 3 else [[300.0, 360.0]], duration_s) for i, p in enumerate(own)]
+
+
+def track(entry, rng, skill=2.0, window_s=6.0, hop_s=6.0):
+    """About one background window in 40 passes 0.5."""
+    start_s = np.arange(0, entry.duration_s - window_s + 1e-9, hop_s)
+    label = track_of(entry, start_s, start_s + window_s, start_s).label
+    log_odds = rng.normal(-2, 1, len(start_s)) + (0 if label is None else skill * label)
+    return track_of(entry, start_s, start_s + window_s, (1 / (1 + np.exp(-log_odds))).astype(np.float32))
+
+
+def marked(entry, track, rule=RULE):
+    return metrics.marked(Scored(entry, track, track.score >= 0.5, np.zeros(len(track.score), int)), {0: rule})
+
+
+def write_run(out, entries, *settings, preset="band-gcn", skill=2.0, collapsed=None, **in_trials):
+    """Each patient is a fold. Returns metrics.json."""
+    config, rng = Config.load(preset, settings), np.random.default_rng(0)
+    run, trials, models = run_folder(out, config.name), [], {}
+    usable = [each for each in entries if each.labelled]
+    for model in config.model_names:
+        recordings = []
+        for fold, patient in enumerate(sorted({each.patient for each in usable})):
+            own, key = [each for each in usable if each.patient == patient], f"predictions/{model}_{fold}.parquet"
+            tracks = [(each, track(each, rng, skill, config.features.window_s, config.features.hop_s)) for each in own]
+            write_predictions(run, key, tracks, 0.5, model, fold, 0)
+            recordings += [metrics.marked(scored, {fold: RULE}) for scored in read_predictions(run, [key], own)]
+            history = [{"train_loss": 1 / epoch, "validation_loss": 2 / epoch} for epoch in range(1, 31)]
+            trial = dict(model=model, fold=fold, repeat=0, predictions=key, event_rule=asdict(RULE), history=history)
+            trials.append(trial | dict(class_counts=COUNTS, search=[], selection=None))
+            trials[-1] |= {name: by_fold[fold] for name, by_fold in in_trials.items()}
+        failed = [{"fold": 1, "how": "calls everything a seizure"}] * (model == collapsed)
+        models[model] = metrics.summary([metrics.by_patient(recordings)]) | {"collapsed_folds": failed}
+    segments, leaky = usable[0].segment_rate is not None, config.protocol in LEAKY_PROTOCOLS
+    document = metrics.document(config.protocol, models, leaky, metrics.events_meaningful(recordings), segments, [])
+    run.write_json(metrics.KEY, document)
+    Catalog({each.recording: each for each in entries}).write(out, f"catalog/{config.name}.json")
+    write_receipt(run, origin_of(EVALUATION, config, entries), config, config.name, [], trials=trials)
+    return document

@@ -1,0 +1,89 @@
+"""The pages in headless Chromium."""
+
+import shutil
+
+import pytest
+
+from ictal.reporting.page import detection_page, run_page
+from ictal.storage import Store
+from tests.reporting.made_up import cohort, entry, write_run
+
+ODD = "<b id=odd>\"'&amp; $x^2$ {{7}}"
+CLIPPED = """() => [...document.querySelectorAll('svg text')].filter(text => {
+    const own = text.getBoundingClientRect(), frame = text.closest('.plot, .head').getBoundingClientRect();
+    return own.left < frame.left - 1 || own.right > frame.right + 1 || own.bottom > frame.bottom + 1;
+}).map(text => text.textContent)"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("no chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+
+
+@pytest.fixture(scope="module")
+def odd_page(tmp_path_factory):
+    out = Store.at(tmp_path_factory.mktemp("odd"))
+    named = entry(f"{ODD}/{'long' * 40}.edf", ODD, [[100.0, 160.0]], warnings=[ODD])
+    entries = [*cohort(4, 60), named, entry(f"{ODD}.edf", ODD, skipped=ODD)]
+    write_run(out, entries)
+    write_run(out, entries, "name=mixed", "protocol=shuffled")
+    return run_page(out, "band-gcn")
+
+
+@pytest.fixture(scope="module", params=["odd", "twenty models", "run", "detections"])
+def html(request, tmp_path_factory):
+    if request.param == "twenty models":
+        write_run(out := Store.at(tmp_path_factory.mktemp("gft")), cohort(), "repeats=1", preset="gft")
+        return run_page(out, "gft")
+    if request.param == "odd":
+        return request.getfixturevalue("odd_page")
+    out = Store.at(request.getfixturevalue("demo_out"))
+    return (
+        run_page(out, "band-gcn") if request.param == "run" else detection_page(out.child("runs/band-gcn/detections"))
+    )
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a page from a file. Gives it, and all that it asked for or complained of."""
+    page, heard = browser.new_page(), []
+    page.on("request", lambda request: heard.append(request.url))
+    page.on("console", lambda message: heard.append(message.text))
+
+    def opened(html, width):
+        (file := tmp_path / "report.html").write_text(html, "utf-8")
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto(file.as_uri())
+        return page, [each for each in heard if each != file.as_uri() and not each.startswith("data:")]
+
+    yield opened
+    page.close()
+
+
+@pytest.mark.parametrize("width", [380, 1200])
+def test_it_fetches_nothing_and_fits_the_window(show, html, width):
+    page, heard = show(html, width)
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    assert heard == [] and page.locator("script").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    assert page.locator("svg text").count() > 20 and page.evaluate(CLIPPED) == []
+
+
+def test_in_print_no_table_is_cut_and_nothing_stays_folded(show, html):
+    page, _ = show(html, 688)  # A4 within the margins
+    page.emulate_media(media="print")
+    assert page.evaluate("document.documentElement.scrollWidth") == 688
+    assert page.evaluate("[...document.querySelectorAll('.timeline, pre')].every(each => each.checkVisibility())")
+    assert page.pdf(format="A4").startswith(b"%PDF")
+
+
+def test_names_stay_text(show, odd_page):
+    page, _ = show(odd_page, 1200)
+    assert page.locator("#odd").count() == 0
+    assert ODD in page.locator("th.name").all_text_contents()
+    assert f"Skipped {ODD}.edf: {ODD}" in page.locator("li").all_text_contents()
+    assert f"{ODD}/longlong" in "".join(page.locator(".timeline").all_text_contents())

@@ -1,0 +1,111 @@
+"""Pages of a real run, with its recordings and weights."""
+
+import os
+import shutil
+import socket
+from pathlib import Path
+
+import numpy as np
+import pyedflib
+import pytest
+
+import ictal
+from ictal.errors import IctalError
+from ictal.features import blocks
+from ictal.learning.model_folder import load_detector
+from ictal.outputs.feature_sets import read_listing
+from ictal.reporting import excerpts
+from ictal.reporting.exhibits import channel_effects
+from ictal.reporting.page import detection_page, run_page
+from ictal.reporting.runs import Run
+from ictal.storage import Store
+from tests.synthetic import write_labels, write_recording
+
+
+@pytest.fixture
+def run(demo_out):
+    return Run.read(Store.at(demo_out), "band-gcn")
+
+
+@pytest.fixture
+def signal(demo_out, run):
+    entry = next(entry for entry in run.tested if entry.seizures)
+    return excerpts.reopen(Store.at(read_listing(Store.at(demo_out))["url"]), entry, run.config)
+
+
+@pytest.fixture
+def detected(demo_out, tmp_path):
+    """One file, whose header names a patient, marked by a copy of the model."""
+    model = shutil.copytree(demo_out / "runs/band-gcn/models/broadband", tmp_path / "model")
+    write_recording(file := tmp_path / "in/night.edf", 300, [(100, 150)], seed=6)
+    with file.open("r+b") as edf:
+        edf.seek(8)
+        edf.write(b"X F 01-JAN-1970 Header_Name".ljust(80))
+    ictal.detect(model, file, tmp_path / "marks")
+    return model, file, Store.at(tmp_path / "marks")
+
+
+def test_a_run_s_page_has_every_figure(demo_out):
+    page = run_page(Store.at(demo_out), "band-gcn")
+    titles = ["EEG traces", "Spectrogram", "Which channels drove the score", "Band traces", "ROC curves"]
+    titles += ["Precision against recall", "Loss of theta", "Class counts", "The graph over the channels"]
+    titles += ["accuracy of each model", "Seizures found against false alarms a day"]
+    assert [title for title in titles if f'aria-label="{title}"' not in page] == []
+    assert "left out" not in page
+
+
+def test_parameters_are_counted_without_the_scaler(run):
+    assert run.parameters("theta") == run.parameters("broadband") == (66 + 1) * 64 + (64 + 1) * 64 + (64 + 1) * 2
+
+
+def test_an_excerpt_is_the_file_s_signal_at_that_time(signal):
+    piece = excerpts.excerpt(signal, 200, 10)
+    with pyedflib.EdfReader(signal.recording.store.path(signal.recording.key)) as reader:
+        expected = reader.readSignal(reader.getSignalLabels().index(piece.channels[3]), 195 * 256, 2560)
+    assert piece.start_s == 195
+    assert piece.samples[3] == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_head_map_of_a_piece_is_that_of_the_whole_recording(run, signal):
+    card = run.fold_card(0)
+    whole = load_detector(card).channel_effects(blocks(signal, card.config), 200, 212)
+    assert np.ptp(whole) > 0.01
+    assert list(channel_effects(card, signal, 200, 212).values()) == pytest.approx(whole, abs=1e-3)
+
+
+def test_a_detection_page_shows_the_signal_but_not_the_header_s_patient(detected):
+    page = Path(detected[2].path("report.html")).read_text()
+    assert "Detection: night.edf" in page and 'aria-label="Which channels drove the score"' in page
+    assert "Header_Name" not in page and "not a medical device" in page
+
+
+def test_with_labels_a_detection_page_has_metrics(detected):
+    model, file, out = detected
+    write_labels(file.parent, {file.name: [(100, 150)]})
+    ictal.detect(model, file, out.url)
+    page = detection_page(out)
+    assert "Seizure found: night.edf, 100 to 150 s" in page and "Against the labels" in page
+
+
+@pytest.mark.parametrize(("change", "why"), [(os.utime, "has changed since"), (os.remove, "is out of reach")])
+def test_another_file_s_traces_are_never_shown(detected, change, why):
+    _, file, out = detected
+    change(file)
+    page = detection_page(out)
+    assert f"night.edf {why}" in page and "EEG traces" not in page and "Detection: night.edf" in page
+
+
+def test_a_changed_or_missing_model_is_an_error(demo_out, detected):
+    model, _, out = detected
+    shutil.copytree(demo_out / "runs/band-gcn/models/theta", model, dirs_exist_ok=True)
+    with pytest.raises(IctalError, match="has changed"):
+        detection_page(out)
+    shutil.rmtree(model)
+    with pytest.raises(IctalError, match="cannot be read"):
+        detection_page(out)
+
+
+def test_a_silent_store_is_given_up(monkeypatch):
+    monkeypatch.setattr(excerpts, "PATIENCE_S", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(IctalError, match="did not answer"):
+        excerpts.reach(Store("s3://bucket/eeg", f"http://127.0.0.1:{silent.getsockname()[1]}", anonymous=True))
