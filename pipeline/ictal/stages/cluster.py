@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import secrets
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -24,7 +25,6 @@ PRIVATE = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only, and no socket toward a public DNS server
-    "RAY_AUTH_MODE": "disabled",
     "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo",
     "NCCL_SOCKET_IFNAME": "lo",
 }
@@ -52,6 +52,7 @@ class Cluster(contextlib.ExitStack):
         from ictal.stages import ray_resources
 
         self.enter_context(ray_resources.quietly())
+        self.enter_context(ray_resources.explained())
         ray_resources.check_visible(self.stores)
 
 
@@ -97,6 +98,16 @@ def joined_ray(address: str) -> Iterator[None]:
         ray.shutdown()
 
 
+def _token() -> str:
+    """Other users of this machine can reach loopback too. Ray would write a new token into the user's home."""
+    from ray._raylet import AuthenticationTokenLoader
+
+    loader = AuthenticationTokenLoader.instance()
+    if not loader.has_token(ignore_auth_mode=True):
+        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)  # it stays, as Ray keeps one token for a process's life
+    return loader.get_raw_token(ignore_auth_mode=True)
+
+
 @contextlib.contextmanager
 def private_ray(**options: Any) -> Iterator[None]:
     """A Ray that listens on loopback, reports to nobody, and leaves nothing behind."""
@@ -120,7 +131,7 @@ def private_ray(**options: Any) -> Iterator[None]:
         # Ray reads the variable when it is imported, which the calling program may have done long ago.
         clustered, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
         try:
-            with environment({"HOME": str(home)}):
+            with environment({"RAY_AUTH_TOKEN": _token(), "HOME": str(home)}):
                 ray.init(address="local", include_dashboard=False, _temp_dir=scratch, **_chatter(), **options)
             yield
         finally:

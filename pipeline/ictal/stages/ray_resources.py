@@ -1,6 +1,7 @@
 """What the cluster has, and what to ask of it."""
 
 import contextlib
+import errno
 import logging
 import os
 import sys
@@ -13,11 +14,12 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ictal.config.settings import Train
-from ictal.errors import IctalError
+from ictal.errors import IctalError, StorageError
 from ictal.stages.cluster import verbose
 from ictal.storage import S3, Store
 
 RETRIES = 5  # after a worker or a node has died
+WHY_WORKERS_DIE = "a lack of memory is the usual cause, and --verbose shows what Ray knows"
 LOGGERS = ("ray", "ray.data", "ray.tune", "ray.train", "ray.air")
 
 
@@ -28,6 +30,24 @@ def quietly() -> Iterator[None]:
         if not verbose():
             warnings.filterwarnings("ignore", module=r"ray\b")
         yield
+
+
+@contextlib.contextmanager
+def explained() -> Iterator[None]:
+    """Tune and Train write files of their own, and wrap a failure in errors of their own."""
+    try:
+        yield
+    except IctalError:
+        raise
+    except Exception as error:
+        for reason in map(os.strerror, (errno.ENOSPC, errno.EDQUOT)):
+            if reason in str(error):
+                raise StorageError(
+                    f"Ray could not write its state, in OUT or in the temporary folder: {reason}"
+                ) from error
+        if isinstance(error, ray.exceptions.WorkerCrashedError | ray.exceptions.ActorDiedError):
+            raise IctalError(f"a worker died {RETRIES + 1} times on one piece of work; {WHY_WORKERS_DIE}") from error
+        raise
 
 
 def hush() -> None:
@@ -84,8 +104,12 @@ def device() -> str:
 
 def check_visible(stores: Sequence[Store]) -> None:
     """Nodes share no disk unless one is mounted. The first store is OUT, which gets a token to look for."""
+    if all(store.remote for store in stores):
+        return
+    if not ray.cluster_resources().get("CPU") and capacity()["CPU"]:
+        ray.get(ray.remote(num_cpus=1)(node_id).remote())  # a head alone proves nothing: wait for its first worker
     nodes = [node for node in ray.nodes() if node["Alive"]]
-    if len(nodes) < 2 or all(store.remote for store in stores):
+    if len(nodes) < 2:
         return
     out, token = stores[0], f".ictal-probe-{uuid.uuid4().hex}"
 

@@ -31,6 +31,14 @@ class Trained:
     workers: list[dict[str, Any]]  # each one's node, count of examples, and digest of the weights it ended with
 
 
+class _Trainer(TorchTrainer):
+    controller: Any = None
+
+    def _register_sigint_handler(self, controller: Any) -> None:
+        """Train's own handler turns Ctrl-C into exit status 0, and stays installed after the fit."""
+        self.controller = controller
+
+
 def train_networks(jobs: Sequence[tuple[Job, ray.ObjectRef]], state: Store) -> list[Trained]:
     """Fit the networks of each job on its pool, all in one run, which keeps its checkpoints in `state`."""
     settings = jobs[0][0].config.train
@@ -38,7 +46,7 @@ def train_networks(jobs: Sequence[tuple[Job, ray.ObjectRef]], state: Store) -> l
     gpus = "GPU" in request
     cuda = gpus and ray.get(ray.remote(num_cpus=0, num_gpus=0.01)(lambda: torch.cuda.is_available()).remote())
     ray_resources.hush()
-    trainer = TorchTrainer(
+    trainer = _Trainer(
         _work,
         train_loop_config={"jobs": list(jobs)},
         torch_config=TorchConfig(backend="nccl" if cuda else "gloo"),
@@ -54,7 +62,12 @@ def train_networks(jobs: Sequence[tuple[Job, ray.ObjectRef]], state: Store) -> l
     )
     quiet = {} if verbose() else {"RAY_TRAIN_ENABLE_PRINT_PATCH": "0"}
     with environment({"RAY_TRAIN_HEALTH_CHECK_INTERVAL_S": "0.5", **quiet}):
-        outcome = trainer.fit().return_value
+        try:
+            outcome = trainer.fit().return_value
+        except KeyboardInterrupt:
+            if trainer.controller is not None:  # the calling program's Ray may live on
+                trainer.controller.abort.remote()
+            raise
     if isinstance(outcome, str):
         raise IctalError(outcome)
     assert outcome is not None
