@@ -100,7 +100,7 @@ def joined_ray(address: str) -> Iterator[None]:
 
 def _token() -> str:
     """Other users of this machine can reach loopback too. Ray would write a new token into the user's home."""
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     loader = AuthenticationTokenLoader.instance()
     if not loader.has_token(ignore_auth_mode=True):
