@@ -21,7 +21,7 @@ from ictal.outputs.predictions import write_predictions
 from ictal.progress import log, some
 from ictal.scoring import events_edf, events_key, events_of, events_tsv, flagged
 from ictal.stages.cluster import Cluster
-from ictal.stages.sweep import Item, Target, check_skipped, opened, sweep
+from ictal.stages.sweep import Item, Target, check_skipped, items_of, opened, sweep
 from ictal.storage import Store, fingerprint
 
 _detector = lru_cache(maxsize=2)(load_detector)  # a worker loads the model once
@@ -38,7 +38,7 @@ def detect(
         raise IctalError(f"{out.url} holds the recordings, where detections would pass for labels; use another OUT")
     config = card.config.model_copy(update={"source": reading})
     made_with = fingerprint(card.fingerprint, annotations)
-    items = [Item(Entry.of(each, config, source.url, made_with), each, each.size) for each in corpus.recordings]
+    items = items_of(corpus, config, source, made_with)
     target = _target(out, annotations)
     catalog = Catalog.read(out, CATALOG) or Catalog()
     if not catalog.settings and (

@@ -12,7 +12,7 @@ from ictal.outputs.feature_files import write_features
 from ictal.outputs.feature_sets import FeatureSet, feature_settings, find_set, read_listing, write_listing
 from ictal.progress import log
 from ictal.stages.cluster import Cluster
-from ictal.stages.sweep import Item, Target, check_skipped, opened, sweep
+from ictal.stages.sweep import Item, Target, check_skipped, items_of, opened, sweep
 from ictal.storage import Store
 
 
@@ -44,7 +44,7 @@ def extract(
 def plan(source: Store, corpus: Corpus, features: FeatureSet) -> tuple[Target, list[Item], list[str]]:
     """Where the features go, what should be there, and which recordings have left the source."""
     config = features.config
-    items = [Item(Entry.of(each, config, source.url, features.name), each, each.size) for each in corpus.recordings]
+    items = items_of(corpus, config, source, features.name)
     found = {recording.id for recording in corpus.recordings}
     known = of_patients(features.catalog.entries.values() if features.catalog else (), config.source.patients)
     target = Target(features.out, features.catalog_key, f"features/{features.name}")

@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 from ictal.config import Config
-from ictal.corpus import Recording, Signal, open_signal
+from ictal.corpus import Corpus, Recording, Signal, open_signal
 from ictal.errors import BadRecording, IctalError, Unreadable
 from ictal.features import highest_hz
 from ictal.outputs.catalog import Catalog, Entry, describe, parquet_key, why_due
 from ictal.outputs.parquet import footer_entry
 from ictal.progress import log, progress, some
+from ictal.scoring import events_key
 from ictal.stages.cluster import Cluster
 from ictal.storage import PARTIAL, Store, concurrently
 
@@ -40,6 +41,16 @@ class Item:
     wanted: Entry
     source: Any  # what the work reads it from
     size: int
+
+
+def items_of(corpus: Corpus, config: Config, source: Store, made_with: str) -> list[Item]:
+    items, owners = [], dict[str, str]()
+    for recording in corpus.recordings:
+        owner = owners.setdefault(events_key(recording.id), recording.id)
+        if owner != recording.id:
+            recording = replace(recording, error=f"it would share its events file with {owner}; rename one of them")
+        items.append(Item(Entry.of(recording, config, source.url, made_with), recording, recording.size))
+    return items
 
 
 def due(target: Target, catalog: Catalog, items: Iterable[Item], on_disk: set[str]) -> dict[str, str]:
@@ -99,9 +110,9 @@ def sweep(
     with progress(label, len(todo)) as advance:
         for entry in results:
             entries[entry.recording] = entry
-            if entry.skipped:
-                store.delete(key for key in target.files(entry.recording) if key in on_disk)
             advance()
+    kept = {key for name, entry in entries.items() if not entry.skipped for key in target.files(name)}
+    store.delete({key for name in reasons for key in target.files(name) if key in on_disk} - kept)
     updated.write(store, target.catalog_key)
     _log_warnings(entries[name] for name in reasons)
     return updated

@@ -1,0 +1,71 @@
+"""Marking one hour of EEG: the whole `ictal detect` process against SciPy's features, and scoring against extracting."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import torch
+
+from benchmarks.corpora import hours
+from benchmarks.extraction import scipy_features
+from benchmarks.kernels import cpu_s
+from ictal import Config
+from ictal.corpus import list_corpus
+from ictal.features import blocks
+from ictal.learning.detector import Detector
+from ictal.learning.fit import Team, fit_networks
+from ictal.learning.job import Windows
+from ictal.learning.members import fit_detector
+from ictal.learning.model_folder import Decision, save_model
+from ictal.outputs.catalog import Entry
+from ictal.outputs.feature_files import read_features, write_features
+from ictal.scoring import EventRule
+from ictal.stages.sweep import opened
+from ictal.storage import Store
+from tests.learning.made_up import job_and_pool, labels_of
+
+
+def fitted(config: Config) -> Detector:
+    """A model of the preset's size. What it has learnt does not bear on its speed."""
+    job, pool = job_and_pool(config, labels_of(patients=3, recordings=1))
+    return fit_detector(job, Windows(job, pool), lambda job, windows: fit_networks(job, windows, Team()))[0]
+
+
+def one_preset(preset: str, folder: Path, path: Path, scipy_s: float) -> dict[str, float]:
+    config = Config.load(preset, ["train.epochs=1", "sampling.perturbed=false"])
+    detector, store = fitted(config), Store.at(folder)
+    (recording,) = list_corpus(Store.at(path), config.source).recordings
+    entry, signal = opened(Entry.of(recording, config, "", ""), recording, config)
+    extracting = cpu_s(lambda: write_features(store, entry, config, blocks(signal, config)), 3)
+    scoring = cpu_s(lambda: detector.track(entry, read_features(store, entry, detector.design.inputs.columns)), 3)
+    # The threshold lets a few events through, so that the report has traces to draw.
+    threshold = float(sorted(detector.track(entry, blocks(signal, config)).score)[-10])
+    save_model(
+        store.child("model"), detector, Decision(threshold, EventRule(threshold)), config, config.main_model, None, []
+    )
+    began = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "ictal", "detect", folder / "model", path, folder / "out"],
+        capture_output=True,
+        check=True,
+    )
+    return {
+        f"{preset}: whole detect process, as a share of SciPy's features": (time.perf_counter() - began) / scipy_s,
+        f"{preset}: CPU seconds to score an hour": scoring,
+        f"{preset}: scoring, as a share of extracting": scoring / extracting,
+    }
+
+
+def measure() -> dict[str, float]:
+    torch.set_num_threads(1)
+    with tempfile.TemporaryDirectory() as scratch:
+        path = hours(Path(scratch, "corpus"), 1) / "p0/0.edf"
+        began = time.perf_counter()
+        scipy_features(path)
+        results = {"SciPy's six bands of features, seconds": time.perf_counter() - began}
+        scipy_s = next(iter(results.values()))
+        for preset in ("band-gcn", "fusion", "trees", "pyramid-gcn", "sgcn-rnn"):
+            results |= one_preset(preset, Path(scratch, preset), path, scipy_s)
+        return results
