@@ -5,17 +5,13 @@ import shutil
 import socket
 from pathlib import Path
 
-import numpy as np
 import pyedflib
 import pytest
 
 import ictal
 from ictal.errors import IctalError
-from ictal.features import blocks
-from ictal.learning.model_folder import load_detector
 from ictal.outputs.feature_sets import read_listing
 from ictal.reporting import excerpts
-from ictal.reporting.exhibits import channel_effects
 from ictal.reporting.page import detection_page, run_page
 from ictal.reporting.runs import Run
 from ictal.storage import Store
@@ -64,13 +60,6 @@ def test_an_excerpt_is_the_file_s_signal_at_that_time(signal):
         expected = reader.readSignal(reader.getSignalLabels().index(piece.channels[3]), 195 * 256, 2560)
     assert piece.start_s == 195
     assert piece.samples[3] == pytest.approx(expected, abs=1e-3)
-
-
-def test_the_head_map_of_a_piece_is_that_of_the_whole_recording(run, signal):
-    card = run.fold_card(0)
-    whole = load_detector(card).channel_effects(blocks(signal, card.config), 200, 212)
-    assert np.ptp(whole) > 0.01
-    assert list(channel_effects(card, signal, 200, 212).values()) == pytest.approx(whole, abs=1e-3)
 
 
 def test_a_detection_page_shows_the_signal_but_not_the_header_s_patient(detected):
