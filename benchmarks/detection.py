@@ -1,4 +1,4 @@
-"""Marking one hour of EEG: the whole `ictal detect` process against SciPy's features, and scoring against extracting."""
+"""Marking an hour of EEG: the `ictal detect` process against SciPy's features, and scoring against extracting."""
 
 import subprocess
 import sys

@@ -82,7 +82,9 @@ def test_segments_get_repeated_pooled_folds_and_no_events(tmp_path):
         for number in range(1, 11):
             samples = rng.normal(0, 40, 4097) * (1 + 3 * (letter == "S"))
             np.savetxt(tmp_path / "bonn" / letter / f"{letter}{number:03}.txt", samples, "%d")
-    config = Config.load("gft", ["model.inputs=[gft-pca]", "model.classifiers=[svm]", "repeats=2", "folds=2"])
+    config = Config.load(
+        "gft", ["model.inputs=[gft-pca]", "model.classifiers=[svm]", "model.components=2", "repeats=2", "folds=2"]
+    )
     result = ictal.run(tmp_path / "bonn", tmp_path / "out", config)
     model = result["metrics"]["models"]["gft-pca-svm"]
     assert model["mean"]["accuracy"] > 0.95 and model["mean"]["event_f1"] is None and len(model["repeats"]) == 2

@@ -28,7 +28,7 @@ def test_features_open_as_they_are(demo_out):
     frame = pd.read_parquet(folder)
     assert len(frame) == 1000 and frame.label.isna().sum() == 100 and len(frame.theta[0]) == 18 * 6 * 11
     assert polars.read_parquet(folder / "**/*.parquet").height == 1000
-    assert duckdb.sql(f"select count(*), count(label) from '{folder}/**/*.parquet'").fetchone() == (1000, 900)
+    assert duckdb.sql(f"select count(*), count(label) from '{folder}/**/*.parquet'").fetchall() == [(1000, 900)]
     metadata = json.loads(pq.read_schema(folder / "p1/night1.edf.parquet").metadata[b"ictal"])
     assert (metadata["format"], len(metadata["channels"]), len(metadata["features"])) == (1, 18, 11)
 

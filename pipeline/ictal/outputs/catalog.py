@@ -38,7 +38,7 @@ class Entry:
     segment_rate: float | None = None  # set for a segment, which has no timeline
     missing_channels: Sequence[str] = ()
     started: str | None = None
-    digest: str = ""  # of a piece of the signal: recognises a recording under another name
+    digest: str = ""  # of the signal: recognises a recording under another name
     node: str = ""  # the Ray node that read it
 
     @classmethod
@@ -78,11 +78,6 @@ class Entry:
 
 def describe(signal: Signal) -> dict[str, Any]:
     """The fields of an entry that come from the open file."""
-    digest = ""
-    if signal.spans:
-        samples = signal.spans[0].samples
-        start, stop = (0, samples) if signal.recording.segment else (samples // 2, min(samples, samples // 2 + 512))
-        digest = fingerprint(samples, np.rint(signal.read(0, start, stop) * 10).astype(int).tolist())
     return {
         "warnings": list(signal.warnings),
         "duration_s": float(signal.duration_s),
@@ -91,15 +86,24 @@ def describe(signal: Signal) -> dict[str, Any]:
         "segment_rate": float(signal.rate) if signal.recording.segment else None,
         "missing_channels": list(signal.missing_channels),
         "started": signal.started.isoformat() if signal.started else None,
-        "digest": digest,
+        "digest": _digest(signal),
     }
+
+
+def _digest(signal: Signal) -> str:
+    """Of two pieces of the data, so that it depends on neither the name, the header's text nor the channels read."""
+    recording = signal.recording
+    if recording.segment:
+        return fingerprint(signal.read(0, 0, signal.spans[0].samples).tolist())
+    starts = (recording.size // 2, recording.size * 3 // 4)
+    return fingerprint(recording.size, [recording.store.read(recording.key, at, at + 4096).hex() for at in starts])
 
 
 @dataclass(frozen=True)
 class Catalog:
     entries: dict[str, Entry] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
-    warnings: Sequence[str] = ()  # about the corpus as a whole
+    warnings: list[str] = field(default_factory=list)  # about the corpus as a whole
 
     @classmethod
     def read(cls, store: Store, key: str) -> Catalog | None:
