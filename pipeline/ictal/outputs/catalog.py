@@ -96,7 +96,7 @@ def _digest(signal: Signal) -> str:
     if recording.segment:
         return fingerprint(signal.read(0, 0, signal.spans[0].samples).tolist())
     starts = (recording.size // 2, recording.size * 3 // 4)
-    return fingerprint(recording.size, [recording.store.read(recording.key, at, at + 4096).hex() for at in starts])
+    return fingerprint(recording.size, [recording.read(at, min(at + 4096, recording.size)).hex() for at in starts])
 
 
 @dataclass(frozen=True)
