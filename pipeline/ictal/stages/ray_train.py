@@ -11,7 +11,7 @@ from typing import Any
 import ray
 import ray.train
 import torch
-from ray.train.torch import TorchConfig, TorchTrainer
+from ray.train.torch import TorchTrainer
 from torch import distributed
 
 from ictal.errors import IctalError
@@ -20,6 +20,7 @@ from ictal.learning.job import Job, Windows
 from ictal.learning.members import Fit
 from ictal.stages import ray_resources
 from ictal.stages.cluster import environment, verbose
+from ictal.stages.ray_torch import Meeting
 from ictal.storage import Store
 
 STATE = "state.pt"
@@ -49,7 +50,7 @@ def train_networks(jobs: Sequence[tuple[Job, ray.ObjectRef]], state: Store) -> l
     trainer = _Trainer(
         _work,
         train_loop_config={"jobs": list(jobs)},
-        torch_config=TorchConfig(backend="nccl" if cuda else "gloo"),
+        torch_config=Meeting(backend="nccl" if cuda else "gloo"),
         scaling_config=ray.train.ScalingConfig(
             num_workers=settings.workers, use_gpu=gpus, resources_per_worker=request
         ),
