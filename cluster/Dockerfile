@@ -1,0 +1,21 @@
+# From the repository's root: docker build -f cluster/Dockerfile -t ictal .
+# On x86-64, PyPI's PyTorch is the CUDA build, so one image serves CPU and GPU nodes.
+FROM python:3.11-slim-bookworm
+
+# libgomp1 is for XGBoost, wget for KubeRay's probes, and the others for Ray's cluster launcher.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends libgomp1 openssh-client procps rsync wget \
+    && rm -rf /var/lib/apt/lists/*
+
+WORKDIR /opt/ictal
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY configs configs
+COPY pipeline pipeline
+# The launcher's autoscaler needs boto3.
+RUN pip install --no-cache-dir -c constraints.txt . boto3
+
+ENV RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
+RUN useradd --create-home --uid 1000 ray
+USER 1000
+WORKDIR /home/ray
+CMD ["ictal", "--help"]
