@@ -4,8 +4,10 @@ import contextlib
 import logging
 import os
 import secrets
+import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -47,7 +49,10 @@ class Cluster(contextlib.ExitStack):
         address = os.environ.get("RAY_ADDRESS", "local")
         running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
         if not running:
+            own = signal.getsignal(signal.SIGTERM)
             self.enter_context(private_ray() if address == "local" else joined_ray(address))
+            if callable(own) and threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGTERM, own)  # Ray's handler prints what looks like a crash
         self.callback(self.pools.clear)
         from ictal.stages import ray_resources
 
