@@ -1,0 +1,86 @@
+"""The files in cluster/ and jobs/, as far as they can be checked without a cloud."""
+
+import json
+import re
+import shlex
+import shutil
+import subprocess
+from importlib import metadata, resources
+
+import jsonschema
+import pytest
+import typer
+import yaml
+
+import ictal
+from ictal.cli import app
+from tests.cluster.running import ROOT, Command
+
+
+def read(name):
+    return yaml.safe_load((ROOT / name).read_text())
+
+
+def parsed(words):
+    """The arguments of an `ictal run` command line, by ictal's own parser."""
+    assert words[:2] == ["ictal", "run"]
+    return typer.main.get_command(app).commands["run"].make_context("run", words[2:]).params
+
+
+def test_the_launcher_file_fits_rays_schema():
+    config = read("cluster/aws.yaml")
+    jsonschema.validate(config, json.loads((resources.files("ray") / "autoscaler/ray-schema.json").read_text()))
+    assert config["auth_mode"] == "token"
+    assert "--dashboard-host=127.0.0.1" in config["head_start_ray_commands"][-1]
+    assert config["max_workers"] == sum(kind.get("max_workers", 0) for kind in config["available_node_types"].values())
+
+
+@pytest.mark.parametrize("name", ["rayjob", "raycronjob"])
+def test_kuberay_jobs_run_ictal_behind_a_token_on_the_pinned_ray(name):
+    spec = read(f"cluster/kuberay/{name}.yaml")["spec"]
+    job = spec.get("jobTemplate", spec)
+    cluster = job["rayClusterSpec"]
+    ictal.Config.load(parsed(shlex.split(job["entrypoint"]))["config"] or "band-gcn")
+    assert (cluster["authOptions"]["mode"], cluster["headGroupSpec"]["serviceType"]) == ("token", "ClusterIP")
+    assert f"ray=={cluster['rayVersion']}" in (ROOT / "constraints.txt").read_text().split()
+    for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
+        (container,) = group["template"]["spec"]["containers"]
+        assert container["image"].endswith(f":{metadata.version('ictal')}")
+
+
+def test_the_image_is_given_every_file_that_it_copies():
+    lines = re.findall(r"^COPY (.+) \S+$", (ROOT / "cluster/Dockerfile").read_text(), re.MULTILINE)
+    copied = set(" ".join(lines).split())
+    assert copied == set(re.findall(r"^!(.+)$", (ROOT / "cluster/Dockerfile.dockerignore").read_text(), re.MULTILINE))
+    assert all((ROOT / name).exists() for name in copied)
+
+
+@pytest.mark.parametrize(("options", "preset"), [([], "fusion"), (["--config", "trees"], "trees")])
+@pytest.mark.parametrize("address", ["", "http://127.0.0.1:8265"])
+def test_refresh_passes_its_arguments_on_untouched(tmp_path, options, preset, address):
+    for name in ("ictal", "ray"):
+        (tmp_path / name).write_text(f'#!/bin/sh\nprintf "%s\\n" {name} "$@"\n')
+        (tmp_path / name).chmod(0o755)
+    variables = {"PATH": f"{tmp_path}:/usr/bin:/bin", "RAY_API_SERVER_ADDRESS": address}
+    with Command([ROOT / "jobs/refresh", "my lab; $HOME *", "out", *options], tmp_path, variables) as refresh:
+        words = refresh.succeed().splitlines()
+    if address:
+        assert words[:6] == ["ray", "job", "submit", "--runtime-env", str(ROOT / "jobs/installed.yaml"), "--"]
+    arguments = parsed(words[6:] if address else words)
+    assert (arguments["source"], arguments["out"], arguments["config"]) == ("my lab; $HOME *", "out", preset)
+
+
+def test_a_failed_refresh_fails_for_the_scheduler(tmp_path):
+    with Command([ROOT / "jobs/refresh", tmp_path / "absent", tmp_path / "out"], tmp_path) as refresh:
+        assert refresh.wait() == 1
+        assert "absent does not exist" in refresh.output
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+def test_systemd_accepts_the_units(tmp_path):
+    units = [tmp_path / name for name in ("ictal-refresh.service", "ictal-refresh.timer")]
+    for unit in units:
+        unit.write_text((ROOT / "jobs" / unit.name).read_text().replace("/opt/ictal", str(ROOT)))
+    checked = subprocess.run(["systemd-analyze", "verify", *units], capture_output=True, text=True)
+    assert checked.returncode == 0
+    assert "ictal-refresh" not in checked.stderr  # an unknown key is only a warning
