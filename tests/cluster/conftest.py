@@ -11,7 +11,7 @@ from tests.synthetic import write_lab
 
 @pytest.fixture(scope="session")
 def kept(tmp_path_factory):
-    """ICTAL_TEST_REFERENCES names a folder that keeps the undisturbed runs for reuse. Empty it when the code changes."""
+    """ICTAL_TEST_REFERENCES names a folder that keeps the undisturbed runs for reuse. Empty it if code changes."""
     return Path(os.environ.get("ICTAL_TEST_REFERENCES") or tmp_path_factory.mktemp("references"))
 
 
