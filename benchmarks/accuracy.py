@@ -17,10 +17,10 @@ VARIANTS = {
     "trees": ("trees", [], SEEDS),
     "band-gcn": ("band-gcn", ["bands=[broadband]"], SEEDS),
     # Each takes one idea out of `fusion`, with the first seed.
-    "no-baseline": ("fusion", ["model.baseline_s=null"], (0,)),
+    "no-baseline": ("fusion", ["model.baselines=[]"], (0,)),
     "no-adjacent-windows": ("fusion", ["model.adjacent_windows=false"], (0,)),
     "no-trees": ("fusion", ["model.trees=0"], (0,)),
-    "one-network": ("fusion", ["model.networks=1"], (0,)),
+    "one-baseline": ("fusion", ["model.baselines=[percentile]"], (0,)),
     "no-augmentation": ("fusion", ["model.jitter=0", "model.drop_channels=0"], (0,)),
 }
 
@@ -28,6 +28,8 @@ VARIANTS = {
 def aurocs(chbmit: str, siena: str, out: Path, variant: str, seed: int) -> tuple[float, float]:
     preset, overrides, _ = VARIANTS[variant]
     name = f"{variant}-seed-{seed}"
+    if preset != "band-gcn":  # they refit for a fixed number of epochs, so validation sets thresholds and no score
+        overrides = [*overrides, "validation_fraction=0"]
     config = ictal.Config.load(preset, [*overrides, f"seed={seed}", f"name={name}"])
     ictal.extract(chbmit, out, config)
     left_out = ictal.evaluate(out, config)

@@ -1,16 +1,17 @@
 import numpy as np
+import pytest
 
 from ictal import Config
 from ictal.learning.stream import surrounded
-from ictal.models.baseline import all_bands, background
+from ictal.models.baseline import all_bands, background, percentile_level, quiet_level
 from tests.learning.made_up import blocks_of, features_of
 
 LENGTH = 400  # windows of 6 s: the default 40 minutes
 
 
-def level(x, live=None):
+def level(x, live=None, kind=lambda x, live: percentile_level(x, live, 20)):
     live = np.ones(len(x), bool) if live is None else live
-    return background(np.float32(x)[:, None, None], live[:, None], 0, LENGTH, 20)[:, 0, 0]
+    return background(np.float32(x)[:, None, None], live[:, None], 0, LENGTH, kind)[:, 0, 0]
 
 
 def noise(windows):
@@ -33,13 +34,19 @@ def test_a_twelve_minute_seizure_is_not_swallowed_wherever_it_lies():
     for start in (0, 500, 1080):
         x = noise(1200)
         x[start : start + 120] += 3
-        assert (x - level(x))[start : start + 120].min() > 2.4
+        for own in (level(x), level(x, kind=quiet_level)):
+            assert (x - own)[start : start + 120].min() > 2.4
 
 
 def test_a_dropped_signal_is_no_background():
     x = noise(600)
     x[100:400] = -9
-    assert level(x, x > -9).min() > -0.3
+    assert min(level(x, x > -9).min(), level(x, x > -9, quiet_level).min()) > -0.3
+
+
+def test_the_quiet_baseline_follows_power_for_the_values_that_a_seizure_lowers():
+    power, entropy = np.arange(10.0), 5 - np.arange(10.0) / 10
+    assert quiet_level(np.stack([power, entropy], -1)[:, None], np.ones((10, 1), bool))[0] == pytest.approx([1, 4.9])
 
 
 def test_blocks_leave_no_seam():

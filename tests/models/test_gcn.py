@@ -37,7 +37,7 @@ def test_the_dense_layers_equal_sparse_kipf_welling():
     torch.testing.assert_close(encoder(x[None], torch.ones(1, 18, dtype=bool))[0], expected.mean(0))
 
 
-@pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 288)])
+@pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 504)])
 def test_a_masked_channel_is_as_if_the_montage_lacked_it(preset, values):
     present = torch.tensor(["O" not in name for name in CHANNELS])
     x, fewer = torch.randn(5, 18, values), tuple(name for name in CHANNELS if "O" not in name)

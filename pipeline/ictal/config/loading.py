@@ -22,7 +22,7 @@ MAX_BYTES = 1 << 20
 FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s")
 FIXED_MODEL = (
     *("kind", "variants", "inputs", "classifiers", "classifier"),
-    *("context", "log_amplitudes", "baseline_s", "baseline_percentile", "adjacent_windows", "smoothing"),
+    *("context", "log_amplitudes", "baselines", "baseline_s", "baseline_percentile", "adjacent_windows", "smoothing"),
 )
 FREE_KEYS = ("band_edges", "source.same_person")
 TEXT_KEYS = ("name", "source.patients", "source.seizure_texts", "source.same_person", "source.profile")

@@ -41,7 +41,8 @@ class Gcn(Model):
 class AllBands(Model):
     feature_set: ClassVar[str] = "bands"
 
-    baseline_s: Annotated[float, Field(ge=60, le=3000)] | None = 2400
+    baselines: tuple[Literal["percentile", "quiet"], ...] = ("percentile",)
+    baseline_s: Annotated[float, Field(ge=60, le=3000)] = 2400
     baseline_percentile: Annotated[float, Field(gt=0, lt=100)] = 20
     adjacent_windows: bool = True
     smoothing: Fraction = 0.25
@@ -58,7 +59,9 @@ class Fusion(AllBands):
     kind: Literal["fusion"] = "fusion"
     hidden: Count = 48
     dropout: Dropout = 0.2
-    networks: Count = 3
+    baselines: tuple[Literal["percentile", "quiet"], ...] = ("percentile", "quiet")
+    smoothing: Fraction = 0.1
+    networks: Count = 4
     jitter: NonNegative = 0.7
     drop_channels: Dropout = 0.15
 

@@ -44,9 +44,8 @@ class Detector:
 
     def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Of windows that are already scaled."""
-        kinds = [type(member) for member in self.design.members]
-        shares = np.array([1 / (kinds.count(kind) * len(set(kinds))) for kind in kinds])
-        return (shares[:, None] * [scorer(x, present, rows) for scorer in self.scorers]).sum(axis=0)
+        each = np.array([scorer(x, present, rows) for scorer in self.scorers], np.float64)
+        return np.asarray(np.average(each, axis=0, weights=self.design.shares))
 
     def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
         """The scores of a recording's windows, or of the `wanted` ones."""

@@ -1,5 +1,8 @@
 """All bands of a window in a few numbers, beside how far they stand from the recording's own background."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ictal.config import Config
@@ -13,7 +16,10 @@ SUMMARY = (
     *(*_LOGGED, "spectral_entropy", "skewness"),
     *("activity_spread", "mobility_spread", "activity_max", "activity_min", "slope_max"),
 )
-ANCHORS = 16  # the background is worked out this many times within its own length, and interpolated between
+QUIET_SHARE = 0.3
+ANCHORS = 8  # the background is worked out this many times within its own length, and interpolated between
+
+Level = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (windows, channels, values) and `live` to (channels, values)
 
 
 def summary(band: np.ndarray) -> np.ndarray:
@@ -29,41 +35,69 @@ def summary(band: np.ndarray) -> np.ndarray:
     return np.stack([*means, activity.std(0), mobility.std(0), *extremes], axis=-1)
 
 
-def background(x: np.ndarray, live: np.ndarray, first: int, length: int, percentile: float) -> np.ndarray:
-    """A running low percentile over `length` windows, of the `live` ones only. Near an end, the stretch slides in."""
+def percentile_level(x: np.ndarray, live: np.ndarray, percentile: float) -> np.ndarray:
+    """Each value's own low percentile over the `live` windows."""
+    usable = live.sum(0)
+    ranked = np.sort(np.ascontiguousarray(np.where(live[:, :, None], x, np.inf).transpose(1, 2, 0)))
+    rank = np.rint(np.maximum(usable - 1, 0) * percentile / 100).astype(int)
+    return np.where(usable[:, None] > 0, ranked[np.arange(len(rank)), :, rank], 0)
+
+
+def quiet_level(x: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """The mean of each channel's quietest windows. It suits the values that a seizure lowers, such as entropy."""
+    power = np.where(live, x[:, :, SUMMARY.index("activity") :: len(SUMMARY)].mean(-1), np.inf)
+    count = np.maximum(np.rint(QUIET_SHARE * live.sum(0)), 1)
+    weight = (power.argsort(0, kind="stable").argsort(0) < count) / count
+    return np.einsum("wc,wcv->cv", weight.astype(np.float32), x)
+
+
+def background(x: np.ndarray, live: np.ndarray, first: int, length: int, level: Level) -> np.ndarray:
+    """A running `level` over `length` windows. Near an end, the stretch slides in and keeps its length."""
     count, step = len(x), max(length // ANCHORS, 1)
     anchors = np.arange(-(first % step), count + step, step)  # fixed in the recording, however it is cut into blocks
     starts = np.clip(anchors - length // 2, 0, max(count - length, 0))
-    ranked = np.ascontiguousarray(np.where(live[:, :, None], x, np.inf).transpose(1, 2, 0))
-    levels = {}
-    for start in np.unique(starts):
-        usable = live[start : start + length].sum(0)
-        rank = np.rint(np.maximum(usable - 1, 0) * percentile / 100).astype(int)
-        level = np.sort(ranked[:, :, start : start + length])[np.arange(len(rank)), :, rank]
-        levels[start] = np.where(usable[:, None] > 0, level, 0)
+    levels = {start: level(x[start : start + length], live[start : start + length]) for start in np.unique(starts)}
     at_anchor = np.stack([levels[start] for start in starts])
     before, past = np.divmod(np.arange(count) - anchors[0], step)
-    share = (past / step).astype(np.float32)[:, None, None]
-    return at_anchor[before] * (1 - share) + at_anchor[before + 1] * share
+    return at_anchor[before] + np.diff(at_anchor, axis=0)[before] * (past / step).astype(np.float32)[:, None, None]
+
+
+def views(config: Config) -> list[tuple[slice, slice]]:
+    """For each baseline, where the absolute values and its own lie in the input. A member reads one such view."""
+    settings, width = _settings(config), len(config.bands) * len(SUMMARY)
+    own = width * (bool(settings.baselines) + 2 * settings.adjacent_windows)
+    return [(slice(width), slice(width + i * own, width + (i + 1) * own)) for i in range(len(settings.baselines) or 1)]
+
+
+def _settings(config: Config) -> AllBands:
+    assert isinstance(config.model, AllBands)
+    return config.model
 
 
 def all_bands(config: Config) -> Inputs:
-    settings = config.model
-    assert isinstance(settings, AllBands)
-    length = round((settings.baseline_s or 0) / config.features.hop_s)
+    settings = _settings(config)
+    length = round(settings.baseline_s / config.features.hop_s) * bool(settings.baselines)
     mobility = BAND_VALUES.index("mobility")
+    levels: dict[str, Level] = {
+        "percentile": partial(percentile_level, percentile=settings.baseline_percentile),
+        "quiet": quiet_level,
+    }
+
+    def adjacent(x: np.ndarray) -> list[np.ndarray]:
+        """The greater and the lesser, not the earlier and the later: the model cannot tell time's direction."""
+        if not settings.adjacent_windows:
+            return []
+        padded = np.concatenate([x[:1], x, x[-1:]])
+        return [np.maximum(padded[:-2], padded[2:]), np.minimum(padded[:-2], padded[2:])]
 
     def prepare(columns: Columns, first: int) -> np.ndarray:
-        parts = [np.concatenate([summary(columns[band]) for band in config.bands], axis=-1)]
-        if length:
-            # A dropped signal is no background: against it, everything else would look like a seizure.
-            live = np.asarray((columns[config.bands[-1]][:, :, mobility :: len(BAND_VALUES)] > 0).all(-1))
-            level = background(parts[0], live, first, length, settings.baseline_percentile)
-            parts.append((parts[0] - level) * live[:, :, None])
-        if settings.adjacent_windows:
-            # The greater and the lesser, not the earlier and the later: the model cannot tell time's direction.
-            padded = np.concatenate([parts[-1][:1], parts[-1], parts[-1][-1:]])
-            parts += [np.maximum(padded[:-2], padded[2:]), np.minimum(padded[:-2], padded[2:])]
+        x = np.concatenate([summary(columns[band]) for band in config.bands], axis=-1)
+        # A dropped signal is no background: against it, everything else would look like a seizure.
+        live = np.asarray((columns[config.bands[-1]][:, :, mobility :: len(BAND_VALUES)] > 0).all(-1))
+        parts = [x] if settings.baselines else [x, *adjacent(x)]
+        for name in settings.baselines:
+            above = (x - background(x, live, first, length, levels[name])) * live[:, :, None]
+            parts += [above, *adjacent(above)]
         return np.concatenate(parts, axis=-1)
 
     return Inputs("all-bands", config.bands, prepare, reach=length + length // ANCHORS + 2)

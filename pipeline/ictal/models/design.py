@@ -56,11 +56,12 @@ class Classifier:
 
 @dataclass(frozen=True)
 class Design:
-    """One model of a run. Members are averaged in log odds; the networks together weigh as the classifiers do."""
+    """One model of a run. Several members are averaged in log odds."""
 
     inputs: Inputs
     members: tuple[Network | Classifier, ...]
     smoothing: float = 0  # how far a window's log odds are drawn toward the mean of it and its two neighbours
+    shares: tuple[float, ...] | None = None  # each member's weight; else they weigh alike
     scale_by_channel: bool = False  # else one mean and spread for each value, shared by the channels
 
     @property

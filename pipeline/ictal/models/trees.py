@@ -7,7 +7,7 @@ import numpy as np
 
 from ictal.config import Config
 from ictal.config.models import AllBands
-from ictal.models.baseline import all_bands
+from ictal.models.baseline import all_bands, views
 from ictal.models.boosting import fit_trees, tree_scorer
 from ictal.models.design import Classifier, Design, Names, Weights
 
@@ -22,16 +22,19 @@ def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.concatenate(parts, axis=1), posinf=np.nan)
 
 
-def boosted(settings: AllBands) -> Classifier:
+def boosted(settings: AllBands, view: tuple[slice, slice]) -> Classifier:
+    def seen(x: np.ndarray, present: np.ndarray) -> np.ndarray:
+        return pooled(np.concatenate([x[..., part] for part in view], axis=-1), present)
+
     def fit(x: np.ndarray, present: np.ndarray, label: np.ndarray, seed: int) -> Weights:
         shape: dict[str, Any] = dict(
             n_estimators=settings.trees, max_depth=settings.depth, learning_rate=0.1, max_bin=32
         )
-        return fit_trees(pooled(x, present), label, seed, subsample=0.7, colsample_bytree=0.1, **shape)
+        return fit_trees(seen(x, present), label, seed, subsample=0.7, colsample_bytree=0.1, **shape)
 
     def scorer(weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         score = tree_scorer(weights)
-        return lambda x, present: score(pooled(x, present))
+        return lambda x, present: score(seen(x, present))
 
     return Classifier(fit, scorer)
 
@@ -39,4 +42,4 @@ def boosted(settings: AllBands) -> Classifier:
 def design(config: Config, name: str, names: Names) -> Design:
     settings = config.model
     assert isinstance(settings, AllBands)
-    return Design(all_bands(config), (boosted(settings),), settings.smoothing)
+    return Design(all_bands(config), (boosted(settings, views(config)[-1]),), settings.smoothing)
