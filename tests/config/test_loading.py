@@ -37,6 +37,7 @@ def test_every_setting_is_documented_and_used():
         ("bands=[100-200]", "128 Hz"),
         ("name=../up", "names a folder"),
         ("seed", "key=value"),
+        ("seed=2024-13-45", "not valid YAML"),
         ("bands=[alpha", "not valid YAML"),
         ("model.kind=pyramid-gcn", "model.layers does not go with this model.kind"),
         ("features.kind=emd", "needs features.kind bands"),

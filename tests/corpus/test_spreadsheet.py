@@ -25,7 +25,7 @@ def test_the_ways_a_spreadsheet_saves_it(tmp_path, text):
 def test_the_patient_column_overrides_the_folder(tmp_path):
     text = "patient,recording,start_s,end_s\nA,p01/night1.edf,1,2\n,p01/night2.edf,,\nA,p02/day1.edf,,"
     recordings = listed(lay_out(tmp_path, FILES | {"seizures.csv": text})).recordings
-    assert [(each.patient, len(each.warnings)) for each in recordings] == [("A", 0), ("p01", 1), ("A", 0)]
+    assert [(each.patient, len(each.warnings)) for each in recordings] == [("A", 0), ("A", 1), ("A", 0)]
     assert (
         "another patient" in seizures(lay_out(tmp_path, {"seizures.csv": text + "\nB,p02/day1.edf,,"}))["p02/day1.edf"]
     )

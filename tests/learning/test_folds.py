@@ -47,6 +47,13 @@ def test_per_patient_holds_out_whole_seizures():
         assert len(set(groups[40:70])) == len(set(groups[240:270])) == 1
 
 
+def test_a_seizure_that_crosses_into_the_next_file_is_one():
+    labels = labels_of(patients=1)
+    labels["p0"]["p0/0.edf"][-3:] = labels["p0"]["p0/1.edf"][:3] = True
+    groups = split_of(labels, "per-patient").groups
+    assert groups["p0/0.edf"][-1] == groups["p0/1.edf"][0]
+
+
 def test_identical_segments_stay_on_one_side():
     labels = {"unknown": {f"{i}.txt": np.array([i < 20]) for i in range(60)}}
     groups = split_of(labels, "shuffled", same={f"{i}.txt": str(i // 2) for i in range(60)}).groups

@@ -53,9 +53,10 @@ def test_a_corpus_is_scored_once_and_a_training_recording_is_known_by_its_signal
     assert {key for key in changed(before, out) if key.endswith(".tsv")} == {"p1/renamed_events.tsv"}
 
 
-def test_a_recording_shorter_than_a_window_has_one_background_row(model, tmp_path):
+def test_a_recording_shorter_than_a_window_has_one_background_row(model, tmp_path, caplog):
     write_recording(tmp_path / "in/short.edf", seconds=4)
     ictal.detect(model, tmp_path / "in/short.edf", tmp_path / "marks")
+    assert "shorter than one window" in caplog.text
     rows = pd.read_csv(tmp_path / "marks/short_events.tsv", sep="\t")
     assert rows[["onset", "duration", "eventType"]].to_numpy().tolist() == [[0, 4, "bckg"]]
 
@@ -67,6 +68,19 @@ def test_labels_are_never_overwritten(model, tmp_path):
     (tmp_path / "a_events.tsv").write_text("mine")
     with pytest.raises(IctalError, match="would be overwritten"):
         ictal.detect(model, tmp_path / "in/a.edf", tmp_path)
+    (tmp_path / "link").symlink_to(tmp_path / "in")
+    with pytest.raises(IctalError, match="pass for labels"):
+        ictal.detect(model, tmp_path / "in", tmp_path / "link")
+
+
+def test_other_results_are_never_overwritten(model, corpus, lab, tmp_path):
+    with pytest.raises(IctalError, match=r"metrics\.json is not from `detect`"):
+        ictal.detect(model, corpus / "p1/night1.edf", lab[1] / "runs/band-gcn")
+    ictal.detect(model, corpus / "p1/night1.edf", tmp_path / "marks")
+    with pytest.raises(IctalError, match=r"night1_events\.tsv has the marks of .*p1"):
+        ictal.detect(model, corpus / "p2/night1.edf", tmp_path / "marks")
+    ictal.detect(model, corpus / "p2/night2.edf", tmp_path / "marks")
+    assert len(list((tmp_path / "marks").glob("*.tsv"))) == 2
 
 
 def edit(change):

@@ -130,8 +130,9 @@ def test_a_bad_recording_is_skipped_and_named(settled, config):
 def test_some_patients_or_a_wrong_source_delete_nothing(settled, config):
     corpus, out, _ = settled
     assert ictal.extract(corpus, out, Config.load(config, ["source.patients=[p1]"]))["recordings"] == 2
-    with pytest.raises(IctalError, match="its own OUT"):
-        ictal.extract(corpus / "p1", out, config)
+    for part in ("p1", "p1/night1.edf"):
+        with pytest.raises(IctalError, match="its own OUT"):
+            ictal.extract(corpus / part, out, config)
     os.rename(corpus, corpus.with_name("unmounted"))
     with pytest.raises(IctalError):
         ictal.extract(corpus, out, config)

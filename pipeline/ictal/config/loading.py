@@ -40,7 +40,7 @@ def load(source: Config | str | os.PathLike[str], overrides: Mapping[str, Any] |
     for key, value in pairs:
         for leaf, given in _leaves({key: value}):
             _assign(values, leaf, given)
-            if leaf != "search" and isinstance(values.get("search"), list):  # a value given outright ends its search
+            if leaf != "search" and _is_rows(values.get("search")):  # a value given outright ends its search
                 rows = [{k: v for k, v in row.items() if k != leaf} for row in values["search"]]
                 values["search"] = [row for i, row in enumerate(rows) if row and row not in rows[:i]]
     config = _validate(_lift_lists(values), where)
@@ -121,7 +121,7 @@ def _parse(text: str, where: str) -> dict[str, Any]:
     try:
         values = yaml.load(text, _Loader)
         literal = yaml.load(text, yaml.BaseLoader)
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
         raise IctalError(f"{where}{line}: not valid YAML: {getattr(error, 'problem', error)}") from None
@@ -143,7 +143,7 @@ def _parse_override(text: str) -> tuple[str, Any]:
     try:
         parsed = yaml.load(value, _Loader)
         return key, yaml.load(value, yaml.BaseLoader) if key.startswith(TEXT_KEYS) and parsed is not None else parsed
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, ValueError) as error:
         raise IctalError(f"--set {text}: the value is not valid YAML: {getattr(error, 'problem', error)}") from None
 
 
@@ -161,6 +161,10 @@ def _assign(values: dict[str, Any], key: str, value: Any) -> None:
     values[last] = value
 
 
+def _is_rows(search: Any) -> bool:
+    return isinstance(search, list) and all(isinstance(row, dict) for row in search)
+
+
 def _searchable(key: str) -> bool:
     group, _, name = key.partition(".")
     return (group == "train" and name not in FIXED_TRAIN) or (group == "model" and name not in FIXED_MODEL)
@@ -173,7 +177,7 @@ def _lift_lists(values: dict[str, Any]) -> dict[str, Any]:
         _assign(values, key, choices[0])
     grid = {key: choices for key, choices in grid.items() if len(choices) > 1}
     given = values.get("search") or [{}]
-    if isinstance(given, list) and all(isinstance(row, dict) for row in given):
+    if _is_rows(given):
         combinations = [dict(zip(grid, choice, strict=True)) for choice in itertools.product(*grid.values())]
         values["search"] = [merged for row in given for more in combinations if (merged := flatten(row) | more)]
     for group, kind in (("features", "bands"), ("model", "gcn")):

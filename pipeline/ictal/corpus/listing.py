@@ -37,18 +37,14 @@ def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -
         layouts, found, warnings = _continuous(tree, store, edfs, settings)
     elif pieces:
         layouts, warnings = set(pieces.values()), []
-        found = [(_segment(tree, store, key), patients.UNKNOWN) for key in pieces]
+        found = [_segment(tree, store, key) for key in pieces]
     else:
         raise IctalError(_nothing_found(source, keys, settings))
 
-    recordings = [recording for recording, _ in found]
-    if settings.patients is not None:
-        cases = {recording.id: case for recording, case in found}
-        chosen = patients.select(cases, {each.id: each.patient for each in recordings}, settings.patients)
-        recordings = [recording for recording in recordings if recording.id in chosen]
-    recordings.sort(key=lambda recording: recording.id)
-    partial = bool(single) or len(recordings) < len(found)
-    return Corpus(store, ", ".join(sorted(layouts)), tuple(recordings), tuple(warnings), partial)
+    found.sort(key=lambda recording: recording.id)
+    chosen = found if settings.patients is None else patients.select(found, settings.patients)
+    partial = bool(single) or len(chosen) < len(found)
+    return Corpus(store, ", ".join(sorted(layouts)), tuple(chosen), tuple(warnings), partial)
 
 
 def is_edf(key: str) -> bool:
@@ -61,7 +57,7 @@ def _visible(source: Store, exclude: Store | None) -> list[File]:
         raise IctalError(f"{source.url} does not exist")
     if not files:
         raise IctalError(f"{source.url} is empty" + (": no object has this prefix" if source.remote else ""))
-    inside = _location(exclude).removeprefix(_location(source)) if exclude else ""  # a key never starts like a URL
+    inside = location(exclude).removeprefix(location(source)) if exclude else ""  # a key never starts like a URL
     return [
         file
         for file in files
@@ -70,7 +66,8 @@ def _visible(source: Store, exclude: Store | None) -> list[File]:
     ]
 
 
-def _location(store: Store) -> str:
+def location(store: Store) -> str:
+    """The same text for two stores that are one folder."""
     return (store.url if store.remote else os.path.realpath(store.url)).rstrip("/") + "/"
 
 
@@ -94,8 +91,8 @@ def _segment(tree: Tree, store: Store, key: str) -> Recording:
 
 def _continuous(
     tree: Tree, store: Store, keys: Sequence[str], settings: Source
-) -> tuple[set[str], list[tuple[Recording, str]], list[str]]:
-    """The layouts met, each recording with its case, and the warnings about the corpus."""
+) -> tuple[set[str], list[Recording], list[str]]:
+    """The layouts met, the recordings, and the warnings about the corpus."""
     paths = [tree.path(key) for key in keys]
     findings = {
         name: read(tree, paths, settings) for name, read in LAYOUTS.items() if settings.layout in ("auto", name)
@@ -106,7 +103,6 @@ def _continuous(
     suspects = {path for found in findings.values() for path in found.suspects}
     chosen = {path: _choose(path, findings, settings) for path in paths}
     stated = {path: labels.patient for path, (_, labels) in chosen.items() if labels.patient}
-    stated |= patients.inherited(stated, [path for path, (layout, _) in chosen.items() if layout == "edf+"])
     cases, doubts = patients.cases(tree, paths, stated)
     if tree.whole:
         doubts += patients.doubts(set(cases.values()), settings.same_person)
@@ -121,11 +117,12 @@ def _continuous(
             marks=tuple(marks or ()),
             warnings=tuple(labels.warnings),
             error=labels.error,
+            case=cases[path],
             embedded=layout == "edf+",
             suspect=path in suspects,
             clock_s=labels.clock_s,
         )
-        found.append((recording, cases[path]))
+        found.append(recording)
     layouts = {layout for layout, _ in chosen.values()}
     return layouts - {"edf+"} or layouts, found, warnings + doubts
 

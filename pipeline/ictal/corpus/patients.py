@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from posixpath import basename, commonpath, dirname
 
 from ictal.corpus.layouts import bids, chbmit, siena, spreadsheet, tuh
-from ictal.corpus.tree import Tree, by_folder
+from ictal.corpus.recording import Recording
+from ictal.corpus.tree import Tree
 from ictal.errors import IctalError
 
 UNKNOWN = "unknown"
@@ -17,32 +18,34 @@ def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[
     named = {
         path: chbmit.patient(path) or bids.patient(path) or tuh.patient(path) or siena.patient(path) for path in paths
     }
-    found = {path: case for path in paths if (case := stated.get(path) or named[path])}
-    rest = [path for path in paths if path not in found]
-    if not rest:
-        return found, []
     own = [path for path in paths if not named[path]]
     tables = [dirname(file.key) for file in spreadsheet.tables(tree, own) if spreadsheet.in_use(tree, file)]
     top = commonpath([dirname(path) for path in paths] + tables)
+    below = {path: path[len(top) :].lstrip("/").split("/")[:-1] for path in paths}
+    derived = {path: named[path] or next(iter(below[path]), basename(top) or UNKNOWN) for path in paths}
+    # A name given to some of a folder's or a case's recordings holds for the rest, if it is the only one.
+    found = dict(stated)
+    for group in (dirname, derived.__getitem__):
+        names: dict[str, set[str]] = {}
+        for path, name in found.items():
+            names.setdefault(group(path), set()).add(name)
+        found |= {path: min(given) for path in paths if len(given := names.get(group(path), ())) == 1}
+    rest = [path for path in own if path not in found]
+    homes: dict[str, set[str]] = {}
     for path in rest:
-        folder, below, _ = path[len(top) :].lstrip("/").partition("/")
-        found[path] = folder if below else basename(top) or UNKNOWN
-    if not tables and len(top) > len(tree.root) and len({found[path] for path in rest}) > 1:
-        return found, [f"each folder in {tree.name(top)} is taken as one patient; if not so, set source.same_person"]
-    return found, []
-
-
-def inherited(stated: Mapping[str, str], unnamed: Sequence[str]) -> dict[str, str]:
-    """A recording that a table leaves out belongs to the patient that it gives the rest of the folder, if just one."""
-    names = {folder: {stated[path] for path in inside} for folder, inside in by_folder(stated).items()}
-    return {path: min(found) for path in unnamed if len(found := names.get(dirname(path), set())) == 1}
+        homes.setdefault("/".join(below[path][1:2]), set()).add(derived[path])
+    regrouped = any(name and len(folders) > 1 for name, folders in homes.items())  # as in 2024/p01 and 2025/p01
+    guessed = not tables and len(top) > len(tree.root) and len({derived[path] for path in rest}) > 1
+    mend = "if not so, give seizures.csv a patient column or set source.same_person"
+    warning = f"each folder in {tree.name(top) or 'SOURCE'} is taken as one patient; {mend}"
+    return derived | found, [warning] * (regrouped or guessed)
 
 
 def doubts(known: Collection[str], same_person: Mapping[str, str]) -> list[str]:
     """Slips of spelling that would put one person in two folds."""
     spellings: dict[str, set[str]] = {}
     for case in known:
-        spellings.setdefault(re.sub(r"[\W_]", "", case.casefold()), set()).add(person(case, same_person))
+        spellings.setdefault(re.sub(r"^sub-|[\W_]", "", case.casefold()), set()).add(person(case, same_person))
     alike = [" and ".join(sorted(names)) for _, names in sorted(spellings.items()) if len(names) > 1]
     absent = sorted(same_person.keys() - {*known, *same_person.values()})
     return [f"{names} are taken as different patients; if they are one, set source.same_person" for names in alike] + [
@@ -59,21 +62,21 @@ def person(case: str, same_person: Mapping[str, str]) -> str:
     return min(seen[seen.index(case) :])
 
 
-def select(cases: Mapping[str, str], people: Mapping[str, str], wanted: Sequence[str]) -> set[str]:
-    """The recordings of the wanted people or cases; `sub-` may be left off."""
-    known: dict[str, set[str]] = {}
-    for path, case in cases.items():
-        for name in (case, people[path]):
-            known.setdefault(name, set()).add(path)
+def is_named(name: str, case: str, patient: str) -> bool:
+    """Whether `name` means this case or its person; `sub-` may be left off."""
+    return bool({name, f"sub-{name}"} & {case, patient})
+
+
+def select(recordings: Sequence[Recording], wanted: Sequence[str]) -> list[Recording]:
     if not wanted:
         raise IctalError("source.patients is empty; name some, or leave it unset for all")
-    chosen: set[str] = set()
+    known = {(each.case, each.patient) for each in recordings}
     for name in wanted:
-        paths = known.get(name) or known.get(f"sub-{name}")
-        if not paths:
-            raise IctalError(f"source.patients: there is no patient {name!r}; {_nearest(name, known)}")
-        chosen |= paths
-    return chosen
+        if not any(is_named(name, *names) for names in known):
+            others = {other for names in known for other in names}
+            raise IctalError(f"source.patients: there is no patient {name!r}; {_nearest(name, others)}")
+    chosen = {names for names in known if any(is_named(name, *names) for name in wanted)}
+    return [each for each in recordings if (each.case, each.patient) in chosen]
 
 
 def _nearest(name: str, known: Collection[str]) -> str:

@@ -29,6 +29,7 @@ class Recording:
     seizures: Intervals | None = None
     warnings: tuple[str, ...] = ()
     error: str | None = None
+    case: str = ""  # the patient's name before cases of one person are joined
     segment: bool = False
     marks: tuple[Mark, ...] = ()  # the seizures as written, with their lines
     embedded: bool = False  # labels are to be taken from its EDF+ annotations

@@ -14,6 +14,7 @@ from ictal.outputs.catalog import Entry
 from ictal.outputs.predictions import track_of
 from ictal.scoring import Track, smooth
 
+NO_SIGNAL = -30.0  # log odds where none of the model's channels is there: it cannot have seen a seizure
 Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # (x, present, rows) to log odds
 
 
@@ -54,8 +55,8 @@ class Detector:
         for around in surrounded(blocks):
             block, count = around.block, len(around.block.start_s)
             asked = wanted[offset : offset + count] if skipping and wanted is not None else np.ones(count, bool)
-            log_odds, offset = np.zeros(count), offset + count
-            if asked.any():
+            log_odds, offset = np.full(count, NO_SIGNAL), offset + count
+            if asked.any() and block.present.any():
                 x, rows = around.inputs(self.design.inputs, self.design.context)
                 present = np.tile(block.present, (len(x), 1))
                 log_odds[asked] = self.log_odds(self.scaler.scaled(x, present), present, rows[asked])

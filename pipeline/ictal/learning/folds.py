@@ -60,7 +60,10 @@ def final_split(labels: Labels, config: Config, same: dict[str, str] | None = No
         return Split((_patient_fold(0, sorted(labels), [], labels, config, rng),))
     # With one patient's seizures, only time can be held out.
     protocol = "per-patient" if same is None and _most_seizures(labels) > 1 else "shuffled"
-    split = make_split(labels, config.model_copy(update={"protocol": protocol, "folds": 5}), config.seed, same)
+    try:
+        split = make_split(labels, config.model_copy(update={"protocol": protocol, "folds": 5}), config.seed, same)
+    except IctalError:
+        raise IctalError("there are too few windows to spare some for validation; set validation_fraction=0") from None
     fold = split.folds[0]
     others = frozenset((name, 0) for name in labels if all(name != own for own, _ in fold.train))
     only = Fold(0, fold.train | fold.validation | others, fold.test, frozenset())
@@ -72,13 +75,9 @@ def _with_seizures(labels: Labels) -> set[str]:
 
 
 def _seizure_runs(own: dict[str, np.ndarray]) -> list[tuple[int, int]]:
-    """Each run of ictal windows, as a range over a patient's recordings laid end to end."""
-    runs, offset = [], 0
-    for label in own.values():
-        edges = np.flatnonzero(np.diff(label, prepend=False, append=False)) + offset
-        runs += list(zip(edges[::2], edges[1::2], strict=True))
-        offset += len(label)
-    return runs
+    """Each run of ictal windows over a patient's recordings laid end to end; one may go on into the next file."""
+    edges = np.flatnonzero(np.diff(np.concatenate(list(own.values())), prepend=False, append=False))
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _most_seizures(labels: Labels) -> int:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
+from ictal.corpus.patients import is_named
 from ictal.features import window_labels, window_times
 from ictal.storage import Store, fingerprint
 
@@ -30,6 +31,7 @@ class Entry:
     stamp: str
     listed: str  # the fingerprint of the file and its labels
     made_with: str  # the fingerprint of the settings or model; empty if it must be tried again
+    case: str = ""
     skipped: str | None = None
     warnings: Sequence[str] = ()
     duration_s: float = 0.0
@@ -42,9 +44,9 @@ class Entry:
     node: str = ""  # the Ray node that read it
 
     @classmethod
-    def of(cls, recording: Recording, config: Config, source: str, made_with: str, **known: Any) -> Entry:
+    def of(cls, recording: Recording, config: Config, source: str, made_with: str) -> Entry:
         listed = recording.fingerprint(config.source)
-        return cls(recording.id, recording.patient, source, recording.stamp, listed, made_with, **known)
+        return cls(recording.id, recording.patient, source, recording.stamp, listed, made_with, recording.case)
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Entry:
@@ -136,8 +138,5 @@ def why_due(wanted: Entry, known: Entry | None, on_disk: bool) -> str | None:
 
 
 def of_patients(entries: Iterable[Entry], patients: Sequence[str] | None) -> list[Entry]:
-    """The entries of some patients, each named as the person or as one of their folders."""
-    if patients is None:
-        return list(entries)
-    wanted = {name.casefold() for name in patients}
-    return [e for e in entries if wanted & {name.casefold() for name in (e.patient, *e.recording.split("/")[:-1])}]
+    """The entries that `source.patients` takes."""
+    return [e for e in entries if patients is None or any(is_named(name, e.case, e.patient) for name in patients)]

@@ -80,7 +80,7 @@ def read_listing(out: Store) -> dict[str, Any] | None:
 
 def listed_entries(listing: dict[str, Any] | None) -> list[Entry]:
     rows = listing["recordings"].items() if listing else ()
-    return [Entry(name, patient, "", stamp, listed, "") for name, (patient, stamp, listed) in rows]
+    return [Entry(name, patient, "", stamp, listed, "", case) for name, (patient, case, stamp, listed) in rows]
 
 
 def write_listing(out: Store, source: Store, config: Config, found: Sequence[Entry]) -> None:
@@ -94,7 +94,7 @@ def write_listing(out: Store, source: Store, config: Config, found: Sequence[Ent
         "endpoint_url": config.source.endpoint_url,
         "profile": config.source.profile,
         "settings": reading_settings(config),
-        "recordings": {entry.recording: [entry.patient, entry.stamp, entry.listed] for entry in entries},
+        "recordings": {entry.recording: [entry.patient, entry.case, entry.stamp, entry.listed] for entry in entries},
     }
     if listing != before:
         out.write_json(LISTING, listing)
@@ -109,8 +109,8 @@ def behind(features: FeatureSet, config: Config) -> list[str]:
         listed.recording
         for listed in of_patients(listed_entries(listing), config.source.patients)
         if (entry := known.get(listed.recording)) is None
-        or entry.stamp != listed.stamp
-        or (comparable and entry.listed != listed.listed)
+        or not comparable  # a listing with other source settings cannot vouch for these labels
+        or entry.listed != listed.listed
     ]
 
 

@@ -42,7 +42,7 @@ def schema_with(fields: list[pa.Field], **metadata: Any) -> pa.Schema:
 @contextlib.contextmanager
 def opened(store: Store, key: str) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
     """One of our Parquet files, with its metadata."""
-    again = "run the same command again to remake it"
+    again = "run the stage that made it again (`ictal extract`, for features)"
     try:
         with store.reading(key) as raw:
             try:

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from ictal.config import Config
-from ictal.config.loading import flatten, to_yaml
+from ictal.config.loading import flatten, load, to_yaml
 from ictal.outputs.catalog import Entry
 from ictal.progress import some
 from ictal.storage import Store, fingerprint
@@ -16,10 +16,11 @@ EVALUATION, TRAINING, SELECTION = "evaluation.json", "training.json", "channels.
 LIBRARIES = ("ictal", "ray", "torch", "torch-geometric", "numpy", "numba", "scikit-learn", "timescoring")
 # No result depends on these. The settings under `source` count through the recordings' own fingerprints.
 _NEVER = ("format", "name", "source.", "train.gpu_share", "train.checkpoint_s")
+_EVALUATION_ONLY = ("train.refit", "protocol", "folds", "repeats")
 _IGNORED = {
     EVALUATION: _NEVER,
-    TRAINING: (*_NEVER, "train.refit", "protocol", "folds", "repeats"),
-    SELECTION: (*_NEVER, "train.refit", "protocol", "folds", "repeats", "selection.in_folds", "events.", "threshold"),
+    TRAINING: (*_NEVER, *_EVALUATION_ONLY),
+    SELECTION: (*_NEVER, *_EVALUATION_ONLY, "selection.in_folds", "events.", "threshold"),
 }
 
 
@@ -38,7 +39,8 @@ class Origin:
 
 def origin_of(receipt: str, config: Config, entries: Iterable[Entry]) -> Origin:
     values = flatten(config.model_dump(mode="json"))
-    settings = {key: value for key, value in values.items() if not key.startswith(_IGNORED[receipt])}
+    ignored = _IGNORED[receipt] + (() if receipt == SELECTION or config.selection.in_folds else ("selection.max",))
+    settings = {key: value for key, value in values.items() if not key.startswith(ignored)}
     return Origin(receipt, settings, {entry.recording: entry.fingerprint for entry in entries if entry.labelled})
 
 
@@ -58,7 +60,12 @@ def read_receipt(run: Store, receipt: str) -> dict[str, Any] | None:
 def write_receipt(
     run: Store, origin: Origin, config: Config, feature_set: str, files: Sequence[str], **more: Any
 ) -> None:
-    run.write("config.yaml", to_yaml(config))
+    described = config
+    if origin.receipt != EVALUATION and (evaluation := read_receipt(run, EVALUATION)):
+        # config.yaml must go on describing the metrics beside it, in what this stage did not use.
+        stored = flatten(evaluation["config"])
+        described = load(config, {key: stored[key] for key in _EVALUATION_ONLY})
+    run.write("config.yaml", to_yaml(described))
     receipt = {
         "format": FORMAT,
         **more,

@@ -6,7 +6,8 @@ from functools import lru_cache, partial
 from typing import Any
 
 from ictal.config import Config, Source
-from ictal.corpus import Recording, list_corpus
+from ictal.corpus import Corpus, Recording, list_corpus
+from ictal.corpus.listing import location
 from ictal.errors import BadRecording, IctalError
 from ictal.features import Block, blocks
 from ictal.learning.detector import with_channels
@@ -21,6 +22,7 @@ from ictal.outputs.predictions import write_predictions
 from ictal.progress import log, some
 from ictal.scoring import events_edf, events_key, events_of, events_tsv, flagged
 from ictal.stages.cluster import Cluster
+from ictal.stages.report import PAGE, RECEIPT
 from ictal.stages.sweep import Item, Target, check_skipped, items_of, opened, sweep
 from ictal.storage import Store, fingerprint
 
@@ -34,17 +36,12 @@ def detect(
     corpus = list_corpus(source, reading, exclude=out)
     for warning in corpus.warnings:
         log.warning("%s", warning)
-    if out.url in (corpus.store.url, source.url, source.parent.url if source.stat() else None):
-        raise IctalError(f"{out.url} holds the recordings, where detections would pass for labels; use another OUT")
     config = card.config.model_copy(update={"source": reading})
     made_with = fingerprint(card.fingerprint, annotations)
     items = items_of(corpus, config, source, made_with)
     target = _target(out, annotations)
     catalog = Catalog.read(out, CATALOG) or Catalog()
-    if not catalog.settings and (
-        theirs := sorted({events_key(each.id) for each in corpus.recordings} & target.on_disk())
-    ):
-        raise IctalError(f"{out.path(theirs[0])} is not ictal's, and would be overwritten; use another OUT")
+    _check_out(out, corpus, catalog, items)
     # Only what came from this SOURCE can have left it: one OUT may collect several.
     known = of_patients([entry for entry in catalog.entries.values() if entry.source == source.url], reading.patients)
     gone = sorted({entry.recording for entry in known} - {each.id for each in corpus.recordings})
@@ -74,16 +71,29 @@ def detect_unlabelled(
     ]
     gone = sorted(set(known) - {entry.recording for entry in unlabelled})
     catalog = Catalog(known, _settings(card, source, features.config.source, items))
-    sweep(
-        "detect",
-        _target(out, False),
-        catalog,
-        items,
-        gone,
-        partial(_detect_stored, card, features.folder, features.config, out),
-        cluster,
-    )
+    work = partial(_detect_stored, card, features.folder, features.config, out)
+    for entry in sweep("detect", _target(out, False), catalog, items, gone, work, cluster).entries.values():
+        if entry.skipped:
+            log.warning("not marked: %s: %s", entry.recording, entry.skipped)
     return _conclude(card, out)
+
+
+def _check_out(out: Store, corpus: Corpus, catalog: Catalog, items: Sequence[Item]) -> None:
+    """Nothing in OUT may be lost, unless an earlier `detect` made it for the same recording."""
+    if location(out) == location(corpus.store):
+        raise IctalError(f"{out.url} holds the recordings, where detections would pass for labels; use another OUT")
+    target, earlier = _target(out, annotations=True), {events_key(name): e for name, e in catalog.entries.items()}
+    ours = {key for name in (*catalog.entries, *catalog.settings.get("recordings", ())) for key in target.files(name)}
+    wanted = {key for item in items for key in target.files(item.wanted.recording)}
+    wanted |= set() if catalog.settings else {metrics.KEY, PAGE, RECEIPT}
+    if theirs := sorted((wanted - ours) & target.on_disk()):
+        raise IctalError(f"{out.path(theirs[0])} is not from `detect`, and would be overwritten; use another OUT")
+    for new in (item.wanted for item in items):
+        old = earlier.get(key := events_key(new.recording))
+        if old and not old.skipped and old.source != new.source and old.stamp != new.stamp:
+            raise IctalError(
+                f"{out.path(key)} has the marks of {old.source}, and would be overwritten; use another OUT"
+            )
 
 
 def _target(out: Store, annotations: bool) -> Target:
@@ -112,6 +122,11 @@ def _detect_one(
 
 
 def _detect_stored(card: Card, folder: Store, config: Config, out: Store, wanted: Entry, stored: Entry) -> Entry:
+    missing = [name for name in card.channels if name in stored.missing_channels]
+    if len(missing) > config.source.max_missing * len(card.channels):
+        raise BadRecording(
+            f"it lacks {', '.join(missing)}, of the {len(card.channels)} channels that the model selected"
+        )
     columns = _detector(card).design.inputs.columns
     features = with_channels(read_features(folder, stored, columns), layout(config, stored)[0], card.channels)
     return _mark(card, out, False, wanted, features)

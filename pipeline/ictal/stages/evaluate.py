@@ -49,13 +49,14 @@ def _splits(study: Study) -> list[Split]:
 
 def _shared_signal(study: Study) -> list[str]:
     first = {entry.digest: entry for entry in reversed(study.entries)}
+    within_patients = study.config.protocol == "per-patient"
     twins = [
         f"{first[entry.digest].recording} = {entry.recording}"
         for entry in study.entries
-        if entry.digest and first[entry.digest].patient != entry.patient
+        if first[entry.digest].patient != entry.patient or (within_patients and first[entry.digest] is not entry)
     ]
     mend = "remove the copies, or join the patients with source.same_person"
-    return [f"POSSIBLE LEAK: the same signal is filed under two patients ({some(twins)}); {mend}"] if twins else []
+    return [f"POSSIBLE LEAK: the same signal is filed twice ({some(twins)}); {mend}"] if twins else []
 
 
 def _test(study: Study, split: Split, repeat: int, work: Store, cluster: Cluster) -> list[dict[str, Any]]:

@@ -54,13 +54,11 @@ def plan(source: Store, corpus: Corpus, features: FeatureSet) -> tuple[Target, l
 def _check_same_source(source: Store, out: Store, corpus: Corpus) -> None:
     """A corpus may move. But a mistyped SOURCE must not pass for "everything was deleted"."""
     before = read_listing(out)
-    if (
-        before
-        and before["url"] != source.url
-        and not any(each.id in before["recordings"] for each in corpus.recordings)
-    ):
+    if before is None or before["url"] == source.url:
+        return
+    if source.stat() or not any(each.id in before["recordings"] for each in corpus.recordings):
         raise IctalError(
-            f"{out.url} holds the features of {before['url']}, and {source.url} has none of those recordings; "
+            f"{out.url} holds the features of {before['url']}, and {source.url} is not that corpus; "
             "give each corpus its own OUT"
         )
 

@@ -7,6 +7,7 @@ from typing import Any
 from ictal.config import Config
 from ictal.errors import IctalError
 from ictal.learning.study import Study
+from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_sets import FeatureSet, current_entries, find_set
 from ictal.outputs.receipts import Origin, origin_of, read_receipt, run_folder, why_stale, write_receipt
 from ictal.progress import log
@@ -27,8 +28,7 @@ class Stage:
     def of(cls, receipt: str, out: Store, config: Config) -> "Stage":
         features = find_set(out, config)
         entries = current_entries(features, config)
-        if any(entry.segment_rate for entry in entries):
-            config = _for_segments(config)
+        config = suited_to(entries, config)
         study = Study.of(config, features.folder, entries)
         return cls(run_folder(out, config.name), features, study, origin_of(receipt, config, entries))
 
@@ -65,8 +65,9 @@ class Stage:
         self.run.delete_folder(self.work_folder)
 
 
-def _for_segments(config: Config) -> Config:
-    if config.protocol == "shuffled":
+def suited_to(entries: Sequence[Entry], config: Config) -> Config:
+    """Segments have no patients, so they get repeated shuffled folds."""
+    if config.protocol == "shuffled" or not any(entry.segment_rate for entry in entries):
         return config
     if "protocol" in config.model_fields_set:
         raise IctalError(f"{config.protocol} needs patient ids, and these segments have none; use protocol=shuffled")

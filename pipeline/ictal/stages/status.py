@@ -15,6 +15,7 @@ from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, origin_of, r
 from ictal.progress import some
 from ictal.stages.extract import plan
 from ictal.stages.report import why_report_stale
+from ictal.stages.stage import suited_to
 from ictal.stages.sweep import by_reason, due
 from ictal.storage import Store
 
@@ -64,7 +65,7 @@ def _state(why: str | None, exists: bool = True) -> dict[str, str | None]:
 def _run(features: FeatureSet, config: Config, listing: dict[str, Any]) -> dict[str, Any]:
     run = run_folder(features.out, config.name)
     extraction, entries = _extraction(features, config, listing)
-    states = {"extract": extraction}
+    config, states = suited_to(entries, config), {"extract": extraction}
     for stage, receipt in STAGES.items():
         exists = run.stat(receipt) is not None
         if exists or receipt != SELECTION:

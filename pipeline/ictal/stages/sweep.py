@@ -149,7 +149,11 @@ def _log_warnings(entries: Iterable[Entry]) -> None:
 
 def opened(wanted: Entry, recording: Recording, config: Config) -> tuple[Entry, Signal]:
     signal = open_signal(recording, config.channels, config.source, highest_hz(config))
-    return replace(wanted, **describe(signal)), signal
+    entry = replace(wanted, **describe(signal))
+    if not len(entry.times(config)[0]):
+        short = f"it is shorter than one window of {config.features.window_s:g} s, so nothing in it is scored"
+        entry = replace(entry, warnings=[*entry.warnings, short])
+    return entry, signal
 
 
 def check_skipped(entries: Sequence[Entry], strict: bool) -> None:
