@@ -21,7 +21,6 @@ VARIANTS = {
     "no-adjacent-windows": ("fusion", ["model.adjacent_windows=false"], (0,)),
     "no-trees": ("fusion", ["model.trees=0"], (0,)),
     "one-baseline": ("fusion", ["model.baselines=[percentile]"], (0,)),
-    "no-augmentation": ("fusion", ["model.jitter=0", "model.drop_channels=0"], (0,)),
 }
 
 

@@ -62,8 +62,6 @@ class Fusion(AllBands):
     baselines: tuple[Literal["percentile", "quiet"], ...] = ("percentile", "quiet")
     smoothing: Fraction = 0.1
     networks: Count = 4
-    jitter: NonNegative = 0.7
-    drop_channels: Dropout = 0.15
 
 
 class SgcnRnn(Model):
