@@ -8,6 +8,7 @@ from ictal import Config
 from ictal.config.settings import MONTAGES
 from ictal.corpus.scalp import adjacency
 from ictal.features import value_names
+from ictal.learning.network import Net
 from ictal.models import design_of
 from ictal.models.trees import pooled
 
@@ -49,3 +50,16 @@ def test_trees_pool_only_the_channels_that_are_there():
     x, present = np.random.default_rng(0).normal(size=(4, 18, 3)), np.tile(np.arange(18) >= 7, (4, 1))
     expected = np.quantile(x[:, 7:], [0.1, 0.5, 0.9], axis=1, method="nearest")
     np.testing.assert_allclose(pooled(x, present), np.hstack(list(expected)))
+
+
+@pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 504)])
+@pytest.mark.parametrize("share_present", [1, 0.7])
+def test_the_numpy_form_is_the_network(preset, values, share_present):
+    config, rng = Config.load(preset), np.random.default_rng(0)
+    x, present = np.float32(rng.normal(0, 3, (9, 18, values))), rng.random((9, 18)) < share_present
+    for member in design_of(config, config.main_model, value_names(config)).members[:2]:
+        net = Net(member, CHANNELS, values)
+        for parameter in net.parameters():
+            torch.nn.init.normal_(parameter, std=0.1)
+        expected = net.log_odds(x, present, np.arange(9)[:, None])
+        np.testing.assert_allclose(member.in_numpy(CHANNELS, net.weights())(x, present), expected, atol=1e-4)

@@ -15,6 +15,7 @@ from ictal.outputs.predictions import track_of
 from ictal.scoring import Track, smooth
 
 NO_SIGNAL = -30.0  # log odds where none of the model's channels is there: it cannot have seen a seizure
+BATCH = 128  # windows; they stay in the cache
 Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # (x, present, rows) to log odds
 
 
@@ -31,6 +32,11 @@ class Detector:
         return [self._scorer(member, own) for member, own in zip(self.design.members, self.weights, strict=True)]
 
     def _scorer(self, member: Network | Classifier, weights: Weights) -> Scorer:
+        if isinstance(member, Network) and member.in_numpy and self.device == "cpu":
+            forward = member.in_numpy(self.channels, weights)
+            return lambda x, present, rows: np.concatenate(
+                [forward(x[at], present[at]) for at in np.array_split(rows[:, -1], len(rows) // BATCH + 1)]
+            )
         if isinstance(member, Network):
             from ictal.learning.network import Net
 

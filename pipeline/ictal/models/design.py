@@ -41,6 +41,14 @@ class Network:
 
     build: Callable[[tuple[str, ...], int], tuple[nn.Module, nn.Module]]
     context: int = 1
+    # The same network in NumPy, if it has that form: `(channels, weights)` gives `(x, present)` to log odds.
+    # Importing torch takes longer than marking an hour of EEG does.
+    in_numpy: Callable[[tuple[str, ...], Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]] | None = None
+
+
+def dense(x: np.ndarray, weight: np.ndarray, bias: np.ndarray | float = 0) -> np.ndarray:
+    """A linear layer over the last axis, as one matrix product."""
+    return (x.reshape(-1, x.shape[-1]) @ weight.T + bias).reshape(*x.shape[:-1], -1)
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
+from itertools import cycle, islice
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ictal.config import Config
 from ictal.config.models import Fusion
+from ictal.corpus.scalp import adjacency
 from ictal.models.baseline import all_bands, views
-from ictal.models.design import Design, Names, Network
+from ictal.models.design import Design, Names, Network, Weights, dense
 from ictal.models.trees import boosted
 
 if TYPE_CHECKING:
@@ -25,12 +30,32 @@ def _build(
     return build(settings, view, channels)
 
 
+def _in_numpy(view: tuple[slice, slice], channels: tuple[str, ...], weights: Weights) -> Callable[..., np.ndarray]:
+    graph = adjacency(channels)
+
+    def layer(name: str, x: np.ndarray) -> np.ndarray:
+        return dense(x, weights[f"{name}.weight"], weights[f"{name}.bias"])
+
+    def log_odds(x: np.ndarray, present: np.ndarray) -> np.ndarray:
+        x, mask = np.concatenate([x[..., part] for part in view], -1), present.astype(np.float32)[:, :, None]
+        own = np.maximum(layer("encoder.node", x.clip(-5, 5, out=x)), 0) * mask
+        neighbours = graph @ own / np.maximum(graph @ mask, 1)
+        nodes = (own + np.maximum(layer("encoder.mix", np.concatenate([own, neighbours], -1)), 0)) * mask
+        pooled = np.concatenate([nodes.sum(1) / np.maximum(mask.sum(1), 1), nodes.max(1)], -1)
+        return np.diff(layer("head", pooled))[:, 0]
+
+    return log_odds
+
+
 def design(config: Config, name: str, names: Names) -> Design:
     settings = config.model
     assert isinstance(settings, Fusion)
     # The networks take the baselines in turn: members that err differently gain the most from averaging.
     own = views(config)
-    networks = [Network(partial(_build, settings, own[i % len(own)])) for i in range(settings.networks)]
+    networks = [
+        Network(partial(_build, settings, view), in_numpy=partial(_in_numpy, view))
+        for view in islice(cycle(own), settings.networks)
+    ]
     if not settings.trees:
         return Design(all_bands(config), tuple(networks), settings.smoothing)
     shares = (*[(1 - TREES_SHARE) / len(networks)] * len(networks), TREES_SHARE)

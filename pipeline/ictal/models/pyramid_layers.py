@@ -54,8 +54,8 @@ class PyramidGcn(nn.Module):
     def __init__(self, graph: np.ndarray, places: np.ndarray, values: int, settings: Pyramid) -> None:
         super().__init__()
         # Saved with the weights, which mean nothing on another graph.
-        self.register_buffer("graph", torch.tensor(graph))
-        self.register_buffer("places", torch.tensor(places))
+        self.register_buffer("graph", torch.tensor(graph), persistent=False)
+        self.register_buffer("places", torch.tensor(places), persistent=False)
         self.embed = nn.Linear(values, settings.hidden)
         self.position_code = nn.Linear(2, settings.hidden, bias=False)
         self.blocks = nn.ModuleList(Block(settings.hidden, settings.dropout) for _ in range(settings.blocks))
