@@ -70,7 +70,7 @@ class Detector:
         start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
         if self.design.smoothing:
             log_odds += self.design.smoothing * (smooth(track_of(entry, start_s, end_s, log_odds), 3) - log_odds)
-        score = np.exp(-np.logaddexp(0, -log_odds)).astype(np.float32)
+        score = probability(log_odds).astype(np.float32)
         kept = slice(None) if wanted is None else wanted
         return track_of(entry, start_s[kept], end_s[kept], score[kept])
 
@@ -91,6 +91,10 @@ class Detector:
                 log_odds.append(self.log_odds(scaled, present, rows.reshape(len(inside), -1)))
             falls.append(np.where(block.present[:, None], log_odds[0] - np.array(log_odds[1:]), np.nan))
         return np.concatenate(falls, axis=1).mean(1) if falls else np.full(len(self.channels), np.nan)
+
+
+def probability(log_odds: np.ndarray) -> np.ndarray:
+    return np.exp(-np.logaddexp(0, -log_odds))
 
 
 def with_channels(blocks: Iterable[Block], stored: Sequence[str], wanted: Sequence[str]) -> Iterable[Block]:

@@ -24,7 +24,7 @@ def fit_detector(
 ) -> tuple[Detector, list[Fit]]:
     """Networks go to `fit_networks`, which may be Ray Train; classical members are fitted here."""
     members, train = job.design.members, windows.train
-    fits = {} if all(isinstance(member, Classifier) for member in members) else dict(fit_networks(job, windows))
+    fits = dict(fit_networks(job, windows)) if job.design.has_networks else {}
     for index, member in enumerate(members):
         if isinstance(member, Classifier):
             own = train.rows[:, -1]

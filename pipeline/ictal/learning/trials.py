@@ -9,6 +9,7 @@ import numpy as np
 
 from ictal.errors import IctalError
 from ictal.learning.decision import decide
+from ictal.learning.detector import probability
 from ictal.learning.folds import Split
 from ictal.learning.job import Job, Windows
 from ictal.learning.members import NetworkFitter, fit_detector
@@ -44,7 +45,7 @@ def judge(bench: Bench, job: Job) -> Result:
         )
     detector, _ = fit_detector(job, windows, bench.fit_networks, bench.device)
     log_odds = detector.log_odds(examples.x, examples.present, examples.rows)
-    score = np.exp(-np.logaddexp(0, -log_odds))
+    score = probability(log_odds)
     predicted = score >= choose_threshold(examples.label, score, "balanced_accuracy")
     metrics = window_metrics(examples.label, log_odds, predicted)
     return {name: metrics[name] for name in ("auroc", "balanced_accuracy")}

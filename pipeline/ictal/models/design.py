@@ -73,5 +73,9 @@ class Design:
     scale_by_channel: bool = False  # else one mean and spread for each value, shared by the channels
 
     @property
+    def has_networks(self) -> bool:
+        return any(isinstance(member, Network) for member in self.members)
+
+    @property
     def context(self) -> int:
         return max(member.context if isinstance(member, Network) else 1 for member in self.members)

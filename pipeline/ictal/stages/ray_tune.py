@@ -14,7 +14,6 @@ from ictal.learning.job import Job, Windows
 from ictal.learning.members import Fit
 from ictal.learning.study import Study
 from ictal.learning.trials import Bench, Result
-from ictal.models.design import Network
 from ictal.progress import progress
 from ictal.stages import ray_resources
 from ictal.storage import Store
@@ -28,14 +27,10 @@ class Trial:
     arguments: tuple[Any, ...] = ()
 
 
-def has_networks(job: Job) -> bool:
-    return any(isinstance(member, Network) for member in job.design.members)
-
-
 def run_trials(
     label: str, trials: Sequence[Trial], study: Study, split: Split, pools: Mapping[str, ray.ObjectRef], store: Store
 ) -> None:
-    settings, networks = study.config.train, any(has_networks(trial.job) for trial in trials)
+    settings, networks = study.config.train, any(trial.job.design.has_networks for trial in trials)
     request, at_once = ray_resources.trial_request(settings, ray_resources.capacity(), networks)
     shared = tune.with_parameters(_trial, trials=trials, study=study, split=split, pools=pools, store=store)
     ray_resources.hush()
@@ -92,7 +87,7 @@ def _trial(
 ) -> dict[str, str]:
     trial = trials[config["index"]]
     pool, workers = pools[trial.job.design.inputs.key], list[Any]()
-    device = ray_resources.device() if has_networks(trial.job) else "cpu"
+    device = ray_resources.device() if trial.job.design.has_networks else "cpu"
 
     def fit(job: Job, windows: Windows) -> dict[int, Fit]:
         if job.config.train.workers == 1:

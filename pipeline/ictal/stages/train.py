@@ -38,7 +38,7 @@ def _fit_all(stage: Stage, split: Split, channels: list[str] | None, work: Store
     from ictal.stages.experiment import Experiment, key_of
     from ictal.stages.ray_resources import RETRIES, results_of
     from ictal.stages.ray_train import train_networks
-    from ictal.stages.ray_tune import Trial, has_networks
+    from ictal.stages.ray_tune import Trial
 
     config, (fold,) = stage.config, split.folds
     experiment = Experiment(stage.study, split, config.seed, work, cluster)
@@ -54,7 +54,7 @@ def _fit_all(stage: Stage, split: Split, channels: list[str] | None, work: Store
     paired = [(job, pools[job.design.inputs.key]) for job in jobs]
 
     trained = {}
-    if networks := [pair for pair in paired if has_networks(pair[0])]:
+    if networks := [(job, pool) for job, pool in paired if job.design.has_networks]:
         log.info("train: %d model(s) on all patients, with %d Ray Train worker(s)", len(networks), config.train.workers)
         trained = {
             job.model: own
