@@ -1,5 +1,7 @@
 """The fit loop against the usual way to train a GCN: sparse layers and a DataLoader. One core, CPU time."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from torch_geometric.data import Data
@@ -11,12 +13,13 @@ from ictal import Config
 from ictal.corpus.scalp import adjacency
 from ictal.learning.fit import Team, fit_networks
 from ictal.learning.job import Windows
+from ictal.stages.allocator import keep_freed_memory
 from tests.learning.made_up import job_and_pool, labels_of
 
-EPOCHS = 3
+EPOCHS, ROUNDS = 3, 7
 
 
-def sparse_s(windows: Windows, config: Config) -> float:
+def sparse_fit(windows: Windows, config: Config) -> Callable[[], None]:
     edges, train = torch.tensor(np.argwhere(adjacency(config.channels)).T), windows.train
     graphs = [Data(torch.from_numpy(x), edges, y=int(y)) for x, y in zip(train.x, train.label, strict=True)]
     layers = torch.nn.ModuleList([GCNConv(66, 64), GCNConv(64, 64), torch.nn.Linear(64, 2)])
@@ -30,16 +33,19 @@ def sparse_s(windows: Windows, config: Config) -> float:
                 torch.nn.functional.cross_entropy(layers[2](global_mean_pool(nodes, batch.batch)), batch.y).backward()
                 optimizer.step()
 
-    return cpu_s(fit, 2)
+    return fit
 
 
 def measure() -> dict[str, float]:
     torch.set_num_threads(1)
+    keep_freed_memory()  # as in a worker, and for both sides
     config = Config.load("band-gcn", ["bands=[theta]", f"train.epochs={EPOCHS}", "validation_fraction=0"])
     job, pool = job_and_pool(config, labels_of(patients=12))
     windows = Windows(job, pool)
-    ours = cpu_s(lambda: fit_networks(job, windows, Team()), 2)
+    fits = (lambda: fit_networks(job, windows, Team()), sparse_fit(windows, config))
+    # In turns, so that a change in the machine's speed meets both. The median leaves out the first round's imports.
+    ours, sparse = np.array([[cpu_s(fit) for fit in fits] for _ in range(ROUNDS)]).T
     return {
-        "graphs a second": EPOCHS * len(windows.train.label) / ours,
-        "times as fast as sparse GCNConv with a DataLoader": sparse_s(windows, config) / ours,
+        "graphs a second": EPOCHS * len(windows.train.label) / np.median(ours),
+        "times as fast as sparse GCNConv with a DataLoader": np.median(sparse / ours),
     }

@@ -28,14 +28,18 @@ def test_the_graph_joins_shared_electrodes_and_chains():
     assert [connected_components(adjacency(CHANNELS, across))[0] for across in (True, False)] == [1, 3]
 
 
-def test_the_dense_layers_equal_sparse_kipf_welling():
-    encoder, x = encoder_of("band-gcn", CHANNELS, 66), torch.randn(18, 66)
-    expected = x
-    for dense in encoder.layers:
-        sparse = GCNConv(dense.in_channels, dense.out_channels)
-        sparse.load_state_dict(dense.state_dict())
-        expected = sparse(expected, torch.tensor(np.argwhere(adjacency(CHANNELS)).T)).relu()
-    torch.testing.assert_close(encoder(x[None], torch.ones(1, 18, dtype=bool))[0], expected.mean(0))
+@pytest.mark.parametrize("batch", [1, 40])  # torch picks another convolution for small batches
+def test_the_layers_and_their_gradients_equal_sparse_kipf_welling(batch):
+    encoder, x, pull = encoder_of("band-gcn", CHANNELS, 66), torch.randn(batch, 18, 66), torch.randn(batch, 64)
+    sparse = torch.nn.ModuleList(GCNConv(layer.in_channels, layer.out_channels) for layer in encoder.layers)
+    sparse.load_state_dict(encoder.layers.state_dict())
+    found, expected = encoder(x, torch.ones(batch, 18, dtype=bool)), x
+    for layer in sparse:
+        expected = layer(expected, torch.tensor(np.argwhere(adjacency(CHANNELS)).T)).relu()
+    torch.testing.assert_close(found, expected.mean(1))
+    torch.autograd.backward([found, expected.mean(1)], [pull, pull])
+    for name, parameter in encoder.layers.named_parameters():
+        torch.testing.assert_close(parameter.grad, sparse.get_parameter(name).grad)
 
 
 @pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 504)])

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ictal.learning.detector import Detector
 from ictal.learning.job import Job, Windows
 from ictal.models.design import Classifier, Weights
@@ -27,7 +29,8 @@ def fit_detector(
     fits = dict(fit_networks(job, windows)) if job.design.has_networks else {}
     for index, member in enumerate(members):
         if isinstance(member, Classifier):
-            own = train.rows[:, -1]
+            last = train.rows[:, -1]
+            own = slice(None) if np.array_equal(last, np.arange(len(train.x))) else last  # a slice makes no copy
             fits[index] = Fit(member.fit(train.x[own], train.present[own], train.label, job.member_seed(index)))
     ordered = [fits[index] for index in range(len(members))]
     weights = tuple(fit.weights for fit in ordered)

@@ -46,9 +46,11 @@ class Network:
     in_numpy: Callable[[tuple[str, ...], Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]] | None = None
 
 
-def dense(x: np.ndarray, weight: np.ndarray, bias: np.ndarray | float = 0) -> np.ndarray:
+def dense(x: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
     """A linear layer over the last axis, as one matrix product."""
-    return (x.reshape(-1, x.shape[-1]) @ weight.T + bias).reshape(*x.shape[:-1], -1)
+    out = x.reshape(-1, x.shape[-1]) @ weight.T
+    out += bias
+    return out.reshape(*x.shape[:-1], -1)
 
 
 @dataclass(frozen=True)

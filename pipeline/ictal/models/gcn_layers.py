@@ -1,5 +1,13 @@
-"""The per-band network: torch-geometric's dense Kipf-Welling layers, and a mean over the nodes."""
+"""The per-band network: torch-geometric's dense Kipf-Welling layers, and a mean over the nodes.
 
+On a CPU, a batch with no channel missing takes a quicker way through the same weights.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
 import torch
 from torch import nn
 from torch_geometric.nn import DenseGCNConv
@@ -7,35 +15,59 @@ from torch_geometric.nn import DenseGCNConv
 from ictal.config.models import Gcn
 from ictal.corpus.scalp import adjacency
 
+Mixer = Callable[[torch.Tensor], torch.Tensor]
 
-class Convolution(DenseGCNConv):
-    def shared(self, nodes: torch.Tensor, normalised: torch.Tensor) -> torch.Tensor:
-        """The same layer on (nodes, batch, values) with one graph for all: two large products, not many small ones."""
-        spread = (normalised @ nodes.flatten(1)).view(-1, self.in_channels)
-        return torch.addmm(self.bias, spread, self.lin.weight.T)
+
+@lru_cache(maxsize=8)
+def _neighbour_sums(channels: tuple[str, ...], across_chains: bool, batch: int) -> Mixer:
+    """The normalised graph times the nodes, (batch x channels, values). A node has few neighbours, so it is a bag."""
+    graph = adjacency(channels, across_chains) + np.eye(len(channels), dtype=np.float32)
+    scale, (node, neighbour) = graph.sum(1) ** -0.5, np.nonzero(graph)
+    first = len(channels) * np.arange(batch)[:, None]
+    return partial(
+        nn.functional.embedding_bag,
+        torch.from_numpy((first + neighbour).ravel()),
+        offsets=torch.from_numpy(np.searchsorted((first + node).ravel(), np.arange(batch * len(channels)))),
+        per_sample_weights=torch.from_numpy(np.tile(scale[node] * graph[node, neighbour] * scale[neighbour], batch)),
+        mode="sum",
+    )
+
+
+class _Spread(torch.autograd.Function):
+    """The graph is symmetric, so a gradient spreads as the values do. The bag's own backward pass is far slower."""
+
+    @staticmethod
+    def forward(ctx: Any, nodes: torch.Tensor, sums: Mixer) -> torch.Tensor:
+        ctx.sums = sums
+        return sums(nodes.detach().flatten(0, 1)).view_as(nodes)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:  # type: ignore[override]
+        return ctx.sums(gradient.flatten(0, 1)).view_as(gradient), None
+
+
+def _rectified(nodes: torch.Tensor, layer: DenseGCNConv) -> torch.Tensor:
+    """As a 1 x 1 convolution, the linear layer runs in oneDNN, which is twice as fast as MKL on AMD's processors."""
+    image = nn.functional.conv2d(nodes[:, None].permute(0, 3, 1, 2), layer.lin.weight[:, :, None, None], layer.bias)
+    return image.relu_().permute(0, 2, 3, 1).squeeze(1)
 
 
 class Encoder(nn.Module):
     graph: torch.Tensor
-    normalised: torch.Tensor
 
     def __init__(self, settings: Gcn, channels: tuple[str, ...], values: int) -> None:
         super().__init__()
-        graph = torch.from_numpy(adjacency(channels, settings.across_chains))
-        scale = (graph.sum(1) + 1).rsqrt()
-        self.register_buffer("graph", graph, persistent=False)
-        self.register_buffer("normalised", scale[:, None] * (graph + torch.eye(len(graph))) * scale, persistent=False)
+        self.register_buffer("graph", torch.from_numpy(adjacency(channels, settings.across_chains)), persistent=False)
+        self.sums_for = partial(_neighbour_sums, channels, settings.across_chains)
         widths = [values, *[settings.hidden] * (settings.layers - 1)]
-        self.layers = nn.ModuleList(Convolution(width, settings.hidden) for width in widths)
+        self.layers = nn.ModuleList(DenseGCNConv(width, settings.hidden) for width in widths)
 
     def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
-        if bool(present.all()):
-            batch, count = present.shape
-            x = x.transpose(0, 1)
+        if x.is_cpu and bool(present.all()):
+            sums = self.sums_for(len(x))
             for layer in self.layers:
-                assert isinstance(layer, Convolution)
-                x = layer.shared(x, self.normalised).relu_().view(count, batch, -1)
-            return x.sum(0) / count
+                x = _rectified(_Spread.apply(x, sums), layer)
+            return x.sum(1) / x.shape[1]
         # An absent channel has no edges, so it reaches no neighbour and counts in no degree.
         weight = present.to(x.dtype)
         graph = self.graph * weight[:, :, None] * weight[:, None, :]

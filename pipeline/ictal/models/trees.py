@@ -12,11 +12,14 @@ from ictal.models.boosting import fit_trees, tree_scorer
 from ictal.models.design import Classifier, Design, Names, Weights
 
 QUANTILES = (0.1, 0.5, 0.9)
+BATCH = 64  # windows pooled at a time; all at once, the copies would take gigabytes
 
 
 def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Quantiles of each value over the channels that are there: no channel has a place of its own."""
-    ranked = np.sort(np.where(present[:, None, :], x.transpose(0, 2, 1), np.inf))
+    ranked = x.transpose(0, 2, 1).copy()
+    ranked.transpose(0, 2, 1)[~present] = np.inf
+    ranked.sort()
     last = np.maximum(present.sum(1) - 1, 0)
     parts = [ranked[np.arange(len(x)), :, np.rint(last * quantile).astype(int)] for quantile in QUANTILES]
     return np.nan_to_num(np.concatenate(parts, axis=1), posinf=np.nan)
@@ -24,7 +27,8 @@ def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
 
 def boosted(settings: AllBands, view: tuple[slice, slice]) -> Classifier:
     def seen(x: np.ndarray, present: np.ndarray) -> np.ndarray:
-        return pooled(np.concatenate([x[..., part] for part in view], axis=-1), present)
+        batches = (slice(start, start + BATCH) for start in range(0, len(x), BATCH))
+        return np.concatenate([pooled(np.dstack([x[at, :, part] for part in view]), present[at]) for at in batches])
 
     def fit(x: np.ndarray, present: np.ndarray, label: np.ndarray, seed: int) -> Weights:
         shape: dict[str, Any] = dict(

@@ -14,6 +14,7 @@ import ray.data
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Entry
 from ictal.progress import some
+from ictal.stages.allocator import keep_freed_memory
 from ictal.stages.ray_resources import RETRIES, WHY_WORKERS_DIE, hush, node_id
 from ictal.stages.sweep import Item
 
@@ -59,6 +60,7 @@ def _map(work: Callable[[Item], Entry], items: Sequence[Item], tasks: int) -> It
 
 
 def _process(batch: Any, work: Callable[[Item], Entry]) -> dict[str, np.ndarray]:
+    keep_freed_memory()
     outcomes = []
     for item in batch["item"].to_pylist():
         try:

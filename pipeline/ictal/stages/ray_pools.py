@@ -13,6 +13,7 @@ from ictal.learning.study import Study
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_files import read_features
 from ictal.progress import progress
+from ictal.stages.allocator import keep_freed_memory
 from ictal.stages.ray_resources import RETRIES, results_of
 from ictal.storage import Store, fingerprint
 
@@ -46,6 +47,7 @@ def load_pools(jobs: Sequence[Job], study: Study, split: Split, cache: dict[str,
 
 @ray.remote(num_cpus=1, max_retries=RETRIES)
 def _read(folder: Store, job: Job, chosen: Sequence[tuple[Entry, Choice]]) -> Pool:
+    keep_freed_memory()
     design, perturbed = job.design, job.config.sampling.perturbed
     columns = design.inputs.columns
     return joined(

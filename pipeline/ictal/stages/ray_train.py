@@ -19,6 +19,7 @@ from ictal.learning.fit import Team, fit_networks
 from ictal.learning.job import Job, Windows
 from ictal.learning.members import Fit
 from ictal.stages import ray_resources
+from ictal.stages.allocator import keep_freed_memory
 from ictal.stages.cluster import environment, verbose
 from ictal.stages.ray_torch import Meeting
 from ictal.storage import Store
@@ -76,6 +77,7 @@ def train_networks(jobs: Sequence[tuple[Job, ray.ObjectRef]], state: Store) -> l
 
 
 def _work(config: dict[str, Any]) -> list[Trained] | str:
+    keep_freed_memory()
     context, device = ray.train.get_context(), ray_resources.device()
     rank, size = context.get_world_rank(), context.get_world_size()
     if device == "cuda":

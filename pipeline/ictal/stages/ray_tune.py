@@ -16,6 +16,7 @@ from ictal.learning.study import Study
 from ictal.learning.trials import Bench, Result
 from ictal.progress import progress
 from ictal.stages import ray_resources
+from ictal.stages.allocator import keep_freed_memory
 from ictal.storage import Store
 
 
@@ -85,6 +86,7 @@ def _trial(
     pools: Mapping[str, ray.ObjectRef],
     store: Store,
 ) -> dict[str, str]:
+    keep_freed_memory()
     trial = trials[config["index"]]
     pool, workers = pools[trial.job.design.inputs.key], list[Any]()
     device = ray_resources.device() if trial.job.design.has_networks else "cpu"
