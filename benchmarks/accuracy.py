@@ -1,9 +1,5 @@
-"""The detectors on patients left out, and at a hospital that they never saw: the table in docs/detectors.md.
+"""The detectors on patients left out, and at a hospital that they never saw: the table in docs/detectors.md."""
 
-python -m benchmarks.accuracy CHBMIT SIENA OUT [VARIANT ...]
-"""
-
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -36,10 +32,12 @@ def aurocs(chbmit: str, siena: str, out: Path, variant: str, seed: int) -> tuple
     return tuple(metrics["models"][config.main_model]["mean"]["auroc"] for metrics in (left_out, elsewhere))
 
 
-if __name__ == "__main__":
-    chbmit, siena, out, *chosen = sys.argv[1:]
+def measure(chbmit: str, siena: str, out: str, *chosen: str) -> dict[str, float]:
+    results = {}
     with private_ray():
         for variant in chosen or VARIANTS:
             figures = np.array([aurocs(chbmit, siena, Path(out), variant, seed) for seed in VARIANTS[variant][2]])
-            left_out, elsewhere = (f"{own.mean():.3f} {own.round(3)}" for own in figures.T)
-            print(f"{variant:20} left out {left_out}  other hospital {elsewhere}", flush=True)
+            for where, own in zip(("patient left out", "other hospital"), figures.T, strict=True):
+                summary = {"mean": own.mean()} | ({"lowest": own.min(), "highest": own.max()} if len(own) > 1 else {})
+                results |= {f"{variant}, {where}: {name} AUROC": value for name, value in summary.items()}
+    return results

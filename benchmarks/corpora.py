@@ -3,6 +3,10 @@
 import os
 from pathlib import Path
 
+import edfio
+import numpy as np
+
+from ictal.config import RATE, Config
 from ictal.config.settings import MONTAGES
 from tests.synthetic import write_labels, write_recording
 
@@ -16,3 +20,17 @@ def hours(folder: Path, count: int, seconds: int = 3600) -> Path:
         os.link(folder / names[0], folder / name)
     write_labels(folder, {name: [(1, 5)] for name in names})
     return folder
+
+
+def write_noise(path: Path, seconds: int) -> None:
+    """A minute of noise, repeated; 72 hours take 2.4 GB."""
+    rng, channels = np.random.default_rng(0), Config().channels
+    signals = [
+        edfio.EdfSignal(rng.normal(0, 40, 60 * RATE), RATE, label=channel, physical_dimension="uV")
+        for channel in channels
+    ]
+    minute, header_bytes = edfio.Edf(signals).to_bytes(), 256 * (len(channels) + 1)
+    with path.open("wb") as file:
+        file.write(minute[:236] + f"{seconds:<8}".encode() + minute[244:header_bytes])  # the record count
+        for _ in range(seconds // 60):
+            file.write(minute[header_bytes:])

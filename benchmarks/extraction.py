@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -13,14 +14,13 @@ import pyarrow.parquet as pq
 import pyedflib
 
 import ictal
-from benchmarks.corpora import hours
-from benchmarks.long_file import write_noise
+from benchmarks.corpora import hours, write_noise
 from ictal.stages.cluster import private_ray
 from ictal.storage import Store
 from tests import s3
 from tests.features import reference
 
-HOURS = 60
+HOURS, ROUNDS = 200, 3
 
 
 def scipy_features(path: Path) -> dict[str, np.ndarray]:
@@ -61,6 +61,7 @@ def our_hours_a_second(corpus: Path, out: Path, cores: int) -> float:
             return HOURS / (time.perf_counter() - began)
     finally:
         os.sched_setaffinity(0, allowed)
+        shutil.rmtree(out)
 
 
 def fetched_share(folder: Path) -> float:
@@ -85,10 +86,13 @@ def fetched_share(folder: Path) -> float:
 def measure() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch:
         corpus = hours(Path(scratch, "corpus"), HOURS)
-        one, two = (our_hours_a_second(corpus, Path(scratch, f"out-{cores}"), cores) for cores in (1, 2))
+        # In turns, so that a change in the machine's speed meets both.
+        rounds = [[our_hours_a_second(corpus, Path(scratch, "out"), cores) for cores in (1, 2)] for _ in range(ROUNDS)]
+        one, two = np.transpose(rounds)
+        speed = np.median(two)
         return {
-            "hours of EEG a second, two cores": two,
-            "times as fast as the SciPy script, two cores each": two / scipy_hours_a_second(Path(scratch, "scipy")),
-            "two cores against one": two / one,
+            "hours of EEG a second, two cores": speed,
+            "times as fast as the SciPy script, two cores each": speed / scipy_hours_a_second(Path(scratch, "scipy")),
+            "two cores against one": np.median(two / one),
             "bytes fetched from S3, over the recordings' size": fetched_share(Path(scratch, "s3")),
         }

@@ -1,4 +1,4 @@
-"""The feature kernels against their peers, on one core, as ratios of CPU time. Run `python -m benchmarks.kernels`."""
+"""The feature kernels against their peers, on one core, as ratios of CPU time."""
 
 import sys
 import time
@@ -86,8 +86,3 @@ def measure() -> dict[str, float]:
         for kind in ("sequence", "welch"):
             results[f"{kind}, time as a multiple of bands"] = ours_s(hour, kind) / bands
         return results | {"EMD, times as fast as PyEMD": emd_ratio(hour)}
-
-
-if __name__ == "__main__":
-    for name, value in measure().items():
-        print(f"{name:<50}{value:8.2f}")

@@ -21,6 +21,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 S3 = "s3://"
 PARTIAL = ".ictal-partial-"
+BROKEN_LINK = "broken link"  # as a stamp
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ class Store:
                     with contextlib.suppress(FileNotFoundError):
                         yield _local_file(key, entry.path)
                 elif entry.is_symlink() and not os.path.exists(entry.path):
-                    yield File(key, 0, "broken link")  # listed, so that it is reported and not taken as deleted
+                    yield File(key, 0, BROKEN_LINK)  # listed, so that it is reported and not taken as deleted
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes:
         """The bytes `[start, stop)`; fewer at the file's end."""

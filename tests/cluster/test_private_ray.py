@@ -121,6 +121,6 @@ def test_a_recording_that_always_kills_its_worker_is_named_and_the_rest_are_done
     monkeypatch.setattr(ray_data, "RETRIES", 1)
     items, done = [Item(Entry(f"{n}.edf", "p", "", "", "", ""), n, 1) for n in range(24)], []
     with pytest.raises(IctalError, match=r"died 2 times while reading 4\.edf;"):
-        for entry in ray_data.map_recordings(work, items, 24):
+        for entry in ray_data.map_recordings(work, items):
             done.append(entry.recording)
     assert sorted(done) == sorted(f"{n}.edf" for n in range(24) if n != 4)

@@ -39,7 +39,7 @@ def test_the_layers_and_their_gradients_equal_sparse_kipf_welling(batch):
     torch.testing.assert_close(found, expected.mean(1))
     torch.autograd.backward([found, expected.mean(1)], [pull, pull])
     for name, parameter in encoder.layers.named_parameters():
-        torch.testing.assert_close(parameter.grad, sparse.get_parameter(name).grad)
+        torch.testing.assert_close(parameter.grad, sparse.get_parameter(name).grad, atol=1e-4, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 504)])

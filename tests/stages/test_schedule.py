@@ -86,6 +86,15 @@ def test_a_label_corrected_a_new_patient_and_a_recording_removed(settled, config
     assert not list(out.rglob("p3/night2*")) and set(states(out).values()) == {"done"}
 
 
+def test_a_linked_folder_that_is_not_mounted_is_not_taken_as_removed(settled, config, tmp_path):
+    corpus, out, before = settled
+    (corpus / "p3").rename(tmp_path / "unplugged")
+    (corpus / "p3").symlink_to(tmp_path / "disk")
+    with pytest.raises(IctalError, match="p3 held recordings, and is now a broken link"):
+        ictal.run(corpus, out, config)
+    assert not changed(before, out) and "broken link" in ictal.status(out)["runs"]["band-gcn"]["extract"]["why"]
+
+
 def test_a_training_setting_changed(settled, config, caplog):
     corpus, out, before = settled
     config = Config.load(config, ["train.epochs=1"])

@@ -13,6 +13,7 @@ import numpy as np
 
 from ictal.corpus.recording import Recording
 from ictal.errors import BadRecording
+from ictal.storage import BROKEN_LINK
 
 MAX_SIGNALS = 2048
 MAX_RECORD_BYTES = 64 << 20
@@ -76,7 +77,7 @@ class Header:
 
 
 def read_header(recording: Recording) -> Header:
-    raw = recording.read(0, min(max(recording.size, recording.stamp == "broken link"), _FIRST_READ))
+    raw = recording.read(0, min(max(recording.size, recording.stamp == BROKEN_LINK), _FIRST_READ))
     if not raw:
         raise BadRecording(f"the file is empty; {_MEND}")
     if raw.startswith(b"version https://git-lfs"):

@@ -13,7 +13,7 @@ from ictal.corpus.layouts import bids, chbmit, siena, spreadsheet, tuh
 from ictal.corpus.recording import Corpus, Recording
 from ictal.corpus.tree import Tree
 from ictal.errors import IctalError
-from ictal.storage import File, Store
+from ictal.storage import BROKEN_LINK, File, Store
 
 # In order of precedence: a lab's table can correct a public corpus.
 LAYOUTS = {"csv": spreadsheet.read, "chbmit": chbmit.read, "bids": bids.read, "tuh": tuh.read, "siena": siena.read}
@@ -44,7 +44,8 @@ def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -
     found.sort(key=lambda recording: recording.id)
     chosen = found if settings.patients is None else patients.select(found, settings.patients)
     partial = bool(single) or len(chosen) < len(found)
-    return Corpus(store, ", ".join(sorted(layouts)), tuple(chosen), tuple(warnings), partial)
+    broken = tuple(file.key for file in files if file.stamp == BROKEN_LINK)
+    return Corpus(store, ", ".join(sorted(layouts)), tuple(chosen), tuple(warnings), partial, broken)
 
 
 def is_edf(key: str) -> bool:

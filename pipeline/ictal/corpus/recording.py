@@ -1,10 +1,11 @@
 """What is known of a recording before it is opened."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ictal.config import Source
 from ictal.corpus.labels import Intervals, Mark
-from ictal.errors import BadRecording
+from ictal.errors import BadRecording, IctalError
 from ictal.storage import Store, fingerprint
 
 
@@ -60,3 +61,15 @@ class Corpus:
     recordings: tuple[Recording, ...]
     warnings: tuple[str, ...] = ()
     partial: bool = False  # one file, or some patients, of what `store` holds
+    broken_links: tuple[str, ...] = ()
+
+    def removed(self, known: Iterable[str]) -> list[str]:
+        """Which of the `known` recordings are no longer here. A disk that is not mounted must not pass for that."""
+        gone = sorted(set(known) - {recording.id for recording in self.recordings})
+        for link in self.broken_links:
+            if any(name.startswith(f"{link}/") for name in gone):
+                raise IctalError(
+                    f"{self.store.path(link)} held recordings, and is now a broken link; "
+                    "restore what it points to, or delete the link to drop them"
+                )
+        return gone

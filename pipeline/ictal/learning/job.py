@@ -57,11 +57,17 @@ class Windows:
 
     def __init__(self, job: Job, pool: Pool) -> None:
         self.job, self.pool = job, pool
-        drawn = pool.examples.only(self._training_examples(), job.chosen_channels)
+        self._drawn = drawn = pool.examples.only(self._training_examples(), job.chosen_channels)
         self.scaler = Scaler.fit(drawn.x, drawn.present, job.design)
         self.scaler.scaled(drawn.x, drawn.present, in_place=True)
-        self.train = _oversampled(drawn, job)
-        self.counts = {"sampled": _class_counts(drawn), "oversampled": _class_counts(self.train)}
+
+    @cached_property
+    def train(self) -> Examples:
+        return _oversampled(self._drawn, self.job)
+
+    @property
+    def counts(self) -> dict[str, dict[str, int]]:
+        return {"sampled": _class_counts(self._drawn), "oversampled": _class_counts(self.train)}
 
     def _training_examples(self) -> np.ndarray:
         job, pool, label = self.job, self.pool, self.pool.examples.label

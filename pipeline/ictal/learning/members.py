@@ -25,11 +25,11 @@ def fit_detector(
     job: Job, windows: Windows, fit_networks: NetworkFitter, device: str = "cpu"
 ) -> tuple[Detector, list[Fit]]:
     """Networks go to `fit_networks`, which may be Ray Train; classical members are fitted here."""
-    members, train = job.design.members, windows.train
+    members = job.design.members
     fits = dict(fit_networks(job, windows)) if job.design.has_networks else {}
     for index, member in enumerate(members):
         if isinstance(member, Classifier):
-            last = train.rows[:, -1]
+            train, last = windows.train, windows.train.rows[:, -1]
             own = slice(None) if np.array_equal(last, np.arange(len(train.x))) else last  # a slice makes no copy
             fits[index] = Fit(member.fit(train.x[own], train.present[own], train.label, job.member_seed(index)))
     ordered = [fits[index] for index in range(len(members))]

@@ -42,7 +42,7 @@ class _Spread(torch.autograd.Function):
         return sums(nodes.detach().flatten(0, 1)).view_as(nodes)
 
     @staticmethod
-    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:  # type: ignore[override]
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:
         return ctx.sums(gradient.flatten(0, 1)).view_as(gradient), None
 
 

@@ -26,6 +26,7 @@ from ictal.stages.report import PAGE, RECEIPT
 from ictal.stages.sweep import Item, Target, check_skipped, items_of, opened, sweep
 from ictal.storage import Store, fingerprint
 
+STORED_BYTES_A_SECOND = 5000  # roughly, of band features; it only sizes the tasks
 _detector = lru_cache(maxsize=2)(load_detector)  # a worker loads the model once
 
 
@@ -44,7 +45,7 @@ def detect(
     _check_out(out, corpus, catalog, items)
     # Only what came from this SOURCE can have left it: one OUT may collect several.
     known = of_patients([entry for entry in catalog.entries.values() if entry.source == source.url], reading.patients)
-    gone = sorted({entry.recording for entry in known} - {each.id for each in corpus.recordings})
+    gone = corpus.removed(entry.recording for entry in known)
     catalog = Catalog(catalog.entries, _settings(card, source, reading, items), list(corpus.warnings))
     work = partial(_detect_one, card, config, out, annotations)
     catalog = sweep("detect", target, catalog, items, gone, work, cluster if len(items) > 1 else None)
@@ -61,13 +62,10 @@ def detect_unlabelled(
     if not unlabelled and catalog is None:
         return None
     card, known = read_card(model), catalog.entries if catalog else {}
+    wanted = [replace(entry, made_with=fingerprint(card.fingerprint, entry.made_with)) for entry in unlabelled]
     items = [
-        Item(
-            replace(entry, made_with=fingerprint(card.fingerprint, entry.made_with)),
-            entry,
-            int(entry.duration_s) * 5000,
-        )
-        for entry in unlabelled
+        Item(new, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND)
+        for new, entry in zip(wanted, unlabelled, strict=True)
     ]
     gone = sorted(set(known) - {entry.recording for entry in unlabelled})
     catalog = Catalog(known, _settings(card, source, features.config.source, items))

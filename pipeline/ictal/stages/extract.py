@@ -45,10 +45,9 @@ def plan(source: Store, corpus: Corpus, features: FeatureSet) -> tuple[Target, l
     """Where the features go, what should be there, and which recordings have left the source."""
     config = features.config
     items = items_of(corpus, config, source, features.name)
-    found = {recording.id for recording in corpus.recordings}
     known = of_patients(features.catalog.entries.values() if features.catalog else (), config.source.patients)
     target = Target(features.out, features.catalog_key, f"features/{features.name}")
-    return target, items, [entry.recording for entry in known if entry.recording not in found]
+    return target, items, corpus.removed(entry.recording for entry in known)
 
 
 def _check_same_source(source: Store, out: Store, corpus: Corpus) -> None:

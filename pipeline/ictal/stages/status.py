@@ -85,13 +85,12 @@ def _extraction(
     known = features.catalog.entries
     source = Store.at(listing["url"], listing["endpoint_url"], listing["profile"])
     try:
-        corpus = list_corpus(source, config.source, exclude=features.out)
+        target, items, gone = plan(source, list_corpus(source, config.source, exclude=features.out), features)
     except IctalError as error:
         late = behind(features, config)
         state = _state(f"not yet extracted: {some(late)}" if late else None)
         entries = of_patients(known.values(), config.source.patients) if late else current_entries(features, config)
         return state | {"why": state["why"] or f"as last listed; the source is out of reach: {error}"}, entries
-    target, items, gone = plan(source, corpus, features)
     reasons = due(target, features.catalog, items, target.on_disk())
     entries = [
         replace(item.wanted, seizures=item.source.seizures) if name in reasons else known[name]

@@ -40,7 +40,7 @@ class Target:
 class Item:
     wanted: Entry
     source: Any  # what the work reads it from
-    size: int
+    size: int  # in bytes, as a measure of the work
 
 
 def items_of(corpus: Corpus, config: Config, source: Store, made_with: str) -> list[Item]:
@@ -124,7 +124,7 @@ def _results(work: Callable[[Item], Entry], todo: Sequence[Item], cluster: Clust
     cluster.start()
     from ictal.stages.ray_data import map_recordings
 
-    return map_recordings(work, todo, sum(item.size for item in todo))
+    return map_recordings(work, todo)
 
 
 def _attempt(work: Callable[[Entry, Any], Entry], item: Item) -> Entry:
