@@ -5,11 +5,12 @@ They return plain dictionaries, log to the `ictal` logger, and raise `IctalError
 
 import contextlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ictal.config import Config
-from ictal.config.loading import DEFAULT_PRESET, load
+from ictal.config.loading import load
+from ictal.config.settings import DEFAULT_PRESET, Overrides
 from ictal.errors import IctalError
 from ictal.outputs.claim import claimed
 from ictal.stages.cluster import Cluster
@@ -17,7 +18,6 @@ from ictal.storage import Store
 
 Location = str | os.PathLike[str]
 Settings = Config | Location
-Overrides = Mapping[str, Any] | Sequence[str]
 
 
 def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False) -> dict[str, Any]:

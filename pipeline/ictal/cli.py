@@ -43,7 +43,7 @@ Verbose = Annotated[bool, typer.Option("--verbose", help="Show Ray's own message
 
 
 def _settings(preset: str | None, sets: list[str] | None) -> "Config":
-    return ictal.Config.load(preset or "band-gcn", sets or ())
+    return ictal.Config.load(preset, sets or ()) if preset else ictal.Config.load(overrides=sets or ())
 
 
 def _print(text: str) -> None:

@@ -4,7 +4,7 @@ import codecs
 import difflib
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from importlib import resources
 from pathlib import PurePosixPath
 from typing import Any
@@ -12,11 +12,10 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from ictal.config.settings import Config
+from ictal.config.settings import Config, Overrides
 from ictal.errors import IctalError
 from ictal.storage import Store
 
-DEFAULT_PRESET = "band-gcn"
 MAX_BYTES = 1 << 20
 # What Tune may search: how a model is built and fitted, not what it is given.
 FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s")
@@ -33,7 +32,7 @@ def presets() -> dict[str, str]:
     return {file.name.removesuffix(".yaml"): file.read_text("utf-8") for file in files if file.name.endswith(".yaml")}
 
 
-def load(source: Config | str | os.PathLike[str], overrides: Mapping[str, Any] | Iterable[str] = ()) -> Config:
+def load(source: Config | str | os.PathLike[str], overrides: Overrides = ()) -> Config:
     where = "settings" if isinstance(source, Config) else os.fspath(source)
     values = source.model_dump(mode="json") if isinstance(source, Config) else _read(where)
     pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse_override, overrides)

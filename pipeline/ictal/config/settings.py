@@ -1,6 +1,8 @@
 """Every setting of a run. docs/settings.md says what each does."""
 
+import os
 import re
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -10,6 +12,7 @@ from ictal.config.features import RATE, BandFeatures, FeatureSettings
 from ictal.config.models import Gcn, ModelSettings
 
 FORMAT = 1
+DEFAULT_PRESET = "band-gcn"
 BANDS = {
     "delta": (0.5, 4.0),
     "theta": (4.0, 8.0),
@@ -25,9 +28,11 @@ _PAIRS = (
 )
 MONTAGES = {count: _PAIRS[:count] for count in (18, 22, 23)}
 OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-WINDOW_COLUMNS = ("patient", "recording", "start_s", "end_s", "label", "present")
+# Of the other columns in the Parquet, and the other keys from `load_features`.
+TAKEN_NAMES = ("patient", "recording", "start_s", "end_s", "label", "present", "correlation", "channels", "features")
 SAFE_NAME = r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,79}"
 
+Overrides = Mapping[str, Any] | Iterable[str]
 Protocol = Literal["leave-one-patient-out", "patient-k-fold", "per-patient", "shuffled", "shuffled-per-patient"]
 LEAKY_PROTOCOLS = ("shuffled", "shuffled-per-patient")
 Layout = Literal["auto", "chbmit", "bids", "tuh", "siena", "csv", "edf+", "bonn", "nsc-nd"]
@@ -89,7 +94,7 @@ class Config(Settings):
     """The settings of a run. `Config.load("band-gcn", ["train.epochs=5"])` starts from a preset or a YAML file."""
 
     format: int = FORMAT
-    name: str = "band-gcn"
+    name: str = DEFAULT_PRESET
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
     protocol: Protocol = "leave-one-patient-out"
     folds: Annotated[int, Field(ge=2)] = 5
@@ -109,7 +114,9 @@ class Config(Settings):
     events: Events = Events()
 
     @classmethod
-    def load(cls, preset_or_file: Any = "band-gcn", overrides: Any = ()) -> "Config":
+    def load(
+        cls, preset_or_file: "Config | str | os.PathLike[str]" = DEFAULT_PRESET, overrides: Overrides = ()
+    ) -> "Config":
         """A preset or YAML file, then `overrides`: `key=value` texts as for `--set`, or a mapping of dotted keys."""
         from ictal.config.loading import load
 
@@ -171,12 +178,7 @@ class Config(Settings):
         if len({band.lower() for band in self.bands}) < len(self.bands):
             raise ValueError("bands: one is listed twice")
         for band, (low, high) in self.band_limits.items():
-            if not re.fullmatch(SAFE_NAME, band) or band.lower() in (
-                *WINDOW_COLUMNS,
-                "correlation",
-                "channels",
-                "features",
-            ):
+            if not re.fullmatch(SAFE_NAME, band) or band.lower() in TAKEN_NAMES:
                 raise ValueError(f"bands: {band!r} cannot name a column and a folder")
             if not 0.1 <= low < high < RATE / 2:
                 raise ValueError(f"bands: {band} is {low:g}-{high:g} Hz; it must rise, within 0.1 to {RATE // 2} Hz")

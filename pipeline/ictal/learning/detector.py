@@ -9,7 +9,7 @@ import numpy as np
 from ictal.features import Block
 from ictal.learning.scaler import Scaler
 from ictal.learning.stream import surrounded
-from ictal.models.design import Classifier, Design, Network, Weights
+from ictal.models.design import Classifier, Design, Network, Weights, probability
 from ictal.outputs.catalog import Entry
 from ictal.outputs.predictions import track_of
 from ictal.scoring import Track, smooth
@@ -91,10 +91,6 @@ class Detector:
                 log_odds.append(self.log_odds(scaled, present, rows.reshape(len(inside), -1)))
             falls.append(np.where(block.present[:, None], log_odds[0] - np.array(log_odds[1:]), np.nan))
         return np.concatenate(falls, axis=1).mean(1) if falls else np.full(len(self.channels), np.nan)
-
-
-def probability(log_odds: np.ndarray) -> np.ndarray:
-    return np.exp(-np.logaddexp(0, -log_odds))
 
 
 def with_channels(blocks: Iterable[Block], stored: Sequence[str], wanted: Sequence[str]) -> Iterable[Block]:

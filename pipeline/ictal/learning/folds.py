@@ -40,8 +40,7 @@ class Split:
 
 def make_split(labels: Labels, config: Config, seed: int, same: dict[str, str] | None = None) -> Split:
     """`same` gives recordings with identical signal one key; a shuffled split keeps those on one side."""
-    if not _with_seizures(labels):
-        raise IctalError("no labelled recording has a window with a seizure, so there is nothing to learn")
+    _need_seizures(labels)
     if config.protocol == "shuffled":
         return _shuffled([labels], labels, config, seed, same)
     if config.protocol == "shuffled-per-patient":
@@ -54,8 +53,7 @@ def make_split(labels: Labels, config: Config, seed: int, same: dict[str, str] |
 def final_split(labels: Labels, config: Config, same: dict[str, str] | None = None) -> Split:
     """One fold with no test side: its validation sets the final model's epochs and thresholds."""
     rng = np.random.default_rng([config.seed, 1])
-    if not _with_seizures(labels):
-        raise IctalError("no labelled recording has a window with a seizure, so there is nothing to learn")
+    _need_seizures(labels)
     if len(_with_seizures(labels)) > 1 or not config.validation_fraction:
         return Split((_patient_fold(0, sorted(labels), [], labels, config, rng),))
     # With one patient's seizures, only time can be held out.
@@ -72,6 +70,11 @@ def final_split(labels: Labels, config: Config, same: dict[str, str] | None = No
 
 def _with_seizures(labels: Labels) -> set[str]:
     return {name for name, own in labels.items() if any(label.any() for label in own.values())}
+
+
+def _need_seizures(labels: Labels) -> None:
+    if not _with_seizures(labels):
+        raise IctalError("no labelled recording has a window with a seizure, so there is nothing to learn")
 
 
 def _seizure_runs(own: dict[str, np.ndarray]) -> list[tuple[int, int]]:

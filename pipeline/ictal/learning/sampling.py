@@ -40,8 +40,8 @@ class Pool:
 
     def within(self, parts: frozenset[Part]) -> np.ndarray:
         inside = np.zeros(len(self.patient), bool)
-        for name in {name for name, _ in parts}:
-            inside |= (self.patient == name) & np.isin(self.group, [g for own, g in parts if own == name])
+        for group in {group for _, group in parts}:
+            inside |= (self.group == group) & np.isin(self.patient, [name for name, own in parts if own == group])
         return inside
 
 

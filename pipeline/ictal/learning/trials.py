@@ -9,13 +9,13 @@ import numpy as np
 
 from ictal.errors import IctalError
 from ictal.learning.decision import decide
-from ictal.learning.detector import probability
 from ictal.learning.folds import Split
 from ictal.learning.job import Job, Windows
 from ictal.learning.members import NetworkFitter, fit_detector
 from ictal.learning.model_folder import save_model
 from ictal.learning.sampling import Pool
 from ictal.learning.study import Study
+from ictal.models.design import probability
 from ictal.outputs.predictions import write_predictions
 from ictal.scoring import choose_threshold, collapsed
 from ictal.scoring.windows import window_metrics

@@ -8,17 +8,13 @@ import numpy as np
 from ictal.config import Config
 from ictal.config.models import Classical
 from ictal.models.boosting import fit_trees, tree_scorer
-from ictal.models.design import Classifier, Design, Inputs, Names, Weights
+from ictal.models.design import Classifier, Design, Inputs, Names, Weights, probability
 
 Scorer = Callable[[np.ndarray], np.ndarray]
 
 CHUNK = 256  # windows scored at once, which bounds the table of distances to the training windows
 # On long vectors a matrix product beats libsvm's own kernel many times over, but the whole table must fit in memory.
 GRAM_MIN_VALUES, GRAM_MAX_WINDOWS = 256, 12_000
-
-
-def _sigmoid(margin: np.ndarray) -> np.ndarray:
-    return np.exp(-np.logaddexp(0, -margin.astype(np.float64)))
 
 
 def _fit_lr(settings: Classical, x: np.ndarray, label: np.ndarray, seed: int) -> Weights:
@@ -29,7 +25,7 @@ def _fit_lr(settings: Classical, x: np.ndarray, label: np.ndarray, seed: int) ->
 
 
 def _lr_scorer(weights: Weights) -> Scorer:
-    return lambda x: _sigmoid(x @ weights["coefficients"] + weights["intercept"])
+    return lambda x: probability(x @ weights["coefficients"] + weights["intercept"])
 
 
 def _fit_xgboost(settings: Classical, x: np.ndarray, label: np.ndarray, seed: int) -> Weights:
@@ -67,7 +63,7 @@ def _fit_svm(settings: Classical, x: np.ndarray, label: np.ndarray, seed: int) -
 
 def _svm_scorer(weights: Weights) -> Scorer:
     kernel = _rbf(weights["support"], weights["gamma"].item())
-    return lambda x: _sigmoid(kernel(x) @ weights["coefficients"] + weights["intercept"])
+    return lambda x: probability(kernel(x) @ weights["coefficients"] + weights["intercept"])
 
 
 def _fit_knn(settings: Classical, x: np.ndarray, label: np.ndarray, seed: int) -> Weights:

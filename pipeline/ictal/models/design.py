@@ -53,6 +53,10 @@ def dense(x: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
     return out.reshape(*x.shape[:-1], -1)
 
 
+def probability(log_odds: np.ndarray) -> np.ndarray:
+    return np.exp(-np.logaddexp(0, -log_odds.astype(np.float64)))
+
+
 @dataclass(frozen=True)
 class Classifier:
     """A model fitted in one call: `fit(x, present, label, seed)`, then `scorer(weights)(x, present)` in [0, 1].

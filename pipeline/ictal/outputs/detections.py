@@ -15,14 +15,18 @@ def annotations_key(recording: str) -> str:
     return events_key(recording).removesuffix("_events.tsv") + "_annotations.edf"
 
 
-def read_detections(out: Store, rule: EventRule) -> tuple[Catalog, list[Marked]]:
-    """The recordings of the latest SOURCE, scored and marked."""
+def read_catalog(out: Store) -> Catalog:
     catalog = Catalog.read(out, CATALOG)
     if catalog is None:
         raise IctalError(f"{out.url} has no {CATALOG}; run `ictal detect` first")
+    return catalog
+
+
+def read_detections(out: Store, catalog: Catalog, rule: EventRule) -> list[Marked]:
+    """The recordings of the latest SOURCE, scored and marked."""
     entries = (catalog.entries.get(name) for name in catalog.settings["recordings"])
     scored = concurrently(
         lambda entry: read_predictions(out, [f"{PREDICTIONS}/{parquet_key(entry.recording)}"], [entry])[0],
         [entry for entry in entries if entry and not entry.skipped],
     )
-    return catalog, [marked(each, {-1: rule}) for each in scored]
+    return [marked(each, {-1: rule}) for each in scored]

@@ -10,7 +10,7 @@ from ictal.config.loading import to_yaml
 from ictal.errors import IctalError
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients
-from ictal.outputs.detections import CATALOG, read_detections
+from ictal.outputs.detections import read_catalog, read_detections
 from ictal.outputs.feature_sets import read_listing
 from ictal.outputs.model_card import Card, read_card
 from ictal.reporting import choices, comparison, curves, figures, heads, traces
@@ -57,8 +57,9 @@ def run_page(out: Store, name: str) -> str:
 
 
 def detection_page(out: Store) -> str:
-    card = _card(out)
-    catalog, recordings = read_detections(out, card.rule)
+    catalog = read_catalog(out)
+    card = _card(out, catalog)
+    recordings = read_detections(out, catalog, card.rule)
     reading = Source.model_validate(catalog.settings["reading"])
     source = Store.at(catalog.settings["source"], reading.endpoint_url, reading.profile)
     config, pens = card.config.model_copy(update={"source": reading}), model_pens(card.config)
@@ -93,10 +94,7 @@ def detection_page(out: Store) -> str:
     )
 
 
-def _card(out: Store) -> Card:
-    catalog = Catalog.read(out, CATALOG)
-    if catalog is None:
-        raise IctalError(f"{out.url} has no {CATALOG}; run `ictal detect` first")
+def _card(out: Store, catalog: Catalog) -> Card:
     url, again = catalog.settings["model"], "run `ictal detect` again"
     try:
         card = read_card(Store.at(url).readable())

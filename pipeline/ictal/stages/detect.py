@@ -14,7 +14,7 @@ from ictal.learning.detector import with_channels
 from ictal.learning.model_folder import load_detector
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients, parquet_key
-from ictal.outputs.detections import CATALOG, PREDICTIONS, annotations_key, read_detections
+from ictal.outputs.detections import CATALOG, PREDICTIONS, annotations_key, read_catalog, read_detections
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
 from ictal.outputs.model_card import Card, read_card
@@ -145,7 +145,7 @@ def _mark(card: Card, out: Store, annotations: bool, entry: Entry, features: Ite
 
 def _conclude(card: Card, out: Store) -> dict[str, Any]:
     """Write the metrics, if there are labels, and return what was found."""
-    _, recordings = read_detections(out, card.rule)
+    recordings = read_detections(out, read_catalog(out), card.rule)
     seen = [scored.entry.recording for scored, _ in recordings if scored.entry.digest in card.trained_on]
     notes = [f"LEAKY: the model was trained on {len(seen)} of these recordings ({some(seen)})"] if seen else []
     for note in notes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 from ictal.config.loading import with_row
@@ -60,7 +61,8 @@ class Experiment:
         ]
         judged = iter(self.run("rank channels", alone))
         rankings = [
-            sorted(((next(judged)["balanced_accuracy"], i) for i in distinct), key=_first, reverse=True) for _ in jobs
+            sorted(((next(judged)["balanced_accuracy"], i) for i in distinct), key=itemgetter(0), reverse=True)
+            for _ in jobs
         ]
         steps = [
             Trial(f"select/{key_of(job)}", trials.select, job, ([i for _, i in ranking],))
@@ -93,7 +95,3 @@ class Experiment:
             table = [{"settings": rows[i], "validation_auroc": a, "chosen": i == best} for i, a in enumerate(aurocs)]
             settled.append((replace(job, config=configs[best]), table))
         return settled
-
-
-def _first(pair: tuple[float, int]) -> float:
-    return pair[0]

@@ -14,7 +14,7 @@ from ictal.outputs.feature_sets import FeatureSet, behind, current_entries, find
 from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, origin_of, run_folder, run_names, why_stale
 from ictal.progress import some
 from ictal.stages.extract import plan
-from ictal.stages.report import why_report_stale
+from ictal.stages.report import PAGE, why_report_stale
 from ictal.stages.stage import suited_to
 from ictal.stages.sweep import by_reason, due
 from ictal.storage import Store
@@ -72,7 +72,7 @@ def _run(features: FeatureSet, config: Config, listing: dict[str, Any]) -> dict[
             why = why_stale(run, origin_of(receipt, config, entries)) if features.catalog else "it has no features"
             states[stage] = _state(why, exists)
     waiting = "it waits for evaluate" if states["evaluate"]["state"] != "done" else None
-    states["report"] = _state(waiting or why_report_stale(features.out, config.name), bool(run.stat("report.html")))
+    states["report"] = _state(waiting or why_report_stale(features.out, config.name), bool(run.stat(PAGE)))
     return states
 
 

@@ -7,6 +7,7 @@ from posixpath import basename, dirname, join
 
 from ictal.config import Source
 from ictal.corpus.labels import Findings, Labels, Mark, merged
+from ictal.corpus.layouts.sidecar import read_by_case
 from ictal.corpus.text import lines
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
@@ -21,13 +22,7 @@ def patient(path: str) -> str | None:
 
 
 def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
-    cases: dict[tuple[str, str], list[str]] = {}
-    for path in paths:
-        cases.setdefault((dirname(path), patient(path) or basename(dirname(path))), []).append(path)
-    findings = Findings()
-    for found in concurrently(lambda case: _read_case(tree, *case, cases[case]), cases):
-        findings.labels |= found.labels
-        findings.warnings += found.warnings
+    findings = read_by_case(tree, paths, patient, _read_case)
     concurrently(lambda path: _consult_wfdb(tree, path, findings), paths)
     return findings
 

@@ -6,10 +6,10 @@ from posixpath import basename, dirname, join
 
 from ictal.config import Source
 from ictal.corpus.labels import Findings, Labels, Mark
+from ictal.corpus.layouts.sidecar import read_by_case
 from ictal.corpus.text import lines
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
-from ictal.storage import concurrently
 
 DAY = 86400
 _ENTRY = re.compile(r"(file name|registration start time|(?:seizure )?(start|end) time) ?:? ?(.*)", re.I)
@@ -22,15 +22,12 @@ def patient(path: str) -> str | None:
 
 
 def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
-    cases: dict[tuple[str, str], list[str]] = {}
-    for path in paths:
-        named = re.match(r"PN\d\d", basename(path))
-        cases.setdefault((dirname(path), named[0] if named else basename(dirname(path))), []).append(path)
-    findings = Findings()
-    for found in concurrently(lambda case: _read_case(tree, *case, cases[case]), cases):
-        findings.labels |= found.labels
-        findings.warnings += found.warnings
-    return findings
+    return read_by_case(tree, paths, _named_case, _read_case)
+
+
+def _named_case(path: str) -> str | None:
+    named = re.match(r"PN\d\d", basename(path))
+    return named[0] if named else None
 
 
 def _read_case(tree: Tree, folder: str, case: str, paths: list[str]) -> Findings:
