@@ -11,21 +11,30 @@ Keep the machine otherwise idle.
 
 import inspect
 import os
+import subprocess
 import sys
 from importlib import import_module
 
 ON_MADE_UP_SIGNAL = ("kernels", "training", "detection", "extraction", "planning", "long_file")
 
+
+def show(name: str, *arguments: str) -> None:
+    if name not in (*ON_MADE_UP_SIGNAL, "whole_run", "accuracy"):
+        sys.exit(__doc__)
+    measure = import_module(f"benchmarks.{name}").measure
+    try:
+        inspect.signature(measure).bind(*arguments)
+    except TypeError:
+        sys.exit(__doc__)
+    print(name, flush=True)
+    for what, value in measure(*arguments).items():
+        print(f"  {what:<76}{value:12,.3f}", flush=True)
+
+
 if __name__ == "__main__":
     os.environ["OMP_NUM_THREADS"] = "1"
-    for name in sys.argv[1:2] or ON_MADE_UP_SIGNAL:
-        if name not in (*ON_MADE_UP_SIGNAL, "whole_run", "accuracy"):
-            sys.exit(__doc__)
-        measure = import_module(f"benchmarks.{name}").measure
-        try:
-            inspect.signature(measure).bind(*sys.argv[2:])
-        except TypeError:
-            sys.exit(__doc__)
-        print(name, flush=True)
-        for what, value in measure(*sys.argv[2:]).items():
-            print(f"  {what:<76}{value:12,.3f}", flush=True)
+    if sys.argv[1:]:
+        show(*sys.argv[1:])
+    else:  # a process each: children inherit their parent's peak memory, and imports slow the garbage collector
+        for name in ON_MADE_UP_SIGNAL:
+            subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)

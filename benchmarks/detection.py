@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import torch
@@ -27,6 +28,12 @@ from ictal.storage import Store
 from tests.learning.made_up import job_and_pool, labels_of
 
 
+def wall_s(work: Callable[..., object], *arguments: object, **options: object) -> float:
+    began = time.perf_counter()
+    work(*arguments, **options)
+    return time.perf_counter() - began
+
+
 def fitted(config: Config) -> Detector:
     """A model of the preset's size. What it has learnt does not bear on its speed."""
     job, pool = job_and_pool(config, labels_of(patients=3, recordings=1))
@@ -45,14 +52,10 @@ def one_preset(preset: str, folder: Path, path: Path, scipy_s: float) -> dict[st
     save_model(
         store.child("model"), detector, Decision(threshold, EventRule(threshold)), config, config.main_model, None, []
     )
-    began = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "ictal", "detect", folder / "model", path, folder / "out"],
-        capture_output=True,
-        check=True,
-    )
+    detect = [sys.executable, "-m", "ictal", "detect", folder / "model", path]
+    whole_s = min(wall_s(subprocess.run, [*detect, folder / out], capture_output=True, check=True) for out in "abc")
     return {
-        f"{preset}: whole detect process, as a share of SciPy's features": (time.perf_counter() - began) / scipy_s,
+        f"{preset}: whole detect process, as a share of SciPy's features": whole_s / scipy_s,
         f"{preset}: CPU seconds to score an hour": scoring,
         f"{preset}: scoring, as a share of extracting": scoring / extracting,
     }
@@ -62,10 +65,8 @@ def measure() -> dict[str, float]:
     torch.set_num_threads(1)
     with tempfile.TemporaryDirectory() as scratch:
         path = hours(Path(scratch, "corpus"), 1) / "p0/0.edf"
-        began = time.perf_counter()
-        scipy_features(path)
-        results = {"SciPy's six bands of features, seconds": time.perf_counter() - began}
-        scipy_s = next(iter(results.values()))
+        scipy_s = min(wall_s(scipy_features, path) for _ in range(3))
+        results = {"SciPy's six bands of features, seconds": scipy_s}
         for preset in ("band-gcn", "fusion", "trees", "pyramid-gcn", "sgcn-rnn"):
             results |= one_preset(preset, Path(scratch, preset), path, scipy_s)
         return results

@@ -16,7 +16,7 @@ from ictal.learning.job import Windows
 from ictal.stages.allocator import keep_freed_memory
 from tests.learning.made_up import job_and_pool, labels_of
 
-EPOCHS, ROUNDS = 3, 7
+EPOCHS, ROUNDS = 3, 15
 
 
 def sparse_fit(windows: Windows, config: Config) -> Callable[[], None]:

@@ -28,7 +28,7 @@ def test_the_graph_joins_shared_electrodes_and_chains():
     assert [connected_components(adjacency(CHANNELS, across))[0] for across in (True, False)] == [1, 3]
 
 
-@pytest.mark.parametrize("batch", [1, 40])  # torch picks another convolution for small batches
+@pytest.mark.parametrize("batch", [1, 40])
 def test_the_layers_and_their_gradients_equal_sparse_kipf_welling(batch):
     encoder, x, pull = encoder_of("band-gcn", CHANNELS, 66), torch.randn(batch, 18, 66), torch.randn(batch, 64)
     sparse = torch.nn.ModuleList(GCNConv(layer.in_channels, layer.out_channels) for layer in encoder.layers)

@@ -109,8 +109,8 @@ def _epoch(
             done = (epoch + step / len(batches)) / settings.epochs
             optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 + math.cos(math.pi * done)) / 2
         optimizer.zero_grad()
-        for piece in np.array_split(batch, math.ceil(len(batch) / (CHUNK * team.size))):
-            shard = np.array_split(piece, team.size)[team.rank]
+        for piece in _split(batch, math.ceil(len(batch) / (CHUNK * team.size))):
+            shard = _split(piece, team.size)[team.rank]
             # A worker with an empty shard must still join the exchange of gradients.
             at = torch.from_numpy(shard if len(shard) else piece).to(team.device)
             logits = model(x, present, rows[at])
@@ -124,6 +124,10 @@ def _epoch(
         for buffer in model.buffers():  # batch-norm statistics have followed each worker's own shard
             distributed.broadcast(buffer, 0)
     return float(total) / len(order), seen
+
+
+def _split(examples: np.ndarray, parts: int) -> list[np.ndarray]:
+    return [examples] if parts == 1 else np.array_split(examples, parts)  # it is slow, even with nothing to split
 
 
 def _validate(net: Net, examples: Examples, settings: Train, team: Team) -> dict[str, float]:

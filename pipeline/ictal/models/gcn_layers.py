@@ -39,17 +39,19 @@ class _Spread(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, nodes: torch.Tensor, sums: Mixer) -> torch.Tensor:
         ctx.sums = sums
-        return sums(nodes.detach().flatten(0, 1)).view_as(nodes)
+        return sums(nodes.detach())
 
     @staticmethod
     def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:
-        return ctx.sums(gradient.flatten(0, 1)).view_as(gradient), None
+        return ctx.sums(gradient), None
 
 
-def _rectified(nodes: torch.Tensor, layer: DenseGCNConv) -> torch.Tensor:
+def _rectified(nodes: torch.Tensor, layer: DenseGCNConv, batch: int) -> torch.Tensor:
     """As a 1 x 1 convolution, the linear layer runs in oneDNN, which is twice as fast as MKL on AMD's processors."""
-    image = nn.functional.conv2d(nodes[:, None].permute(0, 3, 1, 2), layer.lin.weight[:, :, None, None], layer.bias)
-    return image.relu_().permute(0, 2, 3, 1).squeeze(1)
+    outputs, inputs = layer.lin.weight.shape
+    image = nodes.view(-1, 1, batch, inputs).permute(0, 3, 1, 2)  # any shape would do, and long rows are quickest
+    image = nn.functional.conv2d(image, layer.lin.weight.view(outputs, inputs, 1, 1), layer.bias)
+    return image.relu_().permute(0, 2, 3, 1).reshape(-1, outputs)
 
 
 class Encoder(nn.Module):
@@ -64,10 +66,10 @@ class Encoder(nn.Module):
 
     def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
         if x.is_cpu and bool(present.all()):
-            sums = self.sums_for(len(x))
+            sums, nodes = self.sums_for(len(x)), x.flatten(0, 1)
             for layer in self.layers:
-                x = _rectified(_Spread.apply(x, sums), layer)
-            return x.sum(1) / x.shape[1]
+                nodes = _rectified(_Spread.apply(nodes, sums) if nodes.requires_grad else sums(nodes), layer, len(x))
+            return nodes.view(*present.shape, -1).sum(1) / x.shape[1]
         # An absent channel has no edges, so it reaches no neighbour and counts in no degree.
         weight = present.to(x.dtype)
         graph = self.graph * weight[:, :, None] * weight[:, None, :]

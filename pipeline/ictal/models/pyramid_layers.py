@@ -53,7 +53,6 @@ class PyramidGcn(nn.Module):
 
     def __init__(self, graph: np.ndarray, places: np.ndarray, values: int, settings: Pyramid) -> None:
         super().__init__()
-        # Saved with the weights, which mean nothing on another graph.
         self.register_buffer("graph", torch.tensor(graph), persistent=False)
         self.register_buffer("places", torch.tensor(places), persistent=False)
         self.embed = nn.Linear(values, settings.hidden)
