@@ -39,7 +39,8 @@ def measure() -> dict[str, float]:
         folder = Path(scratch)
         for count in (FEW, MANY):
             corpus = hours(folder / f"corpus-{count}", count, seconds=6)
-            subprocess.run([sys.executable, "-m", "ictal", "extract", corpus, folder / f"out-{count}"], check=True)
+            command = [sys.executable, "-m", "ictal", "extract", corpus, folder / f"out-{count}"]
+            subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
         few, many = np.transpose([[rerun_s(folder, count) for count in (FEW, MANY)] for _ in range(ROUNDS)])
         return {
             "seconds for 7,000 recordings": np.median(many),
