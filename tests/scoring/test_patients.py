@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ictal.scoring import EVENT_METRICS, Event, Match, compare, events_of, match, patient_metrics, summarise
+from ictal.scoring import Event, Match, compare, events_of, match, patient_metrics, summarise
+from ictal.scoring.patients import EVENT_METRICS
+from ictal.scoring.szcore import latencies
 from tests.scoring.made_up import awkward, track
 
 HOUR = track(np.zeros(600), ((100, 130), (1000, 1400), (3000, 3020)))
@@ -17,7 +19,8 @@ def of(detections):
 
 def test_a_match_worked_out_by_hand():
     found = ((100, 130), (1000, 1300), (1300, 1400))
-    assert match(HOUR, EVENTS) == Match(found, ((3000, 3020),), (Event(2000, 2056, 0.7),), (-10, 20))
+    assert match(HOUR, EVENTS) == Match(found, ((3000, 3020),), (Event(2000, 2056, 0.7),))
+    assert latencies(HOUR, EVENTS) == (-10, 20)
 
 
 def test_counts_are_summed_over_labelled_recordings():

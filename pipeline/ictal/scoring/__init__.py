@@ -1,17 +1,13 @@
 """From window scores to events, and the metrics of both."""
 
 from ictal.scoring.files import events_edf, events_key, events_tsv
-from ictal.scoring.patients import COUNTS, EVENT_METRICS, METRICS, WINDOW_METRICS, compare, patient_metrics, summarise
+from ictal.scoring.patients import compare, patient_metrics, summarise
 from ictal.scoring.rules import choose_rule, enough_background, tradeoff
 from ictal.scoring.szcore import Match, match
 from ictal.scoring.tracks import Event, EventRule, Interval, Track, events_of, flagged, on_second_grid, smooth
 from ictal.scoring.windows import choose_threshold, collapsed
 
 __all__ = [
-    "COUNTS",
-    "EVENT_METRICS",
-    "METRICS",
-    "WINDOW_METRICS",
     "Event",
     "EventRule",
     "Interval",

@@ -21,7 +21,6 @@ class Match:
     found: tuple[Interval, ...]
     missed: tuple[Interval, ...]
     false_alarms: tuple[Event, ...]
-    latencies_s: tuple[float, ...]  # one for each found seizure, before it is split
 
 
 def merged_seizures(track: Track) -> list[Interval]:
@@ -62,7 +61,7 @@ def latencies(track: Track, events: Sequence[Event]) -> tuple[float, ...]:
 def match(track: Track, events: Sequence[Event]) -> Match:
     """Which seizures were found and missed, and which events are false alarms. Empty for an unlabelled track."""
     if track.seizures is None:
-        return Match((), (), (), ())
+        return Match((), (), ())
     result = scored(track, events)
 
     def marked(mask: np.ndarray, start_s: float, end_s: float) -> bool:
@@ -75,4 +74,4 @@ def match(track: Track, events: Sequence[Event]) -> Match:
         for start, end in result.hyp.events
         if not marked(result.tpMask, start, end)
     )
-    return Match(found, tuple(each for each in seizures if each not in found), alarms, latencies(track, events))
+    return Match(found, tuple(each for each in seizures if each not in found), alarms)
