@@ -11,7 +11,7 @@ import sys
 import psutil
 import pytest
 
-from tests.cluster.running import RUN, SMALL, TEAM, Command, assert_same_results, local_cluster
+from tests.cluster.running import RUN, SMALL, TEAM, Command, assert_same_results, local_cluster, trials
 from tests.s3 import upload
 
 pytestmark = pytest.mark.slow
@@ -84,6 +84,19 @@ def test_workers_and_nodes_die_in_every_stage(small_lab, one_machine, bucket, pr
     assert ([kill.hits for kill in kills], len(raylets)) == ([1] * 5, 2)
     assert final_workers(out)[0]["resumed_at_epoch"] > 0
     assert_same_results(out, one_machine)
+
+
+def test_one_of_a_folds_two_train_workers_dies(small_lab, one_machine_team, bucket, proxy, tmp_path):
+    source, out = upload(small_lab, bucket.child("lab")), bucket.child("out")
+    with local_cluster(tmp_path, proxy.url) as (script, variables):
+        kill = proxy.on(FOLD_CHECKPOINT, killing(script, itself), skip=2)
+        with Command(["ictal", "run", source.url, out.url, *TEAM], tmp_path, variables) as run:
+            run.succeed()
+    assert kill.hits == 1
+    resumed = sorted([worker["resumed_at_epoch"] for worker in trial["workers"]] for trial in trials(out))
+    # Train's controller polls, so it may not have heard of the second checkpoint yet.
+    assert resumed in ([[0, 0], [0, 0], [1, 1]], [[0, 0], [0, 0], [2, 2]])
+    assert_same_results(out, one_machine_team)
 
 
 def test_the_driver_dies_and_the_same_command_does_only_what_is_missing(
