@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ictal.features.butterworth import design
-from ictal.features.lanes import LANES, double, kernel, load, store
+from ictal.features.lanes import LANES, PART, kernel, load, load_part, store, store_part
 from ictal.features.tiles import fill, new_tile
 
 PAD = 27  # SciPy's odd extension for four sections
@@ -44,7 +44,8 @@ def _forward_backward(
     _run(after, False, taps, state)
     state = _at_rest(after, PAD - 1)
     _run(after, True, taps, state)
-    _run(tile, True, taps, state)
+    for stop in range(len(tile), 0, -CHUNK):
+        _run(tile[max(stop - CHUNK, 0) : stop], True, taps, state)
 
 
 @kernel
@@ -59,16 +60,20 @@ def _at_rest(edge: np.ndarray, row: int) -> np.ndarray:
 @kernel
 def _run(tile: np.ndarray, backward: bool, taps: np.ndarray, state: np.ndarray) -> None:
     """Filters in place, in double precision. The state is the last two inputs and each section's last two outputs."""
-    x1, x2, p1, p2, q1 = load(state, 0), load(state, 1), load(state, 2), load(state, 3), load(state, 4)
-    q2, r1, r2, s1, s2 = load(state, 5), load(state, 6), load(state, 7), load(state, 8), load(state, 9)
-    for step in range(len(tile)):
-        time = len(tile) - 1 - step if backward else step
-        x = double(load(tile, time))
-        p = x - x2 + (FAINT if step & 2 else -FAINT) - load(taps, 2) * p2 - load(taps, 1) * p1
-        q = p - p2 - load(taps, 4) * q2 - load(taps, 3) * q1
-        r = q - q2 - load(taps, 6) * r2 - load(taps, 5) * r1
-        s = r - r2 - load(taps, 8) * s2 - load(taps, 7) * s1
-        store(tile, time, s * load(taps, 0))
-        x1, x2, p1, p2, q1, q2, r1, r2, s1, s2 = x, x1, p, p1, q, q1, r, r1, s, s1
-    for row, value in enumerate((x1, x2, p1, p2, q1, q2, r1, r2, s1, s2)):
-        store(state, row, value)
+    for lane in range(0, LANES, PART):
+        x1, x2 = load_part(state, 0, lane), load_part(state, 1, lane)
+        p1, p2 = load_part(state, 2, lane), load_part(state, 3, lane)
+        q1, q2 = load_part(state, 4, lane), load_part(state, 5, lane)
+        r1, r2 = load_part(state, 6, lane), load_part(state, 7, lane)
+        s1, s2 = load_part(state, 8, lane), load_part(state, 9, lane)
+        for step in range(len(tile)):
+            time = len(tile) - 1 - step if backward else step
+            x, faint = load_part(tile, time, lane), FAINT if step & 2 else -FAINT
+            p = x - x2 + faint - load_part(taps, 2, lane) * p2 - load_part(taps, 1, lane) * p1
+            q = p - p2 - load_part(taps, 4, lane) * q2 - load_part(taps, 3, lane) * q1
+            r = q - q2 - load_part(taps, 6, lane) * r2 - load_part(taps, 5, lane) * r1
+            s = r - r2 - load_part(taps, 8, lane) * s2 - load_part(taps, 7, lane) * s1
+            store_part(tile, time, lane, s * load_part(taps, 0, lane))
+            x1, x2, p1, p2, q1, q2, r1, r2, s1, s2 = x, x1, p, p1, q, q1, r, r1, s, s1
+        for row, value in enumerate((x1, x2, p1, p2, q1, q2, r1, r2, s1, s2)):
+            store_part(state, row, lane, value)

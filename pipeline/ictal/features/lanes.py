@@ -13,10 +13,13 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, njit, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing import signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
+# A recursion in double precision takes this many lanes at a time. More would not keep their state in registers.
+PART = LANES if "+avx512f" in get_host_cpu_features() else 4
 # Callers leave out an intrinsic's first parameter, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
@@ -30,19 +33,20 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: types.Float) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: types.Float, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
 
 
 @register_model(Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), LANES))
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count))
 
 
 def _order(indices: Any) -> ir.Constant:
-    return ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(indices))
+    indices = list(indices)
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), indices)
 
 
 def _convert(context: Any, builder: Any, value: Any, source: Any, target: Lanes) -> Any:
@@ -54,7 +58,7 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Lanes)
         return (builder.fpext if target.dtype == types.float64 else builder.fptrunc)(value, vector)
     scalar = context.cast(builder, value, source, target.dtype)
     first = builder.insert_element(ir.Constant(vector, None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _order([0] * LANES))
+    return builder.shuffle_vector(first, first, _order([0] * target.count))
 
 
 def _widest(*kinds: Any) -> Lanes | None:
@@ -86,7 +90,7 @@ for _name, _functions in {
 
 
 def _llvm(name: str, builder: Any, value: Any) -> Any:
-    full_name = f"llvm.{name}.v{LANES}{value.type.element.intrinsic_name}"
+    full_name = f"llvm.{name}.v{value.type.count}{value.type.element.intrinsic_name}"
     function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(value.type, [value.type]), full_name)
     return builder.call(function, [value])
 
@@ -116,14 +120,43 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), lower
 
 
+def _part_address(context: Any, builder: Any, kind: Any, array: Any, row: Any, lane: Any) -> Any:
+    whole = builder.bitcast(
+        _address(context, builder, kind, array, row), context.get_value_type(kind.dtype).as_pointer()
+    )
+    return builder.bitcast(builder.gep(whole, [lane]), context.get_value_type(Lanes(kind.dtype, PART)).as_pointer())
+
+
+@intrinsic
+def load_part(_: Any, array: Any, row: Any, lane: Any) -> Any:
+    """`PART` lanes of a row, from `lane` on, in double precision."""
+    part = Lanes(types.float64, PART)
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        value = builder.load(_part_address(context, builder, array, *values), align=4)
+        return _convert(context, builder, value, Lanes(array.dtype, PART), part)
+
+    return part(array, types.intp, types.intp), lower
+
+
+@intrinsic
+def store_part(_: Any, array: Any, row: Any, lane: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        converted = _convert(context, builder, values[3], value, Lanes(array.dtype, PART))
+        builder.store(converted, _part_address(context, builder, array, *values[:3]), align=4)
+
+    return types.void(array, types.intp, types.intp, value), lower
+
+
 @intrinsic
 def single(_: Any, value: Any) -> Any:
     return Lanes(types.float32)(value), _elementwise(lambda builder, x: x)
 
 
 @intrinsic
-def double(_: Any, value: Any) -> Any:
-    return Lanes(types.float64)(value), _elementwise(lambda builder, x: x)
+def zero_part(_: Any) -> Any:
+    part = Lanes(types.float64, PART)
+    return part(), lambda context, builder, call, values: ir.Constant(context.get_value_type(part), None)
 
 
 @intrinsic

@@ -7,7 +7,20 @@ import numpy as np
 
 from ictal.config import RATE
 from ictal.features.filters import filtered
-from ictal.features.lanes import LANES, absolute, double, if_less, kernel, load, single, sqrt, store
+from ictal.features.lanes import (
+    LANES,
+    PART,
+    absolute,
+    if_less,
+    kernel,
+    load,
+    load_part,
+    single,
+    sqrt,
+    store,
+    store_part,
+    zero_part,
+)
 from ictal.features.layout import FLAT_UV, band_bins
 from ictal.features.tiles import centre, constant, fill, new_tile
 from ictal.features.windows import Grid
@@ -82,17 +95,19 @@ def _dot(x: np.ndarray, y: np.ndarray) -> Any:
 @kernel
 def _periodogram(y: np.ndarray, feedback: np.ndarray, out: np.ndarray) -> None:
     """Goertzel's recursion: a band has few bins, each lane has its own, and any length will do."""
-    for k in range(0, len(feedback), TOGETHER):
-        fa, fb, fc, fd = load(feedback, k), load(feedback, k + 1), load(feedback, k + 2), load(feedback, k + 3)
-        a1 = a2 = b1 = b2 = c1 = c2 = d1 = d2 = double(0)
-        for time in range(len(y)):
-            x = double(load(y, time))
-            a1, a2 = x - a2 + fa * a1, a1
-            b1, b2 = x - b2 + fb * b1, b1
-            c1, c2 = x - c2 + fc * c1, c1
-            d1, d2 = x - d2 + fd * d1, d1
-        for index, (f, s1, s2) in enumerate(((fa, a1, a2), (fb, b1, b2), (fc, c1, c2), (fd, d1, d2))):
-            store(out, k + index, absolute(s1 * s1 + s2 * s2 - f * s1 * s2) * (2 / (RATE * len(y))))
+    for lane in range(0, LANES, PART):
+        for k in range(0, len(feedback), TOGETHER):
+            fa, fb = load_part(feedback, k, lane), load_part(feedback, k + 1, lane)
+            fc, fd = load_part(feedback, k + 2, lane), load_part(feedback, k + 3, lane)
+            a1 = a2 = b1 = b2 = c1 = c2 = d1 = d2 = zero_part()
+            for time in range(len(y)):
+                x = load_part(y, time, lane)
+                a1, a2 = x - a2 + fa * a1, a1
+                b1, b2 = x - b2 + fb * b1, b1
+                c1, c2 = x - c2 + fc * c1, c1
+                d1, d2 = x - d2 + fd * d1, d1
+            for index, (f, s1, s2) in enumerate(((fa, a1, a2), (fb, b1, b2), (fc, c1, c2), (fd, d1, d2))):
+                store_part(out, k + index, lane, absolute(s1 * s1 + s2 * s2 - f * s1 * s2) * (2 / (RATE * len(y))))
 
 
 @kernel

@@ -1,0 +1,35 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from ictal.features import lanes
+from tests.features.signals import configure, eeg, extract
+
+WITH_ANOTHER_PART = """
+import sys
+import numpy as np
+from ictal.features import lanes
+lanes.PART = int(sys.argv[1])
+from ictal.features import filters, sequence
+from tests.features.signals import configure, eeg, extract
+assert filters.PART == sequence.PART == lanes.PART
+np.savez(sys.argv[2], **extract(eeg(5, 20.3), configure("sequence")))
+"""
+
+
+def test_the_recursions_give_the_same_on_narrow_and_wide_registers(tmp_path):
+    """A processor takes only one of the two ways. This set uses both recursions: the filter and the periodogram."""
+    other = 4 if lanes.PART == lanes.LANES else lanes.LANES
+    subprocess.run(
+        [sys.executable, "-c", WITH_ANOTHER_PART, str(other), tmp_path / "other.npz"],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        cwd=Path(__file__).parents[2],
+        check=True,
+    )
+    own, others = extract(eeg(5, 20.3), configure("sequence")), np.load(tmp_path / "other.npz")
+    assert own.keys() == set(others)
+    for name, values in own.items():
+        np.testing.assert_allclose(others[name], values, rtol=1e-6)
