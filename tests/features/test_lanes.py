@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -33,3 +34,19 @@ def test_the_recursions_give_the_same_on_narrow_and_wide_registers(tmp_path):
     assert own.keys() == set(others)
     for name, values in own.items():
         np.testing.assert_allclose(others[name], values, rtol=1e-6)
+
+
+def test_a_cached_kernel_follows_an_upgrade_of_a_file_that_it_calls(tmp_path):
+    shutil.copytree(Path(lanes.__file__).parents[1], tmp_path / "ictal", ignore=shutil.ignore_patterns("__pycache__"))
+    module = "from ictal.features.lanes import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
+    features = tmp_path / "ictal/features"
+    (features / "outer.py").write_text(module.format("from ictal.features.inner import inner", "outer", "inner()"))
+
+    def value_and_cache_hits():
+        code = "from ictal.features.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+
+    (features / "inner.py").write_text(module.format("", "inner", 1))
+    assert [value_and_cache_hits(), value_and_cache_hits()] == [["1", "0"], ["1", "1"]]
+    (features / "inner.py").write_text(module.format("", "inner", 22))
+    assert value_and_cache_hits() == ["22", "0"]

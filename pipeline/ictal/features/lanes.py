@@ -3,11 +3,12 @@
 Recursive filters and short FFTs cannot be vectorised along time, and the compiler does not reliably vectorise them
 across signals. These are LLVM's own vectors, which it maps onto whatever registers the processor has.
 Arrays of them are C-contiguous (rows, 16).
-Numba's cache does not notice an edit to a file that a kernel only calls into: delete `__pycache__` after one.
 """
 
+import hashlib
 import operator
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
@@ -20,12 +21,15 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 LANES = 16
 # A recursion in double precision takes this many lanes at a time. More would not keep their state in registers.
 PART = LANES if "+avx512f" in get_host_cpu_features() else 4
+SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))).hexdigest()
 # Callers leave out an intrinsic's first parameter, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compiles on first use, and keeps the result on disk if any cache folder can be written."""
+    # Numba files it under this name, and watches only its own file: it would miss a change in one that it calls.
+    function.__qualname__ += f"_{SOURCES[:8]}"
     try:
         return njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:
