@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 OFFLINE := $(BIN)/python cluster/loopback-only
 INSTALLED := .venv/.installed
+DATA ?= ../shared/data
 
-.PHONY: install demo test test-slow lint benchmark
+.PHONY: install demo test test-slow lint benchmark default-model
 
 install: $(INSTALLED)
 
@@ -30,3 +31,6 @@ lint: install
 benchmark: install
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev,benchmarks]'
 	$(OFFLINE) $(BIN)/python -m benchmarks $(ARGS)
+
+default-model: install
+	$(OFFLINE) $(BIN)/python -m recipes.scalp_1 $(DATA) build/recipes

@@ -9,6 +9,7 @@ from ictal.stages.cluster import private_ray
 
 SEEDS = (0, 1, 2)
 VARIANTS = {
+    "rhythm": ("rhythm", ["protocol=leave-one-patient-out"], (0,)),
     "fusion": ("fusion", [], SEEDS),
     "trees": ("trees", [], SEEDS),
     "band-gcn": ("band-gcn", ["bands=[broadband]"], SEEDS),
@@ -23,7 +24,10 @@ VARIANTS = {
 def aurocs(chbmit: str, siena: str, out: Path, variant: str, seed: int) -> tuple[float, float]:
     preset, overrides, _ = VARIANTS[variant]
     name = f"{variant}-seed-{seed}"
-    if preset != "band-gcn":  # they refit for a fixed number of epochs, so validation sets thresholds and no score
+    if preset in (
+        "fusion",
+        "trees",
+    ):  # they refit for a fixed number of epochs, so validation sets thresholds and no score
         overrides = [*overrides, "validation_fraction=0"]
     config = ictal.Config.load(preset, [*overrides, f"seed={seed}", f"name={name}"])
     ictal.extract(chbmit, out, config)

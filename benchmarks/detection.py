@@ -15,17 +15,19 @@ from benchmarks.kernels import cpu_s
 from ictal import Config
 from ictal.corpus import list_corpus
 from ictal.features import blocks
+from ictal.learning.decision import Decision
 from ictal.learning.detector import Detector
 from ictal.learning.fit import Team, fit_networks
 from ictal.learning.job import Windows
-from ictal.learning.members import fit_detector
-from ictal.learning.model_folder import Decision, save_model
+from ictal.learning.members import fit_estimator
+from ictal.learning.model_folder import save_model
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_files import read_features, write_features
 from ictal.scoring import EventRule
 from ictal.stages.sweep import opened
 from ictal.storage import Store
 from tests.learning.made_up import job_and_pool, labels_of
+from tests.synthetic import write_recording
 
 
 def wall_s(work: Callable[..., object], *arguments: object, **options: object) -> float:
@@ -34,10 +36,17 @@ def wall_s(work: Callable[..., object], *arguments: object, **options: object) -
     return time.perf_counter() - began
 
 
+def detect_s(model: Path | str, source: Path, folder: Path) -> float:
+    """The whole process, the best of three."""
+    detect = [sys.executable, "-m", "ictal", "detect", model, source]
+    return min(wall_s(subprocess.run, [*detect, folder / out], capture_output=True, check=True) for out in "abc")
+
+
 def fitted(config: Config) -> Detector:
     """A model of the preset's size. What it has learnt does not bear on its speed."""
     job, pool = job_and_pool(config, labels_of(patients=3, recordings=1))
-    return fit_detector(job, Windows(job, pool), lambda job, windows: fit_networks(job, windows, Team()))[0]
+    estimator, _ = fit_estimator(job, Windows(job, pool), lambda job, windows: fit_networks(job, windows, Team()))
+    return Detector((estimator,))
 
 
 def one_preset(preset: str, folder: Path, path: Path, scipy_s: float) -> dict[str, float]:
@@ -52,8 +61,7 @@ def one_preset(preset: str, folder: Path, path: Path, scipy_s: float) -> dict[st
     save_model(
         store.child("model"), detector, Decision(threshold, EventRule(threshold)), config, config.main_model, None, []
     )
-    detect = [sys.executable, "-m", "ictal", "detect", folder / "model", path]
-    whole_s = min(wall_s(subprocess.run, [*detect, folder / out], capture_output=True, check=True) for out in "abc")
+    whole_s = detect_s(folder / "model", path, folder)
     return {
         f"{preset}: whole detect process, as a share of SciPy's features": whole_s / scipy_s,
         f"{preset}: CPU seconds to score an hour": scoring,
@@ -67,6 +75,17 @@ def measure() -> dict[str, float]:
         path = hours(Path(scratch, "corpus"), 1) / "p0/0.edf"
         scipy_s = min(wall_s(scipy_features, path) for _ in range(3))
         results = {"SciPy's six bands of features, seconds": scipy_s}
+        # With seizures in it, so that the report has traces to draw.
+        write_recording(hour := Path(scratch, "default/hour.edf"), 3600, [(600, 660), (3000, 3060)], focus=range(16))
+        short = hours(Path(scratch, "short"), 3, 120)
+        results |= {
+            "default: whole detect process, as a share of SciPy's features": detect_s(
+                "default", hour, hour.parent / "marks"
+            )
+            / scipy_s,
+            "default: three files of two minutes, the same": detect_s("default", short, Path(scratch, "marks"))
+            / scipy_s,
+        }
         for preset in ("band-gcn", "fusion", "trees", "pyramid-gcn", "sgcn-rnn"):
             results |= one_preset(preset, Path(scratch, preset), path, scipy_s)
         return results

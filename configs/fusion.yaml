@@ -1,5 +1,5 @@
-# The model to deploy: graph networks and trees over all bands, relative to the recording's own background.
-# It shares band-gcn's Parquet.
+# Graph networks and trees over all bands, relative to the recording's own background.
+# It shares band-gcn's Parquet. It ranks windows well, but reads absolute microvolts: to deploy, see rhythm.
 model:
   kind: fusion
 sampling:

@@ -7,7 +7,7 @@ metadata:
 spec:
   schedule: "17 2 * * *"
   jobTemplate:
-    entrypoint: ictal run s3://my-eeg/recordings s3://my-eeg/ictal --config fusion
+    entrypoint: ictal run s3://my-eeg/recordings s3://my-eeg/ictal --config rhythm
     shutdownAfterJobFinishes: true
     ttlSecondsAfterFinished: 600
     rayClusterSpec:

@@ -11,6 +11,7 @@ from typing import Any
 from ictal.config import Config
 from ictal.config.loading import load
 from ictal.config.settings import DEFAULT_PRESET, Overrides
+from ictal.corpus import corpus_store
 from ictal.errors import IctalError
 from ictal.outputs.claim import claimed
 from ictal.stages.cluster import Cluster
@@ -29,7 +30,7 @@ def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, s
 
     settings = _config(config)
     corpus = _source(source, settings)
-    with _working(out, "run", corpus) as (store, cluster):
+    with _working(out, "run", *_stores(corpus, settings)) as (store, cluster):
         return run_all(corpus, store, settings, cluster, strict)
 
 
@@ -41,7 +42,7 @@ def extract(
 
     settings = _config(config)
     corpus = _source(source, settings)
-    with _working(out, "extract", corpus) as (store, cluster):
+    with _working(out, "extract", *_stores(corpus, settings)) as (store, cluster):
         features, entries = stage.extract(corpus, store, settings, cluster, strict)
     usable = [entry for entry in entries if not entry.skipped]
     return {
@@ -98,22 +99,29 @@ def detect(
     overrides: Overrides = (),
     annotations: bool = False,
     strict: bool = False,
+    false_alarms_per_day: float | None = None,
 ) -> dict[str, Any]:
-    """Mark the seizures in one file or a corpus. `overrides` may set `source.*`; the rest is the model's.
+    """Mark the seizures in one file or a corpus. `model` is a folder, `"default"`, or a shipped model's fixed name.
 
-    Returns `events` (by recording: `start_s`, `end_s`, `confidence`), `metrics` (None without labels) and `report`.
+    `overrides` may set `source.*`; the rest is the model's. `false_alarms_per_day` takes the threshold from the
+    model's curve, in place of its own. Returns `events` (by recording: `start_s`, `end_s`, `confidence`), `warnings`,
+    `operating_point` (None without a curve), `metrics` (None without labels) and `report`.
     """
-    from ictal.outputs.model_card import read_card
+    from ictal.outputs.detections import rule_of
+    from ictal.outputs.model_card import find_card
     from ictal.stages import detect as stage
     from ictal.stages.report import report_detections
 
-    card = read_card(Store.at(model).readable())
+    card = find_card(model)
+    rule_of(card, false_alarms_per_day)  # a budget that cannot be read is refused before anything is written
     settings = load(card.config, overrides)
     if settings.model_copy(update={"source": card.config.source}) != card.config:
         raise IctalError("detect takes only the source.* settings; the others are fixed by the model")
     corpus = _source(source, settings)
-    with _working(out, "detect", corpus, card.folder) as (store, cluster):
-        found = stage.detect(card, corpus, store, settings.source, cluster, annotations, strict)
+    inputs = [*_stores(corpus, settings), *[card.folder] * (not card.shipped)]
+    with _working(out, "detect", *inputs) as (store, cluster):
+        marking = stage.Marking(card, store, annotations, false_alarms_per_day)
+        found = stage.detect(marking, corpus, settings.source, cluster, strict)
         return found | {"report": report_detections(store, only_if_stale=True)}
 
 
@@ -173,6 +181,10 @@ def _config(config: Settings) -> Config:
 
 def _source(source: Location, config: Config) -> Store:
     return Store.at(source, config.source.endpoint_url, config.source.profile)
+
+
+def _stores(source: Store, config: Config) -> list[Store]:
+    return [corpus_store(source, config.source, name) for name in config.source.corpora] or [source]
 
 
 @contextlib.contextmanager

@@ -135,16 +135,28 @@ def report(out: Out, config: Preset = None, sets: Sets = None, verbose: Verbose 
 
 @app.command()
 def detect(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model folder: OUT/runs/NAME/models/MODEL.")],
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="`default`, or a model folder: OUT/runs/NAME/models/MODEL.")
+    ],
     source: Source,
     out: Out,
     sets: Sets = None,
+    budget: Annotated[
+        float | None,
+        typer.Option(
+            "--false-alarms-per-day",
+            metavar="N",
+            help="Find the most seizures within this budget. Stored scores are used again.",
+        ),
+    ] = None,
     annotations: Annotated[bool, typer.Option("--annotations", help="Also write EDF+ annotation files.")] = False,
     strict: Strict = False,
     verbose: Verbose = False,
 ) -> None:
     """Mark the seizures in one file or a corpus."""
-    found = ictal.detect(model, source, out, overrides=sets or (), annotations=annotations, strict=strict)
+    found = ictal.detect(
+        model, source, out, overrides=sets or (), annotations=annotations, strict=strict, false_alarms_per_day=budget
+    )
     _print(terminal.detections(found))
 
 

@@ -13,6 +13,7 @@ METHODS = {
     "sequence": ("sgcn-rnn", {"window_s": 1, "step_s": 0.5}, {"bands": ["1-4", "4-8", "8-12", "13-24"]}),
     "welch": ("pyramid-gcn", {"window_s": 4}, {"bands": ["1-4", "4-8", "8-13", "13-30", "30-50"]}),
     "transforms": ("classical", {"window_s": 2}, {}),
+    "rhythm": ("rhythm", {"window_s": 4, "step_s": 2}, {}),
     "emd": ("flat", {"window_s": 10, "step_s": 3}, {}),
 }
 

@@ -75,3 +75,10 @@ def test_a_perturbed_copy_trains_beside_its_original_and_never_validates():
         assert pool.group[original] == pool.group[copy] and pool.examples.label[original]
     real = pool.within(job.fold.validation) & ~pool.perturbed
     assert len(Windows(job, pool).validation.label) == real.sum() < pool.within(job.fold.validation).sum()
+
+
+def test_a_patient_without_seizures_can_be_made_to_give_their_background():
+    labels = labels_of(seizure_free=["p4"])
+    job, pool = job_and_pool(Config.load(CONFIG, ["sampling.least_background_s=3000"]), labels)
+    assert (pool.patient == "p4").sum() == 500 > (job_and_pool(CONFIG, labels)[1].patient == "p4").sum()
+    assert Windows(job, pool).counts["sampled"]["background"] == 500 * len(job.fold.train)

@@ -7,8 +7,9 @@ import torch
 from ictal.config import Config
 from ictal.corpus import list_corpus, open_signal
 from ictal.features import blocks, value_names
-from ictal.learning.detector import Detector
-from ictal.learning.model_folder import Decision, save_model
+from ictal.learning.decision import Decision
+from ictal.learning.detector import Detector, Estimator
+from ictal.learning.model_folder import save_model
 from ictal.learning.network import Net
 from ictal.learning.scaler import Scaler
 from ictal.models import design_of
@@ -24,6 +25,7 @@ METHODS = {
     "pyramid-gcn": [],
     "emd-pcs": [],
     "fusion": ["model.trees=0", "model.baseline_s=200"],
+    "rhythm": ["model.trees=0", "model.baseline_s=200"],
 }
 
 
@@ -33,13 +35,13 @@ def untrained(config, features):
     x = design.inputs.prepare(features[0].columns, 0)
     scaler = Scaler(x.mean(axis=0), x.std(axis=0) + np.float32(1e-3))
     weights = tuple(Net(member, config.channels, x.shape[-1]).weights() for member in design.members)
-    return Detector(design, config.channels, scaler, weights)
+    return Detector((Estimator(design, config.channels, scaler, weights),))
 
 
 @pytest.mark.parametrize("preset", METHODS)
 def test_a_piece_gives_the_head_map_of_the_whole(tmp_path, preset):
     config = Config.load(preset, METHODS[preset])
-    write_recording(tmp_path / "night.edf", 800, [(400, 440)])
+    write_recording(tmp_path / "night.edf", 1600, [(400, 440)])
     (recording,) = list_corpus(Store.at(tmp_path / "night.edf"), config.source).recordings
     signal = open_signal(recording, config.channels, config.source)
     detector = untrained(config, features := list(blocks(signal, config)))
@@ -48,5 +50,5 @@ def test_a_piece_gives_the_head_map_of_the_whole(tmp_path, preset):
 
     whole = detector.channel_effects(features, 410, 422)
     assert np.ptp(whole) > 0
-    piece = channel_effects(read_card(folder), signal, 410, 422)
+    piece = channel_effects(read_card(folder), signal, 410, 422, {})
     assert list(piece.values()) == pytest.approx(whole, abs=np.ptp(whole) / 100)

@@ -75,4 +75,12 @@ class EmdFeatures(Windowed):
     sifts: Count = 10
 
 
-FeatureSettings = BandFeatures | SequenceFeatures | WelchFeatures | TransformFeatures | EmdFeatures
+class RhythmFeatures(Windowed):
+    per_channel: ClassVar[bool] = False
+
+    kind: Literal["rhythm"] = "rhythm"
+    window_s: Annotated[float, Field(ge=2, le=60, multiple_of=1)] = 4
+    perturbed_copies: Annotated[int, Field(ge=0, le=16)] = 3
+
+
+FeatureSettings = BandFeatures | SequenceFeatures | WelchFeatures | TransformFeatures | EmdFeatures | RhythmFeatures

@@ -13,6 +13,7 @@ import yaml
 from pydantic import ValidationError
 
 from ictal.config.settings import Config, Overrides
+from ictal.config.source import NamedCorpus
 from ictal.errors import IctalError
 from ictal.storage import Store
 
@@ -23,8 +24,11 @@ FIXED_MODEL = (
     *("kind", "variants", "inputs", "classifiers", "classifier"),
     *("context", "log_amplitudes", "baselines", "baseline_s", "baseline_percentile", "adjacent_windows", "smoothing"),
 )
-FREE_KEYS = ("band_edges", "source.same_person")
-TEXT_KEYS = ("name", "source.patients", "source.seizure_texts", "source.same_person", "source.profile")
+FREE_KEYS = ("band_edges", "source.same_person", "source.corpora")
+TEXT_KEYS = (
+    *("name", "source.patients", "source.seizure_texts"),
+    *("source.same_person", "source.profile", "source.corpora"),
+)
 
 
 def presets() -> dict[str, str]:
@@ -195,12 +199,15 @@ def _validate(values: dict[str, Any], where: str) -> Config:
         del path[1]  # pydantic puts the kind here
     key = ".".join(path[:1] if path[:1] == ["threshold"] else path)
     if problem["type"] == "extra_forbidden":
+        if key.startswith("source.corpora."):
+            raise IctalError(f"{where}: there is no setting {key}; a corpus has {', '.join(NamedCorpus.model_fields)}")
         typed = next((leaf for leaf in flatten(values) if leaf.startswith(f"{key}.")), key)
         if (nearest := _nearest(typed, values)) == typed:
             raise IctalError(f"{where}: {typed} does not go with this {path[0]}.kind; start from that kind's preset")
         raise IctalError(f"{where}: there is no setting {typed}; the nearest is {nearest}")
     cause = problem["msg"].removeprefix("Value error, ")
-    given = "" if key == "source.endpoint_url" else f" is {problem['input']!r}"  # it may hold a password
+    secret = key.endswith("endpoint_url") or "endpoint_url" in repr(problem["input"])  # it may hold a password
+    given = "" if secret else f" is {problem['input']!r}"
     raise IctalError(f"{where}: {key}{given}: {cause}" if key else f"{where}: {cause}")
 
 

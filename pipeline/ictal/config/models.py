@@ -64,6 +64,20 @@ class Fusion(AllBands):
     networks: Count = 4
 
 
+class Rhythm(Model):
+    feature_set: ClassVar[str] = "rhythm"
+
+    kind: Literal["rhythm"] = "rhythm"
+    baseline_s: Annotated[float, Field(ge=60, le=3000)] = 2400
+    baseline_percentile: Annotated[float, Field(gt=0, lt=100)] = 20
+    smoothing: Fraction = 1
+    networks: Count = 2
+    hidden: Count = 48
+    dropout: Dropout = 0.2
+    trees: Annotated[int, Field(ge=0)] = 200
+    depth: Count = 3
+
+
 class SgcnRnn(Model):
     feature_set: ClassVar[str] = "sequence"
 
@@ -139,4 +153,4 @@ class Flat(Model):
         return (self.classifier,)
 
 
-ModelSettings = Gcn | Trees | Fusion | SgcnRnn | Pyramid | Classical | Flat
+ModelSettings = Gcn | Trees | Fusion | Rhythm | SgcnRnn | Pyramid | Classical | Flat

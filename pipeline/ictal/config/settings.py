@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from ictal.config.base import Count, Fraction, NonNegative, Positive, Settings
 from ictal.config.features import RATE, BandFeatures, FeatureSettings
 from ictal.config.models import Gcn, ModelSettings
+from ictal.config.source import Source
 
 FORMAT = 1
 DEFAULT_PRESET = "band-gcn"
@@ -33,27 +34,10 @@ TAKEN_NAMES = ("patient", "recording", "start_s", "end_s", "label", "present", "
 SAFE_NAME = r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,79}"
 
 Overrides = Mapping[str, Any] | Iterable[str]
-Protocol = Literal["leave-one-patient-out", "patient-k-fold", "per-patient", "shuffled", "shuffled-per-patient"]
+Protocol = Literal[
+    "leave-one-patient-out", "patient-k-fold", "leave-one-corpus-out", "per-patient", "shuffled", "shuffled-per-patient"
+]
 LEAKY_PROTOCOLS = ("shuffled", "shuffled-per-patient")
-Layout = Literal["auto", "chbmit", "bids", "tuh", "siena", "csv", "edf+", "bonn", "nsc-nd"]
-
-
-class Source(Settings):
-    layout: Layout = "auto"
-    patients: tuple[str, ...] | None = None
-    same_person: dict[str, str] = {}
-    seizure_texts: tuple[str, ...] = ("seizure", "sz", "seiz", "ictal")
-    all_reviewed: bool = False
-    max_missing: Annotated[float, Field(ge=0, lt=1)] = 0.25
-    endpoint_url: str | None = None
-    profile: str | None = None
-
-    @field_validator("endpoint_url")
-    @classmethod
-    def _no_secret(cls, url: str | None) -> str | None:
-        if url and not re.fullmatch(r"https?://[^@?\s]+", url):
-            raise ValueError("must be a plain http(s) address, with no credentials in it")
-        return url
 
 
 class Sampling(Settings):
@@ -62,6 +46,8 @@ class Sampling(Settings):
     max_seizure_windows: Count = 2000
     oversample: Literal["none", "smote", "borderline-smote"] = "smote"
     perturbed: bool = False
+    least_background_s: NonNegative = 0
+    hard_negatives: NonNegative = 0
 
 
 class Train(Settings):
@@ -83,6 +69,8 @@ class Train(Settings):
 class Events(Settings):
     false_alarms_per_day: NonNegative | None = None
     merge_s: NonNegative = 90
+    smooth_windows: Count | None = None
+    min_duration_s: NonNegative | None = None
 
 
 class Selection(Settings):
@@ -100,6 +88,7 @@ class Config(Settings):
     folds: Annotated[int, Field(ge=2)] = 5
     repeats: Count = 1
     validation_fraction: Annotated[float, Field(ge=0, le=0.5)] = 0.2
+    calibration_folds: Annotated[int, Field(ge=2)] | None = None
     threshold: Literal["balanced_accuracy", "f1"] | Fraction = "balanced_accuracy"
     channels: Annotated[tuple[str, ...], Field(min_length=1)] = MONTAGES[18]
     bands: Annotated[tuple[str, ...], Field(min_length=1)] = tuple(BANDS)
@@ -185,9 +174,11 @@ class Config(Settings):
         if self.model.feature_set != self.features.kind:
             raise ValueError(f"model.kind {self.model.kind} needs features.kind {self.model.feature_set}")
         if self.sampling.perturbed and not getattr(self.features, "perturbed_copies", 0):
-            raise ValueError("sampling.perturbed needs features.kind welch, with features.perturbed_copies above 0")
+            raise ValueError(
+                "sampling.perturbed needs welch or rhythm features, with features.perturbed_copies above 0"
+            )
         if not self.validation_fraction and (self.search or self.selection.in_folds):
             raise ValueError("a search or channel selection is judged on validation data; validation_fraction is 0")
-        if not self.validation_fraction and self.events.false_alarms_per_day is not None:
+        if not (self.validation_fraction or self.calibration_folds) and self.events.false_alarms_per_day is not None:
             raise ValueError("events.false_alarms_per_day is met on validation data; validation_fraction is 0")
         return self

@@ -17,6 +17,8 @@ PIECE_BYTES = 8 << 20
 
 def verify_checksums(corpus: Corpus) -> list[str]:
     """What is wrong with the files in SOURCE: changed, absent, or a recording that the list does not name."""
+    if corpus.parts:
+        return [f"{part.store.url}: {problem}" for part in corpus.parts for problem in verify_checksums(part)]
     tree = Tree(corpus.store, (), whole=False)
     recordings = {tree.path(recording.key) for recording in corpus.recordings}
     folders = {dirname(path) for path in recordings}

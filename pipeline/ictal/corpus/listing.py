@@ -20,7 +20,7 @@ LAYOUTS = {"csv": spreadsheet.read, "chbmit": chbmit.read, "bids": bids.read, "t
 _NOT_RAW = {"derivatives", "sourcedata", "__MACOSX", "$RECYCLE.BIN", "@eaDir"}
 
 
-def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -> Corpus:
+def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
     """SOURCE is a corpus, any folder in or a little above one, or one file. `exclude` is OUT."""
     source = source.readable()
     single = source.stat()

@@ -47,10 +47,18 @@ def doubts(known: Collection[str], same_person: Mapping[str, str]) -> list[str]:
     for case in known:
         spellings.setdefault(re.sub(r"^sub-|[\W_]", "", case.casefold()), set()).add(person(case, same_person))
     alike = [" and ".join(sorted(names)) for _, names in sorted(spellings.items()) if len(names) > 1]
-    absent = sorted(same_person.keys() - {*known, *same_person.values()})
-    return [f"{names} are taken as different patients; if they are one, set source.same_person" for names in alike] + [
-        f"source.same_person: there is no patient {name!r}; {_nearest(name, known)}" for name in absent
-    ]
+    mend = "if they are one, set source.same_person"
+    return [f"{names} are taken as different patients; {mend}" for names in alike] + absent(known, same_person)
+
+
+def absent(known: Collection[str], same_person: Mapping[str, str]) -> list[str]:
+    names = sorted(same_person.keys() - {*known, *same_person.values()})
+    return [f"source.same_person: there is no patient {name!r}; {_nearest(name, known)}" for name in names]
+
+
+def corpus_of(patient: str) -> str:
+    """Among several corpora. A person who is in two counts in the one whose name they were given."""
+    return patient.partition("/")[0]
 
 
 def person(case: str, same_person: Mapping[str, str]) -> str:
@@ -63,8 +71,13 @@ def person(case: str, same_person: Mapping[str, str]) -> str:
 
 
 def is_named(name: str, case: str, patient: str) -> bool:
-    """Whether `name` means this case or its person; `sub-` may be left off."""
-    return bool({name, f"sub-{name}"} & {case, patient})
+    """Whether `name` means this case or its person; `sub-` may be left off, and `*` stands for any text."""
+    corpus, slash, own = name.rpartition("/")
+    spellings = {name, f"sub-{name}", f"{corpus}{slash}sub-{own}"}
+    if "*" not in name:
+        return bool(spellings & {case, patient})
+    patterns = (re.escape(spelling).replace(r"\*", ".*") for spelling in spellings)
+    return any(re.fullmatch(pattern, known) for pattern in patterns for known in (case, patient))
 
 
 def select(recordings: Sequence[Recording], wanted: Sequence[str]) -> list[Recording]:

@@ -36,9 +36,11 @@ class Recording:
     embedded: bool = False  # labels are to be taken from its EDF+ annotations
     suspect: bool = False  # a seizure row that names no recording may mean this one
     clock_s: int | None = None  # the time of day from which its labels were counted
+    corpus: str = ""  # its name in `source.corpora`
 
     def fingerprint(self, settings: Source) -> str:
         """Changes with anything that changes how this recording reads, but not with where the corpus lies."""
+        settings = settings.of_corpus(self.corpus)
         montage = None if self.segment else settings.max_missing
         embedded = (settings.seizure_texts, settings.all_reviewed and not self.suspect) if self.embedded else None
         return fingerprint(self.id, self.stamp, self.patient, self.seizures, self.error, montage, embedded)
@@ -62,6 +64,7 @@ class Corpus:
     warnings: tuple[str, ...] = ()
     partial: bool = False  # one file, or some patients, of what `store` holds
     broken_links: tuple[str, ...] = ()
+    parts: tuple["Corpus", ...] = ()  # each of `source.corpora`, as listed alone
 
     def removed(self, known: Iterable[str]) -> list[str]:
         """Which of the `known` recordings are no longer here. A disk that is not mounted must not pass for that."""

@@ -51,7 +51,7 @@ def open_signal(recording: Recording, channels: Sequence[str], settings: Source,
         raise BadRecording(recording.error)
     if recording.segment:
         return _open_segment(recording, highest_hz)
-    header = read_header(recording)
+    header, settings = read_header(recording), settings.of_corpus(recording.corpus)
     labels = {index: signal.label for index, signal in enumerate(header.signals) if signal.gain and signal.samples}
     derived = montage.derive(labels, channels)
     warnings = [*recording.warnings, *header.warnings, *_check_channels(header, channels, derived, settings)]

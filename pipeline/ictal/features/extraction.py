@@ -6,7 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ictal.config import RATE, Config
-from ictal.config.features import BandFeatures, EmdFeatures, SequenceFeatures, TransformFeatures, WelchFeatures
+from ictal.config.features import (
+    BandFeatures,
+    EmdFeatures,
+    RhythmFeatures,
+    SequenceFeatures,
+    TransformFeatures,
+    WelchFeatures,
+)
 from ictal.corpus import Signal
 from ictal.errors import BadRecording, IctalError
 from ictal.features.butterworth import settling_samples
@@ -26,6 +33,7 @@ class Block:
     present: np.ndarray
     columns: dict[str, np.ndarray]  # (windows, channels, values)
     perturbed: dict[str, np.ndarray] = field(default_factory=dict)  # (ictal windows, copies, channels, values)
+    copies: tuple[dict[str, np.ndarray], ...] = ()  # `columns` again, for each made-up copy of the whole recording
 
 
 def blocks(signal: Signal, config: Config, perturb: bool = True) -> Iterator[Block]:
@@ -49,6 +57,10 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool
     start_s, end_s = grid.times(span, signal.rate)
     filtered = isinstance(settings, BandFeatures | SequenceFeatures)
     margin = max(map(settling_samples, config.band_limits.values())) if filtered else 0
+    if isinstance(settings, RhythmFeatures):
+        from ictal.features import rhythm
+
+        margin = rhythm.margin(grid.length)
     start = max(0, grid.start - margin)
     samples = np.ascontiguousarray(signal.read(index, start, min(span.samples, grid.stop + margin)), np.float32)
     within = replace(grid, start=grid.start - start)
@@ -65,14 +77,17 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool
         perturbed = welch.perturbed(
             within.cut(samples)[ictal], start_s[ictal], signal.recording.id, settings, config.band_limits
         )
-    for values in (*columns.values(), *perturbed.values()):
+    copies: tuple[dict[str, np.ndarray], ...] = ()
+    if perturb and isinstance(settings, RhythmFeatures) and signal.seizures is not None:
+        copies = tuple(rhythm.copy(samples, within, signal, n, start_s[0]) for n in range(settings.perturbed_copies))
+    for values in (values for own in (columns, perturbed, *copies) for values in own.values()):
         values[..., ~signal.present, :] = 0
         if not np.isfinite(values).all():
             raise BadRecording(
                 f"{signal.recording.id}: samples between {start_s[0]:g} s and {end_s[-1]:g} s "
                 "are not finite, or too large to be EEG"
             )
-    return Block(index, grid.start // grid.hop, start_s, end_s, signal.present, columns, perturbed)
+    return Block(index, grid.start // grid.hop, start_s, end_s, signal.present, columns, perturbed, copies)
 
 
 def _columns(samples: np.ndarray, grid: Grid, signal: Signal, config: Config) -> dict[str, np.ndarray]:
@@ -96,6 +111,10 @@ def _columns(samples: np.ndarray, grid: Grid, signal: Signal, config: Config) ->
             if signal.recording.segment:
                 return transforms.segment_columns(samples, settings)
             return transforms.columns(grid.cut(samples), signal.channels, signal.present, settings)
+        case RhythmFeatures():
+            from ictal.features import rhythm
+
+            return {"rhythm": rhythm.values(samples, grid, signal.channels, signal.present)}
         case EmdFeatures():
             from ictal.features import emd
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ictal.config import RATE, Config
-from ictal.config.features import EmdFeatures, SequenceFeatures, TransformFeatures, WelchFeatures
+from ictal.config.features import EmdFeatures, RhythmFeatures, SequenceFeatures, TransformFeatures, WelchFeatures
 from ictal.errors import IctalError
 
 BAND_VALUES = (
@@ -14,6 +14,22 @@ BAND_VALUES = (
 )
 WELCH_TIME_VALUES = ("mean", "std", "peak_to_peak", "rate_of_change", "energy")
 MODE_VALUES = ("variance", "fluctuation", "ellipse_area")
+RHYTHM_EDGES_HZ = (1, 2, 3, 4.5, 6, 8, 10.5, 13.5, 18, 26)
+RHYTHM_LEVELS = (
+    *(f"power_{low:g}" for low in RHYTHM_EDGES_HZ[:-1]),
+    *(f"{signal}_{part}" for signal in ("wave", "slope") for part in ("low", "middle", "high")),
+)
+RHYTHM_RATIOS = (
+    *(f"{signal}_{name}" for signal in ("wave", "slope") for name in ("kurtosis", "skewness", "focus")),
+    *(
+        f"{signal}_{name}"
+        for signal in ("wave", "white", "envelope")
+        for name in ("recurrence", "slow_recurrence", "rebound", "period", "ringing")
+    ),
+    *("entropy", "peak_share", "peak_frequency", "centroid", "persistence"),
+    *("synchrony", "local_synchrony", "pair_synchrony"),
+)
+RHYTHM_VALUES = (*RHYTHM_LEVELS, *RHYTHM_RATIOS, "live", "off_midline", "frontness")
 # A standard deviation under this is no signal: far below any amplifier's step, far above rounding.
 FLAT_UV = 1e-4
 
@@ -38,11 +54,15 @@ def value_names(config: Config, segment_samples: int | None = None) -> dict[str,
         return {"welch": (*spectral, *WELCH_TIME_VALUES)}
     if isinstance(settings, EmdFeatures):
         return {"emd": tuple(f"{name}_{mode + 1}" for mode in range(settings.modes) for name in MODE_VALUES)}
+    if isinstance(settings, RhythmFeatures):
+        return {"rhythm": RHYTHM_VALUES}
     return dict.fromkeys(config.band_limits, BAND_VALUES * round(settings.window_s))
 
 
 def highest_hz(config: Config) -> float:
-    """The top of the highest band. A set without bands asks for no particular frequency, and gives 0."""
+    """The top of the highest band. A set that asks for no particular frequency gives 0."""
+    if isinstance(config.features, RhythmFeatures):
+        return RHYTHM_EDGES_HZ[-1]
     return max((high for _, high in config.band_limits.values()), default=0.0)
 
 

@@ -1,29 +1,51 @@
-"""The window threshold and the event rule, from a fold's validation windows at their true class balance."""
+"""The window threshold and the event rule, from held-out windows at their true class balance."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ictal.config import Config
 from ictal.learning.folds import Split
-from ictal.learning.model_folder import Decision
-from ictal.scoring import EventRule, Track, choose_rule, choose_threshold
+from ictal.scoring import (
+    EventRule,
+    OperatingCurve,
+    Track,
+    choose_rule,
+    choose_threshold,
+    operating_curve,
+    within_budget,
+)
 from ictal.scoring.tracks import stretches
 
 
-def decide(tracks: Sequence[Track], config: Config, split: Split) -> Decision:
+@dataclass(frozen=True)
+class Decision:
+    """How scores become answers."""
+
+    threshold: float
+    rule: EventRule
+    curve: OperatingCurve | None = None
+
+
+def decide(tracks: Sequence[Track], config: Config, split: Split, out_of_fold: bool = False) -> Decision:
     label = np.concatenate([np.zeros(0, bool), *(track.label for track in tracks if track.label is not None)])
     score = np.concatenate([np.zeros(0), *(track.score for track in tracks)])
     by, events = config.threshold, config.events
-    threshold = choose_threshold(label, score, by) if isinstance(by, str) else by
+    threshold = float(choose_threshold(label, score, by) if isinstance(by, str) else by)
     if not tracks:
-        rule = EventRule(threshold, merge_s=events.merge_s)
-    elif split.contiguous:
-        pieces = [piece for own in tracks for piece in _pieces(own)] if split.groups else tracks
-        rule = choose_rule(pieces, events.false_alarms_per_day, events.merge_s)
-    else:  # scattered windows make no events
-        rule = EventRule(choose_threshold(label, score, "f1"), merge_s=events.merge_s, chosen_by="window F1")
-    return Decision(float(threshold), rule)
+        return Decision(threshold, EventRule(threshold, merge_s=events.merge_s))
+    if not split.contiguous:  # scattered windows make no events
+        best = choose_threshold(label, score, "f1")
+        return Decision(threshold, EventRule(best, merge_s=events.merge_s, chosen_by="window F1"))
+    pieces = [piece for own in tracks for piece in _pieces(own)] if split.groups else tracks
+    rule = choose_rule(
+        pieces, events.false_alarms_per_day, events.merge_s, events.smooth_windows, events.min_duration_s
+    )
+    curve = operating_curve(pieces, rule, "out-of-fold" if out_of_fold else "validation")
+    if out_of_fold and curve and events.false_alarms_per_day is not None:
+        rule = within_budget(rule, curve, events.false_alarms_per_day)
+    return Decision(threshold, rule, curve)
 
 
 def _pieces(track: Track) -> Iterator[Track]:

@@ -20,7 +20,9 @@ Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # (x, prese
 
 
 @dataclass(frozen=True)
-class Detector:
+class Estimator:
+    """What one fit gives: a scaler, and each member's weights."""
+
     design: Design
     channels: tuple[str, ...]
     scaler: Scaler
@@ -54,6 +56,24 @@ class Detector:
         each = np.array([scorer(x, present, rows) for scorer in self.scorers], np.float64)
         return np.asarray(np.average(each, axis=0, weights=self.design.shares))
 
+
+@dataclass(frozen=True)
+class Detector:
+    """One estimator, or the mean log odds of one from each calibration fold."""
+
+    estimators: tuple[Estimator, ...]
+
+    @property
+    def design(self) -> Design:
+        return self.estimators[0].design
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.estimators[0].channels
+
+    def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.mean([own.log_odds(own.scaler.scaled(x, present), present, rows) for own in self.estimators], axis=0)
+
     def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
         """The scores of a recording's windows, or of the `wanted` ones."""
         skipping = wanted is not None and not self.design.smoothing
@@ -65,7 +85,7 @@ class Detector:
             if asked.any() and block.present.any():
                 x, rows = around.inputs(self.design.inputs, self.design.context)
                 present = np.tile(block.present, (len(x), 1))
-                log_odds[asked] = self.log_odds(self.scaler.scaled(x, present), present, rows[asked])
+                log_odds[asked] = self.log_odds(x, present, rows[asked])
             pieces.append(np.stack([block.start_s, block.end_s, log_odds]))
         start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
         if self.design.smoothing:
@@ -87,8 +107,7 @@ class Detector:
             log_odds = []
             for masked in (None, *range(len(self.channels))):
                 present = np.tile(block.present & (np.arange(len(self.channels)) != masked), (len(used), 1))
-                scaled = self.scaler.scaled(x[used], present)
-                log_odds.append(self.log_odds(scaled, present, rows.reshape(len(inside), -1)))
+                log_odds.append(self.log_odds(x[used], present, rows.reshape(len(inside), -1)))
             falls.append(np.where(block.present[:, None], log_odds[0] - np.array(log_odds[1:]), np.nan))
         return np.concatenate(falls, axis=1).mean(1) if falls else np.full(len(self.channels), np.nan)
 

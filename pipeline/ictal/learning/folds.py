@@ -1,4 +1,4 @@
-"""The five protocols. Each window belongs to a part, and a fold gives parts their roles."""
+"""The protocols. Each window belongs to a part, and a fold gives parts their roles."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ictal.config import Config
+from ictal.corpus.patients import corpus_of
 from ictal.errors import IctalError
 
 Labels = dict[str, dict[str, np.ndarray]]  # patient -> recording -> each window's label
@@ -112,6 +113,8 @@ def _patient_wise(labels: Labels, config: Config, seed: int) -> Split:
         # Labels play no part here: if they did, a test patient's labels could move their own scores.
         order = np.random.default_rng(seed).permutation(len(patients))
         tests = [[patients[i] for i in chunk] for chunk in np.array_split(order, config.folds)]
+    if config.protocol == "leave-one-corpus-out":
+        tests = _corpora(patients, sick, config)
     if any(sick <= set(test) for test in tests):
         raise _too_few(config, "a patient with seizures on the training side of every fold", labels)
     folds = tuple(
@@ -123,19 +126,61 @@ def _patient_wise(labels: Labels, config: Config, seed: int) -> Split:
     return Split(folds, notes=(note,) if bare else ())
 
 
+def _corpora(patients: Sequence[str], sick: set[str], config: Config) -> list[list[str]]:
+    if not config.source.corpora:
+        raise IctalError("leave-one-corpus-out needs several corpora; name them with --set 'source.corpora=[a, b]'")
+    if len(with_seizures := {corpus_of(name) for name in sick}) < 2:
+        raise IctalError(
+            f"leave-one-corpus-out needs seizures in 2 corpora, and only {min(with_seizures)} has any. "
+            "Try --set protocol=patient-k-fold, whose report also has a row for each corpus"
+        )
+    return [[name for name in patients if corpus_of(name) == own] for own in sorted(set(map(corpus_of, patients)))]
+
+
 def _patient_fold(
     number: int, rest: list[str], test: Sequence[str], labels: Labels, config: Config, rng: np.random.Generator
 ) -> Fold:
-    order = [rest[i] for i in rng.permutation(len(rest))]
     with_seizures = _with_seizures({name: labels[name] for name in rest})
-    sick = [name for name in order if name in with_seizures]
-    validation = []
-    if config.validation_fraction and len(sick) > 1:
-        # Both sides need seizures: the first such patient validates, and the last one trains.
-        candidates = [sick[0], *(name for name in order if name not in (sick[0], sick[-1]))]
-        validation = candidates[: max(1, round(config.validation_fraction * len(rest)))]
+    validation = _spared(rest, with_seizures, config.validation_fraction, rng)
     train = [name for name in rest if name not in validation]
     return Fold(number, *(frozenset((name, 0) for name in role) for role in (train, validation, test)))
+
+
+def _spared(names: Sequence[str], with_seizures: set[str], fraction: float, rng: np.random.Generator) -> list[str]:
+    """Those who validate."""
+    order = [names[i] for i in rng.permutation(len(names))]
+    sick = [name for name in order if name in with_seizures]
+    if not fraction or len(sick) < 2:
+        return []
+    # Both sides need seizures: the first such patient validates, and the last one trains.
+    candidates = [sick[0], *(name for name in order if name not in (sick[0], sick[-1]))]
+    return candidates[: max(1, round(fraction * len(names)))]
+
+
+def calibration_folds(
+    fold: Fold, split: Split, ictal: set[Part], config: Config, seed: int, validating: bool
+) -> tuple[Fold, ...]:
+    """Folds within a fold's training side, each testing a share of it. Empty if its seizures cannot be shared out.
+
+    They part patients, or where the protocol has cut patients into groups, those groups.
+    """
+    units: dict[str, list[Part]] = {}
+    for part in sorted(fold.train | fold.validation):
+        units.setdefault(str(part[1]) if split.groups else part[0], []).append(part)
+    sick = {name for name, parts in units.items() if ictal.intersection(parts)}
+    count, rng = min(config.calibration_folds or 0, len(sick)), np.random.default_rng([seed, fold.number, 2])
+    if count < 2:
+        return ()
+    # Dealt in turn, so that every fold has its share of the seizures and of each corpus.
+    shuffled = [str(name) for name in rng.permutation(list(units))]
+    order = sorted(shuffled, key=lambda name: (name not in sick, corpus_of(name) if config.source.corpora else ""))
+    folds = []
+    for test in (order[k::count] for k in range(count)):
+        rest = [name for name in units if name not in test]
+        validation = _spared(rest, sick, config.validation_fraction * validating, rng)
+        roles = ([name for name in rest if name not in validation], validation, test)
+        folds.append(Fold(fold.number, *(frozenset(part for name in role for part in units[name]) for role in roles)))
+    return tuple(folds)
 
 
 def _by_recording(own: dict[str, np.ndarray], group: np.ndarray) -> dict[str, np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 from ictal.config import Config
 from ictal.errors import IctalError
 from ictal.learning.folds import Fold
-from ictal.learning.sampling import Examples, Pool
+from ictal.learning.sampling import Examples, Pool, concatenated, least_background
 from ictal.learning.scaler import Scaler
 from ictal.models import design_of
 from ictal.models.design import Design, Names
@@ -28,6 +28,8 @@ class Job:
     chosen_channels: tuple[int, ...] | None = None
     epochs: tuple[int, ...] | None = None  # for each member, if an earlier fit has settled them
     ranking: bool = False  # fit the small network that ranks channels, in the model's place
+    calibration_fold: int | None = None  # if `fold` is one of the folds within a training side
+    mined: Examples | None = None  # hard negatives, unscaled, which are trained on beside the sample
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -49,7 +51,8 @@ class Job:
         return replace(self, fold=fold, epochs=tuple(epochs) if epochs else None)
 
     def member_seed(self, member: int) -> int:
-        return int(np.random.SeedSequence([self.seed, self.fold.number, member]).generate_state(1)[0] >> 1)
+        inner = [] if self.calibration_fold is None else [self.calibration_fold + 1]
+        return int(np.random.SeedSequence([self.seed, self.fold.number, member, *inner]).generate_state(1)[0] >> 1)
 
 
 class Windows:
@@ -57,7 +60,10 @@ class Windows:
 
     def __init__(self, job: Job, pool: Pool) -> None:
         self.job, self.pool = job, pool
-        self._drawn = drawn = pool.examples.only(self._training_examples(), job.chosen_channels)
+        drawn = pool.examples.only(self._training_examples(), job.chosen_channels)
+        if job.mined is not None:
+            drawn = concatenated([drawn, job.mined.only(np.arange(len(job.mined.label)), job.chosen_channels)])
+        self._drawn = drawn
         self.scaler = Scaler.fit(drawn.x, drawn.present, job.design)
         self.scaler.scaled(drawn.x, drawn.present, in_place=True)
 
@@ -77,6 +83,8 @@ class Windows:
             lacking = "background" if len(ictal) else "seizure"
             raise IctalError(f"fold {job.fold.number} has no {lacking} window to train on; it needs more recordings")
         budget = max(round(job.config.sampling.background_ratio * (~pool.perturbed[ictal]).sum()), 1)
+        budget += least_background(job.config) * len({name for name, _ in job.fold.train})
+        budget = round(budget * len(background) / (~pool.perturbed[background]).sum())  # room for their copies
         shuffled = np.random.default_rng([job.seed, job.fold.number]).permutation(background)
         neighbours_first = shuffled[np.argsort(~pool.neighbour[shuffled], kind="stable")]
         return np.sort(np.concatenate([ictal, neighbours_first[:budget]]))

@@ -1,11 +1,11 @@
-"""Fitting all the members of a model into a detector."""
+"""Fitting all the members of a model into an estimator."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ictal.learning.detector import Detector
+from ictal.learning.detector import Estimator
 from ictal.learning.job import Job, Windows
 from ictal.models.design import Classifier, Weights
 
@@ -21,9 +21,9 @@ class Fit:
 NetworkFitter = Callable[[Job, Windows], dict[int, Fit]]
 
 
-def fit_detector(
+def fit_estimator(
     job: Job, windows: Windows, fit_networks: NetworkFitter, device: str = "cpu"
-) -> tuple[Detector, list[Fit]]:
+) -> tuple[Estimator, list[Fit]]:
     """Networks go to `fit_networks`, which may be Ray Train; classical members are fitted here."""
     members = job.design.members
     fits = dict(fit_networks(job, windows)) if job.design.has_networks else {}
@@ -34,4 +34,4 @@ def fit_detector(
             fits[index] = Fit(member.fit(train.x[own], train.present[own], train.label, job.member_seed(index)))
     ordered = [fits[index] for index in range(len(members))]
     weights = tuple(fit.weights for fit in ordered)
-    return Detector(job.design, job.channels, windows.scaler, weights, device), ordered
+    return Estimator(job.design, job.channels, windows.scaler, weights, device), ordered

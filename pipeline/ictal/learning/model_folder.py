@@ -5,27 +5,20 @@ The weights are written first, under their digest, so the folder is whole at eve
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import numpy as np
 import safetensors.numpy
 
 from ictal.config import Config
 from ictal.errors import IctalError
-from ictal.learning.detector import Detector
+from ictal.learning.decision import Decision
+from ictal.learning.detector import Detector, Estimator
 from ictal.learning.scaler import Scaler
 from ictal.models import design_of
-from ictal.outputs.model_card import CARD, FORMAT, Card
-from ictal.scoring import EventRule
+from ictal.outputs.catalog import Entry
+from ictal.outputs.model_card import CARD, FORMAT, Card, Coverage
 from ictal.storage import Store
-
-
-@dataclass(frozen=True)
-class Decision:
-    """How scores become answers."""
-
-    threshold: float
-    rule: EventRule
 
 
 def save_model(
@@ -35,11 +28,13 @@ def save_model(
     config: Config,
     name: str,
     segment: Sequence[float] | None,
-    trained_on: Sequence[str],
+    trained_on: Sequence[Entry],
 ) -> list[str]:
     """Returns the files written. `segment` is the rate and length of the segments, if it learnt from those."""
-    arrays = {"scaler.mean": detector.scaler.mean, "scaler.spread": detector.scaler.spread}
-    arrays |= {f"{i}.{key}": value for i, own in enumerate(detector.weights) for key, value in own.items()}
+    arrays: dict[str, np.ndarray] = {}
+    for prefix, each in zip(_prefixes(len(detector.estimators)), detector.estimators, strict=True):
+        arrays |= {f"{prefix}scaler.mean": each.scaler.mean, f"{prefix}scaler.spread": each.scaler.spread}
+        arrays |= {f"{prefix}{i}.{key}": value for i, own in enumerate(each.weights) for key, value in own.items()}
     data = safetensors.numpy.save({key: np.asarray(value, order="C") for key, value in arrays.items()})
     digest = hashlib.sha256(data).hexdigest()
     weights = f"weights-{digest[:12]}.safetensors"
@@ -55,9 +50,12 @@ def save_model(
         "sha256": digest,
         "threshold": decision.threshold,
         "event_rule": asdict(decision.rule),
+        "curve": decision.curve and asdict(decision.curve),
+        "estimators": len(detector.estimators),
+        "coverage": None if segment else asdict(Coverage.of(trained_on, detector.channels)),
         "segment": segment,
         "config": settings,
-        "trained_on": sorted(set(trained_on)),
+        "trained_on": sorted({entry.digest for entry in trained_on}),
     }
     folder.write(weights, data)
     folder.write_json(CARD, card)
@@ -65,23 +63,31 @@ def save_model(
     return [weights, CARD]
 
 
+def _prefixes(estimators: int) -> list[str]:
+    return [""] if estimators == 1 else [f"fold{number}." for number in range(estimators)]
+
+
 def load_detector(card: Card) -> Detector:
     names = card.names
     arrays = safetensors.numpy.load(card.read_weights())
     design = design_of(card.config, card.model, names)
+
+    def below(prefix: str) -> dict[str, np.ndarray]:
+        return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
+
+    def estimator(prefix: str) -> Estimator:
+        weights = tuple(below(f"{prefix}{index}.") for index in range(len(design.members)))
+        scaler = Scaler(arrays[f"{prefix}scaler.mean"], arrays[f"{prefix}scaler.spread"])
+        return Estimator(design, card.channels, scaler, weights)
+
     try:
-        weights = tuple(
-            {key.partition(".")[2]: value for key, value in arrays.items() if key.startswith(f"{index}.")}
-            for index in range(len(design.members))
-        )
-        detector = Detector(design, card.channels, Scaler(arrays["scaler.mean"], arrays["scaler.spread"]), weights)
+        detector = Detector(tuple(map(estimator, _prefixes(card.estimators))))
         # Score one blank window, so that settings which do not fit the weights show now.
         blank = {
             name: np.zeros((1, len(card.channels), len(names[name])), np.float32) for name in design.inputs.columns
         }
         present = np.ones((1, len(card.channels)), bool)
-        x = detector.scaler.scaled(design.inputs.prepare(blank, 0), present)
-        detector.log_odds(x, present, np.zeros((1, design.context), np.int64))
+        detector.log_odds(design.inputs.prepare(blank, 0), present, np.zeros((1, design.context), np.int64))
     except (KeyError, RuntimeError, ValueError, IndexError):
         raise IctalError(f"{card.folder.url} is damaged: the weights do not fit the settings in {CARD}") from None
     return detector

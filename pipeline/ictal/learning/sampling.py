@@ -9,7 +9,7 @@ import numpy as np
 from ictal.config import Config
 from ictal.features import Block
 from ictal.learning.folds import Labels, Part, Split
-from ictal.learning.stream import surrounded
+from ictal.learning.stream import Surrounded, surrounded
 from ictal.models.design import Design
 
 # A patient with few seizures or none still gives background, as if they had this many ictal windows.
@@ -59,18 +59,15 @@ class Choice:
 def choose(labels: Labels, split: Split, config: Config, design: Design, seed: int, capped: bool) -> dict[str, Choice]:
     """Each patient is sampled alone, so that no patient's labels can move what is drawn from another."""
     settings, choices = config.sampling, {}
-    # Beside a cut in time, windows share signal or context with the other side.
-    overlap = math.ceil(config.features.window_s / config.features.hop_s)
-    guard = overlap + design.context - 1 + bool(design.smoothing)
     run = 1 if design.context == 1 else 2 * design.context  # consecutive examples share their context
     for patient, own in labels.items():
         rng = np.random.default_rng([seed, *patient.encode()])
         groups = [split.groups.get(name, np.zeros(len(label), np.int16)) for name, label in own.items()]
         label, group = np.concatenate(list(own.values())), np.concatenate(groups)
-        allowed = np.concatenate([~_near_cut(part, guard if split.contiguous else 0) for part in groups])
+        allowed = np.concatenate([away_from_cuts(part, split, config, design) for part in groups])
         near = np.concatenate([_widened(part, settings.neighbours) for part in own.values()]) & ~label
         ictal = _draw(label & allowed, settings.max_seizure_windows if capped else len(label), run, rng)
-        budget = round(settings.background_ratio * max(len(ictal), LEAST_ICTAL))
+        budget = max(round(settings.background_ratio * max(len(ictal), LEAST_ICTAL)), least_background(config))
         beside = _draw(near & allowed, budget // 2, 1, rng)
         far = _draw(~label & allowed & ~np.isin(np.arange(len(label)), beside), budget - len(beside), run, rng)
         chosen, offset = np.sort(np.concatenate([ictal, beside, far])), 0
@@ -86,11 +83,21 @@ def _widened(mask: np.ndarray, by: int) -> np.ndarray:
     return np.convolve(mask, np.ones(2 * by + 1))[by : by + len(mask)] > 0 if len(mask) else mask
 
 
-def _near_cut(group: np.ndarray, guard: int) -> np.ndarray:
-    near = np.zeros(len(group), bool)
-    for cut in np.flatnonzero(np.diff(group)) + 1 if guard else ():
-        near[max(cut - guard, 0) : cut + guard] = True
-    return near
+def least_background(config: Config) -> int:
+    """The windows that each patient gives, whatever their seizures."""
+    return round(config.sampling.least_background_s / config.features.hop_s)
+
+
+def away_from_cuts(group: np.ndarray, split: Split, config: Config, design: Design) -> np.ndarray:
+    """Beside a cut in time, windows share signal or context with the other side."""
+    overlap = math.ceil(config.features.window_s / config.features.hop_s)
+    guard, away = (
+        overlap + design.context - 1 + bool(design.smoothing) + design.inputs.adjacent,
+        np.ones(len(group), bool),
+    )
+    for cut in np.flatnonzero(np.diff(group)) + 1 if split.contiguous else ():
+        away[max(cut - guard, 0) : cut + guard] = False
+    return away
 
 
 def _draw(mask: np.ndarray, most: int, run: int, rng: np.random.Generator) -> np.ndarray:
@@ -111,14 +118,10 @@ def gather(blocks: Iterable[Block], choice: Choice, design: Design) -> Pool:
         offset += count
         if not len(here):
             continue
-        if design.inputs.reach or design.context > 1:
-            x, rows = around.inputs(design.inputs, design.context)
-            used, rows = np.unique(rows[local], return_inverse=True)
-            x = x[used]
-        else:
-            x = design.inputs.prepare({name: block.columns[name][local] for name in design.inputs.columns}, 0)
-            rows = np.arange(len(x))
-        pools.append(_pool(x, rows.reshape(len(here), -1), block, choice, here))
+        pools.append(_pool(*_inputs(around, local, design), block, choice, here))
+        for copy in around.copies():
+            pool = _pool(*_inputs(copy, local, design), block, choice, here)
+            pools.append(replace(pool, perturbed=np.ones(len(here), bool)))
         ictal = label[local]
         if block.perturbed and ictal.any():
             among_ictal = (np.cumsum(label) - 1)[local[ictal]]
@@ -130,20 +133,31 @@ def gather(blocks: Iterable[Block], choice: Choice, design: Design) -> Pool:
     return joined(pools)
 
 
+def _inputs(around: Surrounded, windows: np.ndarray, design: Design) -> tuple[np.ndarray, np.ndarray]:
+    if design.inputs.reach or design.context > 1:
+        x, rows = around.inputs(design.inputs, design.context)
+        used, rows = np.unique(rows[windows], return_inverse=True)
+        return x[used], rows.reshape(len(windows), -1)
+    x = design.inputs.prepare({name: around.block.columns[name][windows] for name in design.inputs.columns}, 0)
+    return x, np.arange(len(x))[:, None]
+
+
 def _pool(x: np.ndarray, rows: np.ndarray, block: Block, choice: Choice, at: np.ndarray) -> Pool:
     examples = Examples(x, np.tile(block.present, (len(x), 1)), rows, choice.label[choice.windows[at]])
     patient = np.full(len(at), choice.patient)
     return Pool(examples, patient, choice.group[at], choice.neighbour[at], np.zeros(len(at), bool))
 
 
-def joined(pools: Sequence[Pool]) -> Pool:
-    parts = [pool.examples for pool in pools]
+def concatenated(parts: Sequence[Examples]) -> Examples:
     offsets = np.cumsum([0, *(len(part.x) for part in parts[:-1])])
-    examples = Examples(
+    return Examples(
         np.concatenate([part.x for part in parts]),
         np.concatenate([part.present for part in parts]),
         np.concatenate([part.rows + offset for part, offset in zip(parts, offsets, strict=True)]),
         np.concatenate([part.label for part in parts]),
     )
-    fields = ("patient", "group", "neighbour", "perturbed")
+
+
+def joined(pools: Sequence[Pool]) -> Pool:
+    examples, fields = concatenated([pool.examples for pool in pools]), ("patient", "group", "neighbour", "perturbed")
     return Pool(examples, *(np.concatenate([getattr(pool, name) for pool in pools]) for name in fields))

@@ -1,7 +1,7 @@
 """A recording's blocks of features as a model's inputs, one block at a time, so that memory ignores its length."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,16 @@ class Surrounded:
     before: Block | None
     block: Block
     after: Block | None
+
+    def copies(self) -> Iterator["Surrounded"]:
+        """The same stretch in each made-up copy of the recording."""
+
+        def of(block: Block, copy: int) -> Block:
+            return replace(block, columns=block.copies[copy], copies=())
+
+        for copy in range(len(self.block.copies)):
+            before, after = (side and of(side, copy) for side in (self.before, self.after))
+            yield Surrounded(before, of(self.block, copy), after)
 
     def inputs(self, inputs: Inputs, context: int) -> tuple[np.ndarray, np.ndarray]:
         """The prepared windows, and for each of the block's own the rows of its context, oldest first."""

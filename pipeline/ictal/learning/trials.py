@@ -2,19 +2,16 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from ictal.errors import IctalError
-from ictal.learning.decision import decide
-from ictal.learning.folds import Split
+from ictal.learning.calibration import Bench, calibrate
 from ictal.learning.job import Job, Windows
-from ictal.learning.members import NetworkFitter, fit_detector
+from ictal.learning.members import fit_estimator
 from ictal.learning.model_folder import save_model
-from ictal.learning.sampling import Pool
-from ictal.learning.study import Study
 from ictal.models.design import probability
 from ictal.outputs.predictions import write_predictions
 from ictal.scoring import choose_threshold, collapsed
@@ -22,17 +19,6 @@ from ictal.scoring.windows import window_metrics
 from ictal.storage import Store
 
 Result = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Bench:
-    """What a trial has to work with."""
-
-    study: Study
-    split: Split
-    pool: Pool
-    fit_networks: NetworkFitter
-    device: str = "cpu"
 
 
 def judge(bench: Bench, job: Job) -> Result:
@@ -43,8 +29,8 @@ def judge(bench: Bench, job: Job) -> Result:
             f"fold {job.fold.number} has no validation windows of both classes, "
             "which a search or a channel selection needs; it takes more patients with seizures"
         )
-    detector, _ = fit_detector(job, windows, bench.fit_networks, bench.device)
-    log_odds = detector.log_odds(examples.x, examples.present, examples.rows)
+    estimator, _ = fit_estimator(job, windows, bench.fit_networks, bench.device)
+    log_odds = estimator.log_odds(examples.x, examples.present, examples.rows)
     score = probability(log_odds)
     predicted = score >= choose_threshold(examples.label, score, "balanced_accuracy")
     metrics = window_metrics(examples.label, log_odds, predicted)
@@ -67,19 +53,11 @@ def select(bench: Bench, job: Job, ranking: Sequence[int]) -> Result:
 
 
 def test(bench: Bench, job: Job, store: Store, key: str, repeat: int, keep_model: bool) -> Result:
-    """Fit, settle the thresholds on the validation side, and only then score the test side."""
+    """Fit, settle the thresholds within the training side, and only then score the test side, if there is one."""
     study, began = bench.study, time.perf_counter()
-    windows = Windows(job, bench.pool)
-    detector, fits = fit_detector(job, windows, bench.fit_networks, bench.device)
-    counts, fitted = windows.counts, time.perf_counter()
-    del windows
-    validation = [track for _, track in study.tracks(detector, bench.split, job.fold.validation)]
-    decision = decide(validation, job.config, bench.split)
-    refit_s = 0.0
-    if job.config.train.refit and job.fold.validation and job.fold.test:
-        refit, refit_s = job.on_all([fit.epochs for fit in fits]), -time.perf_counter()
-        detector, _ = fit_detector(refit, Windows(refit, bench.pool), bench.fit_networks, bench.device)
-        refit_s += time.perf_counter()
+    # A model that is kept with nothing to test is a final one, which learns from everyone.
+    calibrated = calibrate(bench, job, refit=job.config.train.refit if job.fold.test else keep_model)
+    detector, decision, fits = calibrated.detector, calibrated.decision, calibrated.first.members
     tracks, failure = list(study.tracks(detector, bench.split, job.fold.test)), None
     if tracks:
         write_predictions(store, f"{key}.parquet", tracks, decision.threshold, job.model, job.fold.number, repeat)
@@ -87,15 +65,17 @@ def test(bench: Bench, job: Job, store: Store, key: str, repeat: int, keep_model
         failure = collapsed(label, np.concatenate([track.score for _, track in tracks]) >= decision.threshold)
     if keep_model:
         seen = {name for name, _ in job.fold.train | job.fold.validation}
-        digests = [entry.digest for entry in study.entries if entry.patient in seen]
-        save_model(store.child(key), detector, decision, job.config, job.model, study.segment, digests)
+        entries = [entry for entry in study.entries if entry.patient in seen]
+        save_model(store.child(key), detector, decision, job.config, job.model, study.segment, entries)
     return {
         "threshold": decision.threshold,
         "event_rule": asdict(decision.rule),
+        "curve": asdict(decision.curve) if decision.curve and not job.fold.test else None,
+        "calibration_folds": [fold.to_json()["test"] for fold in calibrated.folds],
         "collapsed": failure,
-        "class_counts": counts,
+        "class_counts": calibrated.first.class_counts,
         "epochs": [fit.epochs for fit in fits],
         "history": next((fit.history for fit in fits if fit.history), ()),
-        "fit_s": fitted - began + refit_s,
-        "score_s": time.perf_counter() - fitted - refit_s,
+        "fit_s": calibrated.fit_s,
+        "score_s": time.perf_counter() - began - calibrated.fit_s,
     }

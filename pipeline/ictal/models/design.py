@@ -27,6 +27,7 @@ class Inputs:
     columns: tuple[str, ...]
     prepare: Callable[[Columns, int], np.ndarray]
     reach: int = 0  # how many windows away, on either side, `prepare` looks
+    adjacent: int = 0  # how many of those it shows one by one, and not just as part of a background
     unscaled: int = 0  # how many of the last values the scaler must leave alone
 
 

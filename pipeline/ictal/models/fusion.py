@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ictal.config import Config
-from ictal.config.models import Fusion
+from ictal.config.models import Fusion, Rhythm
 from ictal.corpus.scalp import adjacency
 from ictal.models.baseline import all_bands, views
 from ictal.models.design import Design, Names, Network, Weights, dense
@@ -23,11 +23,11 @@ TREES_SHARE = 1 / 3
 
 
 def _build(
-    settings: Fusion, view: tuple[slice, slice], channels: tuple[str, ...], values: int
+    settings: Fusion | Rhythm, view: tuple[slice, slice], jitter: float, channels: tuple[str, ...], values: int
 ) -> tuple[nn.Module, nn.Module]:
     from ictal.models.fusion_layers import build
 
-    return build(settings, view, channels)
+    return build(settings, view, jitter, channels)
 
 
 def _in_numpy(view: tuple[slice, slice], channels: tuple[str, ...], weights: Weights) -> Callable[..., np.ndarray]:
@@ -47,15 +47,17 @@ def _in_numpy(view: tuple[slice, slice], channels: tuple[str, ...], weights: Wei
     return log_odds
 
 
+def graph_network(settings: Fusion | Rhythm, view: tuple[slice, slice], jitter: float = 0) -> Network:
+    """`view` is where its values lie in the input. `jitter` shifts them at random in training."""
+    return Network(partial(_build, settings, view, jitter), in_numpy=partial(_in_numpy, view))
+
+
 def design(config: Config, name: str, names: Names) -> Design:
     settings = config.model
     assert isinstance(settings, Fusion)
     # The networks take the baselines in turn: members that err differently gain the most from averaging.
     own = views(config)
-    networks = [
-        Network(partial(_build, settings, view), in_numpy=partial(_in_numpy, view))
-        for view in islice(cycle(own), settings.networks)
-    ]
+    networks = [graph_network(settings, view) for view in islice(cycle(own), settings.networks)]
     if not settings.trees:
         return Design(all_bands(config), tuple(networks), settings.smoothing)
     shares = (*[(1 - TREES_SHARE) / len(networks)] * len(networks), TREES_SHARE)

@@ -3,16 +3,18 @@
 import torch
 from torch import nn
 
-from ictal.config.models import Fusion
+from ictal.config.models import Fusion, Rhythm
 from ictal.corpus.scalp import adjacency
 
 
 class Encoder(nn.Module):
     graph: torch.Tensor
 
-    def __init__(self, settings: Fusion, view: tuple[slice, slice], channels: tuple[str, ...]) -> None:
+    def __init__(
+        self, settings: Fusion | Rhythm, view: tuple[slice, slice], jitter: float, channels: tuple[str, ...]
+    ) -> None:
         super().__init__()
-        width, self.view = settings.hidden, view
+        width, self.view, self.jitter = settings.hidden, view, jitter
         self.register_buffer("graph", torch.from_numpy(adjacency(channels)), persistent=False)
         self.node = nn.Linear(view[0].stop + view[1].stop - view[1].start, width)
         self.mix = nn.Linear(2 * width, width)
@@ -20,6 +22,8 @@ class Encoder(nn.Module):
 
     def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
         x = torch.cat([x[..., part] for part in self.view], -1)
+        if self.jitter and self.training:
+            x += self.jitter * torch.randn_like(x[:, :1])
         weight = present.to(x.dtype)[:, :, None]
         own = self.node(x.clamp_(-5, 5)).relu() * weight
         neighbours = self.graph @ own / (self.graph @ weight).clamp(min=1)
@@ -28,5 +32,7 @@ class Encoder(nn.Module):
         return self.dropout(torch.cat([nodes.sum(1) / weight.sum(1).clamp(min=1), nodes.amax(1)], -1))
 
 
-def build(settings: Fusion, view: tuple[slice, slice], channels: tuple[str, ...]) -> tuple[nn.Module, nn.Module]:
-    return Encoder(settings, view, channels), nn.Linear(2 * settings.hidden, 2)
+def build(
+    settings: Fusion | Rhythm, view: tuple[slice, slice], jitter: float, channels: tuple[str, ...]
+) -> tuple[nn.Module, nn.Module]:
+    return Encoder(settings, view, jitter, channels), nn.Linear(2 * settings.hidden, 2)

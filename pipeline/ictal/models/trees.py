@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ictal.config import Config
-from ictal.config.models import AllBands
+from ictal.config.models import AllBands, Rhythm
 from ictal.models.baseline import all_bands, views
 from ictal.models.boosting import fit_trees, tree_scorer
 from ictal.models.design import Classifier, Design, Names, Weights
@@ -25,7 +25,7 @@ def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.concatenate(parts, axis=1), posinf=np.nan)
 
 
-def boosted(settings: AllBands, view: tuple[slice, slice]) -> Classifier:
+def boosted(settings: AllBands | Rhythm, view: tuple[slice, slice]) -> Classifier:
     def seen(x: np.ndarray, present: np.ndarray) -> np.ndarray:
         batches = (slice(start, start + BATCH) for start in range(0, len(x), BATCH))
         return np.concatenate([pooled(np.dstack([x[at, :, part] for part in view]), present[at]) for at in batches])

@@ -15,6 +15,7 @@ import numpy as np
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
 from ictal.corpus.patients import is_named
+from ictal.corpus.profile import profile
 from ictal.features import window_labels, window_times
 from ictal.storage import Store, fingerprint
 
@@ -42,11 +43,15 @@ class Entry:
     started: str | None = None
     digest: str = ""  # of the signal: recognises a recording under another name
     node: str = ""  # the Ray node that read it
+    amplitude_uv: float | None = None
+    bandwidth_hz: float | None = None
+    corpus: str = ""  # its name in `source.corpora`
 
     @classmethod
     def of(cls, recording: Recording, config: Config, source: str, made_with: str) -> Entry:
         listed = recording.fingerprint(config.source)
-        return cls(recording.id, recording.patient, source, recording.stamp, listed, made_with, recording.case)
+        known = (recording.id, recording.patient, source, recording.stamp, listed, made_with, recording.case)
+        return cls(*known, corpus=recording.corpus)
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Entry:
@@ -80,7 +85,10 @@ class Entry:
 
 def describe(signal: Signal) -> dict[str, Any]:
     """The fields of an entry that come from the open file."""
+    amplitude_uv, bandwidth_hz = profile(signal)
     return {
+        "amplitude_uv": amplitude_uv,
+        "bandwidth_hz": bandwidth_hz,
         "warnings": list(signal.warnings),
         "duration_s": float(signal.duration_s),
         "seizures": None if signal.seizures is None else [[float(a), float(b)] for a, b in signal.seizures],

@@ -1,12 +1,14 @@
 """A recording's features in Parquet: a row a window, and a row group a block."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ictal.config import Config
+from ictal.config.features import RhythmFeatures
 from ictal.errors import IctalError
 from ictal.features import Block, value_names, window_labels
 from ictal.models.design import Names
@@ -30,6 +32,7 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
     fields = [*WINDOW_FIELDS, pa.field("present", pa.list_(pa.bool_(), len(channels)))]
     fields += [pa.field(name, pa.list_(_VALUE, len(channels) * len(values)), False) for name, values in names.items()]
     copied = list(names) if getattr(config.features, "perturbed_copies", 0) else []
+    whole = isinstance(config.features, RhythmFeatures)  # it copies every labelled window, not just the ictal ones
     fields += [pa.field(name + PERTURBED, pa.list_(_VALUE), False) for name in copied]
     schema = schema_with(
         fields,
@@ -38,6 +41,7 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
         columns=list(names),
         bands=config.band_limits,
         settings=config.features.model_dump(mode="json"),
+        whole_copies=whole,
         fingerprint=entry.fingerprint,
         entry=entry.to_json(),
     )
@@ -54,8 +58,13 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
                 flat = pa.array(block.columns[name].ravel())
                 arrays.append(pa.FixedSizeListArray.from_arrays(flat, type=schema.field(name).type))
             for name in copied:
-                copies = block.perturbed[name]
-                sizes = (np.zeros(count, bool) if label is None else label) * int(np.prod(copies.shape[1:]))
+                if whole:
+                    each = [own[name] for own in block.copies]
+                    copies = np.stack(each, axis=1) if each else np.zeros((count, 0), np.float32)
+                    sizes = np.full(count, copies[0].size)
+                else:
+                    copies = block.perturbed[name]
+                    sizes = (np.zeros(count, bool) if label is None else label) * int(np.prod(copies.shape[1:]))
                 offsets = pa.array(np.append(0, np.cumsum(sizes)), pa.int32())
                 arrays.append(pa.ListArray.from_arrays(offsets, pa.array(copies.ravel()), pa.list_(_VALUE)))
             writer.write_table(pa.Table.from_arrays(arrays, schema=schema), row_group_size=count)
@@ -81,7 +90,12 @@ def read_features(folder: Store, entry: Entry, columns: Sequence[str], perturbed
                 shape = (metadata["settings"]["perturbed_copies"], *values[name].shape[1:])
                 copies[name] = _flat(table[name + PERTURBED]).reshape(-1, *shape)
             present = np.array(table["present"][0].as_py())
-            yield Block(span, first, start_s, table["end_s"].to_numpy(), present, values, copies)
+            block = Block(span, first, start_s, table["end_s"].to_numpy(), present, values)
+            if copies and metadata.get("whole_copies"):
+                each = zip(*(own.swapaxes(0, 1) for own in copies.values()), strict=True)
+                yield replace(block, copies=tuple(dict(zip(copies, own, strict=True)) for own in each))
+            else:
+                yield replace(block, perturbed=copies)
             first += count
 
 

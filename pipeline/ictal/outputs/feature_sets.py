@@ -37,7 +37,11 @@ class FeatureSet:
 
 def reading_settings(config: Config) -> dict[str, Any]:
     """The settings that bear on labels and on which recordings are usable."""
-    return config.source.model_dump(mode="json", exclude={"patients", "endpoint_url", "profile"})
+    access = {"endpoint_url": True, "profile": True}
+    # Without corpora, the settings are those of format 1, whose folders of features are named after them.
+    corpora = {"__all__": access} if config.source.corpora else True
+    left_out: dict[str, Any] = {"patients": True, "corpora": corpora, **access}
+    return config.source.model_dump(mode="json", exclude=left_out)
 
 
 def feature_settings(config: Config) -> dict[str, Any]:

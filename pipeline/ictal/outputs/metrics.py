@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ictal.corpus.patients import corpus_of
 from ictal.outputs.predictions import Scored
 from ictal.scoring import Event, EventRule, compare, enough_background, events_of, flagged, patient_metrics, summarise
 from ictal.scoring.patients import METRICS, Metrics
@@ -50,8 +51,17 @@ def _metrics(recordings: Sequence[Marked]) -> Metrics:
     )
 
 
-def summary(repeats: Sequence[dict[str, Metrics]]) -> dict[str, Any]:
-    """One model's block of `metrics.json`. With repeats, a patient's figure is their mean over them."""
+def summary(repeats: Sequence[dict[str, Metrics]], by_corpus: bool = False) -> dict[str, Any]:
+    """One model's block of `metrics.json`."""
+    block, corpora = _over_repeats(repeats), dict[str, dict[str, Metrics]]()
+    for name, own in block["patients"].items() if by_corpus else ():
+        corpora.setdefault(corpus_of(name), {})[name] = own
+    rows = {name: summarise(own) | {"patients": sorted(own)} for name, own in corpora.items()}
+    return block | {"corpora": rows} if rows else block
+
+
+def _over_repeats(repeats: Sequence[dict[str, Metrics]]) -> dict[str, Any]:
+    """A patient's figure is their mean over them."""
     if len(repeats) == 1:
         return summarise(repeats[0])
     patients = {}

@@ -1,19 +1,49 @@
 """`model.json`: all about a stored model but its weights. Reading it needs no torch."""
 
 import hashlib
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from ictal.config import Config
 from ictal.errors import IctalError
 from ictal.features import value_names
 from ictal.models.design import Names
-from ictal.scoring import EventRule
+from ictal.outputs.catalog import Entry
+from ictal.pretrained import DEFAULT, shipped_folder, shipped_name
+from ictal.scoring import EventRule, OperatingCurve
 from ictal.storage import Store, fingerprint
 
-FORMAT = 1
+FORMAT = 2  # format 1 had one estimator, and neither a curve nor a coverage
 CARD = "model.json"
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What the training recordings were like. A range leaves out the odd fiftieth at each end."""
+
+    amplitude_uv: tuple[float, float] | None
+    bandwidth_hz: tuple[float, float] | None
+    always_present: tuple[str, ...]
+    never_present: tuple[str, ...]
+
+    @classmethod
+    def of(cls, entries: Sequence[Entry], channels: Sequence[str]) -> "Coverage":
+        def usual(values: Sequence[float | None]) -> tuple[float, float] | None:
+            if not (known := [value for value in values if value]):
+                return None
+            return round(float(np.percentile(known, 2)), 2), round(float(np.percentile(known, 98)), 2)
+
+        absent = {name: sum(name in entry.missing_channels for entry in entries) for name in channels}
+        return cls(
+            usual([entry.amplitude_uv for entry in entries]),
+            usual([entry.bandwidth_hz for entry in entries]),
+            tuple(name for name, count in absent.items() if not count),
+            tuple(name for name, count in absent.items() if count and count == len(entries)),
+        )
 
 
 @dataclass(frozen=True)
@@ -28,6 +58,11 @@ class Card:
     weights: str
     sha256: str
     fingerprint: str
+    format: int
+    estimators: int
+    curve: OperatingCurve | None
+    coverage: Coverage | None
+    shipped: str | None  # its fixed name, if it came with ictal
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
@@ -40,9 +75,15 @@ class Card:
     def names(self) -> Names:
         return value_names(self.config, self.segment[1] if self.segment else None)
 
+    @property
+    def location(self) -> str:
+        return self.shipped or self.folder.url
+
     def read_weights(self) -> bytes:
+        # Each node of a cluster has its own copy of a shipped model, wherever ictal is installed there.
+        folder = shipped_folder(self.shipped) if self.shipped else self.folder
         try:
-            data = self.folder.read(self.weights)
+            data = folder.read(self.weights)
         except FileNotFoundError:
             raise IctalError(f"{self.folder.url} is damaged: {self.weights} is missing") from None
         if hashlib.sha256(data).hexdigest() != self.sha256:
@@ -50,10 +91,19 @@ class Card:
         return data
 
 
-def read_card(folder: Store) -> Card:
+def find_card(model: str | os.PathLike[str]) -> Card:
+    """MODEL is a folder, or the name of a shipped model."""
+    name = shipped_name(model)
+    return read_card(shipped_folder(name), name) if name else read_card(Store.at(model).readable())
+
+
+def read_card(folder: Store, shipped: str | None = None) -> Card:
     values = None if folder.stat() else folder.read_json(CARD, FORMAT)
     if values is None:
-        raise IctalError(f"{folder.url} is not a model folder: it has no {CARD}. Models are in OUT/runs/NAME/models/")
+        raise IctalError(
+            f"{folder.url} is not a model folder: it has no {CARD}. Yours are in OUT/runs/NAME/models/, and ictal "
+            f"comes with `default`, also called `{DEFAULT}`; a folder of such a name goes first"
+        )
     try:
         card = Card(
             folder,
@@ -66,10 +116,17 @@ def read_card(folder: Store) -> Card:
             str(values["weights"]),
             values["sha256"],
             fingerprint(values),
+            values["format"],
+            max(int(values.get("estimators", 1)), 1),
+            TypeAdapter(OperatingCurve | None).validate_python(values.get("curve")),
+            TypeAdapter(Coverage | None).validate_python(values.get("coverage")),
+            shipped,
         )
     except (KeyError, TypeError, ValueError, IndexError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else " ".join(str(error).split("\n")[:3])
         raise IctalError(f"{folder.path(CARD)} is damaged: {cause}") from None
+    if card.curve and not (card.curve.hours > 0 and any(not point.false_alarms for point in card.curve.points)):
+        raise IctalError(f"{folder.path(CARD)} is damaged: its curve has no hours, or no point without a false alarm")
     if card.model not in card.config.model_names:
         raise IctalError(f"{folder.path(CARD)} is damaged: its settings describe no model named {card.model!r}")
     return card

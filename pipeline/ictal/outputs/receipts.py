@@ -17,10 +17,18 @@ LIBRARIES = ("ictal", "ray", "torch", "torch-geometric", "numpy", "numba", "scik
 # No result depends on these. The settings under `source` count through the recordings' own fingerprints.
 _NEVER = ("format", "name", "source.", "train.gpu_share", "train.checkpoint_s")
 _EVALUATION_ONLY = ("train.refit", "protocol", "folds", "repeats")
+# Settings that came after format 1. Unset, they do as it did, so they must not put its results out of date.
+_LATER = {
+    "calibration_folds": None,
+    "sampling.least_background_s": 0,
+    "sampling.hard_negatives": 0,
+    "events.smooth_windows": None,
+    "events.min_duration_s": None,
+}
 _IGNORED = {
     EVALUATION: _NEVER,
     TRAINING: (*_NEVER, *_EVALUATION_ONLY),
-    SELECTION: (*_NEVER, *_EVALUATION_ONLY, "selection.in_folds", "events.", "threshold"),
+    SELECTION: (*_NEVER, *_EVALUATION_ONLY, "selection.in_folds", "events.", "threshold", "calibration_folds"),
 }
 
 
@@ -40,7 +48,8 @@ class Origin:
 def origin_of(receipt: str, config: Config, entries: Iterable[Entry]) -> Origin:
     values = flatten(config.model_dump(mode="json"))
     ignored = _IGNORED[receipt] + (() if receipt == SELECTION or config.selection.in_folds else ("selection.max",))
-    settings = {key: value for key, value in values.items() if not key.startswith(ignored)}
+    unset = list(_LATER.items())
+    settings = {key: own for key, own in values.items() if not key.startswith(ignored) and (key, own) not in unset}
     return Origin(receipt, settings, {entry.recording: entry.fingerprint for entry in entries if entry.labelled})
 
 
@@ -89,9 +98,12 @@ def why_stale(run: Store, origin: Origin) -> str | None:
         return f"output missing: {some(missing)}" if missing else None
     if receipt["fingerprint"] is None:
         return "it was stopped while writing its results"
-    settings, before, now = flatten(receipt["config"]), receipt["made_from"], origin.recordings
+    settings, before, now = _LATER | flatten(receipt["config"]), receipt["made_from"], origin.recordings
+    compared = {
+        key: own for key, own in _LATER.items() if not key.startswith(_IGNORED[origin.receipt])
+    } | origin.settings
     changes = {
-        "settings changed": [key for key, value in origin.settings.items() if settings.get(key) != value],
+        "settings changed": [key for key, value in compared.items() if settings.get(key) != value],
         "labelled recordings added": [name for name in now if name not in before],
         "recordings removed": [name for name in before if name not in now],
         "recordings, labels or features changed": [name for name in now if before.get(name, now[name]) != now[name]],

@@ -1,7 +1,6 @@
 """Short pieces of the recordings in SOURCE, read by byte range."""
 
 import threading
-from collections.abc import Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
@@ -15,6 +14,7 @@ from ictal.outputs.catalog import Entry
 from ictal.storage import Store
 
 PATIENCE_S = 15.0
+Computed = dict[tuple[str, int, int, int], list[Block]]  # one page's features, by recording, span and range
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,13 @@ def reach(source: Store) -> Store:
 
 def reopen(folder: Store, entry: Entry, config: Config) -> Signal:
     """The very file that was scored."""
-    file = folder.stat(entry.recording)
+    key = entry.recording.removeprefix(f"{entry.corpus}/")
+    file = folder.stat(key)
     if file is None:
-        raise IctalError(f"{folder.path(entry.recording)} is out of reach")
+        raise IctalError(f"{folder.path(key)} is out of reach")
     if file.stamp != entry.stamp:
-        raise IctalError(f"{folder.path(entry.recording)} has changed since it was scored")
-    recording = Recording(entry.recording, folder, entry.recording, file.size, file.stamp, entry.patient)
+        raise IctalError(f"{folder.path(key)} has changed since it was scored")
+    recording = Recording(entry.recording, folder, key, file.size, file.stamp, entry.patient, corpus=entry.corpus)
     return open_signal(recording, config.channels, config.source)
 
 
@@ -89,12 +90,16 @@ def excerpt(signal: Signal, middle_s: float, length_s: float) -> Excerpt:
     return Excerpt(channels, span.start_s + start / RATE, signal.read(index, start, stop)[signal.present])
 
 
-def blocks_around(signal: Signal, config: Config, middle_s: float, margin_s: float) -> Iterator[Block]:
-    """The features of the windows within `margin_s`, cut and numbered as in the whole recording."""
+def blocks_around(signal: Signal, config: Config, middle_s: float, margin_s: float, known: Computed) -> list[Block]:
+    """The features of at least the windows within `margin_s`, cut and numbered as in the whole recording."""
     index, span = _span_at(signal, middle_s)
     hop = round(config.features.hop_s * RATE)
     first = max(int((middle_s - margin_s - span.start_s) * RATE // hop), 0)
     stop = min(int((middle_s + margin_s - span.start_s) * RATE), span.samples)
-    own = Span(span.start_s + first * hop / RATE, max(stop - first * hop, 0))
-    part = replace(_Part(**vars(signal), span=index, offset=first * hop), spans=(own,))
-    return (replace(block, first=block.first + first) for block in blocks(part, config, perturb=False))
+    if stop - first * hop > span.samples / 2:  # then all of it, which serves the recording's other examples too
+        first, stop = 0, span.samples
+    if (key := (signal.recording.id, index, first, stop)) not in known:
+        own = Span(span.start_s + first * hop / RATE, max(stop - first * hop, 0))
+        part = replace(_Part(**vars(signal), span=index, offset=first * hop), spans=(own,))
+        known[key] = [replace(block, first=block.first + first) for block in blocks(part, config, perturb=False)]
+    return known[key]

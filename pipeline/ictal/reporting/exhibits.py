@@ -8,14 +8,14 @@ from markupsafe import Markup
 
 from ictal.config import Config
 from ictal.config.features import BandFeatures
-from ictal.corpus import Signal
+from ictal.corpus import Signal, corpus_store
 from ictal.errors import IctalError
 from ictal.learning.detector import with_channels
 from ictal.learning.model_folder import load_detector
 from ictal.outputs.model_card import Card
 from ictal.reporting import traces
 from ictal.reporting.examples import CONTEXT_S, TRACES_S, Example
-from ictal.reporting.excerpts import Excerpt, blocks_around, centred, excerpt, reach, reopen
+from ictal.reporting.excerpts import Computed, Excerpt, blocks_around, centred, excerpt, reach, reopen
 from ictal.reporting.heads import head_map
 from ictal.reporting.plot import Pen, Plot
 from ictal.storage import Store
@@ -41,11 +41,19 @@ def exhibits(
     examples: Sequence[Example], source: Store, config: Config, card_of: Callable[[int], Card], pen: Pen
 ) -> list[Exhibit]:
     """`card_of` gives the model of a fold."""
-    try:
-        folder = reach(source) if examples else source
-    except IctalError as error:
-        return [_without_signal(example, pen, error) for example in examples]
-    return [_exhibit(example, folder, config, card_of, pen) for example in examples]
+    folders: dict[str, Store | IctalError] = {}
+    for corpus in {example.entry.corpus for example in examples}:
+        try:
+            folders[corpus] = reach(corpus_store(source, config.source, corpus))
+        except IctalError as error:
+            folders[corpus] = error
+    known = Computed()
+    return [
+        _exhibit(example, folder, config, card_of, pen, known)
+        if isinstance(folder := folders[example.entry.corpus], Store)
+        else _without_signal(example, pen, folder)
+        for example in examples
+    ]
 
 
 def _without_signal(example: Example, pen: Pen, error: IctalError) -> Exhibit:
@@ -53,7 +61,9 @@ def _without_signal(example: Example, pen: Pen, error: IctalError) -> Exhibit:
     return Exhibit(example, traces.scores(example, limits, pen), problem=f"The traces are left out: {error}.")
 
 
-def _exhibit(example: Example, folder: Store, config: Config, card_of: Callable[[int], Card], pen: Pen) -> Exhibit:
+def _exhibit(
+    example: Example, folder: Store, config: Config, card_of: Callable[[int], Card], pen: Pen, known: Computed
+) -> Exhibit:
     try:
         signal = reopen(folder, example.entry, config)
         piece = excerpt(signal, example.peak_s, CONTEXT_S)
@@ -71,20 +81,20 @@ def _exhibit(example: Example, folder: Store, config: Config, card_of: Callable[
     )
     try:
         start_s, end_s = max(limits[0], example.start_s), min(limits[1], example.end_s)
-        effects = channel_effects(card_of(example.fold), signal, start_s, end_s)
+        effects = channel_effects(card_of(example.fold), signal, start_s, end_s, known)
     except IctalError as error:
         return replace(shown, problem=f"The head map is left out: {error}.")
     ranked = sorted(effects.items(), key=lambda item: -item[1])
     return replace(shown, effects=ranked, head=head_map("Which channels drove the score", effects) if ranked else None)
 
 
-def channel_effects(card: Card, signal: Signal, start_s: float, end_s: float) -> dict[str, float]:
+def channel_effects(card: Card, signal: Signal, start_s: float, end_s: float, known: Computed) -> dict[str, float]:
     """How far the log odds fall without each channel. It computes only the features that those windows depend on."""
     detector, config = load_detector(card), card.config
     design, windows = detector.design, config.features
     if isinstance(windows, BandFeatures):
         config = config.model_copy(update={"bands": design.inputs.columns})
     margin_s = (end_s - start_s) / 2 + windows.window_s + (design.inputs.reach + design.context) * windows.hop_s
-    features = blocks_around(signal, config, (start_s + end_s) / 2, margin_s + SETTLING_S)
+    features = blocks_around(signal, config, (start_s + end_s) / 2, margin_s + SETTLING_S, known)
     falls = detector.channel_effects(with_channels(features, signal.channels, card.channels), start_s, end_s)
     return {channel: float(fall) for channel, fall in zip(card.channels, falls, strict=True) if np.isfinite(fall)}

@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 
 from ictal.config import Config
-from ictal.config.models import Fusion, Gcn, Pyramid
+from ictal.config.models import Fusion, Gcn, Pyramid, Rhythm
 from ictal.corpus.scalp import ELECTRODES, adjacency, positions
 
 SCALE = np.array([100, -100])  # SVG's y points down
@@ -42,7 +42,7 @@ def graph(config: Config) -> Markup | None:
     match config.model:
         case Gcn(across_chains=across_chains):
             return _graph(config.channels, adjacency(config.channels, across_chains))
-        case Fusion():
+        case Fusion() | Rhythm():
             return _graph(config.channels, adjacency(config.channels))
         case Pyramid(neighbours=neighbours):
             from ictal.models.pyramid import distance_graph

@@ -8,12 +8,14 @@ from typing import Any
 from ictal.config import Config, Source
 from ictal.config.loading import to_yaml
 from ictal.errors import IctalError
+from ictal.learning.cautions import cautions
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients
-from ictal.outputs.detections import read_catalog, read_detections
+from ictal.outputs.detections import BUDGET, read_catalog, read_detections, rule_of
 from ictal.outputs.feature_sets import read_listing
 from ictal.outputs.model_card import Card, read_card
-from ictal.reporting import choices, comparison, curves, figures, heads, traces
+from ictal.pretrained import shipped_folder, shipped_names
+from ictal.reporting import choices, comparison, curves, figures, heads, terminal, traces
 from ictal.reporting.colours import model_pens
 from ictal.reporting.examples import choose
 from ictal.reporting.exhibits import Exhibit, exhibits
@@ -59,7 +61,10 @@ def run_page(out: Store, name: str) -> str:
 def detection_page(out: Store) -> str:
     catalog = read_catalog(out)
     card = _card(out, catalog)
-    recordings = read_detections(out, catalog, card.rule)
+    budget = catalog.settings.get(BUDGET)
+    rule = rule_of(card, budget)
+    recordings = read_detections(out, catalog, rule)
+    point = card.curve and card.curve.described(rule.threshold)
     reading = Source.model_validate(catalog.settings["reading"])
     source = Store.at(catalog.settings["source"], reading.endpoint_url, reading.profile)
     config, pens = card.config.model_copy(update={"source": reading}), model_pens(card.config)
@@ -69,7 +74,7 @@ def detection_page(out: Store) -> str:
     examples = choose(continuous, outcomes, 1 if document and len(recordings) == 1 else 2)
     alarms = None
     if document and continuous:
-        curve = curves.alarm_curve(recordings, [card.rule])
+        curve = curves.alarm_curve(recordings, [rule])
         alarms = figures.alarms({card.model: curve}, document["models"], pens)
     found = [(scored.entry.recording, event) for scored, events in recordings for event in events]
     strongest = sorted(found, key=lambda each: -each[1].confidence)[:MOST_EVENTS_LISTED]
@@ -78,6 +83,9 @@ def detection_page(out: Store) -> str:
     return render(
         "detection.html",
         card=card,
+        rule=rule,
+        cautions=cautions(card, recordings, budget),
+        operating_point=point and terminal.operating_point(point),
         source=source.url,
         metrics=document,
         pens=pens,
@@ -97,7 +105,7 @@ def detection_page(out: Store) -> str:
 def _card(out: Store, catalog: Catalog) -> Card:
     url, again = catalog.settings["model"], "run `ictal detect` again"
     try:
-        card = read_card(Store.at(url).readable())
+        card = read_card(shipped_folder(url), url) if url in shipped_names() else read_card(Store.at(url).readable())
     except IctalError as error:
         raise IctalError(f"the model that made the detections in {out.url} cannot be read ({error}); {again}") from None
     if card.fingerprint != catalog.settings["fingerprint"]:

@@ -94,4 +94,4 @@ class Run:
         same = (card.config.model, card.config.features) == (self.config.model, self.config.features)
         if stored != folders[0] and not same:
             return None
-        return sum(x.size for key, x in arrays.items() if x.dtype.kind == "f" and not key.startswith("scaler."))
+        return sum(x.size for key, x in arrays.items() if x.dtype.kind == "f" and "scaler." not in key)

@@ -47,7 +47,23 @@ def metrics(document: dict[str, Any]) -> str:
     title = document["protocol"] + (" (LEAKY)" if document["leaky"] else "")
     title += f": means over {len(first['patients'])} patient(s) [95% interval]" if timeline else ""
     title += f", ± the spread of {len(first['repeats'])} repeats" if "repeats" in first else ""
-    return "\n".join([title, table(header, rows), *document["notes"], *flags])
+    return "\n".join([title, table(header, rows), *_corpora(models), *document["notes"], *flags])
+
+
+def _corpora(models: dict[str, Any]) -> list[str]:
+    """A row for each corpus, and the false alarms in recordings without a seizure."""
+    rows = []
+    for name, model in models.items():
+        for corpus, own in [*model.get("corpora", {}).items(), *[("all", model)] * bool(model.get("seizure_free"))]:
+            total, alarms = own["total"], "-"
+            if free := own["seizure_free"]:
+                low, high = free["interval"]
+                alarms = f"{free['false_alarms_per_day']:.1f} [{low:.1f}, {high:.1f}]"
+                alarms += f" ({free['false_alarms']:.4g} in {free['hours']:.1f} h)"
+            found = f"{total['seizures_found']:.4g}/{total['seizures']:.4g}" if total["seizures"] else "-"
+            rows.append((name, corpus, len(own["patients"]), _number(own["mean"]["auroc"]), found, alarms))
+    header = ("model", "corpus", "patients", "AUROC", "found", "false alarms/day in seizure-free recordings")
+    return ["", table(header, rows, (0, 1, 5))] if rows else []
 
 
 def models(folders: dict[str, str]) -> str:
@@ -74,9 +90,19 @@ def detections(result: dict[str, Any]) -> str:
     lines = [f"{len(rows)} event(s) in {len(result['events'])} recording(s), by the model {result['model']}"]
     if 0 < len(rows) <= MOST_EVENTS:
         lines.append(table(("recording", "start_s", "end_s", "confidence"), rows))
+    if point := result["operating_point"]:
+        lines.append(operating_point(point))
     if result["metrics"]:
         lines.append(metrics(result["metrics"]))
     return "\n".join([*lines, f"events and report.html: {result['out']}"])
+
+
+def operating_point(point: dict[str, Any]) -> str:
+    return (
+        f"At this threshold the model found {point['seizures_found']} of {point['seizures']} seizures, with "
+        f"{point['false_alarms']} false alarm(s) in {point['hours']:.1f} h of background ({point['scores']} scores of "
+        f"{point['patients']} people): about {point['false_alarms_per_day']:.0f} a day, on EEG like theirs."
+    ) + " So few hours say little of a night on a ward." * (point["hours"] < 24)
 
 
 def selection(result: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """From window scores to events, and the metrics of both."""
 
+from ictal.scoring.curve import OperatingCurve, operating_curve, within_budget
 from ictal.scoring.files import events_edf, events_key, events_tsv
 from ictal.scoring.patients import compare, patient_metrics, summarise
 from ictal.scoring.rules import choose_rule, enough_background, tradeoff
@@ -12,6 +13,7 @@ __all__ = [
     "EventRule",
     "Interval",
     "Match",
+    "OperatingCurve",
     "Track",
     "choose_rule",
     "choose_threshold",
@@ -25,8 +27,10 @@ __all__ = [
     "flagged",
     "match",
     "on_second_grid",
+    "operating_curve",
     "patient_metrics",
     "smooth",
     "summarise",
     "tradeoff",
+    "within_budget",
 ]

@@ -82,6 +82,10 @@ class Counter:
         first, stop = self._end.searchsorted(self._targets[0], "right"), self._start.searchsorted(self._targets[1])
         return np.array([score[a:b].max() for a, b in zip(first, stop, strict=True) if a < b])
 
+    def background(self, score: np.ndarray) -> np.ndarray:
+        """The scores of the windows outside every seizure's tolerance."""
+        return score[~_touched((self._start, self._end), self._targets)]
+
     def sweep(self, score: np.ndarray, rising: np.ndarray, durations_s: Sequence[float]) -> Iterator[list[Counts]]:
         """For each of the rising thresholds, the counts at each least duration."""
         above = np.arange(len(score))

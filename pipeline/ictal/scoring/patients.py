@@ -12,7 +12,10 @@ from ictal.scoring.windows import ratio, window_metrics
 WINDOW_METRICS = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "precision", "f1", "auroc", "auprc")
 EVENT_METRICS = ("event_sensitivity", "event_precision", "event_f1", "false_alarms_per_day", "latency_s")
 METRICS = WINDOW_METRICS + EVENT_METRICS
-COUNTS = ("windows", "ictal_windows", "seizures", "seizures_found", "false_alarms", "hours")
+COUNTS = (
+    *("windows", "ictal_windows", "seizures", "seizures_found", "false_alarms", "hours"),
+    *("seizure_free_alarms", "seizure_free_hours"),  # in the recordings that have no seizure
+)
 RESAMPLES = 10_000
 
 Metrics = dict[str, float | None]
@@ -20,13 +23,15 @@ Detections = Sequence[tuple[Track, list[Event]]]
 
 
 def _event_metrics(detections: Detections) -> Metrics:
-    seizures = found = false = seconds = 0
+    seizures = found = false = seconds = free_alarms = free_s = 0
     delays: list[float] = []
     for track, events in detections:
         result = scored(track, events)
         seizures, found, false = seizures + result.refTrue, found + result.tp, false + result.fp
         seconds += whole_seconds(track.duration_s)
         delays += latencies(track, events)
+        if not track.seizures:
+            free_alarms, free_s = free_alarms + result.fp, free_s + whole_seconds(track.duration_s)
     return {
         "event_sensitivity": ratio(found, seizures),
         "event_precision": ratio(found, found + false),
@@ -37,6 +42,8 @@ def _event_metrics(detections: Detections) -> Metrics:
         "seizures_found": found,
         "false_alarms": false,
         "hours": seconds / 3600,
+        "seizure_free_alarms": free_alarms,
+        "seizure_free_hours": free_s / 3600,
     }
 
 
@@ -69,7 +76,38 @@ def summarise(patients: dict[str, Metrics]) -> dict[str, Any]:
         "mean": {key: ratio(sum(values[key]), len(values[key])) for key in METRICS},
         "interval": {key: _interval(values[key]) for key in METRICS},
         "total": {key: sum(values[key]) if values[key] else None for key in COUNTS},
+        "seizure_free": _seizure_free(patients),
         "patients": patients,
+    }
+
+
+def poisson_interval(count: float) -> tuple[float, float]:
+    """Garwood's exact 95% interval for the mean of a count."""
+    from scipy.special import gammaincinv
+
+    return float(gammaincinv(count, 0.025)) if count else 0.0, float(gammaincinv(count + 1, 0.975))
+
+
+def _seizure_free(patients: dict[str, Metrics]) -> dict[str, Any] | None:
+    """False alarms a day over all recordings without a seizure; None if there are none.
+
+    The interval spans a bootstrap over patients, since alarms cluster in a few, and the Poisson one, since the
+    bootstrap gives no width to no alarms.
+    """
+    hours, alarms = (_defined(patients, key) for key in ("seizure_free_hours", "seizure_free_alarms"))
+    rows = np.array([(alarms[name], own / 24) for name, own in hours.items() if own])
+    if not len(rows):
+        return None
+    count, days = map(float, rows.sum(0))
+    rng = np.random.default_rng(0)
+    drawn = np.array([rng.choice(rows, (100, len(rows))).sum(1) for _ in range(RESAMPLES // 100)])
+    bounds = [*np.percentile(drawn[..., 0] / drawn[..., 1], [2.5, 97.5]), *np.divide(poisson_interval(count), days)]
+    return {
+        "patients": len(rows),
+        "hours": days * 24,
+        "false_alarms": count,
+        "false_alarms_per_day": count / days,
+        "interval": [float(min(bounds)), float(max(bounds))],
     }
 
 

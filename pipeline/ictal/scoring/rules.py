@@ -28,6 +28,12 @@ class _Outcome:
 
 def enough_background(tracks: Sequence[Track]) -> bool:
     """Whether a tenth of the windows, and two minutes, are too far from a seizure to be merged into its detection."""
+    clear_s, total_s = clear_background_s(tracks)
+    return clear_s >= max(120, total_s / 10)
+
+
+def clear_background_s(tracks: Sequence[Track]) -> tuple[float, float]:
+    """The scored time in which any alarm would count as false, and all the scored time, of the labelled tracks."""
     clear_s = total_s = 0.0
     for track in tracks:
         if track.seizures is None:
@@ -38,7 +44,7 @@ def enough_background(tracks: Sequence[Track]) -> bool:
             clear &= (track.end_s <= onset - BEFORE_S - MERGE_S) | (track.start_s >= end + AFTER_S + MERGE_S)
         clear_s += float(added_s[clear].sum())
         total_s += float(added_s.sum())
-    return clear_s >= max(120, total_s / 10)
+    return clear_s, total_s
 
 
 def _outcome(counter: Counter, counts: Counts) -> _Outcome:
@@ -64,13 +70,17 @@ def _thresholds(counter: Counter, score: np.ndarray) -> np.ndarray:
     return np.unique([*midway(rising[at - 1], rising[at]), 0.5, np.nextafter(rising[-1], np.inf)])
 
 
-def _curves(counter: Counter) -> Iterator[tuple[EventRule, np.ndarray, list[_Outcome]]]:
+def _curves(
+    counter: Counter, smooth_windows: int | None, min_duration_s: float | None
+) -> Iterator[tuple[EventRule, np.ndarray, list[_Outcome]]]:
     """For each smoothing and least duration, simplest first: the thresholds, and the outcome at each."""
     longest = max(counter.tracks, key=lambda track: len(track.score))
     window_s = float(longest.end_s[0] - longest.start_s[0])
     step_s = float(np.median(np.diff(longest.start_s))) if len(longest.score) > 1 else window_s
-    durations_s = [0, *(least for least in LEAST_DURATIONS_S if least > window_s)]
-    for windows in sorted({2 * round(span / step_s / 2) + 1 for span in SMOOTHING_S}):
+    durations_s: list[float] = [0, *(least for least in LEAST_DURATIONS_S if least > window_s)]
+    smoothings = sorted({2 * round(span / step_s / 2) + 1 for span in SMOOTHING_S})
+    durations_s = durations_s if min_duration_s is None else [min_duration_s]
+    for windows in [smooth_windows] if smooth_windows else smoothings:
         score = counter.smoothed(windows)
         thresholds = _thresholds(counter, score)
         by_duration = zip(*counter.sweep(score, thresholds, durations_s), strict=True)
@@ -94,8 +104,10 @@ def _outcome_of(counter: Counter, rule: EventRule) -> _Outcome:
     return _outcome(counter, next(sweep)[0])
 
 
-def _search(counter: Counter, budget: float | None) -> EventRule:
-    curves = list(_curves(counter))
+def _search(
+    counter: Counter, budget: float | None, smooth_windows: int | None, min_duration_s: float | None
+) -> EventRule:
+    curves = list(_curves(counter, smooth_windows, min_duration_s))
     best = max(_merit(outcome, budget) for _, _, outcomes in curves for outcome in outcomes)
     if not best[0]:
         rule, thresholds, outcomes = curves[0]
@@ -122,11 +134,17 @@ def _search(counter: Counter, budget: float | None) -> EventRule:
     return replace(rule, chosen_by=f"sensitivity within {budget:g} false alarms a day")
 
 
-def choose_rule(tracks: Sequence[Track], false_alarms_per_day: float | None, merge_s: float) -> EventRule:
-    """The rule with the best event F1, or the best sensitivity within a budget of false alarms."""
+def choose_rule(
+    tracks: Sequence[Track],
+    false_alarms_per_day: float | None,
+    merge_s: float,
+    smooth_windows: int | None = None,
+    min_duration_s: float | None = None,
+) -> EventRule:
+    """The rule with the best event F1, or the best sensitivity within a budget. What is given is not searched."""
     if enough_background(tracks):
         labelled = [track for track in tracks if track.seizures is not None]
-        return _search(Counter(labelled, merge_s), false_alarms_per_day)
+        return _search(Counter(labelled, merge_s), false_alarms_per_day, smooth_windows, min_duration_s)
     windows = [(track.label, track.score) for track in tracks if track.label is not None]
     if windows:
         label, score = (np.concatenate(parts) for parts in zip(*windows, strict=True))

@@ -41,14 +41,18 @@ class Cluster(contextlib.ExitStack):
         self.started = False
         self.pools: dict[str, Any] = {}  # sampled windows in the object store, kept from one stage to the next
 
+    @property
+    def given(self) -> bool:
+        """Whether the user has a Ray for us: a cluster's address, or one that their program started."""
+        return _running() or os.environ.get("RAY_ADDRESS", "local") != "local"
+
     def start(self) -> None:
         if self.started:
             return
         self.started = True
         self.enter_context(environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
         address = os.environ.get("RAY_ADDRESS", "local")
-        running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        if not running:
+        if not _running():
             own = signal.getsignal(signal.SIGTERM)
             self.enter_context(private_ray() if address == "local" else joined_ray(address))
             if callable(own) and threading.current_thread() is threading.main_thread():
@@ -59,6 +63,10 @@ class Cluster(contextlib.ExitStack):
         self.enter_context(ray_resources.quietly())
         self.enter_context(ray_resources.explained())
         ray_resources.check_visible(self.stores)
+
+
+def _running() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 def verbose() -> bool:

@@ -1,7 +1,7 @@
 """Marking the seizures in recordings with a stored model."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -10,47 +10,71 @@ from ictal.corpus import Corpus, Recording, list_corpus
 from ictal.corpus.listing import location
 from ictal.errors import BadRecording, IctalError
 from ictal.features import Block, blocks
+from ictal.learning.cautions import cautions
 from ictal.learning.detector import with_channels
 from ictal.learning.model_folder import load_detector
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients, parquet_key
-from ictal.outputs.detections import CATALOG, PREDICTIONS, annotations_key, read_catalog, read_detections
+from ictal.outputs.detections import (
+    BUDGET,
+    CATALOG,
+    PREDICTIONS,
+    annotations_key,
+    read_catalog,
+    read_detections,
+    rule_of,
+)
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
 from ictal.outputs.model_card import Card, read_card
 from ictal.outputs.predictions import write_predictions
 from ictal.progress import log, some
-from ictal.scoring import events_edf, events_key, events_of, events_tsv, flagged
+from ictal.scoring import Event, EventRule, events_edf, events_key, events_of, events_tsv, flagged
 from ictal.stages.cluster import Cluster
 from ictal.stages.report import PAGE, RECEIPT
 from ictal.stages.sweep import Item, Target, check_skipped, items_of, opened, sweep
-from ictal.storage import Store, fingerprint
+from ictal.storage import Store, concurrently, fingerprint
 
 STORED_BYTES_A_SECOND = 5000  # roughly, of band features; it only sizes the tasks
+_BUDGETED = "budgeted"  # the recordings whose files may follow another rule than the model's own
 _detector = lru_cache(maxsize=2)(load_detector)  # a worker loads the model once
 
 
-def detect(
-    card: Card, source: Store, out: Store, reading: Source, cluster: Cluster, annotations: bool, strict: bool
-) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Marking:
+    """A model, and how its scores become files."""
+
+    card: Card
+    out: Store
+    annotations: bool = False
+    false_alarms_per_day: float | None = None
+
+    @property
+    def rule(self) -> EventRule:
+        return rule_of(self.card, self.false_alarms_per_day)
+
+
+def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, strict: bool) -> dict[str, Any]:
+    card, out = marking.card, marking.out
     card.read_weights()
     corpus = list_corpus(source, reading, exclude=out)
     for warning in corpus.warnings:
         log.warning("%s", warning)
     config = card.config.model_copy(update={"source": reading})
-    made_with = fingerprint(card.fingerprint, annotations)
-    items = items_of(corpus, config, source, made_with)
-    target = _target(out, annotations)
+    items = items_of(corpus, config, source, fingerprint(card.fingerprint, marking.annotations))
     catalog = Catalog.read(out, CATALOG) or Catalog()
     _check_out(out, corpus, catalog, items)
     # Only what came from this SOURCE can have left it: one OUT may collect several.
     known = of_patients([entry for entry in catalog.entries.values() if entry.source == source.url], reading.patients)
     gone = corpus.removed(entry.recording for entry in known)
-    catalog = Catalog(catalog.entries, _settings(card, source, reading, items), list(corpus.warnings))
-    work = partial(_detect_one, card, config, out, annotations)
-    catalog = sweep("detect", target, catalog, items, gone, work, cluster if len(items) > 1 else None)
+    # Noted before any is written, so that a run which is cut short cannot leave a budget's marks to pass for others.
+    budgeted = {*catalog.settings.get(_BUDGETED, ())}
+    budgeted |= {each.id for each in corpus.recordings if marking.false_alarms_per_day is not None}
+    settings = _settings(marking, source, reading, items) | ({_BUDGETED: sorted(budgeted)} if budgeted else {})
+    catalog, work = Catalog(catalog.entries, settings, list(corpus.warnings)), partial(_detect_one, marking, config)
+    catalog = sweep("detect", _target(out, marking.annotations), catalog, items, gone, work, cluster, small_here=True)
     check_skipped([catalog.entries[each.id] for each in corpus.recordings], strict)
-    return _conclude(card, out)
+    return _conclude(marking, reading)
 
 
 def detect_unlabelled(
@@ -62,23 +86,24 @@ def detect_unlabelled(
     if not unlabelled and catalog is None:
         return None
     card, known = read_card(model), catalog.entries if catalog else {}
+    marking = Marking(card, out)
     wanted = [replace(entry, made_with=fingerprint(card.fingerprint, entry.made_with)) for entry in unlabelled]
     items = [
         Item(new, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND)
         for new, entry in zip(wanted, unlabelled, strict=True)
     ]
     gone = sorted(set(known) - {entry.recording for entry in unlabelled})
-    catalog = Catalog(known, _settings(card, source, features.config.source, items))
-    work = partial(_detect_stored, card, features.folder, features.config, out)
+    catalog = Catalog(known, _settings(marking, source, features.config.source, items))
+    work = partial(_detect_stored, marking, features.folder, features.config)
     for entry in sweep("detect", _target(out, False), catalog, items, gone, work, cluster).entries.values():
         if entry.skipped:
             log.warning("not marked: %s: %s", entry.recording, entry.skipped)
-    return _conclude(card, out)
+    return _conclude(marking, features.config.source)
 
 
 def _check_out(out: Store, corpus: Corpus, catalog: Catalog, items: Sequence[Item]) -> None:
     """Nothing in OUT may be lost, unless an earlier `detect` made it for the same recording."""
-    if location(out) == location(corpus.store):
+    if location(out) in {location(each.store) for each in (corpus, *corpus.parts)}:
         raise IctalError(f"{out.url} holds the recordings, where detections would pass for labels; use another OUT")
     target, earlier = _target(out, annotations=True), {events_key(name): e for name, e in catalog.entries.items()}
     ours = {key for name in (*catalog.entries, *catalog.settings.get("recordings", ())) for key in target.files(name)}
@@ -98,9 +123,11 @@ def _target(out: Store, annotations: bool) -> Target:
     return Target(out, CATALOG, PREDICTIONS, lambda name: [events_key(name), *[annotations_key(name)] * annotations])
 
 
-def _settings(card: Card, source: Store, reading: Source, items: Sequence[Item]) -> dict[str, Any]:
+def _settings(marking: Marking, source: Store, reading: Source, items: Sequence[Item]) -> dict[str, Any]:
+    card, budget = marking.card, marking.false_alarms_per_day
     return {
-        "model": card.folder.url,
+        **({} if budget is None else {BUDGET: budget}),
+        "model": card.location,
         "fingerprint": card.fingerprint,
         "source": source.url,
         "reading": reading.model_dump(mode="json"),
@@ -108,18 +135,18 @@ def _settings(card: Card, source: Store, reading: Source, items: Sequence[Item])
     }
 
 
-def _detect_one(
-    card: Card, config: Config, out: Store, annotations: bool, wanted: Entry, recording: Recording
-) -> Entry:
+def _detect_one(marking: Marking, config: Config, wanted: Entry, recording: Recording) -> Entry:
+    card = marking.card
     if recording.segment != (card.segment is not None):
         raise BadRecording(f"the model takes {'single-channel segments' if card.segment else 'continuous EEG'} only")
     entry, signal = opened(wanted, recording, config)
     if card.segment and (entry.segment_rate, entry.spans[0][1]) != card.segment:
         raise BadRecording(f"the model takes segments of {card.segment[1]} samples at {card.segment[0]:g} Hz only")
-    return _mark(card, out, annotations, entry, blocks(signal, config, perturb=False))
+    return _mark(marking, entry, blocks(signal, config, perturb=False))
 
 
-def _detect_stored(card: Card, folder: Store, config: Config, out: Store, wanted: Entry, stored: Entry) -> Entry:
+def _detect_stored(marking: Marking, folder: Store, config: Config, wanted: Entry, stored: Entry) -> Entry:
+    card = marking.card
     missing = [name for name in card.channels if name in stored.missing_channels]
     if len(missing) > config.source.max_missing * len(card.channels):
         raise BadRecording(
@@ -127,35 +154,66 @@ def _detect_stored(card: Card, folder: Store, config: Config, out: Store, wanted
         )
     columns = _detector(card).design.inputs.columns
     features = with_channels(read_features(folder, stored, columns), layout(config, stored)[0], card.channels)
-    return _mark(card, out, False, wanted, features)
+    return _mark(marking, wanted, features)
 
 
-def _mark(card: Card, out: Store, annotations: bool, entry: Entry, features: Iterable[Block]) -> Entry:
+def _mark(marking: Marking, entry: Entry, features: Iterable[Block]) -> Entry:
+    card, out, rule = marking.card, marking.out, marking.rule
     track = _detector(card).track(entry, features)
-    events = events_of(track, flagged(track, card.rule), card.rule.merge_s)
-    out.write(events_key(entry.recording), events_tsv(events, entry.duration_s, entry.start_time))
-    if annotations:
-        out.write(annotations_key(entry.recording), events_edf(events, entry.duration_s, entry.start_time))
-    else:
+    for key, data in _event_files(marking, entry, events_of(track, flagged(track, rule), rule.merge_s)).items():
+        out.write(key, data)
+    if not marking.annotations:
         out.delete([annotations_key(entry.recording)])  # an earlier model's
     key = f"{PREDICTIONS}/{parquet_key(entry.recording)}"
     write_predictions(out, key, [(entry, track)], card.threshold, card.model, entry=entry.to_json())
     return entry
 
 
-def _conclude(card: Card, out: Store) -> dict[str, Any]:
+def _event_files(marking: Marking, entry: Entry, events: Sequence[Event]) -> dict[str, bytes]:
+    files = {events_key(entry.recording): events_tsv(events, entry.duration_s, entry.start_time).encode()}
+    if marking.annotations:
+        files[annotations_key(entry.recording)] = events_edf(events, entry.duration_s, entry.start_time)
+    return files
+
+
+def _mark_again(marking: Marking, catalog: Catalog, recordings: Sequence[metrics.Marked]) -> None:
+    """Bring the event files in line with this run's budget, from the stored scores."""
+    out, budgeted = marking.out, set(catalog.settings.get(_BUDGETED, ()))
+    files: dict[str, bytes] = {}
+    for scored, events in recordings:
+        if scored.entry.recording in budgeted:
+            files |= _event_files(marking, scored.entry, events)
+    stale = [key for key, stored in zip(files, concurrently(out.read, files), strict=True) if stored != files[key]]
+    concurrently(lambda key: out.write(key, files[key]), stale)
+    if files and marking.false_alarms_per_day is None:
+        left = sorted(budgeted - set(catalog.settings["recordings"]))
+        settings = {key: own for key, own in catalog.settings.items() if key != _BUDGETED}
+        replace(catalog, settings=settings | ({_BUDGETED: left} if left else {})).write(out, CATALOG)
+
+
+def _conclude(marking: Marking, reading: Source) -> dict[str, Any]:
     """Write the metrics, if there are labels, and return what was found."""
-    recordings = read_detections(out, read_catalog(out), card.rule)
+    card, out, catalog = marking.card, marking.out, read_catalog(marking.out)
+    recordings = read_detections(out, catalog, marking.rule)
+    _mark_again(marking, catalog, recordings)
     seen = [scored.entry.recording for scored, _ in recordings if scored.entry.digest in card.trained_on]
     notes = [f"LEAKY: the model was trained on {len(seen)} of these recordings ({some(seen)})"] if seen else []
-    for note in notes:
+    warnings = cautions(card, recordings, marking.false_alarms_per_day)
+    for note in (*notes, *warnings):
         log.warning("%s", note)
     document = None
     if patients := metrics.by_patient(recordings):
-        models, meaningful = {card.model: metrics.summary([patients])}, metrics.events_meaningful(recordings)
+        models = {card.model: metrics.summary([patients], bool(reading.corpora))}
+        meaningful = metrics.events_meaningful(recordings)
         document = metrics.document("external", models, bool(seen), meaningful, card.segment is not None, notes)
         out.write_json(metrics.KEY, document)
     else:
         out.delete([metrics.KEY])
-    events = {scored.entry.recording: [vars(event) for event in own] for scored, own in recordings}
-    return {"out": out.url, "model": card.model, "events": events, "metrics": document}
+    return {
+        "out": out.url,
+        "model": card.shipped or card.model,
+        "events": {scored.entry.recording: [vars(event) for event in own] for scored, own in recordings},
+        "metrics": document,
+        "warnings": warnings,
+        "operating_point": card.curve and card.curve.described(marking.rule.threshold),
+    }

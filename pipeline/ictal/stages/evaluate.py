@@ -117,7 +117,7 @@ def _publish(
                     events, entry.duration_s, entry.start_time
                 )
         collapsed = [{"fold": record["fold"], "how": record["collapsed"]} for record in own if record["collapsed"]]
-        models[model] = metrics.summary(repeats) | {"collapsed_folds": collapsed}
+        models[model] = metrics.summary(repeats, bool(config.source.corpora)) | {"collapsed_folds": collapsed}
     copies |= {
         f"fold-models/{key}": key for key in finished if key.startswith(f"{config.main_model}_fold-") and "/" in key
     }

@@ -16,11 +16,10 @@ from ictal.outputs.catalog import Entry
 from ictal.progress import some
 from ictal.stages.allocator import keep_freed_memory
 from ictal.stages.ray_resources import RETRIES, WHY_WORKERS_DIE, capacity, hush, node_id
-from ictal.stages.sweep import Item
+from ictal.stages.sweep import FILE_BYTES, Item
 
 # A core stands idle for about a tenth of a second between Ray Data's tasks, and a task that dies is done again whole.
 LEAST_TASK_BYTES, MOST_TASK_BYTES = 16 << 20, 1 << 30
-FILE_BYTES = 1 << 20  # what opening a file and writing its output cost, as bytes of signal
 
 
 def map_recordings(work: Callable[[Item], Entry], items: Sequence[Item]) -> Iterator[Entry]:

@@ -9,11 +9,12 @@ import ray
 from ray import tune
 
 from ictal.errors import IctalError, StorageError
+from ictal.learning.calibration import Bench
 from ictal.learning.folds import Split
 from ictal.learning.job import Job, Windows
 from ictal.learning.members import Fit
 from ictal.learning.study import Study
-from ictal.learning.trials import Bench, Result
+from ictal.learning.trials import Result
 from ictal.progress import progress
 from ictal.stages import ray_resources
 from ictal.stages.allocator import keep_freed_memory

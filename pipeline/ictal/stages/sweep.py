@@ -16,6 +16,9 @@ from ictal.scoring import events_key
 from ictal.stages.cluster import Cluster
 from ictal.storage import PARTIAL, Store, concurrently
 
+FILE_BYTES = 1 << 20  # what opening a file and writing its output cost, as bytes of signal
+SMALL_BYTES = 400 << 20  # about ten hours of EEG, which one core marks in the time that Ray takes to start and stop
+
 
 @dataclass(frozen=True)
 class Target:
@@ -75,9 +78,13 @@ def sweep(
     items: Sequence[Item],
     gone: Sequence[str],
     work: Callable[[Entry, Any], Entry],
-    cluster: Cluster | None,
+    cluster: Cluster,
+    small_here: bool = False,
 ) -> Catalog:
-    """Run `work` on what is due, through Ray Data or, with no cluster, here. Returns the new catalog."""
+    """Run `work` on what is due, through Ray Data or, if it is little and that is allowed, here.
+
+    Returns the new catalog.
+    """
     store, on_disk = target.store, target.on_disk()
     reasons = due(target, catalog, items, on_disk)
     entries = {name: entry for name, entry in catalog.entries.items() if name not in reasons and name not in gone}
@@ -106,7 +113,8 @@ def sweep(
     if not todo:
         return updated
     log.info("%s: %d of %d recordings (%s)", label, len(todo), len(items), by_reason(reasons))
-    results = _results(partial(_attempt, work), todo, cluster)
+    small = len(todo) == 1 or (sum(item.size + FILE_BYTES for item in todo) < SMALL_BYTES and not cluster.given)
+    results = _results(partial(_attempt, work), todo, None if small_here and small else cluster)
     with progress(label, len(todo)) as advance:
         for entry in results:
             entries[entry.recording] = entry

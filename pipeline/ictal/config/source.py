@@ -1,0 +1,80 @@
+"""How SOURCE is read, and the corpora that it is made of."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, field_validator, model_serializer
+
+from ictal.config.base import Settings
+
+Layout = Literal["auto", "chbmit", "bids", "tuh", "siena", "csv", "edf+", "bonn", "nsc-nd"]
+_UNSET = (None, "", "null", "~")  # YAML's nulls, which arrive as text where names are kept as typed
+
+
+def _no_secret(url: str) -> str:
+    if url and not re.fullmatch(r"https?://[^@?\s]+", url):
+        raise ValueError("must be a plain http(s) address, with no credentials in it")
+    return url
+
+
+Endpoint = Annotated[str, AfterValidator(_no_secret)]
+MissingShare = Annotated[float, Field(ge=0, lt=1)]
+
+
+class NamedCorpus(Settings):
+    """One of several corpora. What it leaves unset is as in `source`, but for the two that name patients."""
+
+    path: str | None = None  # within SOURCE, absolute or s3://; else its name
+    layout: Layout | None = None
+    patients: tuple[str, ...] | None = None
+    same_person: dict[str, str] | None = None
+    seizure_texts: tuple[str, ...] | None = None
+    all_reviewed: bool | None = None
+    max_missing: MissingShare | None = None
+    endpoint_url: Endpoint | None = None
+    profile: str | None = None
+
+    @field_validator("patients", "seizure_texts", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    @model_serializer(mode="wrap")
+    def _only_what_is_set(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value is not None}
+
+
+class Source(Settings):
+    layout: Layout = "auto"
+    patients: tuple[str, ...] | None = None
+    same_person: dict[str, str] = {}
+    seizure_texts: tuple[str, ...] = ("seizure", "sz", "seiz", "ictal")
+    all_reviewed: bool = False
+    max_missing: MissingShare = 0.25
+    endpoint_url: Endpoint | None = None
+    profile: str | None = None
+    corpora: dict[str, NamedCorpus] = {}
+
+    def of_corpus(self, name: str) -> "Source":
+        """The settings that one of `corpora` is read with; these, for a SOURCE that is one corpus."""
+        if name not in self.corpora:
+            return self
+        own = {key: value for key, value in self.corpora[name] if value is not None and key != "path"}
+        return self.model_copy(update={"patients": None, "same_person": {}, "corpora": {}} | own)
+
+    @field_validator("corpora", mode="before")
+    @classmethod
+    def _named(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            given = dict.fromkeys(map(str, given))
+        if not isinstance(given, dict):
+            raise ValueError("list folders of SOURCE, as in [a, b], or give each corpus a name and a path")
+        if len({str(name).lower() for name in given}) < len(given):
+            raise ValueError("two names differ only in letter case")
+        corpora = {}
+        for name, own in given.items():
+            if not re.fullmatch(r"\w[\w +-]*", str(name)):
+                raise ValueError(f"{name!r} cannot name a corpus; give it a plain name and a path: {{ward: {name}}}")
+            own = {"path": own} if own is None or isinstance(own, str) else own
+            corpora[name] = {k: v for k, v in own.items() if v not in _UNSET} if isinstance(own, dict) else own
+        return corpora

@@ -1,0 +1,70 @@
+"""Several corpora as one. Each is listed alone, and its name then leads those of its recordings and patients."""
+
+from dataclasses import replace
+
+from ictal.config import Source
+from ictal.corpus import patients
+from ictal.corpus.listing import list_one, location
+from ictal.corpus.recording import Corpus, Recording
+from ictal.errors import IctalError
+from ictal.storage import Store
+
+
+def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -> Corpus:
+    """SOURCE's recordings, with their patients and labels. `exclude` is OUT."""
+    if not settings.corpora:
+        return list_one(source, settings, exclude)
+    parts = {name: _listed(source, settings, name, exclude) for name in sorted(settings.corpora)}
+    found = [_qualified(each, name, settings) for name, part in parts.items() for each in part.recordings]
+    _check_apart(found)
+    warnings = [f"{name}: {warning}" for name, part in parts.items() for warning in part.warnings]
+    warnings += patients.absent({name for each in found for name in (each.case, each.patient)}, settings.same_person)
+    chosen = found if settings.patients is None else patients.select(found, settings.patients)
+    return Corpus(
+        source,
+        "; ".join(f"{name}: {part.layout}" for name, part in parts.items()),
+        tuple(chosen),
+        tuple(warnings),
+        len(chosen) < len(found),
+        tuple(f"{name}/{link}" for name, part in parts.items() for link in part.broken_links),
+        tuple(parts.values()),
+    )
+
+
+def corpus_store(source: Store, settings: Source, name: str) -> Store:
+    """Where one of `source.corpora` lies; SOURCE itself for a name that is not among them."""
+    if name not in settings.corpora:
+        return source
+    path, own = settings.corpora[name].path or name, settings.of_corpus(name)
+    elsewhere = "://" in path or path.startswith(("/", "~"))
+    return Store.at(path if elsewhere else source.path(path.strip("/")), own.endpoint_url, own.profile)
+
+
+def _listed(source: Store, settings: Source, name: str, exclude: Store | None) -> Corpus:
+    try:
+        part = list_one(corpus_store(source, settings, name), settings.of_corpus(name), exclude)
+    except IctalError as error:
+        raise type(error)(f"corpus {name}: {error}") from None
+    if part.recordings[0].segment:
+        raise IctalError(f"corpus {name}: its segments have no patients, so it cannot join others; run it alone")
+    return part
+
+
+def _qualified(recording: Recording, corpus: str, settings: Source) -> Recording:
+    patient = patients.person(f"{corpus}/{recording.patient}", settings.same_person)
+    case = f"{corpus}/{recording.case}"
+    if case in settings.same_person and recording.case != recording.patient:
+        raise IctalError(f"source.same_person: {case} is a case of {corpus}/{recording.patient}; name that instead")
+    return replace(recording, id=f"{corpus}/{recording.id}", patient=patient, case=case, corpus=corpus)
+
+
+def _check_apart(recordings: list[Recording]) -> None:
+    """One file in two corpora would be two patients, and so be on both sides of a fold."""
+    owners: dict[str, str] = {}
+    for recording in recordings:
+        owner = owners.setdefault(location(recording.store) + recording.key, recording.corpus)
+        if owner != recording.corpus:
+            raise IctalError(
+                f"{recording.store.path(recording.key)} is in both {owner} and {recording.corpus}; "
+                "give those corpora other paths, or other patients"
+            )

@@ -1,0 +1,64 @@
+"""The EEG that `scalp-1` learns from, laid out for `ictal run`."""
+
+import lzma
+from collections.abc import Sequence
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+import ictal
+
+FOLDERS = ("chbmit-excerpt", "siena-excerpt", "seizure-free")
+CORPORA = {
+    "chbmit": {"path": "chbmit-excerpt"},
+    "siena": {"path": "siena-excerpt"},
+    "infants": {"path": "seizure-free", "patients": ["infant-*"]},
+    "children": {"path": "seizure-free", "patients": ["child-*"]},
+    "adults": {"path": "seizure-free", "patients": ["adult-*"]},
+}
+BACKGROUND = "task-background"
+
+
+def lay_out(data: Path, folder: Path, gain: float = 1) -> Path:
+    """Unpack DATA, whose EDF files may be compressed with xz, and add Siena's background on its own."""
+    for path in sorted(path for name in FOLDERS for path in (data / name).rglob("*.*")):
+        content = lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
+        target = folder / str(path.relative_to(data)).removesuffix(".xz")
+        _write(target, amplified(content, gain) if target.suffix == ".edf" and gain != 1 else content)
+    siena = folder / "siena-excerpt"
+    for row in ictal.inspect(siena)["recordings"]:
+        if row["seizures"]:
+            target = siena / row["recording"].replace("task-szMonitoring", BACKGROUND)
+            _write(target, _without(siena / row["recording"], row["seizures"]))
+            events = target.with_name(target.name.replace("_eeg.edf", "_events.tsv"))
+            _write(events, b"onset\tduration\teventType\n0\t60\tbckg\n")
+    return folder
+
+
+def amplified(edf: bytes, gain: float) -> bytes:
+    """The same samples under a wider physical range, so nothing clips."""
+    signals = int(edf[252:256])
+    start, stop = 256 + 104 * signals, 256 + 120 * signals
+    limits = (gain * float(edf[at : at + 8]) for at in range(start, stop, 8))
+    return edf[:start] + "".join(f"{limit:<8.6g}"[:8] for limit in limits).encode() + edf[stop:]
+
+
+def _without(path: Path, seizures: Sequence[Sequence[float]]) -> bytes:
+    """Each seizure was spliced into one minute of true background, which cutting it out makes whole again."""
+    signals = []
+    for signal in edfio.read_edf(path).signals:
+        time = np.arange(len(signal.data)) / signal.sampling_frequency
+        kept = ~np.any([(time >= start) & (time < end) for start, end in seizures], axis=0)
+        form = {name: getattr(signal, name) for name in ("label", "physical_dimension", "physical_range")}
+        signals.append(
+            edfio.EdfSignal(np.clip(signal.data[kept], *signal.physical_range), signal.sampling_frequency, **form)
+        )
+    return edfio.Edf(signals).to_bytes()
+
+
+def _write(path: Path, content: bytes) -> None:
+    """An unchanged file keeps its time, so that a second build goes on where the first stopped."""
+    if not path.exists() or path.read_bytes() != content:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
