@@ -1,19 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OFFLINE := $(BIN)/python cluster/loopback-only
-INSTALLED := .venv/.installed
 DATA ?= ../shared/data
 
 .PHONY: install demo test test-slow lint benchmark default-model
 
-install: $(INSTALLED)
+install: .venv/.dev
 
-$(INSTALLED): pyproject.toml constraints.txt
+.venv/.ictal: pyproject.toml constraints.txt
+	@echo "Installing ictal into .venv. PyTorch and Ray are large, so the first time takes some minutes."
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -c constraints.txt -e .
+	touch $@
+
+.venv/.dev: .venv/.ictal
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
 	touch $@
 
-demo: install
+demo: .venv/.ictal
 	$(OFFLINE) $(BIN)/ictal demo ictal-demo
 
 test: install

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import ictal
-from ictal.stages.cluster import private_ray
+from ictal.engine.startup import private_ray
 
 SEEDS = (0, 1, 2)
 VARIANTS = {

@@ -14,19 +14,20 @@ from benchmarks.extraction import scipy_features
 from benchmarks.kernels import cpu_s
 from ictal import Config
 from ictal.corpus import list_corpus
+from ictal.engine.worker import Worker
 from ictal.features import blocks
 from ictal.learning.decision import Decision
 from ictal.learning.detector import Detector
-from ictal.learning.fit import Team, fit_networks
-from ictal.learning.job import Windows
+from ictal.learning.fit import fit_networks
 from ictal.learning.members import fit_estimator
 from ictal.learning.model_folder import save_model
+from ictal.learning.training_set import TrainingSet
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_files import read_features, write_features
+from ictal.outputs.sweep import opened
 from ictal.scoring import EventRule
-from ictal.stages.sweep import opened
 from ictal.storage import Store
-from tests.learning.made_up import job_and_pool, labels_of
+from tests.learning.made_up import labels_of, trial_and_sample
 from tests.synthetic import write_recording
 
 
@@ -44,8 +45,9 @@ def detect_s(model: Path | str, source: Path, folder: Path) -> float:
 
 def fitted(config: Config) -> Detector:
     """A model of the preset's size. What it has learnt does not bear on its speed."""
-    job, pool = job_and_pool(config, labels_of(patients=3, recordings=1))
-    estimator, _ = fit_estimator(job, Windows(job, pool), lambda job, windows: fit_networks(job, windows, Team()))
+    trial, sample = trial_and_sample(config, labels_of(patients=3, recordings=1))
+    training = TrainingSet(trial, sample)
+    estimator, _ = fit_estimator(trial, training, fit_networks(trial, training, Worker()))
     return Detector((estimator,))
 
 
@@ -55,7 +57,7 @@ def one_preset(preset: str, folder: Path, path: Path, scipy_s: float) -> dict[st
     (recording,) = list_corpus(Store.at(path), config.source).recordings
     entry, signal = opened(Entry.of(recording, config, "", ""), recording, config)
     extracting = cpu_s(lambda: write_features(store, entry, config, blocks(signal, config)), 3)
-    scoring = cpu_s(lambda: detector.track(entry, read_features(store, entry, detector.design.inputs.columns)), 3)
+    scoring = cpu_s(lambda: detector.track(entry, read_features(store, entry, detector.architecture.inputs.columns)), 3)
     # The threshold lets a few events through, so that the report has traces to draw.
     threshold = float(sorted(detector.track(entry, blocks(signal, config)).score)[-10])
     save_model(

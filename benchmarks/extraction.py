@@ -15,7 +15,7 @@ import pyedflib
 
 import ictal
 from benchmarks.corpora import hours, write_noise
-from ictal.stages.cluster import private_ray
+from ictal.engine.startup import private_ray
 from ictal.storage import Store
 from tests import s3
 from tests.features import reference

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ictal.config import RATE, Config
 from ictal.features import blocks
-from ictal.features.sifting import decompose
+from ictal.methods.emd_pcs.sifting import decompose
 from tests.features import reference
 from tests.features.signals import Memory, configure, eeg, extract
 
@@ -54,9 +54,9 @@ def mne_s(hour: np.ndarray, config: Config) -> float | None:
 
     def work(signal: np.ndarray) -> None:
         for low, high in config.band_limits.values():
-            design = {"order": 4, "ftype": "butter", "output": "sos"}
+            architecture = {"order": 4, "ftype": "butter", "output": "sos"}
             bands = filter_data(
-                signal.astype(np.float64), RATE, low, high, method="iir", iir_params=design, verbose=False
+                signal.astype(np.float64), RATE, low, high, method="iir", iir_params=architecture, verbose=False
             )
             for seconds in bands.reshape(len(signal), -1, RATE):
                 for name in ("variance", "std", "mean", "hjorth_mobility", "hjorth_complexity", "kurtosis", "skewness"):

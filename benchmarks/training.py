@@ -11,15 +11,15 @@ from torch_geometric.nn import GCNConv, global_mean_pool
 from benchmarks.kernels import cpu_s
 from ictal import Config
 from ictal.corpus.scalp import adjacency
-from ictal.learning.fit import Team, fit_networks
-from ictal.learning.job import Windows
-from ictal.stages.allocator import keep_freed_memory
-from tests.learning.made_up import job_and_pool, labels_of
+from ictal.engine.worker import Worker, keep_freed_memory
+from ictal.learning.fit import fit_networks
+from ictal.learning.training_set import TrainingSet
+from tests.learning.made_up import labels_of, trial_and_sample
 
 EPOCHS, ROUNDS = 3, 15
 
 
-def sparse_fit(windows: Windows, config: Config) -> Callable[[], None]:
+def sparse_fit(windows: TrainingSet, config: Config) -> Callable[[], None]:
     edges, train = torch.tensor(np.argwhere(adjacency(config.channels)).T), windows.train
     graphs = [Data(torch.from_numpy(x), edges, y=int(y)) for x, y in zip(train.x, train.label, strict=True)]
     layers = torch.nn.ModuleList([GCNConv(66, 64), GCNConv(64, 64), torch.nn.Linear(64, 2)])
@@ -40,9 +40,9 @@ def measure() -> dict[str, float]:
     torch.set_num_threads(1)
     keep_freed_memory()  # as in a worker, and for both sides
     config = Config.load("band-gcn", ["bands=[theta]", f"train.epochs={EPOCHS}", "validation_fraction=0"])
-    job, pool = job_and_pool(config, labels_of(patients=12))
-    windows = Windows(job, pool)
-    fits = (lambda: fit_networks(job, windows, Team()), sparse_fit(windows, config))
+    trial, sample = trial_and_sample(config, labels_of(patients=12))
+    windows = TrainingSet(trial, sample)
+    fits = (lambda: fit_networks(trial, windows, Worker()), sparse_fit(windows, config))
     # In turns, so that a change in the machine's speed meets both. The median leaves out the first round's imports.
     ours, sparse = np.array([[cpu_s(fit) for fit in fits] for _ in range(ROUNDS)]).T
     return {

@@ -13,11 +13,11 @@ from typing import Any
 import jinja2
 
 import ictal
+from ictal.engine.startup import private_ray
 from ictal.outputs.detections import read_catalog, read_detections, rule_of
 from ictal.outputs.model_card import find_card
 from ictal.scoring.curve import seizures_found
 from ictal.scoring.patients import poisson_interval
-from ictal.stages.cluster import private_ray
 from ictal.storage import Store
 from recipes.corpora import BACKGROUND, CORPORA, lay_out
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import ictal
-from ictal.stages.cluster import private_ray
+from ictal.engine.startup import private_ray
 from tests.synthetic import write_lab, write_labels, write_recording
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"

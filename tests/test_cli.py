@@ -18,12 +18,12 @@ def cli(*arguments, before="pass"):
 
 def test_the_exports_are_the_commands_the_config_and_the_loader():
     listed = {line.split()[0].replace("-", "_") for line in cli("--help").stdout.split("Commands:\n")[1].splitlines()}
-    assert set(ictal.__all__) == listed | {"Config", "IctalError", "load_features"}
+    assert set(ictal.__all__) == listed - {"methods"} | {"Config", "IctalError", "list_methods", "load_features"}
     assert all(callable(getattr(ictal, name)) for name in ictal.__all__)
 
 
 def test_light_commands_import_neither_ray_nor_torch(corpus, demo_out):
-    for arguments in (["--help"], ["inspect", corpus], ["status", demo_out]):
+    for arguments in (["--help"], ["inspect", corpus], ["status", demo_out], ["methods"]):
         done = cli(*arguments, before=HEAVY)
         assert (done.returncode, done.stderr.strip()) == (0, "[]") and done.stdout
 

@@ -9,12 +9,27 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ictal.config import Config
-from ictal.config.loading import load
-from ictal.config.settings import DEFAULT_PRESET, Overrides
+from ictal.config.loading import Overrides
+from ictal.config.settings import DEFAULT_PRESET
 from ictal.corpus import corpus_store
+from ictal.corpus.synthetic import write_corpus
+from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
+from ictal.outputs.arrays import feature_arrays
 from ictal.outputs.claim import claimed
-from ictal.stages.cluster import Cluster
+from ictal.outputs.detections import rule_of
+from ictal.outputs.model_card import find_card
+from ictal.stages import detect as detect_stage
+from ictal.stages import evaluate as evaluate_stage
+from ictal.stages import extract as extract_stage
+from ictal.stages import inspect as inspect_stage
+from ictal.stages import methods as methods_stage
+from ictal.stages import prune as prune_stage
+from ictal.stages import report as report_stage
+from ictal.stages import run as run_stage
+from ictal.stages import select_channels as select_channels_stage
+from ictal.stages import status as status_stage
+from ictal.stages import train as train_stage
 from ictal.storage import Store
 
 Location = str | os.PathLike[str]
@@ -26,24 +41,20 @@ def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, s
 
     Returns `metrics`, `models` (each one's folder), `detections` (as from `detect`, or None) and `report`.
     """
-    from ictal.stages.pipeline import run_all
-
     settings = _config(config)
     corpus = _source(source, settings)
     with _working(out, "run", *_stores(corpus, settings)) as (store, cluster):
-        return run_all(corpus, store, settings, cluster, strict)
+        return run_stage.run(corpus, store, settings, cluster, strict)
 
 
 def extract(
     source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False
 ) -> dict[str, Any]:
     """Bring the Parquet features up to date. Returns `features` (their folder), counts, and what was `skipped`."""
-    from ictal.stages import extract as stage
-
     settings = _config(config)
     corpus = _source(source, settings)
     with _working(out, "extract", *_stores(corpus, settings)) as (store, cluster):
-        features, entries = stage.extract(corpus, store, settings, cluster, strict)
+        features, entries = extract_stage.extract(corpus, store, settings, cluster, strict)
     usable = [entry for entry in entries if not entry.skipped]
     return {
         "features": features.folder.url,
@@ -57,38 +68,30 @@ def extract(
 
 def evaluate(out: Location, config: Settings = DEFAULT_PRESET) -> dict[str, Any]:
     """Cross-validate on the extracted features. Returns the content of `metrics.json`."""
-    from ictal.stages import evaluate as stage
-
     settings = _config(config)
     with _working(out, "evaluate") as (store, cluster):
-        return stage.evaluate(store, settings, cluster)
+        return evaluate_stage.evaluate(store, settings, cluster)
 
 
 def train(out: Location, config: Settings = DEFAULT_PRESET) -> dict[str, str]:
     """Train the final models on all labelled patients. Returns each model's folder."""
-    from ictal.stages import train as stage
-
     settings = _config(config)
     with _working(out, "train") as (store, cluster):
-        return stage.train(store, settings, cluster)
+        return train_stage.train(store, settings, cluster)
 
 
 def select_channels(out: Location, config: Settings = DEFAULT_PRESET) -> dict[str, Any]:
     """Find the few channels that are enough. Returns the content of `channels.json`."""
-    from ictal.stages import select as stage
-
     settings = _config(config)
     with _working(out, "select-channels") as (store, cluster):
-        return stage.select_channels(store, settings, cluster)
+        return select_channels_stage.select_channels(store, settings, cluster)
 
 
 def report(out: Location, config: Settings | None = None) -> list[str]:
     """Write the report of the run that `config` names, or of every run in `out`. Returns the pages' paths."""
-    from ictal.stages.report import report_all
-
     name = None if config is None else _config(config).name
     with _working(out, "report") as (store, _):
-        return report_all(store, name)
+        return report_stage.report_all(store, name)
 
 
 def detect(
@@ -107,51 +110,43 @@ def detect(
     model's curve, in place of its own. Returns `events` (by recording: `start_s`, `end_s`, `confidence`), `warnings`,
     `operating_point` (None without a curve), `metrics` (None without labels) and `report`.
     """
-    from ictal.outputs.detections import rule_of
-    from ictal.outputs.model_card import find_card
-    from ictal.stages import detect as stage
-    from ictal.stages.report import report_detections
-
     card = find_card(model)
     rule_of(card, false_alarms_per_day)  # a budget that cannot be read is refused before anything is written
-    settings = load(card.config, overrides)
+    settings = Config.load(card.config, overrides)
     if settings.model_copy(update={"source": card.config.source}) != card.config:
         raise IctalError("detect takes only the source.* settings; the others are fixed by the model")
     corpus = _source(source, settings)
     inputs = [*_stores(corpus, settings), *[card.folder] * (not card.shipped)]
     with _working(out, "detect", *inputs) as (store, cluster):
-        marking = stage.Marking(card, store, annotations, false_alarms_per_day)
-        found = stage.detect(marking, corpus, settings.source, cluster, strict)
-        return found | {"report": report_detections(store, only_if_stale=True)}
+        marking = detect_stage.Marking(card, store, annotations, false_alarms_per_day)
+        found = detect_stage.detect(marking, corpus, settings.source, cluster, strict)
+        return found | {"report": report_stage.report_detections(store, only_if_stale=True)}
 
 
 def inspect(source: Location, config: Settings = DEFAULT_PRESET, *, verify: bool = False) -> dict[str, Any]:
     """What a corpus holds and what is wrong with it. `verify` also checks it against its SHA256SUMS.txt."""
-    from ictal.stages import inspect as stage
-
     settings = _config(config)
-    return stage.inspect(_source(source, settings), settings, verify)
+    return inspect_stage.inspect(_source(source, settings), settings, verify)
 
 
 def status(out: Location, config: Settings | None = None) -> dict[str, Any]:
     """What is done, what is out of date and why, and what was skipped."""
-    from ictal.stages import status as stage
-
-    return stage.status(Store.at(out), None if config is None else _config(config))
+    return status_stage.status(Store.at(out), None if config is None else _config(config))
 
 
 def prune(out: Location, *, dry_run: bool = False) -> dict[str, int]:
     """Delete the feature sets that no run uses. Returns the bytes of each."""
-    from ictal.stages import prune as stage
-
     with _working(out, "prune") as (store, _):
-        return stage.prune(store, dry_run)
+        return prune_stage.prune(store, dry_run)
+
+
+def list_methods() -> list[dict[str, Any]]:
+    """Ours and the plug-ins: `name`, `package`, `version`, `features`, `summary`, and why it is `broken`, or None."""
+    return methods_stage.list_methods()
 
 
 def demo(out: Location = "ictal-demo", config: Settings = DEFAULT_PRESET) -> dict[str, Any]:
     """Make a small synthetic corpus in `out`, and `run` on it."""
-    from ictal.corpus.synthetic import write_corpus
-
     settings, corpus = _config(config), Store.at(out).child("synthetic-corpus")
     write_corpus(corpus)
     return run(corpus.url, out, settings)
@@ -170,13 +165,11 @@ def load_features(
     (each column's value names), and each column: (windows, channels, seconds, 11) for a band, else
     (windows, channels, values).
     """
-    from ictal.outputs.arrays import feature_arrays
-
     return feature_arrays(Store.at(out), _config(config), columns, patients)
 
 
 def _config(config: Settings) -> Config:
-    return config if isinstance(config, Config) else load(config)
+    return config if isinstance(config, Config) else Config.load(config)
 
 
 def _source(source: Location, config: Config) -> Store:

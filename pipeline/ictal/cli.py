@@ -4,7 +4,8 @@ import json
 import logging
 import signal
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from importlib.metadata import version as version_of
+from typing import Annotated, Any
 
 import typer
 
@@ -12,9 +13,6 @@ import ictal
 from ictal.errors import IctalError
 from ictal.progress import log, printable
 from ictal.reporting import terminal
-
-if TYPE_CHECKING:
-    from ictal.config import Config
 
 app = typer.Typer(
     help="Detect seizures in scalp EEG, and tell how well that works on a new patient. "
@@ -34,7 +32,8 @@ def _be_verbose(wanted: bool) -> None:
 Source = Annotated[str, typer.Argument(metavar="SOURCE", help="A folder of recordings or one file; local or s3://.")]
 Out = Annotated[str, typer.Argument(metavar="OUT", help="Where results go; local or s3://.")]
 Preset = Annotated[
-    str | None, typer.Option("--config", metavar="PRESET|FILE", help="A preset or a YAML file.  [default: band-gcn]")
+    str | None,
+    typer.Option("--config", metavar="PRESET|FILE", help="A preset, a plug-in or a YAML file.  [default: band-gcn]"),
 ]
 Sets = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; repeatable.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Fail if any recording is skipped.")]
@@ -42,7 +41,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Ray's own messages.", callback=_be_verbose)]
 
 
-def _settings(preset: str | None, sets: list[str] | None) -> "Config":
+def _settings(preset: str | None, sets: list[str] | None) -> "ictal.Config":
     return ictal.Config.load(preset, sets or ()) if preset else ictal.Config.load(overrides=sets or ())
 
 
@@ -56,9 +55,7 @@ def _print_json(value: Any) -> None:
 
 def _version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"ictal {version('ictal')}")
+        print(f"ictal {version_of('ictal')}")
         raise typer.Exit
 
 
@@ -186,6 +183,13 @@ def prune(
         for name, size in sizes.items()
     ]
     _print("\n".join(lines) or "every feature set is in use")
+
+
+@app.command()
+def methods(as_json: Json = False, verbose: Verbose = False) -> None:
+    """List the methods that --config takes: ours, and the installed plug-ins."""
+    found = ictal.list_methods()
+    _print_json(found) if as_json else _print(terminal.methods(found))
 
 
 class _Lines(logging.Handler):

@@ -15,3 +15,7 @@ class StorageError(IctalError):
 
 class Unreadable(StorageError):
     """One local file's permissions keep us out."""
+
+
+class MissingMethod(IctalError):
+    """A plug-in is not installed, or is broken. Whatever does not need it goes on."""

@@ -10,9 +10,8 @@ import time
 import psutil
 import pytest
 
+from ictal import engine
 from ictal.errors import IctalError
-from ictal.outputs.catalog import Entry
-from ictal.stages.sweep import Item
 from ictal.storage import PARTIAL, Store
 from tests.cluster.running import (
     ROOT,
@@ -111,16 +110,14 @@ def test_a_full_disk_is_one_message_and_keeps_the_previous_results(small_lab, on
 
 @pytest.mark.slow
 def test_a_recording_that_always_kills_its_worker_is_named_and_the_rest_are_done(shared_ray, monkeypatch):
-    from ictal.stages import ray_data
-
-    def work(item):
-        if item.source == 4:
+    def work(number):
+        if number == 4:
             os.kill(os.getpid(), signal.SIGKILL)
-        return item.wanted
+        return number
 
-    monkeypatch.setattr(ray_data, "RETRIES", 1)
-    items, done = [Item(Entry(f"{n}.edf", "p", "", "", "", ""), n, 1) for n in range(24)], []
+    monkeypatch.setattr(engine.data, "RETRIES", 1)
+    files, done = {f"{n}.edf": n for n in range(24)}, []
     with pytest.raises(IctalError, match=r"died 2 times while reading 4\.edf;"):
-        for entry in ray_data.map_recordings(work, items):
-            done.append(entry.recording)
-    assert sorted(done) == sorted(f"{n}.edf" for n in range(24) if n != 4)
+        for number, _ in engine.data.map_files(work, files, dict.fromkeys(files, 1)):
+            done.append(number)
+    assert sorted(done) == [n for n in range(24) if n != 4]

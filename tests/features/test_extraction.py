@@ -71,7 +71,7 @@ def test_a_window_is_ictal_if_any_of_it_overlaps_a_seizure():
 
 
 def test_the_highest_frequency_is_the_top_of_the_bands():
-    assert [highest_hz(configure(kind)) for kind in METHODS] == [40, 24, 50, 0, 0]
+    assert [highest_hz(configure(kind)) for kind in METHODS] == [40, 24, 50, 0, 26, 0]
 
 
 def test_importing_loads_no_heavy_library():

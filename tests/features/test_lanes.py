@@ -14,7 +14,8 @@ import sys
 import numpy as np
 from ictal.features import lanes
 lanes.PART = int(sys.argv[1])
-from ictal.features import filters, sequence
+from ictal.features import filters
+from ictal.methods.sgcn_rnn import sequence
 from tests.features.signals import configure, eeg, extract
 assert filters.PART == sequence.PART == lanes.PART
 np.savez(sys.argv[2], **extract(eeg(5, 20.3), configure("sequence")))

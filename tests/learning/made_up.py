@@ -1,11 +1,12 @@
-"""Labels, features and pools with no files behind them."""
+"""Labels, features and samples with no files behind them."""
 
 import numpy as np
 
 from ictal.features import Block, value_names
+from ictal.learning.cohort import Cohort
 from ictal.learning.folds import make_split
-from ictal.learning.job import Job
 from ictal.learning.sampling import choose, gather, joined
+from ictal.learning.trial import Trial
 
 
 def labels_of(patients=5, recordings=2, windows=400, seizure_free=()):
@@ -35,9 +36,13 @@ def features_of(name, label, config):
     return {column: np.float32(rng.gamma(2, size=shape) + label[:, None, None]) for column, shape in shapes.items()}
 
 
-def job_and_pool(config, labels, fold=0):
+def trial_and_sample(config, labels, fold=0):
     split = make_split(labels, config, config.seed)
-    job = Job(config, config.main_model, config.channels, value_names(config), split.folds[fold], config.seed)
-    choices = choose(labels, split, config, job.design, config.seed, capped=True)
-    pools = [gather(blocks_of(features_of(n, c.label, config), config, 150), c, job.design) for n, c in choices.items()]
-    return job, joined(pools)
+    cohort = Cohort(config, None, (), config.channels, value_names(config))
+    trial = Trial(config, config.main_model, cohort, split, split.folds[fold], 0, None, "")
+    choices = choose(labels, split, config, trial.architecture, config.seed, capped=True)
+    samples = [
+        gather(blocks_of(features_of(n, c.label, config), config, 150), c, trial.architecture)
+        for n, c in choices.items()
+    ]
+    return trial, joined(samples)

@@ -5,16 +5,17 @@ import pytest
 import torch
 
 from ictal import Config
-from ictal.learning.fit import Team, example_losses, fit_networks
-from ictal.learning.job import Windows
-from tests.learning.made_up import job_and_pool, labels_of
+from ictal.engine.worker import Worker
+from ictal.learning.fit import example_losses, fit_networks
+from ictal.learning.training_set import TrainingSet
+from tests.learning.made_up import labels_of, trial_and_sample
 
 SMALL = ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]", "sampling.background_ratio=2"]
 
 
-def fitted(preset, *overrides, team=None):
-    job, pool = job_and_pool(Config.load(preset, [*SMALL, *overrides]), labels_of(4, 1))
-    return fit_networks(job, Windows(job, pool), team or Team())[0]
+def fitted(preset, *overrides, worker=None):
+    trial, sample = trial_and_sample(Config.load(preset, [*SMALL, *overrides]), labels_of(4, 1))
+    return fit_networks(trial, TrainingSet(trial, sample), worker or Worker())[0]
 
 
 def test_the_losses_are_the_textbook_ones():
@@ -38,9 +39,9 @@ def test_early_stopping_keeps_the_best_validation_epoch():
 def test_a_resumed_fit_ends_as_an_unbroken_one(preset):
     saved, states = [], {}
     whole = fitted(
-        preset, "train.epochs=4", team=Team(states=states, after_epoch=lambda: saved.append(copy.deepcopy(states)))
+        preset, "train.epochs=4", worker=Worker(states=states, after_epoch=lambda: saved.append(copy.deepcopy(states)))
     )
-    resumed = fitted(preset, "train.epochs=4", team=Team(states=saved[1]))
+    resumed = fitted(preset, "train.epochs=4", worker=Worker(states=saved[1]))
     np.testing.assert_equal(resumed.weights, whole.weights)
     assert resumed.history == whole.history
 

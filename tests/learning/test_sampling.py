@@ -5,45 +5,48 @@ import pytest
 
 from ictal import Config
 from ictal.learning.folds import make_split
-from ictal.learning.job import Windows
 from ictal.learning.sampling import choose, gather
-from tests.learning.made_up import blocks_of, features_of, job_and_pool, labels_of
+from ictal.learning.training_set import TrainingSet
+from tests.learning.made_up import blocks_of, features_of, labels_of, trial_and_sample
 
 CONFIG = Config.load("band-gcn", ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]"])
 
 
 @pytest.mark.parametrize("method", ["smote", "borderline-smote"])
 def test_only_training_parts_reach_the_scaler_and_smote(method):
-    job, pool = job_and_pool(Config.load(CONFIG, [f"sampling.oversample={method}"]), labels_of())
-    x = pool.examples.x.copy()
-    x[~pool.within(job.fold.train)] = 1e6
-    clean, poisoned = Windows(job, pool), Windows(job, replace(pool, examples=replace(pool.examples, x=x)))
+    trial, sample = trial_and_sample(Config.load(CONFIG, [f"sampling.oversample={method}"]), labels_of())
+    x = sample.examples.x.copy()
+    x[~sample.within(trial.fold.train)] = 1e6
+    clean, poisoned = (
+        TrainingSet(trial, sample),
+        TrainingSet(trial, replace(sample, examples=replace(sample.examples, x=x))),
+    )
     np.testing.assert_array_equal(clean.train.x, poisoned.train.x)
     real = clean.train.x[: sum(clean.counts["sampled"].values())]
     np.testing.assert_allclose([real.mean((0, 1)), real.std((0, 1)) - 1], 0, atol=1e-3)
-    assert len(clean.validation.label) == pool.within(job.fold.validation).sum()
+    assert len(clean.validation.label) == sample.within(trial.fold.validation).sum()
 
 
 def test_nine_to_one_with_the_neighbours_and_then_balanced():
-    job, pool = job_and_pool(CONFIG, labels_of(seizure_free=["p4"]))
-    counts = Windows(job, pool).counts
+    trial, sample = trial_and_sample(CONFIG, labels_of(seizure_free=["p4"]))
+    counts = TrainingSet(trial, sample).counts
     assert counts["sampled"]["background"] == 9 * counts["sampled"]["seizure"]
     assert counts["oversampled"] == dict.fromkeys(("background", "seizure"), counts["sampled"]["background"])
-    assert (pool.patient == "p4").any()
-    assert pool.neighbour[pool.patient == "p0"].sum() == 4 * 2 * CONFIG.sampling.neighbours
+    assert (sample.patient == "p4").any()
+    assert sample.neighbour[sample.patient == "p0"].sum() == 4 * 2 * CONFIG.sampling.neighbours
 
 
 def test_no_smote_where_seizures_are_the_majority():
     labels = {p: {r: ~x for r, x in own.items()} for p, own in labels_of().items()}
-    counts = Windows(*job_and_pool(CONFIG, labels)).counts
+    counts = TrainingSet(*trial_and_sample(CONFIG, labels)).counts
     assert counts["sampled"] == counts["oversampled"]
 
 
 def test_no_training_window_shares_signal_or_context_with_another_part():
     config, labels = Config.load("sgcn-rnn", ["protocol=per-patient", "sampling.background_ratio=99"]), labels_of(1)
-    job, _ = job_and_pool(config, labels)
+    trial, _ = trial_and_sample(config, labels)
     split = make_split(labels, config, 0)
-    for name, choice in choose(labels, split, config, job.design, 0, True).items():
+    for name, choice in choose(labels, split, config, trial.architecture, 0, True).items():
         assert len(set(split.groups[name])) == 2
         for window in choice.windows:
             assert len(set(split.groups[name][max(window - 8, 0) : window + 9])) == 1
@@ -51,12 +54,12 @@ def test_no_training_window_shares_signal_or_context_with_another_part():
 
 def test_contexts_cross_blocks_but_never_a_gap():
     config, labels = Config.load("sgcn-rnn", ["sampling.background_ratio=99"]), labels_of(3, 1)
-    job, _ = job_and_pool(config, labels)
-    choice = choose(labels, make_split(labels, config, 0), config, job.design, 0, True)["p0/0.edf"]
+    trial, _ = trial_and_sample(config, labels)
+    choice = choose(labels, make_split(labels, config, 0), config, trial.architecture, 0, True)["p0/0.edf"]
     columns = features_of("x", choice.label, config)
     halves = [{name: x[rows] for name, x in columns.items()} for rows in (slice(200), slice(200, None))]
     blocks = [block for span, half in enumerate(halves) for block in blocks_of(half, config, 64, span)]
-    examples, whole = gather(blocks, choice, job.design).examples, job.design.inputs.prepare(columns, 0)
+    examples, whole = gather(blocks, choice, trial.architecture).examples, trial.architecture.inputs.prepare(columns, 0)
     for window, rows in zip(choice.windows, examples.rows, strict=True):
         expected = np.maximum(np.arange(window - 7, window + 1), 200 * (window >= 200))
         np.testing.assert_allclose(examples.x[rows], whole[expected], rtol=1e-6)
@@ -64,21 +67,21 @@ def test_contexts_cross_blocks_but_never_a_gap():
 
 def test_a_perturbed_copy_trains_beside_its_original_and_never_validates():
     config, labels = Config.load("pyramid-gcn", ["protocol=shuffled", "sampling.oversample=none"]), labels_of(1, 1)
-    job, _ = job_and_pool(Config.load(config, ["sampling.perturbed=false", "validation_fraction=0.5"]), labels)
-    (choice,) = choose(labels, make_split(labels, job.config, 0), config, job.design, 0, True).values()
+    trial, _ = trial_and_sample(Config.load(config, ["sampling.perturbed=false", "validation_fraction=0.5"]), labels)
+    (choice,) = choose(labels, make_split(labels, trial.config, 0), config, trial.architecture, 0, True).values()
     (block,) = blocks_of(features_of("x", choice.label, config), config)
     copies = np.repeat(block.columns["welch"][choice.label][:, None], 2, axis=1)
-    pool = gather([replace(block, perturbed={"welch": copies})], choice, job.design)
-    assert pool.perturbed.sum() == 2 * choice.label.sum()
-    for copy in np.flatnonzero(pool.perturbed):
-        original = np.abs(pool.examples.x - pool.examples.x[copy]).max((1, 2))[~pool.perturbed].argmin()
-        assert pool.group[original] == pool.group[copy] and pool.examples.label[original]
-    real = pool.within(job.fold.validation) & ~pool.perturbed
-    assert len(Windows(job, pool).validation.label) == real.sum() < pool.within(job.fold.validation).sum()
+    sample = gather([replace(block, perturbed={"welch": copies})], choice, trial.architecture)
+    assert sample.perturbed.sum() == 2 * choice.label.sum()
+    for copy in np.flatnonzero(sample.perturbed):
+        original = np.abs(sample.examples.x - sample.examples.x[copy]).max((1, 2))[~sample.perturbed].argmin()
+        assert sample.group[original] == sample.group[copy] and sample.examples.label[original]
+    real = sample.within(trial.fold.validation) & ~sample.perturbed
+    assert len(TrainingSet(trial, sample).validation.label) == real.sum() < sample.within(trial.fold.validation).sum()
 
 
 def test_a_patient_without_seizures_can_be_made_to_give_their_background():
     labels = labels_of(seizure_free=["p4"])
-    job, pool = job_and_pool(Config.load(CONFIG, ["sampling.least_background_s=3000"]), labels)
-    assert (pool.patient == "p4").sum() == 500 > (job_and_pool(CONFIG, labels)[1].patient == "p4").sum()
-    assert Windows(job, pool).counts["sampled"]["background"] == 500 * len(job.fold.train)
+    trial, sample = trial_and_sample(Config.load(CONFIG, ["sampling.least_background_s=3000"]), labels)
+    assert (sample.patient == "p4").sum() == 500 > (trial_and_sample(CONFIG, labels)[1].patient == "p4").sum()
+    assert TrainingSet(trial, sample).counts["sampled"]["background"] == 500 * len(trial.fold.train)

@@ -9,10 +9,10 @@ from ictal.corpus import list_corpus, open_signal
 from ictal.features import blocks, value_names
 from ictal.learning.decision import Decision
 from ictal.learning.detector import Detector, Estimator
+from ictal.learning.method import architecture_of
 from ictal.learning.model_folder import save_model
 from ictal.learning.network import Net
 from ictal.learning.scaler import Scaler
-from ictal.models import design_of
 from ictal.outputs.model_card import read_card
 from ictal.reporting.exhibits import channel_effects
 from ictal.scoring import EventRule
@@ -31,11 +31,11 @@ METHODS = {
 
 def untrained(config, features):
     torch.manual_seed(0)
-    design = design_of(config, config.main_model, value_names(config))
-    x = design.inputs.prepare(features[0].columns, 0)
+    architecture = architecture_of(config, config.main_model, value_names(config))
+    x = architecture.inputs.prepare(features[0].columns, 0)
     scaler = Scaler(x.mean(axis=0), x.std(axis=0) + np.float32(1e-3))
-    weights = tuple(Net(member, config.channels, x.shape[-1]).weights() for member in design.members)
-    return Detector((Estimator(design, config.channels, scaler, weights),))
+    weights = tuple(Net(member, config.channels, x.shape[-1]).weights() for member in architecture.members)
+    return Detector((Estimator(architecture, config.channels, scaler, weights),))
 
 
 @pytest.mark.parametrize("preset", METHODS)

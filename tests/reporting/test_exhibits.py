@@ -13,14 +13,14 @@ from ictal.errors import IctalError
 from ictal.outputs.feature_sets import read_listing
 from ictal.reporting import excerpts
 from ictal.reporting.page import detection_page, run_page
-from ictal.reporting.runs import Run
+from ictal.reporting.runs import StoredRun
 from ictal.storage import Store
 from tests.synthetic import write_labels, write_recording
 
 
 @pytest.fixture
 def run(demo_out):
-    return Run.read(Store.at(demo_out), "band-gcn")
+    return StoredRun.read(Store.at(demo_out), "band-gcn")
 
 
 @pytest.fixture

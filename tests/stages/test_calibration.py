@@ -11,9 +11,9 @@ from ictal import Config, IctalError
 from ictal.learning.folds import final_split
 from ictal.learning.mining import mine
 from ictal.learning.model_folder import load_detector
+from ictal.learning.run import Run
 from ictal.outputs.model_card import find_card
 from ictal.outputs.receipts import EVALUATION
-from ictal.stages.stage import Stage
 from ictal.storage import Store
 from tests.stages.results import document, predictions
 from tests.synthetic import write_labels, write_recording
@@ -70,16 +70,16 @@ def test_mining_finds_what_looks_like_a_seizure_in_the_parts_that_it_is_given(la
     corpus, out = lab
     write_recording(corpus / "p5/night1.edf", 600, [(300, 360)], seed=5)  # its label says that it has none
     ictal.extract(corpus, out, config)
-    study = Stage.of(EVALUATION, Store.at(out), config).study
+    cohort = Run.open(Store.at(out), config, EVALUATION).cohort
     detector, split = (
         load_detector(find_card(out / "runs/band-gcn/models/broadband")),
-        final_split(study.labels(), config),
+        final_split(cohort.labels(), config),
     )
     arrays = ictal.load_features(out, config, columns=["broadband"])
-    windows = detector.design.inputs.prepare({"broadband": arrays["broadband"].reshape(-1, 18, 66)}, 0)
+    windows = detector.architecture.inputs.prepare({"broadband": arrays["broadband"].reshape(-1, 18, 66)}, 0)
 
     def mined(*patients):
-        examples = mine(study, split, detector, frozenset((name, 0) for name in patients), 8)
+        examples = mine(cohort, split, detector, frozenset((name, 0) for name in patients), 8)
         at = [np.abs(windows - x).max((1, 2)).argmin() for x in examples.x]
         assert not examples.label.any() and not arrays["label"][at].any()
         return arrays["patient"][at].tolist(), arrays["start_s"][at]

@@ -4,8 +4,6 @@ import pytest
 
 import ictal
 from ictal import Config, IctalError
-from ictal.config.settings import Train
-from ictal.stages.ray_resources import trial_request, worker_request
 from tests.stages.results import document, predictions
 
 pytestmark = pytest.mark.usefixtures("shared_ray")
@@ -82,14 +80,3 @@ def test_two_workers_share_the_windows_and_end_with_the_same_weights(lab, config
 def test_more_workers_than_cpus_is_a_message(lab, config):
     with pytest.raises(IctalError, match=r"train\.workers is 3.*never have more than 2"):
         ictal.evaluate(lab[1], variant(config, "train.workers=3"))
-
-
-def test_what_is_asked_of_gpus():
-    has = {"CPU": 8, "GPU": 2}
-    assert trial_request(Train(), has, networks=True)[0] == {"CPU": 1, "GPU": 0.25}
-    assert (
-        trial_request(Train(), has, networks=False)[0] == trial_request(Train(gpu_share=0), has, True)[0] == {"CPU": 1}
-    )
-    assert worker_request(Train(workers=2), has) == {"CPU": 1, "GPU": 1}
-    assert worker_request(Train(workers=4), has) == {"CPU": 1}
-    assert "CPU" not in trial_request(Train(workers=2), has, networks=True)[0]

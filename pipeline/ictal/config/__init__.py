@@ -1,6 +1,6 @@
 """Settings: their types, the presets, and how `--config` and `--set` combine."""
 
-from ictal.config.features import RATE
+from ictal.config.base import RATE
 from ictal.config.settings import Config
 from ictal.config.source import Source
 

@@ -4,26 +4,27 @@ import codecs
 import difflib
 import itertools
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, TypeVar, get_origin
 
 import yaml
 from pydantic import ValidationError
 
-from ictal.config.settings import Config, Overrides
+from ictal.config import registry
+from ictal.config.base import Settings
 from ictal.config.source import NamedCorpus
 from ictal.errors import IctalError
 from ictal.storage import Store
 
+Overrides = Mapping[str, Any] | Iterable[str]
+Config = TypeVar("Config", bound=Settings)  # the class itself lies above, and calls `load`
+
 MAX_BYTES = 1 << 20
 # What Tune may search: how a model is built and fitted, not what it is given.
 FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s")
-FIXED_MODEL = (
-    *("kind", "variants", "inputs", "classifiers", "classifier"),
-    *("context", "log_amplitudes", "baselines", "baseline_s", "baseline_percentile", "adjacent_windows", "smoothing"),
-)
+DEFAULT_KINDS = {"features": "bands", "model": "gcn"}
 FREE_KEYS = ("band_edges", "source.same_person", "source.corpora")
 TEXT_KEYS = (
     *("name", "source.patients", "source.seizure_texts"),
@@ -36,9 +37,9 @@ def presets() -> dict[str, str]:
     return {file.name.removesuffix(".yaml"): file.read_text("utf-8") for file in files if file.name.endswith(".yaml")}
 
 
-def load(source: Config | str | os.PathLike[str], overrides: Overrides = ()) -> Config:
-    where = "settings" if isinstance(source, Config) else os.fspath(source)
-    values = source.model_dump(mode="json") if isinstance(source, Config) else _read(where)
+def load(cls: type[Config], source: Config | str | os.PathLike[str], overrides: Overrides) -> Config:
+    where = "settings" if isinstance(source, Settings) else os.fspath(source)
+    values = source.model_dump(mode="json") if isinstance(source, Settings) else _read(where)
     pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse_override, overrides)
     for key, value in pairs:
         for leaf, given in _leaves({key: value}):
@@ -46,10 +47,10 @@ def load(source: Config | str | os.PathLike[str], overrides: Overrides = ()) -> 
             if leaf != "search" and _is_rows(values.get("search")):  # a value given outright ends its search
                 rows = [{k: v for k, v in row.items() if k != leaf} for row in values["search"]]
                 values["search"] = [row for i, row in enumerate(rows) if row and row not in rows[:i]]
-    config = _validate(_lift_lists(values), where)
+    config = _validate(cls, _lift_lists(values), where)
     rows = []
-    for row in config.search:
-        if fixed := [key for key in row if not _searchable(key)]:
+    for row in config.model_dump()["search"]:
+        if fixed := [key for key in row if not _searchable(key, values)]:
             raise IctalError(f"{where}: search: {fixed[0]} cannot be searched; give each value its own run")
         checked = flatten(with_row(config, row).model_dump(mode="json"))
         rows.append({key: checked[key] for key in row})
@@ -61,10 +62,10 @@ def with_row(config: Config, row: Mapping[str, Any]) -> Config:
     values: dict[str, Any] = config.model_dump(mode="json") | {"search": []}
     for key, value in row.items():
         _assign(values, key, value)
-    return _validate(values, "search")
+    return _validate(type(config), values, "search")
 
 
-def to_yaml(config: Config) -> str:
+def to_yaml(config: Settings) -> str:
     return yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
@@ -84,20 +85,39 @@ def _leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 def _read(where: str) -> dict[str, Any]:
     known = presets()
-    own = _parse(known[where] if where in known else _text_of(where), where)
+    if where not in known and registry.plugin_named(where) and not os.path.isfile(where):
+        own = _preset_of(where)
+    else:
+        own = _parse(known[where] if where in known else _text_of(where), where)
     preset = own.pop("preset", None)
-    if preset is not None and str(preset) not in known:
-        raise IctalError(f"{where}: preset: {preset!r} is not one of {', '.join(sorted(known))}")
+    if preset is not None and str(preset) not in _preset_names():
+        raise IctalError(f"{where}: preset: {preset!r} is not one of {', '.join(_preset_names())}")
     values = (_read(preset) if preset else {}) | {"name": PurePosixPath(where).stem.replace(" ", "-")}
     for key, value in _leaves(own):
         _assign(values, key, value)
     return values
 
 
+def _preset_names() -> list[str]:
+    return sorted({*presets(), *(method.name for method in registry.installed())})
+
+
+def _preset_of(plugin: str) -> dict[str, Any]:
+    """On features that come with ictal, a plug-in starts with their method's settings, and so shares its Parquet."""
+    features = registry.features_kind(plugin)
+    shared = _read(ours) if (ours := registry.first_to_read(features)) else {}
+    values: dict[str, Any] = {key: shared[key] for key in ("channels", "bands", "features") if key in shared}
+    return (
+        flatten(values)
+        | flatten(registry.method_class(plugin).preset)
+        | {"features.kind": features, "model.kind": plugin}
+    )
+
+
 def _text_of(where: str) -> str:
     file = Store.at(where)
     if (found := file.stat()) is None:
-        raise IctalError(f"{where} is neither a file nor a preset; the presets are {', '.join(sorted(presets()))}")
+        raise IctalError(f"{where} is neither a file nor a preset; the presets are {', '.join(_preset_names())}")
     if found.size > MAX_BYTES:
         raise IctalError(f"{where} has {found.size} bytes; a config may have {MAX_BYTES}")
     data = file.read("")
@@ -168,14 +188,20 @@ def _is_rows(search: Any) -> bool:
     return isinstance(search, list) and all(isinstance(row, dict) for row in search)
 
 
-def _searchable(key: str) -> bool:
+def _searchable(key: str, values: dict[str, Any]) -> bool:
     group, _, name = key.partition(".")
-    return (group == "train" and name not in FIXED_TRAIN) or (group == "model" and name not in FIXED_MODEL)
+    if group != "model" or name == "kind":
+        return group == "train" and name not in FIXED_TRAIN
+    method = registry.method_class(str(flatten(values).get("model.kind", DEFAULT_KINDS["model"])))
+    takes_a_list = name in method.model_fields and get_origin(method.model_fields[name].annotation) in (tuple, list)
+    return name not in method.fixed and not takes_a_list
 
 
 def _lift_lists(values: dict[str, Any]) -> dict[str, Any]:
     """Turn each list given for a hyperparameter into rows of `search`."""
-    grid = {key: value for key, value in _leaves(values) if _searchable(key) and isinstance(value, list) and value}
+    grid = {
+        key: value for key, value in _leaves(values) if isinstance(value, list) and value and _searchable(key, values)
+    }
     for key, choices in grid.items():
         _assign(values, key, choices[0])
     grid = {key: choices for key, choices in grid.items() if len(choices) > 1}
@@ -183,26 +209,23 @@ def _lift_lists(values: dict[str, Any]) -> dict[str, Any]:
     if _is_rows(given):
         combinations = [dict(zip(grid, choice, strict=True)) for choice in itertools.product(*grid.values())]
         values["search"] = [merged for row in given for more in combinations if (merged := flatten(row) | more)]
-    for group, kind in (("features", "bands"), ("model", "gcn")):
-        if isinstance(values.get(group), dict):
-            values[group].setdefault("kind", kind)
     return values
 
 
-def _validate(values: dict[str, Any], where: str) -> Config:
+def _validate(cls: type[Config], values: dict[str, Any], where: str) -> Config:
     try:
-        return Config.model_validate(values)
+        return cls.model_validate(values)
+    except IctalError as error:
+        raise type(error)(f"{where}: {error}") from None
     except ValidationError as error:
         problem = error.errors()[0]
     path = [str(part) for part in problem["loc"]]
-    if len(path) > 1 and path[0] in ("features", "model"):
-        del path[1]  # pydantic puts the kind here
     key = ".".join(path[:1] if path[:1] == ["threshold"] else path)
     if problem["type"] == "extra_forbidden":
         if key.startswith("source.corpora."):
             raise IctalError(f"{where}: there is no setting {key}; a corpus has {', '.join(NamedCorpus.model_fields)}")
         typed = next((leaf for leaf in flatten(values) if leaf.startswith(f"{key}.")), key)
-        if (nearest := _nearest(typed, values)) == typed:
+        if (nearest := _nearest(cls, typed, values)) == typed:
             raise IctalError(f"{where}: {typed} does not go with this {path[0]}.kind; start from that kind's preset")
         raise IctalError(f"{where}: there is no setting {typed}; the nearest is {nearest}")
     cause = problem["msg"].removeprefix("Value error, ")
@@ -211,12 +234,12 @@ def _validate(values: dict[str, Any], where: str) -> Config:
     raise IctalError(f"{where}: {key}{given}: {cause}" if key else f"{where}: {cause}")
 
 
-def _nearest(key: str, values: dict[str, Any]) -> str:
-    kinds = {group: {"kind": values[group]["kind"]} for group in ("features", "model") if group in values}
+def _nearest(cls: type[Settings], key: str, values: dict[str, Any]) -> str:
+    kinds = {group: {"kind": flatten(values).get(f"{group}.kind", kind)} for group, kind in DEFAULT_KINDS.items()}
     try:
-        known = flatten(Config.model_validate(kinds).model_dump())
+        known = flatten(cls.model_validate(kinds).model_dump())
     except ValidationError:
-        known = flatten(Config().model_dump())
+        known = flatten(cls().model_dump())
 
     def likeness(candidate: str) -> float:
         forms = (candidate, candidate.rpartition(".")[2])

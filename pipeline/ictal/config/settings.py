@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
-from ictal.config.base import Count, Fraction, NonNegative, Positive, Settings
-from ictal.config.features import RATE, BandFeatures, FeatureSettings
-from ictal.config.models import Gcn, ModelSettings
+from ictal.config import loading, registry
+from ictal.config.base import RATE, SAFE_NAME, Count, Fraction, NonNegative, Positive, Settings
+from ictal.config.loading import Overrides
+from ictal.config.method import FeatureSettings, ModelSettings
 from ictal.config.source import Source
 
 FORMAT = 1
@@ -31,9 +31,7 @@ MONTAGES = {count: _PAIRS[:count] for count in (18, 22, 23)}
 OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 # Of the other columns in the Parquet, and the other keys from `load_features`.
 TAKEN_NAMES = ("patient", "recording", "start_s", "end_s", "label", "present", "correlation", "channels", "features")
-SAFE_NAME = r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,79}"
 
-Overrides = Mapping[str, Any] | Iterable[str]
 Protocol = Literal[
     "leave-one-patient-out", "patient-k-fold", "leave-one-corpus-out", "per-patient", "shuffled", "shuffled-per-patient"
 ]
@@ -94,8 +92,8 @@ class Config(Settings):
     bands: Annotated[tuple[str, ...], Field(min_length=1)] = tuple(BANDS)
     band_edges: dict[str, tuple[float, float]] = {}
     source: Source = Source()
-    features: Annotated[FeatureSettings, Field(discriminator="kind")] = BandFeatures()
-    model: Annotated[ModelSettings, Field(discriminator="kind")] = Gcn()
+    features: SerializeAsAny[FeatureSettings] = Field(default_factory=dict, validate_default=True)
+    model: SerializeAsAny[ModelSettings] = Field(default_factory=dict, validate_default=True)
     sampling: Sampling = Sampling()
     train: Train = Train()
     search: tuple[dict[str, Any], ...] = ()
@@ -107,9 +105,7 @@ class Config(Settings):
         cls, preset_or_file: "Config | str | os.PathLike[str]" = DEFAULT_PRESET, overrides: Overrides = ()
     ) -> "Config":
         """A preset or YAML file, then `overrides`: `key=value` texts as for `--set`, or a mapping of dotted keys."""
-        from ictal.config.loading import load
-
-        return load(preset_or_file, overrides)
+        return loading.load(cls, preset_or_file, overrides)
 
     @property
     def band_limits(self) -> dict[str, tuple[float, float]]:
@@ -132,6 +128,15 @@ class Config(Settings):
         raise ValueError(
             f"bands: {band!r} is unknown; use {', '.join(BANDS)}, a range such as 30-40, or define it in band_edges"
         )
+
+    @field_validator("features", "model", mode="before")
+    @classmethod
+    def _of_its_kind(cls, value: Any, field: ValidationInfo) -> Any:
+        if not isinstance(value, dict):
+            return value
+        kind = str(value.get("kind", loading.DEFAULT_KINDS[str(field.field_name)]))
+        own = registry.method_class(kind) if field.field_name == "model" else registry.features_class(kind)
+        return own.model_validate(value | {"kind": kind})
 
     @field_validator("format")
     @classmethod
@@ -171,11 +176,11 @@ class Config(Settings):
                 raise ValueError(f"bands: {band!r} cannot name a column and a folder")
             if not 0.1 <= low < high < RATE / 2:
                 raise ValueError(f"bands: {band} is {low:g}-{high:g} Hz; it must rise, within 0.1 to {RATE // 2} Hz")
-        if self.model.feature_set != self.features.kind:
-            raise ValueError(f"model.kind {self.model.kind} needs features.kind {self.model.feature_set}")
+        if (needed := registry.features_kind(self.model.kind)) != self.features.kind:
+            raise ValueError(f"model.kind {self.model.kind} needs features.kind {needed}")
         if self.sampling.perturbed and not getattr(self.features, "perturbed_copies", 0):
             raise ValueError(
-                "sampling.perturbed needs welch or rhythm features, with features.perturbed_copies above 0"
+                "sampling.perturbed needs features that have copies, with features.perturbed_copies above 0"
             )
         if not self.validation_fraction and (self.search or self.selection.in_folds):
             raise ValueError("a search or channel selection is judged on validation data; validation_fraction is 0")

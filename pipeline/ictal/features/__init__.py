@@ -1,7 +1,7 @@
 """Signals in, features of each window out. Numba and SciPy load only when `blocks` runs."""
 
 from ictal.features.extraction import Block, blocks
-from ictal.features.layout import highest_hz, value_names
+from ictal.features.extractor import highest_hz, value_names
 from ictal.features.windows import window_labels, window_times
 
 __all__ = ["Block", "blocks", "highest_hz", "value_names", "window_labels", "window_times"]

@@ -1,118 +1,37 @@
-"""Eleven features of each second of each channel in each band."""
+"""The feature set that several methods share: eleven values of each second of each channel in each band."""
 
-import math
+from typing import ClassVar, Literal, Self
 
-import numpy as np
+from pydantic import model_validator
 
-from ictal.config import RATE
-from ictal.features.fft import HALF, one_sided_power
-from ictal.features.filters import filtered
-from ictal.features.lanes import LANES, absolute, frexp, if_less, kernel, load, single, sqrt, store
-from ictal.features.layout import BAND_VALUES, FLAT_UV
-from ictal.features.tiles import centre, constant, new_tile
-from ictal.features.windows import Grid
+from ictal.config import Config
+from ictal.features.butterworth import settling_samples
+from ictal.features.extractor import Columns, Epochs, Extractor, Names
 
-VALUES = len(BAND_VALUES)
-ENTROPY, ACTIVITY, MOBILITY, COMPLEXITY, KURTOSIS, SKEWNESS, STD, PEAK, VARIANCE, MEDIAN, MEAN = range(VALUES)
-BISECTIONS = 16
-TINY = 1e-30
+BAND_VALUES = (
+    *("spectral_entropy", "activity", "mobility", "complexity", "kurtosis", "skewness"),
+    *("std", "max_amplitude", "variance", "median", "mean"),
+)
 
 
-def columns(samples: np.ndarray, grid: Grid, bands: dict[str, tuple[float, float]]) -> dict[str, np.ndarray]:
-    starts = np.arange(grid.start, grid.stop, RATE)
-    flat = constant(samples, starts, RATE)
-    out = np.empty((len(bands), len(samples), len(starts), VALUES), np.float32)
-    for channel, band, tile in filtered(samples, list(bands.values())):
-        _seconds(tile, starts, flat, channel, band, out)
-    windows = Grid(0, grid.length // RATE * VALUES, grid.hop // RATE * VALUES, grid.count)
-    return {name: windows.cut(values.reshape(len(samples), -1)).copy() for name, values in zip(bands, out, strict=True)}
+class BandFeatures(Extractor):
+    uses_bands: ClassVar[bool] = True
 
+    kind: Literal["bands"] = "bands"
 
-@kernel
-def _seconds(
-    tile: np.ndarray, starts: np.ndarray, flat: np.ndarray, channel: np.ndarray, band: np.ndarray, out: np.ndarray
-) -> None:
-    y, power, values = new_tile(RATE), new_tile(HALF + 1), new_tile(VALUES)
-    for second, start in enumerate(starts):
-        store(values, MEAN, centre(tile, start, y))
-        _moments(y, values)
-        _median(y, values)
-        one_sided_power(y, power)
-        _entropy(power, values)
-        for lane in range(LANES):
-            if flat[second, channel[lane]] or values[STD, lane] < FLAT_UV:
-                for ratio in (ENTROPY, MOBILITY, COMPLEXITY, KURTOSIS, SKEWNESS):
-                    values[ratio, lane] = 0
-            target = out[band[lane], channel[lane], second]
-            for value in range(VALUES):
-                target[value] = values[value, lane]
+    @model_validator(mode="after")
+    def _whole_seconds(self) -> Self:
+        if self.window_s % 1 or self.hop_s % 1:
+            raise ValueError("band features are per second, so window_s and step_s must be whole seconds")
+        return self
 
+    def names(self, config: Config, segment_samples: int | None) -> Names:
+        return dict.fromkeys(config.band_limits, BAND_VALUES * round(self.window_s))
 
-@kernel
-def _moments(y: np.ndarray, values: np.ndarray) -> None:
-    m2 = m3 = m4 = peak = slopes = bends = single(0)
-    mean = load(values, MEAN)
-    for time in range(RATE):
-        x = load(y, time)
-        square, size = x * x, absolute(x + mean)
-        m2, m3, m4 = m2 + square, m3 + square * x, m4 + square * square
-        peak = if_less(peak, size, size, peak)
-    # Differences telescope, so their means are known from the ends.
-    slope = load(y, 1) - load(y, 0)
-    mean_slope = (load(y, RATE - 1) - load(y, 0)) / (RATE - 1)
-    mean_bend = (load(y, RATE - 1) - load(y, RATE - 2) - slope) / (RATE - 2)
-    slopes = (slope - mean_slope) * (slope - mean_slope)
-    for time in range(2, RATE):
-        previous, slope = slope, load(y, time) - load(y, time - 1)
-        a, b = slope - mean_slope, slope - previous - mean_bend
-        slopes, bends = slopes + a * a, bends + b * b
-    variance, slopes, bends = m2 / RATE, slopes / (RATE - 1), bends / (RATE - 2)
-    mobility = sqrt(slopes / variance)
-    store(values, ACTIVITY, variance)
-    store(values, VARIANCE, variance)
-    store(values, STD, sqrt(variance))
-    store(values, PEAK, peak)
-    store(values, MOBILITY, mobility)
-    store(values, COMPLEXITY, if_less(0, slopes, sqrt(bends / slopes) / mobility, 0))
-    store(values, KURTOSIS, m4 / m2 / variance)
-    store(values, SKEWNESS, m3 / m2 / sqrt(variance))
+    def margin(self, config: Config) -> int:
+        return max(map(settling_samples, config.band_limits.values()))
 
+    def columns(self, epochs: Epochs, config: Config) -> Columns:
+        from ictal.features import band_kernel
 
-@kernel
-def _median(y: np.ndarray, values: np.ndarray) -> None:
-    """Bisects for a level with half of the samples on each side, which is several times quicker than sorting.
-
-    A median lies within one standard deviation of the mean. The result is exact unless the two middle samples are
-    closer than the last interval, 3e-5 standard deviations, and then it lies in that interval.
-    """
-    high = load(values, STD) * 1.001
-    low = 0 - high
-    for _ in range(BISECTIONS):
-        level = (low + high) * 0.5
-        a = b = c = d = single(0)  # four counts, so that no addition waits for the last
-        for time in range(0, RATE, 4):
-            a = if_less(level, load(y, time), a + 1, a)
-            b = if_less(level, load(y, time + 1), b + 1, b)
-            c = if_less(level, load(y, time + 2), c + 1, c)
-            d = if_less(level, load(y, time + 3), d + 1, d)
-        above = a + b + c + d
-        low, high = if_less(above, HALF, low, level), if_less(HALF, above, high, level)
-    lower, upper = single(-np.inf), single(np.inf)
-    for time in range(RATE):
-        x = load(y, time)
-        under, over = if_less(high, x, -np.inf, x), if_less(low, x, x, np.inf)
-        lower, upper = if_less(lower, under, under, lower), if_less(over, upper, over, upper)
-    store(values, MEDIAN, load(values, MEAN) + if_less(0, load(values, STD), (lower + upper) * 0.5, 0))
-
-
-@kernel
-def _entropy(power: np.ndarray, values: np.ndarray) -> None:
-    scale = 1 / (load(values, VARIANCE) * RATE**2 + TINY)  # the spectrum's sum, by Parseval
-    entropy = single(0)
-    for k in range(1, HALF + 1):
-        share = load(power, k) * scale + TINY
-        mantissa, exponent = frexp(share)
-        # The series of the logarithm about √2, good to 2e-6.
-        z = (mantissa - math.sqrt(2)) / (mantissa + math.sqrt(2))
-        entropy -= share * (exponent + 0.5 + z * (1 + z * z * (1 / 3 + z * z * (1 / 5))) * (2 / math.log(2)))
-    store(values, ENTROPY, entropy)
+        return band_kernel.columns(epochs.samples, epochs.grid, config.band_limits)

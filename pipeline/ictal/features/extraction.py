@@ -6,18 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ictal.config import RATE, Config
-from ictal.config.features import (
-    BandFeatures,
-    EmdFeatures,
-    RhythmFeatures,
-    SequenceFeatures,
-    TransformFeatures,
-    WelchFeatures,
-)
 from ictal.corpus import Signal
 from ictal.errors import BadRecording, IctalError
-from ictal.features.butterworth import settling_samples
-from ictal.features.windows import Grid, span_grid, window_labels
+from ictal.features.extractor import Columns, Epochs, extractor
+from ictal.features.windows import Grid, span_grid
 
 BLOCK_S = 3600
 
@@ -31,15 +23,15 @@ class Block:
     start_s: np.ndarray
     end_s: np.ndarray
     present: np.ndarray
-    columns: dict[str, np.ndarray]  # (windows, channels, values)
-    perturbed: dict[str, np.ndarray] = field(default_factory=dict)  # (ictal windows, copies, channels, values)
-    copies: tuple[dict[str, np.ndarray], ...] = ()  # `columns` again, for each made-up copy of the whole recording
+    columns: Columns  # (windows, channels, values)
+    perturbed: Columns = field(default_factory=dict)  # (ictal windows, copies, channels, values)
+    copies: tuple[Columns, ...] = ()  # `columns` again, for each made-up copy of the whole recording
 
 
 def blocks(signal: Signal, config: Config, perturb: bool = True) -> Iterator[Block]:
     """The features of every window, an hour at a time, each hour from one read."""
     segment = signal.recording.segment
-    if segment and not isinstance(config.features, TransformFeatures):
+    if segment and not extractor(config).takes_segments:
         raise IctalError(
             f"{signal.recording.id} is a single-channel segment, and {config.features.kind} features "
             "need continuous multichannel EEG; use --config gft"
@@ -53,14 +45,9 @@ def blocks(signal: Signal, config: Config, perturb: bool = True) -> Iterator[Blo
 
 
 def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool) -> Block:
-    settings, span = config.features, signal.spans[index]
+    features, span = extractor(config), signal.spans[index]
     start_s, end_s = grid.times(span, signal.rate)
-    filtered = isinstance(settings, BandFeatures | SequenceFeatures)
-    margin = max(map(settling_samples, config.band_limits.values())) if filtered else 0
-    if isinstance(settings, RhythmFeatures):
-        from ictal.features import rhythm
-
-        margin = rhythm.margin(grid.length)
+    margin = features.margin(config)
     start = max(0, grid.start - margin)
     samples = np.ascontiguousarray(signal.read(index, start, min(span.samples, grid.stop + margin)), np.float32)
     within = replace(grid, start=grid.start - start)
@@ -68,18 +55,10 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool
     if samples.shape[1] < within.stop:
         raise BadRecording(f"{signal.recording.id}: the signal ends before its stated length")
 
-    columns = _columns(samples, within, signal, config)
-    perturbed = {}
-    if perturb and isinstance(settings, WelchFeatures) and settings.perturbed_copies:
-        from ictal.features import welch
-
-        ictal = window_labels(start_s, end_s, signal.seizures)
-        perturbed = welch.perturbed(
-            within.cut(samples)[ictal], start_s[ictal], signal.recording.id, settings, config.band_limits
-        )
-    copies: tuple[dict[str, np.ndarray], ...] = ()
-    if perturb and isinstance(settings, RhythmFeatures) and signal.seizures is not None:
-        copies = tuple(rhythm.copy(samples, within, signal, n, start_s[0]) for n in range(settings.perturbed_copies))
+    epochs = Epochs(signal, samples, within, start_s, end_s)
+    columns = features.columns(epochs, config)
+    perturbed = features.perturbed(epochs, config) if perturb else {}
+    copies = features.copies(epochs, config) if perturb and signal.seizures is not None else ()
     for values in (values for own in (columns, perturbed, *copies) for values in own.values()):
         values[..., ~signal.present, :] = 0
         if not np.isfinite(values).all():
@@ -88,34 +67,3 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool
                 "are not finite, or too large to be EEG"
             )
     return Block(index, grid.start // grid.hop, start_s, end_s, signal.present, columns, perturbed, copies)
-
-
-def _columns(samples: np.ndarray, grid: Grid, signal: Signal, config: Config) -> dict[str, np.ndarray]:
-    # Imported here so that a run loads only the libraries and compiled code of its own set.
-    match settings := config.features:
-        case BandFeatures():
-            from ictal.features import bands
-
-            return bands.columns(samples, grid, config.band_limits)
-        case SequenceFeatures():
-            from ictal.features import sequence
-
-            return sequence.columns(samples, grid, config.band_limits, settings.lags)
-        case WelchFeatures():
-            from ictal.features import welch
-
-            return welch.columns(samples, grid, config.band_limits)
-        case TransformFeatures():
-            from ictal.features import transforms
-
-            if signal.recording.segment:
-                return transforms.segment_columns(samples, settings)
-            return transforms.columns(grid.cut(samples), signal.channels, signal.present, settings)
-        case RhythmFeatures():
-            from ictal.features import rhythm
-
-            return {"rhythm": rhythm.values(samples, grid, signal.channels, signal.present)}
-        case EmdFeatures():
-            from ictal.features import emd
-
-            return emd.columns(samples, grid, settings)

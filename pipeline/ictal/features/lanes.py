@@ -6,8 +6,10 @@ Arrays of them are C-contiguous (rows, 16).
 """
 
 import hashlib
+import inspect
 import operator
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +23,19 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 LANES = 16
 # A recursion in double precision takes this many lanes at a time. More would not keep their state in registers.
 PART = LANES if "+avx512f" in get_host_cpu_features() else 4
-SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))).hexdigest()
 # Callers leave out an intrinsic's first parameter, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
+
+
+@cache
+def _sources(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[:8]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compiles on first use, and keeps the result on disk if any cache folder can be written."""
     # Numba files it under this name, and watches only its own file: it would miss a change in one that it calls.
-    function.__qualname__ += f"_{SOURCES[:8]}"
+    function.__qualname__ += f"_{_sources(Path(__file__).parent)}{_sources(Path(inspect.getfile(function)).parent)}"
     try:
         return njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ictal.config.registry import code_digest
 from ictal.outputs.catalog import Entry
 from ictal.outputs.metrics import Marked
 from ictal.outputs.model_card import Card, Coverage
@@ -21,7 +22,13 @@ def cautions(card: Card, recordings: Sequence[Marked], budget: float | None) -> 
     if card.segment:
         return []
     entries = [scored.entry for scored, _ in recordings]
-    return [*of_threshold(card, budget), *_of_signals(card, entries), *_of_marks(recordings)]
+    changed = "the plug-in's code has changed since this model was trained, so its features may have too"
+    return [
+        *[changed] * (card.feature_code != code_digest(card.config.features)),
+        *of_threshold(card, budget),
+        *_of_signals(card, entries),
+        *_of_marks(recordings),
+    ]
 
 
 def of_threshold(card: Card, budget: float | None) -> list[str]:

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ictal.features import Block
+from ictal.learning.method import Architecture, Classifier, Network, Weights, probability
 from ictal.learning.scaler import Scaler
 from ictal.learning.stream import surrounded
-from ictal.models.design import Classifier, Design, Network, Weights, probability
 from ictal.outputs.catalog import Entry
 from ictal.outputs.predictions import track_of
 from ictal.scoring import Track, smooth
@@ -23,7 +23,7 @@ Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # (x, prese
 class Estimator:
     """What one fit gives: a scaler, and each member's weights."""
 
-    design: Design
+    architecture: Architecture
     channels: tuple[str, ...]
     scaler: Scaler
     weights: tuple[Weights, ...]
@@ -31,7 +31,7 @@ class Estimator:
 
     @cached_property
     def scorers(self) -> list[Scorer]:
-        return [self._scorer(member, own) for member, own in zip(self.design.members, self.weights, strict=True)]
+        return [self._scorer(member, own) for member, own in zip(self.architecture.members, self.weights, strict=True)]
 
     def _scorer(self, member: Network | Classifier, weights: Weights) -> Scorer:
         if isinstance(member, Network) and member.in_numpy and self.device == "cpu":
@@ -54,7 +54,7 @@ class Estimator:
     def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Of windows that are already scaled."""
         each = np.array([scorer(x, present, rows) for scorer in self.scorers], np.float64)
-        return np.asarray(np.average(each, axis=0, weights=self.design.shares))
+        return np.asarray(np.average(each, axis=0, weights=self.architecture.shares))
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ class Detector:
     estimators: tuple[Estimator, ...]
 
     @property
-    def design(self) -> Design:
-        return self.estimators[0].design
+    def architecture(self) -> Architecture:
+        return self.estimators[0].architecture
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -76,20 +76,20 @@ class Detector:
 
     def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
         """The scores of a recording's windows, or of the `wanted` ones."""
-        skipping = wanted is not None and not self.design.smoothing
+        skipping = wanted is not None and not self.architecture.smoothing
         pieces, offset = [np.zeros((3, 0))], 0
         for around in surrounded(blocks):
             block, count = around.block, len(around.block.start_s)
             asked = wanted[offset : offset + count] if skipping and wanted is not None else np.ones(count, bool)
             log_odds, offset = np.full(count, NO_SIGNAL), offset + count
             if asked.any() and block.present.any():
-                x, rows = around.inputs(self.design.inputs, self.design.context)
+                x, rows = around.inputs(self.architecture.inputs, self.architecture.context)
                 present = np.tile(block.present, (len(x), 1))
                 log_odds[asked] = self.log_odds(x, present, rows[asked])
             pieces.append(np.stack([block.start_s, block.end_s, log_odds]))
         start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
-        if self.design.smoothing:
-            log_odds += self.design.smoothing * (smooth(track_of(entry, start_s, end_s, log_odds), 3) - log_odds)
+        if self.architecture.smoothing:
+            log_odds += self.architecture.smoothing * (smooth(track_of(entry, start_s, end_s, log_odds), 3) - log_odds)
         score = probability(log_odds).astype(np.float32)
         kept = slice(None) if wanted is None else wanted
         return track_of(entry, start_s[kept], end_s[kept], score[kept])
@@ -102,7 +102,7 @@ class Detector:
             inside = np.flatnonzero((block.start_s < end_s) & (block.end_s > start_s))
             if not len(inside):
                 continue
-            x, rows = around.inputs(self.design.inputs, self.design.context)
+            x, rows = around.inputs(self.architecture.inputs, self.architecture.context)
             used, rows = np.unique(rows[inside], return_inverse=True)
             log_odds = []
             for masked in (None, *range(len(self.channels))):

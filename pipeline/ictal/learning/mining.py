@@ -5,28 +5,30 @@ import math
 import numpy as np
 
 from ictal.features import window_labels
+from ictal.learning.cohort import Cohort
 from ictal.learning.detector import Detector
 from ictal.learning.folds import Part, Split
 from ictal.learning.sampling import Choice, Examples, away_from_cuts, gather, joined
-from ictal.learning.study import Study
 from ictal.outputs.feature_files import read_features
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 
 LEAST_PATIENTS = 4  # one noisy night must not supply them all
 
 
-def mine(study: Study, split: Split, detector: Detector, parts: frozenset[Part], count: int) -> Examples | None:
+def mine(cohort: Cohort, split: Split, detector: Detector, parts: frozenset[Part], count: int) -> Examples | None:
     """Up to `count` windows of `parts`, with every stored channel. None if they have no background to give."""
-    config, design = study.config, detector.design
+    config, architecture = cohort.config, detector.architecture
     share = math.ceil(count / min(len({name for name, _ in parts}), LEAST_PATIENTS))
     candidates: dict[str, list[tuple[float, str, int]]] = {}
-    for entry, track in study.tracks(detector, split, parts):
+    for entry, track in cohort.tracks(detector, split, parts):
         total = len(entry.times(config)[0])
         windows = np.flatnonzero(split.within(parts, entry.patient, entry.recording, total))
         # Beside a seizure an alarm is no false one, and the label's edge is in doubt.
         tolerated = [(onset - BEFORE_S, end + AFTER_S) for onset, end in entry.intervals or ()]
         usable = ~window_labels(track.start_s, track.end_s, tolerated)
-        usable &= away_from_cuts(split.groups.get(entry.recording, np.zeros(total)), split, config, design)[windows]
+        usable &= away_from_cuts(split.groups.get(entry.recording, np.zeros(total)), split, config, architecture)[
+            windows
+        ]
         highest = np.flatnonzero(usable)[np.argsort(-track.score[usable], kind="stable")[:share]]
         own = [(-float(track.score[at]), entry.recording, int(windows[at])) for at in highest]
         candidates[entry.patient] = sorted([*candidates.get(entry.patient, ()), *own])[:share]
@@ -34,11 +36,13 @@ def mine(study: Study, split: Split, detector: Detector, parts: frozenset[Part],
     chosen: dict[str, list[int]] = {}
     for _, recording, window in sorted(row for own in candidates.values() for row in own)[:count]:
         chosen.setdefault(recording, []).append(window)
-    pools = []
-    for entry in study.entries:
+    samples = []
+    for entry in cohort.entries:
         if entry.recording in chosen:
             windows = np.sort(chosen[entry.recording])
             unused = np.zeros(len(windows), np.int16)
             choice = Choice(entry.patient, entry.labels(config), windows, unused, unused.astype(bool))
-            pools.append(gather(read_features(study.folder, entry, design.inputs.columns), choice, design))
-    return joined(pools).examples if pools else None
+            samples.append(
+                gather(read_features(cohort.folder, entry, architecture.inputs.columns), choice, architecture)
+            )
+    return joined(samples).examples if samples else None

@@ -11,11 +11,12 @@ import numpy as np
 import safetensors.numpy
 
 from ictal.config import Config
+from ictal.config.registry import code_digest, plugin_named
 from ictal.errors import IctalError
 from ictal.learning.decision import Decision
 from ictal.learning.detector import Detector, Estimator
+from ictal.learning.method import architecture_of
 from ictal.learning.scaler import Scaler
-from ictal.models import design_of
 from ictal.outputs.catalog import Entry
 from ictal.outputs.model_card import CARD, FORMAT, Card, Coverage
 from ictal.storage import Store
@@ -43,9 +44,12 @@ def save_model(
     settings = (
         config.model_dump(mode="json") | {"source": source} | ({} if segment else {"channels": detector.channels})
     )
+    plugin = plugin_named(config.model.kind)
     card = {
         "format": FORMAT,
         "model": name,
+        "plugin": plugin
+        and {"package": plugin.package, "version": plugin.version, "features": code_digest(config.features)},
         "weights": weights,
         "sha256": digest,
         "threshold": decision.threshold,
@@ -70,24 +74,25 @@ def _prefixes(estimators: int) -> list[str]:
 def load_detector(card: Card) -> Detector:
     names = card.names
     arrays = safetensors.numpy.load(card.read_weights())
-    design = design_of(card.config, card.model, names)
+    architecture = architecture_of(card.config, card.model, names)
 
     def below(prefix: str) -> dict[str, np.ndarray]:
         return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
 
     def estimator(prefix: str) -> Estimator:
-        weights = tuple(below(f"{prefix}{index}.") for index in range(len(design.members)))
+        weights = tuple(below(f"{prefix}{index}.") for index in range(len(architecture.members)))
         scaler = Scaler(arrays[f"{prefix}scaler.mean"], arrays[f"{prefix}scaler.spread"])
-        return Estimator(design, card.channels, scaler, weights)
+        return Estimator(architecture, card.channels, scaler, weights)
 
     try:
         detector = Detector(tuple(map(estimator, _prefixes(card.estimators))))
         # Score one blank window, so that settings which do not fit the weights show now.
         blank = {
-            name: np.zeros((1, len(card.channels), len(names[name])), np.float32) for name in design.inputs.columns
+            name: np.zeros((1, len(card.channels), len(names[name])), np.float32)
+            for name in architecture.inputs.columns
         }
         present = np.ones((1, len(card.channels)), bool)
-        detector.log_odds(design.inputs.prepare(blank, 0), present, np.zeros((1, design.context), np.int64))
+        detector.log_odds(architecture.inputs.prepare(blank, 0), present, np.zeros((1, architecture.context), np.int64))
     except (KeyError, RuntimeError, ValueError, IndexError):
         raise IctalError(f"{card.folder.url} is damaged: the weights do not fit the settings in {CARD}") from None
     return detector

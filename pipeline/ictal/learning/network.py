@@ -4,7 +4,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from ictal.models.design import Network, Weights
+from ictal.errors import IctalError
+from ictal.learning.method import Layers, Network, Weights
 
 SCORING_BATCH = 256  # small enough to stay in the cache
 
@@ -37,3 +38,31 @@ class Net(nn.Module):
         windows, mask, examples = (torch.from_numpy(a).to(next(self.parameters()).device) for a in (x, present, rows))
         logits = torch.cat([self(windows, mask, batch) for batch in examples.split(SCORING_BATCH)])
         return (logits[:, 1] - logits[:, 0]).cpu().numpy()
+
+
+class _Dense(nn.Linear):
+    def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:  # type: ignore[override]
+        return super().forward((x * present[..., None]).flatten(1)).relu()
+
+
+def one_hidden_layer(inputs: int, hidden: int) -> Layers:
+    return _Dense(inputs, hidden), nn.Linear(hidden, 2)
+
+
+class _Whole(nn.Module):
+    def __init__(self, module: nn.Module) -> None:
+        super().__init__()
+        self.module = module
+
+    def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
+        logits = self.module(x, present)
+        if logits.shape != (len(x), 2):
+            raise IctalError(
+                f"{type(self.module).__name__} gave {tuple(logits.shape)}, for {len(x)} windows of 2 logits"
+            )
+        return logits
+
+
+def as_layers(module: nn.Module) -> Layers:
+    """A plug-in's module, which is encoder and head in one."""
+    return _Whole(module), nn.Identity()

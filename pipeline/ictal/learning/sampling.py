@@ -1,4 +1,4 @@
-"""The pool of windows that models learn from: chosen once, read once, and shared by all folds."""
+"""The windows that models learn from: chosen once, read once, and shared by all folds."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,8 +9,8 @@ import numpy as np
 from ictal.config import Config
 from ictal.features import Block
 from ictal.learning.folds import Labels, Part, Split
+from ictal.learning.method import Architecture
 from ictal.learning.stream import Surrounded, surrounded
-from ictal.models.design import Design
 
 # A patient with few seizures or none still gives background, as if they had this many ictal windows.
 LEAST_ICTAL = 20
@@ -31,7 +31,7 @@ class Examples:
 
 
 @dataclass(frozen=True)
-class Pool:
+class Sample:
     examples: Examples
     patient: np.ndarray
     group: np.ndarray
@@ -47,7 +47,7 @@ class Pool:
 
 @dataclass(frozen=True)
 class Choice:
-    """The windows of one recording that go into the pool."""
+    """The windows of one recording that go into the sample."""
 
     patient: str
     label: np.ndarray  # of all its windows
@@ -56,15 +56,17 @@ class Choice:
     neighbour: np.ndarray
 
 
-def choose(labels: Labels, split: Split, config: Config, design: Design, seed: int, capped: bool) -> dict[str, Choice]:
+def choose(
+    labels: Labels, split: Split, config: Config, architecture: Architecture, seed: int, capped: bool
+) -> dict[str, Choice]:
     """Each patient is sampled alone, so that no patient's labels can move what is drawn from another."""
     settings, choices = config.sampling, {}
-    run = 1 if design.context == 1 else 2 * design.context  # consecutive examples share their context
+    run = 1 if architecture.context == 1 else 2 * architecture.context  # consecutive examples share their context
     for patient, own in labels.items():
         rng = np.random.default_rng([seed, *patient.encode()])
         groups = [split.groups.get(name, np.zeros(len(label), np.int16)) for name, label in own.items()]
         label, group = np.concatenate(list(own.values())), np.concatenate(groups)
-        allowed = np.concatenate([away_from_cuts(part, split, config, design) for part in groups])
+        allowed = np.concatenate([away_from_cuts(part, split, config, architecture) for part in groups])
         near = np.concatenate([_widened(part, settings.neighbours) for part in own.values()]) & ~label
         ictal = _draw(label & allowed, settings.max_seizure_windows if capped else len(label), run, rng)
         budget = max(round(settings.background_ratio * max(len(ictal), LEAST_ICTAL)), least_background(config))
@@ -88,11 +90,11 @@ def least_background(config: Config) -> int:
     return round(config.sampling.least_background_s / config.features.hop_s)
 
 
-def away_from_cuts(group: np.ndarray, split: Split, config: Config, design: Design) -> np.ndarray:
+def away_from_cuts(group: np.ndarray, split: Split, config: Config, architecture: Architecture) -> np.ndarray:
     """Beside a cut in time, windows share signal or context with the other side."""
     overlap = math.ceil(config.features.window_s / config.features.hop_s)
     guard, away = (
-        overlap + design.context - 1 + bool(design.smoothing) + design.inputs.adjacent,
+        overlap + architecture.context - 1 + bool(architecture.smoothing) + architecture.inputs.adjacent,
         np.ones(len(group), bool),
     )
     for cut in np.flatnonzero(np.diff(group)) + 1 if split.contiguous else ():
@@ -108,9 +110,9 @@ def _draw(mask: np.ndarray, most: int, run: int, rng: np.random.Generator) -> np
     return marked[at[at < len(marked)][:most]]
 
 
-def gather(blocks: Iterable[Block], choice: Choice, design: Design) -> Pool:
+def gather(blocks: Iterable[Block], choice: Choice, architecture: Architecture) -> Sample:
     """Read the chosen windows of one recording, with their perturbed copies if the blocks hold any."""
-    pools, offset = [], 0
+    samples, offset = [], 0
     for around in surrounded(blocks):
         block, count = around.block, len(around.block.start_s)
         here = np.flatnonzero((choice.windows >= offset) & (choice.windows < offset + count))
@@ -118,34 +120,36 @@ def gather(blocks: Iterable[Block], choice: Choice, design: Design) -> Pool:
         offset += count
         if not len(here):
             continue
-        pools.append(_pool(*_inputs(around, local, design), block, choice, here))
+        samples.append(_sample(*_inputs(around, local, architecture), block, choice, here))
         for copy in around.copies():
-            pool = _pool(*_inputs(copy, local, design), block, choice, here)
-            pools.append(replace(pool, perturbed=np.ones(len(here), bool)))
+            sample = _sample(*_inputs(copy, local, architecture), block, choice, here)
+            samples.append(replace(sample, perturbed=np.ones(len(here), bool)))
         ictal = label[local]
         if block.perturbed and ictal.any():
             among_ictal = (np.cumsum(label) - 1)[local[ictal]]
             columns = {name: copies[among_ictal] for name, copies in block.perturbed.items()}
-            x = design.inputs.prepare({name: np.concatenate(copies) for name, copies in columns.items()}, 0)
+            x = architecture.inputs.prepare({name: np.concatenate(copies) for name, copies in columns.items()}, 0)
             originals = np.repeat(here[ictal], len(x) // len(among_ictal))
-            copies = _pool(x, np.arange(len(x))[:, None], block, choice, originals)
-            pools.append(replace(copies, perturbed=np.ones(len(x), bool)))
-    return joined(pools)
+            copies = _sample(x, np.arange(len(x))[:, None], block, choice, originals)
+            samples.append(replace(copies, perturbed=np.ones(len(x), bool)))
+    return joined(samples)
 
 
-def _inputs(around: Surrounded, windows: np.ndarray, design: Design) -> tuple[np.ndarray, np.ndarray]:
-    if design.inputs.reach or design.context > 1:
-        x, rows = around.inputs(design.inputs, design.context)
+def _inputs(around: Surrounded, windows: np.ndarray, architecture: Architecture) -> tuple[np.ndarray, np.ndarray]:
+    if architecture.inputs.reach or architecture.context > 1:
+        x, rows = around.inputs(architecture.inputs, architecture.context)
         used, rows = np.unique(rows[windows], return_inverse=True)
         return x[used], rows.reshape(len(windows), -1)
-    x = design.inputs.prepare({name: around.block.columns[name][windows] for name in design.inputs.columns}, 0)
+    x = architecture.inputs.prepare(
+        {name: around.block.columns[name][windows] for name in architecture.inputs.columns}, 0
+    )
     return x, np.arange(len(x))[:, None]
 
 
-def _pool(x: np.ndarray, rows: np.ndarray, block: Block, choice: Choice, at: np.ndarray) -> Pool:
+def _sample(x: np.ndarray, rows: np.ndarray, block: Block, choice: Choice, at: np.ndarray) -> Sample:
     examples = Examples(x, np.tile(block.present, (len(x), 1)), rows, choice.label[choice.windows[at]])
     patient = np.full(len(at), choice.patient)
-    return Pool(examples, patient, choice.group[at], choice.neighbour[at], np.zeros(len(at), bool))
+    return Sample(examples, patient, choice.group[at], choice.neighbour[at], np.zeros(len(at), bool))
 
 
 def concatenated(parts: Sequence[Examples]) -> Examples:
@@ -158,6 +162,9 @@ def concatenated(parts: Sequence[Examples]) -> Examples:
     )
 
 
-def joined(pools: Sequence[Pool]) -> Pool:
-    examples, fields = concatenated([pool.examples for pool in pools]), ("patient", "group", "neighbour", "perturbed")
-    return Pool(examples, *(np.concatenate([getattr(pool, name) for pool in pools]) for name in fields))
+def joined(samples: Sequence[Sample]) -> Sample:
+    examples, fields = (
+        concatenated([sample.examples for sample in samples]),
+        ("patient", "group", "neighbour", "perturbed"),
+    )
+    return Sample(examples, *(np.concatenate([getattr(sample, name) for sample in samples]) for name in fields))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ictal.models.design import Design
+from ictal.learning.method import Architecture
 
 LIMIT = 50  # standard deviations; a loose electrode must not overflow a network
 _CHUNK = 1024
@@ -16,8 +16,8 @@ class Scaler:
     spread: np.ndarray
 
     @classmethod
-    def fit(cls, x: np.ndarray, present: np.ndarray, design: Design) -> "Scaler":
-        axes = (0,) if design.scale_by_channel else (0, 1)
+    def fit(cls, x: np.ndarray, present: np.ndarray, architecture: Architecture) -> "Scaler":
+        axes = (0,) if architecture.scale_by_channel else (0, 1)
         total, squares = np.zeros(x.shape[len(axes) :]), np.zeros(x.shape[len(axes) :])
         for start in range(0, len(x), _CHUNK):
             chunk = x[start : start + _CHUNK].astype(np.float64) * present[start : start + _CHUNK, :, None]
@@ -27,7 +27,7 @@ class Scaler:
         mean = total / count
         spread = np.sqrt(np.maximum(squares / count - mean**2, 0))
         spread[spread <= 1e-6 * np.abs(mean) + 1e-12] = 1  # constant, but for rounding
-        if kept := design.inputs.unscaled:
+        if kept := architecture.inputs.unscaled:
             mean[..., -kept:], spread[..., -kept:] = 0, 1
         return cls(mean.astype(np.float32), spread.astype(np.float32))
 

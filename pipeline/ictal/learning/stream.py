@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ictal.features import Block
-from ictal.models.design import Inputs
+from ictal.learning.method import Inputs
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from ictal.config import Config
-from ictal.config.features import BandFeatures
 from ictal.errors import IctalError
-from ictal.features.layout import BAND_VALUES
+from ictal.features.bands import BAND_VALUES, BandFeatures
 from ictal.outputs.catalog import of_patients
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import current_entries, find_set

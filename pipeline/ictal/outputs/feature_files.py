@@ -8,10 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ictal.config import Config
-from ictal.config.features import RhythmFeatures
 from ictal.errors import IctalError
 from ictal.features import Block, value_names, window_labels
-from ictal.models.design import Names
+from ictal.features.extractor import Names, extractor
 from ictal.outputs.catalog import Entry, parquet_key
 from ictal.outputs.parquet import WINDOW_FIELDS, opened, schema_with, window_columns
 from ictal.storage import Store
@@ -32,7 +31,7 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
     fields = [*WINDOW_FIELDS, pa.field("present", pa.list_(pa.bool_(), len(channels)))]
     fields += [pa.field(name, pa.list_(_VALUE, len(channels) * len(values)), False) for name, values in names.items()]
     copied = list(names) if getattr(config.features, "perturbed_copies", 0) else []
-    whole = isinstance(config.features, RhythmFeatures)  # it copies every labelled window, not just the ictal ones
+    whole = extractor(config).whole_copies
     fields += [pa.field(name + PERTURBED, pa.list_(_VALUE), False) for name in copied]
     schema = schema_with(
         fields,

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ictal.config import Config
-from ictal.config.features import BandFeatures
+from ictal.config.registry import code_digest
 from ictal.errors import IctalError
+from ictal.features.bands import BandFeatures
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.progress import some
 from ictal.storage import Store, fingerprint
@@ -46,7 +47,7 @@ def reading_settings(config: Config) -> dict[str, Any]:
 
 def feature_settings(config: Config) -> dict[str, Any]:
     return {
-        "version": VALUES_VERSION,
+        "version": code_digest(config.features) or VALUES_VERSION,
         "channels": list(config.channels),
         "bands": [[name, *edges] for name, edges in config.band_limits.items()],
         "features": config.features.model_dump(mode="json"),

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,9 +10,10 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from ictal.config import Config
-from ictal.errors import IctalError
+from ictal.config.base import SAFE_NAME
+from ictal.errors import IctalError, MissingMethod
 from ictal.features import value_names
-from ictal.models.design import Names
+from ictal.features.extractor import Names
 from ictal.outputs.catalog import Entry
 from ictal.pretrained import DEFAULT, shipped_folder, shipped_name
 from ictal.scoring import EventRule, OperatingCurve
@@ -62,6 +64,7 @@ class Card:
     estimators: int
     curve: OperatingCurve | None
     coverage: Coverage | None
+    feature_code: str | None  # a digest of it, if the features were a plug-in's own
     shipped: str | None  # its fixed name, if it came with ictal
 
     def __hash__(self) -> int:
@@ -120,9 +123,12 @@ def read_card(folder: Store, shipped: str | None = None) -> Card:
             max(int(values.get("estimators", 1)), 1),
             TypeAdapter(OperatingCurve | None).validate_python(values.get("curve")),
             TypeAdapter(Coverage | None).validate_python(values.get("coverage")),
+            (values.get("plugin") or {}).get("features"),
             shipped,
         )
-    except (KeyError, TypeError, ValueError, IndexError) as error:
+    except MissingMethod as error:
+        raise MissingMethod(f"{folder.url}: {_what_to_install(values.get('plugin'), error)}") from None
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else " ".join(str(error).split("\n")[:3])
         raise IctalError(f"{folder.path(CARD)} is damaged: {cause}") from None
     if card.curve and not (card.curve.hours > 0 and any(not point.false_alarms for point in card.curve.points)):
@@ -130,3 +136,10 @@ def read_card(folder: Store, shipped: str | None = None) -> Card:
     if card.model not in card.config.model_names:
         raise IctalError(f"{folder.path(CARD)} is damaged: its settings describe no model named {card.model!r}")
     return card
+
+
+def _what_to_install(plugin: object, error: MissingMethod) -> str:
+    named = [str(plugin.get(key)) for key in ("package", "version")] if isinstance(plugin, dict) else []
+    if not named or not all(re.fullmatch(SAFE_NAME, part) for part in named):
+        return str(error)
+    return f"{error}. It was made with the package {named[0]} {named[1]}: install that, from a source you trust"

@@ -6,7 +6,9 @@ from importlib.metadata import version
 from typing import Any
 
 from ictal.config import Config
-from ictal.config.loading import flatten, load, to_yaml
+from ictal.config.loading import flatten, to_yaml
+from ictal.config.registry import code_digest
+from ictal.errors import MissingMethod
 from ictal.outputs.catalog import Entry
 from ictal.progress import some
 from ictal.storage import Store, fingerprint
@@ -50,6 +52,8 @@ def origin_of(receipt: str, config: Config, entries: Iterable[Entry]) -> Origin:
     ignored = _IGNORED[receipt] + (() if receipt == SELECTION or config.selection.in_folds else ("selection.max",))
     unset = list(_LATER.items())
     settings = {key: own for key, own in values.items() if not key.startswith(ignored) and (key, own) not in unset}
+    if code := code_digest(config.model):
+        settings["the plug-in's code"] = code
     return Origin(receipt, settings, {entry.recording: entry.fingerprint for entry in entries if entry.labelled})
 
 
@@ -60,6 +64,17 @@ def run_folder(out: Store, name: str) -> Store:
 def run_names(out: Store) -> list[str]:
     parts = (file.key.split("/") for file in out.list("runs"))
     return [path[1] for path in parts if path[2:] == ["config.yaml"]]
+
+
+def stored_configs(out: Store) -> tuple[dict[str, Config], dict[str, str]]:
+    """Each run's settings; and for a run whose method is missing or broken, what is wrong."""
+    configs, problems = {}, {}
+    for name in run_names(out):
+        try:
+            configs[name] = Config.load(run_folder(out, name).path("config.yaml"))
+        except MissingMethod as error:
+            problems[name] = str(error)
+    return configs, problems
 
 
 def read_receipt(run: Store, receipt: str) -> dict[str, Any] | None:
@@ -73,7 +88,7 @@ def write_receipt(
     if origin.receipt != EVALUATION and (evaluation := read_receipt(run, EVALUATION)):
         # config.yaml must go on describing the metrics beside it, in what this stage did not use.
         stored = flatten(evaluation["config"])
-        described = load(config, {key: stored[key] for key in _EVALUATION_ONLY})
+        described = Config.load(config, {key: stored[key] for key in _EVALUATION_ONLY})
     run.write("config.yaml", to_yaml(described))
     receipt = {
         "format": FORMAT,

@@ -11,7 +11,7 @@ from ictal.outputs.receipts import SELECTION, origin_of, read_receipt
 from ictal.reporting import figures
 from ictal.reporting.heads import head_map
 from ictal.reporting.plot import Plot
-from ictal.reporting.runs import Run
+from ictal.reporting.runs import StoredRun
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Channels:
     kept: Plot | None
 
 
-def channels(run: Run) -> Channels | None:
+def channels(run: StoredRun) -> Channels | None:
     final = read_receipt(run.folder, SELECTION)
     final = final if final and "selected" in final else None
     folds = [own for trial in run.trials(run.config.main_model, every_repeat=True) if (own := trial["selection"])]
@@ -42,7 +42,7 @@ def channels(run: Run) -> Channels | None:
     )
 
 
-def searched(run: Run) -> list[dict[str, Any]]:
+def searched(run: StoredRun) -> list[dict[str, Any]]:
     """A row for each model and candidate: its mean validation AUROC, and in how many folds it won."""
     table = []
     for model in run.config.model_names:

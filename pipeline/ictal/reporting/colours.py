@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from ictal.config import Config
-from ictal.config.models import Classical
 from ictal.reporting.plot import Pen
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -30,11 +29,11 @@ def pens(names: Sequence[str]) -> dict[str, Pen]:
 
 
 def model_pens(config: Config) -> dict[str, Pen]:
-    """Classical models have a colour for each input and a dash for each classifier."""
-    if not isinstance(model := config.model, Classical):
+    """Models in a grid have a colour for each row and a dash for each column."""
+    if (grid := config.model.grid()) is None:
         return pens(config.model_names)
     return {
         f"{given}-{classifier}": Pen(pen.colour, dash)
-        for given, pen in pens(model.inputs).items()
-        for classifier, dash in zip(dict.fromkeys(model.classifiers), DASHES, strict=False)
+        for given, pen in pens(grid[0]).items()
+        for classifier, dash in zip(dict.fromkeys(grid[1]), DASHES, strict=False)
     }

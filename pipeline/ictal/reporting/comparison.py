@@ -10,7 +10,7 @@ from ictal.errors import IctalError
 from ictal.outputs.metrics import Marked
 from ictal.outputs.receipts import run_names
 from ictal.reporting.curves import of_each_patient
-from ictal.reporting.runs import Run
+from ictal.reporting.runs import StoredRun
 from ictal.scoring import compare, on_second_grid, patient_metrics, summarise
 from ictal.storage import Store
 
@@ -19,17 +19,17 @@ from ictal.storage import Store
 class Rival:
     """A run's main model."""
 
-    run: Run
+    run: StoredRun
     seconds: dict[str, Any] | None  # metrics.json's summary, with seconds as the windows; None for segments
     lead: dict[str, Any] | None  # its AUROC minus this run's, paired by patient
 
 
-def other_runs(out: Store, name: str) -> tuple[list[Run], list[str]]:
+def other_runs(out: Store, name: str) -> tuple[list[StoredRun], list[str]]:
     """The finished ones, and what is wrong with any that are damaged: that must not cost this run its page."""
     others, problems = [], []
     for other in run_names(out):
         try:
-            if other == name or (run := Run.read(out, other)) is None:
+            if other == name or (run := StoredRun.read(out, other)) is None:
                 continue
             stored = {file.key for file in run.folder.list("predictions")}
             if any(trial["predictions"] not in stored for trial in run.trials(run.config.main_model)):
@@ -50,7 +50,7 @@ def by_second(recordings: Sequence[Marked]) -> dict[str, Any]:
     return summarise(patients)
 
 
-def rivals(run: Run, others: Sequence[Run]) -> list[Rival]:
+def rivals(run: StoredRun, others: Sequence[StoredRun]) -> list[Rival]:
     """This run, then those that keep patients or seizures apart, then the leaky ones. Empty if it is alone."""
     alike = sorted((other for other in others if other.segments == run.segments), key=lambda r: r.metrics["leaky"])
     if not alike:
@@ -67,7 +67,7 @@ def rivals(run: Run, others: Sequence[Run]) -> list[Rival]:
     ]
 
 
-def inflations(run: Run, others: Sequence[Run]) -> list[tuple[Run, Run]]:
+def inflations(run: StoredRun, others: Sequence[StoredRun]) -> list[tuple[StoredRun, StoredRun]]:
     """Pairs of a sound run and a leaky run of the same method, of which `run` is one."""
     return [
         (other, run) if run.metrics["leaky"] else (run, other)
@@ -79,7 +79,7 @@ def inflations(run: Run, others: Sequence[Run]) -> list[tuple[Run, Run]]:
     ]
 
 
-def differences(a: Run, b: Run) -> list[str]:
+def differences(a: StoredRun, b: StoredRun) -> list[str]:
     """What else could explain a gap between two runs, besides their protocols."""
     first, second = (
         run.config.model_dump(exclude={"name", "protocol", "folds", "repeats", "source"}) for run in (a, b)

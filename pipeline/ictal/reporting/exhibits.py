@@ -7,9 +7,9 @@ import numpy as np
 from markupsafe import Markup
 
 from ictal.config import Config
-from ictal.config.features import BandFeatures
 from ictal.corpus import Signal, corpus_store
 from ictal.errors import IctalError
+from ictal.features.bands import BandFeatures
 from ictal.learning.detector import with_channels
 from ictal.learning.model_folder import load_detector
 from ictal.outputs.model_card import Card
@@ -91,10 +91,12 @@ def _exhibit(
 def channel_effects(card: Card, signal: Signal, start_s: float, end_s: float, known: Computed) -> dict[str, float]:
     """How far the log odds fall without each channel. It computes only the features that those windows depend on."""
     detector, config = load_detector(card), card.config
-    design, windows = detector.design, config.features
+    architecture, windows = detector.architecture, config.features
     if isinstance(windows, BandFeatures):
-        config = config.model_copy(update={"bands": design.inputs.columns})
-    margin_s = (end_s - start_s) / 2 + windows.window_s + (design.inputs.reach + design.context) * windows.hop_s
+        config = config.model_copy(update={"bands": architecture.inputs.columns})
+    margin_s = (
+        (end_s - start_s) / 2 + windows.window_s + (architecture.inputs.reach + architecture.context) * windows.hop_s
+    )
     features = blocks_around(signal, config, (start_s + end_s) / 2, margin_s + SETTLING_S, known)
     falls = detector.channel_effects(with_channels(features, signal.channels, card.channels), start_s, end_s)
     return {channel: float(fall) for channel, fall in zip(card.channels, falls, strict=True) if np.isfinite(fall)}

@@ -6,8 +6,8 @@ import numpy as np
 from markupsafe import Markup
 
 from ictal.config import Config
-from ictal.config.models import Fusion, Gcn, Pyramid, Rhythm
-from ictal.corpus.scalp import ELECTRODES, adjacency, positions
+from ictal.corpus.scalp import ELECTRODES, positions
+from ictal.learning.method import method_of
 
 SCALE = np.array([100, -100])  # SVG's y points down
 NEUTRAL, RAISES, LOWERS = np.array([(222, 225, 230), (178, 24, 43), (33, 102, 172)])
@@ -39,16 +39,8 @@ def head_map(title: str, values: Mapping[str, float]) -> Markup:
 
 def graph(config: Config) -> Markup | None:
     """The graph of the model, if it has a fixed one."""
-    match config.model:
-        case Gcn(across_chains=across_chains):
-            return _graph(config.channels, adjacency(config.channels, across_chains))
-        case Fusion() | Rhythm():
-            return _graph(config.channels, adjacency(config.channels))
-        case Pyramid(neighbours=neighbours):
-            from ictal.models.pyramid import distance_graph
-
-            return _graph(config.channels, distance_graph(config.channels, neighbours))
-    return None
+    weights = method_of(config).graph(config.channels)
+    return None if weights is None else _graph(config.channels, weights)
 
 
 def _graph(channels: Sequence[str], weights: np.ndarray) -> Markup:

@@ -20,7 +20,7 @@ from ictal.reporting.colours import model_pens
 from ictal.reporting.examples import choose
 from ictal.reporting.exhibits import Exhibit, exhibits
 from ictal.reporting.rendering import render
-from ictal.reporting.runs import Run
+from ictal.reporting.runs import StoredRun
 from ictal.reporting.timelines import outcomes_of, timelines
 from ictal.scoring import Event
 from ictal.storage import Store
@@ -30,7 +30,7 @@ Events = dict[str, dict[str, list[Event]]]  # by model, then by recording
 
 
 def run_page(out: Store, name: str) -> str:
-    run = Run.read(out, name)
+    run = StoredRun.read(out, name)
     if run is None:
         raise IctalError(f"the evaluation of {name} in {out.url} did not finish; run `ictal evaluate` again")
     config, models, pens = run.config, run.metrics["models"], model_pens(run.config)
@@ -113,7 +113,7 @@ def _card(out: Store, catalog: Catalog) -> Card:
     return card
 
 
-def _from_scores(out: Store, run: Run) -> dict[str, Any]:
+def _from_scores(out: Store, run: StoredRun) -> dict[str, Any]:
     """Everything that needs the predictions, which are read one model at a time."""
     config, pens = run.config, model_pens(run.config)
     window_curves, confusions, alarm_curves, events = {}, {}, {}, Events()

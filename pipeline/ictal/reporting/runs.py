@@ -20,7 +20,7 @@ from ictal.storage import Store
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     name: str
     folder: Store
     config: Config
@@ -29,7 +29,7 @@ class Run:
     catalog: Catalog
 
     @classmethod
-    def read(cls, out: Store, name: str) -> Run | None:
+    def read(cls, out: Store, name: str) -> StoredRun | None:
         """None unless an evaluation has finished."""
         folder = run_folder(out, name)
         evaluation, document = read_receipt(folder, EVALUATION), folder.read_json(metrics.KEY, metrics.FORMAT)

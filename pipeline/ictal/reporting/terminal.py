@@ -149,6 +149,19 @@ def inspection(found: dict[str, Any]) -> str:
     )
 
 
+def methods(found: Sequence[dict[str, Any]]) -> str:
+    rows = [
+        (
+            row["name"],
+            f"{row['package']} {row['version']}",
+            row["features"] or "",
+            f"BROKEN: {row['broken']}" if row["broken"] else row["summary"],
+        )
+        for row in found
+    ]
+    return table(("method", "package", "features", ""), rows, range(4))
+
+
 def status(found: dict[str, Any]) -> str:
     lines = [f"source: {found['source']}", *([f"running: {found['running']}"] if found["running"] else [])]
     folders = {f"features/{name}": summary for name, summary in found["features"].items()}

@@ -8,6 +8,7 @@ from typing import Any
 from ictal.config import Config, Source
 from ictal.corpus import Corpus, Recording, list_corpus
 from ictal.corpus.listing import location
+from ictal.engine.cluster import Cluster
 from ictal.errors import BadRecording, IctalError
 from ictal.features import Block, blocks
 from ictal.learning.cautions import cautions
@@ -28,11 +29,10 @@ from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
 from ictal.outputs.model_card import Card, read_card
 from ictal.outputs.predictions import write_predictions
+from ictal.outputs.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.progress import log, some
 from ictal.scoring import Event, EventRule, events_edf, events_key, events_of, events_tsv, flagged
-from ictal.stages.cluster import Cluster
 from ictal.stages.report import PAGE, RECEIPT
-from ictal.stages.sweep import Item, Target, check_skipped, items_of, opened, sweep
 from ictal.storage import Store, concurrently, fingerprint
 
 STORED_BYTES_A_SECOND = 5000  # roughly, of band features; it only sizes the tasks
@@ -61,18 +61,18 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     for warning in corpus.warnings:
         log.warning("%s", warning)
     config = card.config.model_copy(update={"source": reading})
-    items = items_of(corpus, config, source, fingerprint(card.fingerprint, marking.annotations))
+    planned = planned_files(corpus, config, source, fingerprint(card.fingerprint, marking.annotations))
     catalog = Catalog.read(out, CATALOG) or Catalog()
-    _check_out(out, corpus, catalog, items)
+    _check_out(out, corpus, catalog, planned)
     # Only what came from this SOURCE can have left it: one OUT may collect several.
     known = of_patients([entry for entry in catalog.entries.values() if entry.source == source.url], reading.patients)
     gone = corpus.removed(entry.recording for entry in known)
     # Noted before any is written, so that a run which is cut short cannot leave a budget's marks to pass for others.
     budgeted = {*catalog.settings.get(_BUDGETED, ())}
     budgeted |= {each.id for each in corpus.recordings if marking.false_alarms_per_day is not None}
-    settings = _settings(marking, source, reading, items) | ({_BUDGETED: sorted(budgeted)} if budgeted else {})
+    settings = _settings(marking, source, reading, planned) | ({_BUDGETED: sorted(budgeted)} if budgeted else {})
     catalog, work = Catalog(catalog.entries, settings, list(corpus.warnings)), partial(_detect_one, marking, config)
-    catalog = sweep("detect", _target(out, marking.annotations), catalog, items, gone, work, cluster, small_here=True)
+    catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, small_here=True)
     check_skipped([catalog.entries[each.id] for each in corpus.recordings], strict)
     return _conclude(marking, reading)
 
@@ -88,30 +88,30 @@ def detect_unlabelled(
     card, known = read_card(model), catalog.entries if catalog else {}
     marking = Marking(card, out)
     wanted = [replace(entry, made_with=fingerprint(card.fingerprint, entry.made_with)) for entry in unlabelled]
-    items = [
-        Item(new, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND)
+    planned = [
+        PlannedFile(new, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND)
         for new, entry in zip(wanted, unlabelled, strict=True)
     ]
     gone = sorted(set(known) - {entry.recording for entry in unlabelled})
-    catalog = Catalog(known, _settings(marking, source, features.config.source, items))
+    catalog = Catalog(known, _settings(marking, source, features.config.source, planned))
     work = partial(_detect_stored, marking, features.folder, features.config)
-    for entry in sweep("detect", _target(out, False), catalog, items, gone, work, cluster).entries.values():
+    for entry in sweep("detect", _place(out, False), catalog, planned, gone, work, cluster).entries.values():
         if entry.skipped:
             log.warning("not marked: %s: %s", entry.recording, entry.skipped)
     return _conclude(marking, features.config.source)
 
 
-def _check_out(out: Store, corpus: Corpus, catalog: Catalog, items: Sequence[Item]) -> None:
+def _check_out(out: Store, corpus: Corpus, catalog: Catalog, planned: Sequence[PlannedFile]) -> None:
     """Nothing in OUT may be lost, unless an earlier `detect` made it for the same recording."""
     if location(out) in {location(each.store) for each in (corpus, *corpus.parts)}:
         raise IctalError(f"{out.url} holds the recordings, where detections would pass for labels; use another OUT")
-    target, earlier = _target(out, annotations=True), {events_key(name): e for name, e in catalog.entries.items()}
-    ours = {key for name in (*catalog.entries, *catalog.settings.get("recordings", ())) for key in target.files(name)}
-    wanted = {key for item in items for key in target.files(item.wanted.recording)}
+    place, earlier = _place(out, annotations=True), {events_key(name): e for name, e in catalog.entries.items()}
+    ours = {key for name in (*catalog.entries, *catalog.settings.get("recordings", ())) for key in place.files(name)}
+    wanted = {key for each in planned for key in place.files(each.wanted.recording)}
     wanted |= set() if catalog.settings else {metrics.KEY, PAGE, RECEIPT}
-    if theirs := sorted((wanted - ours) & target.on_disk()):
+    if theirs := sorted((wanted - ours) & place.on_disk()):
         raise IctalError(f"{out.path(theirs[0])} is not from `detect`, and would be overwritten; use another OUT")
-    for new in (item.wanted for item in items):
+    for new in (each.wanted for each in planned):
         old = earlier.get(key := events_key(new.recording))
         if old and not old.skipped and old.source != new.source and old.stamp != new.stamp:
             raise IctalError(
@@ -119,11 +119,13 @@ def _check_out(out: Store, corpus: Corpus, catalog: Catalog, items: Sequence[Ite
             )
 
 
-def _target(out: Store, annotations: bool) -> Target:
-    return Target(out, CATALOG, PREDICTIONS, lambda name: [events_key(name), *[annotations_key(name)] * annotations])
+def _place(out: Store, annotations: bool) -> ParquetFolder:
+    return ParquetFolder(
+        out, CATALOG, PREDICTIONS, lambda name: [events_key(name), *[annotations_key(name)] * annotations]
+    )
 
 
-def _settings(marking: Marking, source: Store, reading: Source, items: Sequence[Item]) -> dict[str, Any]:
+def _settings(marking: Marking, source: Store, reading: Source, planned: Sequence[PlannedFile]) -> dict[str, Any]:
     card, budget = marking.card, marking.false_alarms_per_day
     return {
         **({} if budget is None else {BUDGET: budget}),
@@ -131,7 +133,7 @@ def _settings(marking: Marking, source: Store, reading: Source, items: Sequence[
         "fingerprint": card.fingerprint,
         "source": source.url,
         "reading": reading.model_dump(mode="json"),
-        "recordings": [item.wanted.recording for item in items],
+        "recordings": [each.wanted.recording for each in planned],
     }
 
 
@@ -152,7 +154,7 @@ def _detect_stored(marking: Marking, folder: Store, config: Config, wanted: Entr
         raise BadRecording(
             f"it lacks {', '.join(missing)}, of the {len(card.channels)} channels that the model selected"
         )
-    columns = _detector(card).design.inputs.columns
+    columns = _detector(card).architecture.inputs.columns
     features = with_channels(read_features(folder, stored, columns), layout(config, stored)[0], card.channels)
     return _mark(marking, wanted, features)
 

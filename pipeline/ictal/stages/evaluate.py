@@ -2,134 +2,137 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 from ictal.config import Config
 from ictal.config.settings import LEAKY_PROTOCOLS
+from ictal.engine.cluster import Cluster
+from ictal.learning.cohort import Cohort
+from ictal.learning.cross_validation import run_trials, test, trials_of
 from ictal.learning.folds import Split, make_split
-from ictal.learning.study import Study
+from ictal.learning.results import Candidate, FoldResult, Selection
+from ictal.learning.run import Run
+from ictal.learning.search import searched, selections
+from ictal.learning.trial import Trial
 from ictal.outputs import metrics
 from ictal.outputs.predictions import read_predictions
 from ictal.outputs.receipts import EVALUATION
 from ictal.progress import log, some
-from ictal.scoring import EventRule, events_key, events_tsv
-from ictal.stages.cluster import Cluster
-from ictal.stages.stage import Stage
+from ictal.scoring import events_key, events_tsv
 from ictal.storage import Store, concurrently
 
 PUBLISHED = ("predictions", "events", "fold-models")
 
 
+@dataclass(frozen=True)
+class Tested:
+    trial: Trial
+    search: list[Candidate]
+    selection: Selection | None
+    result: FoldResult
+
+    def to_json(self) -> dict[str, Any]:
+        trial = self.trial
+        place = {"model": trial.model, "fold": trial.fold.number, "repeat": trial.repeat}
+        chosen = {
+            "search": [asdict(each) for each in self.search],
+            "selection": self.selection and asdict(self.selection),
+        }
+        return place | {"predictions": f"predictions/{trial.key}.parquet"} | chosen | asdict(self.result)
+
+
 def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
-    stage = Stage.of(EVALUATION, out, config)
-    if stage.is_due("evaluate"):
-        began, splits = time.perf_counter(), _splits(stage.study)
-        notes = [*dict.fromkeys(note for split in splits for note in split.notes), *_shared_signal(stage.study)]
+    run = Run.open(out, config, EVALUATION)
+    if run.is_due("evaluate"):
+        began, splits = time.perf_counter(), _splits(run.cohort)
+        notes = [*dict.fromkeys(note for split in splits for note in split.notes), *_shared_signal(run.cohort)]
         for note in notes:
             log.warning("%s", note)
-        work = stage.begin(cluster)
-        records = [
-            row for repeat, split in enumerate(splits) for row in _test(stage.study, split, repeat, work, cluster)
-        ]
-        files = _publish(stage, work, splits, records, notes)
-        stage.finish(files, trials=records, wall_s=time.perf_counter() - began)
-    return stage.run.read_json(metrics.KEY, metrics.FORMAT)
+        work = run.begin(cluster)
+        tested = [own for repeat, split in enumerate(splits) for own in _test(run.cohort, split, repeat, work, cluster)]
+        files = _publish(run, work, splits, tested, notes)
+        run.finish(files, trials=[own.to_json() for own in tested], wall_s=time.perf_counter() - began)
+    return run.folder.read_json(metrics.KEY, metrics.FORMAT)
 
 
-def _splits(study: Study) -> list[Split]:
+def _splits(cohort: Cohort) -> list[Split]:
     """One for each repeat, with the folds numbered on through them."""
-    labels, splits, first = study.labels(), [], 0
-    for repeat in range(study.config.repeats):
-        split = make_split(labels, study.config, study.config.seed + repeat, study.same_signal)
+    labels, splits, first = cohort.labels(), [], 0
+    for repeat in range(cohort.config.repeats):
+        split = make_split(labels, cohort.config, cohort.config.seed + repeat, cohort.same_signal)
         splits.append(replace(split, folds=tuple(replace(fold, number=first + fold.number) for fold in split.folds)))
         first += len(split.folds)
     return splits
 
 
-def _shared_signal(study: Study) -> list[str]:
-    first = {entry.digest: entry for entry in reversed(study.entries)}
-    within_patients = study.config.protocol == "per-patient"
+def _shared_signal(cohort: Cohort) -> list[str]:
+    first = {entry.digest: entry for entry in reversed(cohort.entries)}
+    within_patients = cohort.config.protocol == "per-patient"
     twins = [
         f"{first[entry.digest].recording} = {entry.recording}"
-        for entry in study.entries
+        for entry in cohort.entries
         if first[entry.digest].patient != entry.patient or (within_patients and first[entry.digest] is not entry)
     ]
     mend = "remove the copies, or join the patients with source.same_person"
     return [f"POSSIBLE LEAK: the same signal is filed twice ({some(twins)}); {mend}"] if twins else []
 
 
-def _test(study: Study, split: Split, repeat: int, work: Store, cluster: Cluster) -> list[dict[str, Any]]:
-    from ictal.learning import trials
-    from ictal.stages.experiment import Experiment, key_of
-    from ictal.stages.ray_tune import Trial
-
-    config = study.config
-    experiment = Experiment(study, split, config.seed + repeat, work, cluster)
-    selections = experiment.selections() if config.selection.in_folds else {}
-    jobs = [
-        experiment.job(model, fold, selections[fold.number]["selected"] if selections else None)
-        for model in config.model_names
-        for fold in split.folds
-    ]
-    settled, tests = experiment.searched(jobs), []
-    for job, _ in settled:
-        # The report explains the main model's detections with the very weights that made them.
-        keep_model = job.model == config.main_model and repeat == 0 and study.segment is None
-        tests.append(Trial(key_of(job), trials.test, job, (work, key_of(job), repeat, keep_model)))
+def _test(cohort: Cohort, split: Split, repeat: int, work: Store, cluster: Cluster) -> list[Tested]:
+    config, chosen = cohort.config, dict[int, Selection]()
+    trials = trials_of(cohort, split, config.model_names, work, repeat)
+    if config.selection.in_folds:
+        chosen = selections([trial for trial in trials if trial.model == config.main_model], cluster)
+        trials = [trial.on_channels(chosen[trial.fold.number].selected) for trial in trials]
+    settled = searched(trials, cluster)
     label = "evaluate" if config.repeats == 1 else f"evaluate, repeat {repeat + 1} of {config.repeats}"
+    results = run_trials(label, partial(test, keep=_explains), FoldResult, [trial for trial, _ in settled], cluster)
     return [
-        {
-            "model": job.model,
-            "fold": job.fold.number,
-            "repeat": repeat,
-            "predictions": f"predictions/{key_of(job)}.parquet",
-        }
-        | {"search": search, "selection": selections.get(job.fold.number), **result}
-        for (job, search), result in zip(settled, experiment.run(label, tests), strict=True)
+        Tested(trial, search, chosen.get(trial.fold.number), result)
+        for (trial, search), result in zip(settled, results, strict=True)
     ]
+
+
+def _explains(trial: Trial) -> bool:
+    """The report explains the main model's detections with the very weights that made them."""
+    return trial.model == trial.config.main_model and trial.repeat == 0 and trial.cohort.segment is None
 
 
 def _publish(
-    stage: Stage, work: Store, splits: Sequence[Split], records: Sequence[dict[str, Any]], notes: Sequence[str]
+    run: Run, work: Store, splits: Sequence[Split], tested: Sequence[Tested], notes: Sequence[str]
 ) -> list[str]:
     """Work everything out first, so that the previous results are replaced in one short step."""
-    config, study, run = stage.config, stage.study, stage.run
-    copies: dict[str, str] = {}
+    config, cohort, folder = run.config, run.cohort, run.folder
     texts, models, meaningful = {}, {}, False
-    finished = [file.key for file in work.list()]
     for model in config.model_names:
-        own, repeats = [record for record in records if record["model"] == model], []
+        own, repeats = [each for each in tested if each.trial.model == model], []
         for repeat, split in enumerate(splits):
-            folds = [record for record in own if record["repeat"] == repeat]
-            tested = {name for fold in split.folds for name, _ in fold.test}
-            keys = {record["predictions"]: record["predictions"].removeprefix("predictions/") for record in folds}
-            scored = read_predictions(work, keys.values(), [e for e in study.entries if e.patient in tested])
-            rules = {record["fold"]: EventRule(**record["event_rule"]) for record in folds}
+            folds = [each for each in own if each.trial.repeat == repeat]
+            patients = {name for fold in split.folds for name, _ in fold.test}
+            keys = [f"{each.trial.key}.parquet" for each in folds]
+            scored = read_predictions(work, keys, [entry for entry in cohort.entries if entry.patient in patients])
+            rules = {each.trial.fold.number: each.result.event_rule for each in folds}
             recordings = [metrics.marked(each, rules) for each in scored]
             repeats.append(metrics.by_patient(recordings))
             meaningful = meaningful or metrics.events_meaningful(recordings)
-            copies |= keys
-            folder = f"events/{model}" + (f".repeat-{repeat}" if repeat else "")
-            for each, events in recordings if study.segment is None else ():
-                entry = each.entry
-                texts[f"{folder}/{events_key(entry.recording)}"] = events_tsv(
-                    events, entry.duration_s, entry.start_time
-                )
-        collapsed = [{"fold": record["fold"], "how": record["collapsed"]} for record in own if record["collapsed"]]
+            place = f"events/{model}" + (f".repeat-{repeat}" if repeat else "")
+            for entry, events in ((each.entry, events) for each, events in recordings if cohort.segment is None):
+                texts[f"{place}/{events_key(entry.recording)}"] = events_tsv(events, entry.duration_s, entry.start_time)
+        collapsed = [{"fold": each.trial.fold.number, "how": how} for each in own if (how := each.result.collapsed)]
         models[model] = metrics.summary(repeats, bool(config.source.corpora)) | {"collapsed_folds": collapsed}
-    copies |= {
-        f"fold-models/{key}": key for key in finished if key.startswith(f"{config.main_model}_fold-") and "/" in key
-    }
+    copies = {f"predictions/{each.trial.key}.parquet": f"{each.trial.key}.parquet" for each in tested}
+    kept = tuple(f"{each.trial.key}/" for each in tested)
+    copies |= {f"fold-models/{file.key}": file.key for file in work.list() if file.key.startswith(kept)}
     leaky = config.protocol in LEAKY_PROTOCOLS
-    document = metrics.document(config.protocol, models, leaky, meaningful, study.segment is not None, notes)
+    document = metrics.document(config.protocol, models, leaky, meaningful, cohort.segment is not None, notes)
     listed = [fold.to_json() | {"repeat": repeat} for repeat, split in enumerate(splits) for fold in split.folds]
 
-    stage.withdraw()
-    concurrently(lambda key: run.write(key, work.read(copies[key])), copies, threads=4)
-    concurrently(lambda key: run.write(key, texts[key]), texts)
-    for folder in PUBLISHED:
-        run.keep_only(folder, [*copies, *texts])
-    run.write_json("folds.json", listed)
-    run.write_json(metrics.KEY, document)
+    run.withdraw()
+    concurrently(lambda key: folder.write(key, work.read(copies[key])), copies, threads=4)
+    concurrently(lambda key: folder.write(key, texts[key]), texts)
+    for name in PUBLISHED:
+        folder.keep_only(name, [*copies, *texts])
+    folder.write_json("folds.json", listed)
+    folder.write_json(metrics.KEY, document)
     return [*copies, *texts, "folds.json", metrics.KEY]

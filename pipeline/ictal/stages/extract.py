@@ -5,14 +5,15 @@ from functools import partial
 
 from ictal.config import Config
 from ictal.corpus import Corpus, Recording, list_corpus
+from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
 from ictal.features import blocks
+from ictal.features.extractor import extractor
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.feature_files import write_features
 from ictal.outputs.feature_sets import FeatureSet, feature_settings, find_set, read_listing, write_listing
+from ictal.outputs.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.progress import log
-from ictal.stages.cluster import Cluster
-from ictal.stages.sweep import Item, Target, check_skipped, items_of, opened, sweep
 from ictal.storage import Store
 
 
@@ -23,31 +24,29 @@ def extract(
     for warning in corpus.warnings:
         log.warning("%s", warning)
     _check_same_source(source, out, corpus)
-    if corpus.recordings[0].segment and config.features.kind != "transforms":
+    if corpus.recordings[0].segment and not extractor(config).takes_segments:
         raise IctalError(f"{source.url} holds single-channel segments, which only `--config gft` can use")
     features = find_set(out, config)
-    target, items, gone = plan(source, corpus, features)
-    write_listing(out, source, config, [item.wanted for item in items])
+    place, planned, gone = plan(source, corpus, features)
+    write_listing(out, source, config, [each.wanted for each in planned])
     known = features.catalog.entries if features.catalog else {}
     catalog = Catalog(known, feature_settings(features.config), list(corpus.warnings))
     work = partial(_extract_one, features.folder, features.config)
-    catalog = sweep("extract", target, catalog, items, gone, work, cluster)
+    catalog = sweep("extract", place, catalog, planned, gone, work, cluster)
     entries = [catalog.entries[recording.id] for recording in corpus.recordings]
     if config.source.patients is None:  # what a run that died wrote for recordings that have since gone
-        out.keep_only(
-            target.parquet_folder, (target.files(entry.recording)[0] for entry in entries if not entry.skipped)
-        )
+        out.keep_only(place.parquet_folder, (place.files(entry.recording)[0] for entry in entries if not entry.skipped))
     check_skipped(entries, strict)
     return replace(features, catalog=catalog), entries
 
 
-def plan(source: Store, corpus: Corpus, features: FeatureSet) -> tuple[Target, list[Item], list[str]]:
+def plan(source: Store, corpus: Corpus, features: FeatureSet) -> tuple[ParquetFolder, list[PlannedFile], list[str]]:
     """Where the features go, what should be there, and which recordings have left the source."""
     config = features.config
-    items = items_of(corpus, config, source, features.name)
+    planned = planned_files(corpus, config, source, features.name)
     known = of_patients(features.catalog.entries.values() if features.catalog else (), config.source.patients)
-    target = Target(features.out, features.catalog_key, f"features/{features.name}")
-    return target, items, corpus.removed(entry.recording for entry in known)
+    place = ParquetFolder(features.out, features.catalog_key, f"features/{features.name}")
+    return place, planned, corpus.removed(entry.recording for entry in known)
 
 
 def _check_same_source(source: Store, out: Store, corpus: Corpus) -> None:

@@ -1,17 +1,15 @@
 """Deleting the features that no run uses."""
 
-from ictal.config import Config
 from ictal.outputs.feature_sets import find_set, stored_sets
-from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, read_receipt, run_folder, run_names
+from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, read_receipt, run_folder, run_names, stored_configs
 from ictal.storage import Store
 
 
 def prune(out: Store, dry_run: bool) -> dict[str, int]:
     """Returns the bytes of each unused set."""
-    used = set()
+    used = {find_set(out, config).name for config in stored_configs(out)[0].values()}
     for name in run_names(out):
         run = run_folder(out, name)
-        used.add(find_set(out, Config.load(run.path("config.yaml"))).name)
         receipts = (read_receipt(run, receipt) for receipt in (EVALUATION, TRAINING, SELECTION))
         used.update(receipt["feature_set"] for receipt in receipts if receipt)
     unused = [name for name in stored_sets(out) if name not in used]

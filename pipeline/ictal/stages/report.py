@@ -3,8 +3,9 @@
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Catalog
 from ictal.outputs.detections import CATALOG
-from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, read_receipt, run_folder, run_names
+from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, read_receipt, run_folder, run_names, stored_configs
 from ictal.progress import log
+from ictal.reporting.page import detection_page, run_page
 from ictal.storage import Store, fingerprint
 
 FORMAT = 1
@@ -15,7 +16,10 @@ def report_all(out: Store, name: str | None) -> list[str]:
     """The page of one run, or every page that `out` has results for."""
     if name is not None:
         return [report(out, name)]
-    pages = [report(out, run) for run in run_names(out) if run_folder(out, run).stat(EVALUATION)]
+    configs, problems = stored_configs(out)
+    for problem in problems.values():
+        log.warning("no report: %s", problem)
+    pages = [report(out, run) for run in configs if run_folder(out, run).stat(EVALUATION)]
     if out.stat(CATALOG):
         pages.append(report_detections(out))
     if not pages:
@@ -31,8 +35,6 @@ def report(out: Store, name: str, only_if_stale: bool = False) -> str:
     why = why_report_stale(out, name) if only_if_stale else "writing"
     log.info("report: %s", why or "up to date")
     if why:
-        from ictal.reporting.page import run_page
-
         made_from = _made_from(out, name)
         run.write(PAGE, run_page(out, name))
         run.write_json(RECEIPT, {"format": FORMAT, "fingerprint": made_from})
@@ -43,8 +45,6 @@ def report_detections(out: Store, only_if_stale: bool = False) -> str:
     made_from = fingerprint(out.read_json(CATALOG))
     receipt = out.read_json(RECEIPT, FORMAT)
     if not (only_if_stale and out.stat(PAGE) and receipt and receipt["fingerprint"] == made_from):
-        from ictal.reporting.page import detection_page
-
         out.write(PAGE, detection_page(out))
         out.write_json(RECEIPT, {"format": FORMAT, "fingerprint": made_from})
     return out.path(PAGE)

@@ -7,16 +7,16 @@ from typing import Any
 from ictal.config import Config
 from ictal.corpus import list_corpus
 from ictal.errors import IctalError
+from ictal.learning.run import suited_to
 from ictal.outputs import claim
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.detections import CATALOG
 from ictal.outputs.feature_sets import FeatureSet, behind, current_entries, find_set, read_listing, stored_sets
-from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, origin_of, run_folder, run_names, why_stale
+from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, origin_of, run_folder, stored_configs, why_stale
+from ictal.outputs.sweep import by_reason, due
 from ictal.progress import some
 from ictal.stages.extract import plan
 from ictal.stages.report import PAGE, why_report_stale
-from ictal.stages.stage import suited_to
-from ictal.stages.sweep import by_reason, due
 from ictal.storage import Store
 
 FORMAT = 1
@@ -28,8 +28,8 @@ def status(out: Store, asked: Config | None) -> dict[str, Any]:
     listing, detections = read_listing(out), Catalog.read(out, CATALOG)
     if listing is None and detections is None:
         raise IctalError(f"{out.url} holds nothing that ictal made; start with `ictal run SOURCE OUT`")
-    configs = {name: Config.load(run_folder(out, name).path("config.yaml")) for name in run_names(out)}
-    if listing and (asked or not configs):
+    configs, problems = stored_configs(out)
+    if listing and (asked or not (configs or problems)):
         asked = asked or Config.load()
         configs[asked.name] = asked
     used = {name: find_set(out, config) for name, config in configs.items()}
@@ -43,7 +43,8 @@ def status(out: Store, asked: Config | None) -> dict[str, Any]:
             name: _summary(catalog) | {"runs": [run for run, features in used.items() if features.name == name]}
             for name, catalog in catalogs.items()
         },
-        "runs": {name: _run(used[name], config, listing) for name, config in configs.items() if listing},
+        "runs": {name: _run(used[name], config, listing) for name, config in configs.items() if listing}
+        | {name: {"all": {"state": "unknown", "why": why}} for name, why in problems.items() if name not in configs},
         "detections": _summary(detections) if detections else None,
     }
 
@@ -85,16 +86,16 @@ def _extraction(
     known = features.catalog.entries
     source = Store.at(listing["url"], listing["endpoint_url"], listing["profile"])
     try:
-        target, items, gone = plan(source, list_corpus(source, config.source, exclude=features.out), features)
+        place, planned, gone = plan(source, list_corpus(source, config.source, exclude=features.out), features)
     except IctalError as error:
         late = behind(features, config)
         state = _state(f"not yet extracted: {some(late)}" if late else None)
         entries = of_patients(known.values(), config.source.patients) if late else current_entries(features, config)
         return state | {"why": state["why"] or f"as last listed; the source is out of reach: {error}"}, entries
-    reasons = due(target, features.catalog, items, target.on_disk())
+    reasons = due(place, features.catalog, planned, place.on_disk())
     entries = [
-        replace(item.wanted, seizures=item.source.seizures) if name in reasons else known[name]
-        for item in items
-        for name in [item.wanted.recording]
+        replace(each.wanted, seizures=each.source.seizures) if name in reasons else known[name]
+        for each in planned
+        for name in [each.wanted.recording]
     ]
     return _state(by_reason(reasons | dict.fromkeys(gone, "removed")) or None), entries

@@ -1,26 +1,88 @@
-"""The final models, trained on all labelled patients."""
+"""The final models, which learn from all labelled patients."""
 
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+
+from ictal import engine
 from ictal.config import Config
+from ictal.engine.cluster import Cluster
+from ictal.learning.cross_validation import run_trials, test, trials_of, with_samples
+from ictal.learning.decision import Decision, decide
+from ictal.learning.detector import Detector
 from ictal.learning.folds import final_split
+from ictal.learning.members import fit_estimator, on_ray_train
+from ictal.learning.model_folder import save_model
+from ictal.learning.results import Fit, FoldResult, WorkerReport
+from ictal.learning.run import Run
+from ictal.learning.search import searched
+from ictal.learning.training_set import TrainingSet
+from ictal.learning.trial import Trial
+from ictal.outputs.model_card import CARD
 from ictal.outputs.receipts import TRAINING
-from ictal.stages.cluster import Cluster
-from ictal.stages.select import select_channels
-from ictal.stages.stage import Stage
+from ictal.progress import log
+from ictal.stages.select_channels import select_channels
 from ictal.storage import Store
+
+
+@dataclass(frozen=True)
+class FinalModel:
+    """It waits in its trial's work folder."""
+
+    decision: Decision
+    epochs: Sequence[int] | None
+    workers: Sequence[WorkerReport]
 
 
 def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
     """Returns each model's folder."""
-    stage = Stage.of(TRAINING, out, config)
-    if stage.is_due("train"):
-        split = final_split(stage.study.labels(), stage.config, stage.study.same_signal)
+    run = Run.open(out, config, TRAINING)
+    if run.is_due("train"):
+        split = final_split(run.cohort.labels(), run.config, run.cohort.same_signal)
         channels = select_channels(out, config, cluster)["selected"] if config.selection.in_folds else None
-        work = stage.begin(cluster)
-        from ictal.stages.experiment import Experiment
-        from ictal.stages.final_fit import fit_final_models
+        trials = trials_of(run.cohort, split, config.model_names, run.begin(cluster))
+        settled = searched([trial.on_channels(channels) if channels else trial for trial in trials], cluster)
+        fit = _in_one_trial if config.calibration_folds or config.sampling.hard_negatives else _refitted
+        models = fit([trial for trial, _ in settled], cluster)
 
-        records = fit_final_models(stage, Experiment(stage.study, split, config.seed, work, cluster), channels)
-        files = [f"models/{model}/{key}" for model, record in records.items() for key in record.pop("files")]
-        stage.run.keep_only("models", files)
-        stage.finish(files, models=records, validation=split.folds[0].to_json()["validation"])
-    return {model: stage.run.path(f"models/{model}") for model in config.model_names}
+        run.withdraw()
+        files, records = [], {}
+        for (trial, search), model in zip(settled, models, strict=True):
+            made = trial.work.child(trial.key)
+            for key in (made.read_json(CARD)["weights"], CARD):  # in this order, the folder is whole at every moment
+                files.append(f"models/{trial.model}/{key}")
+                run.folder.write(files[-1], made.read(key))
+            record = asdict(model)
+            records[trial.model] = record.pop("decision") | record | {"search": [asdict(each) for each in search]}
+        run.folder.keep_only("models", files)
+        run.finish(files, models=records, validation=split.folds[0].to_json()["validation"])
+    return {model: run.folder.path(f"models/{model}") for model in config.model_names}
+
+
+def _in_one_trial(trials: Sequence[Trial], cluster: Cluster) -> list[FinalModel]:
+    """Where fitting and scoring take turns."""
+    results = run_trials("train", partial(test, keep=lambda _: True), FoldResult, trials, cluster)
+    return [FinalModel(Decision(own.threshold, own.event_rule, own.curve), own.epochs, own.workers) for own in results]
+
+
+def _refitted(trials: Sequence[Trial], cluster: Cluster) -> list[FinalModel]:
+    """Once with validation patients, to settle epochs and thresholds, and then on everyone."""
+    config = trials[0].config
+    decisions = [decide([], config, trials[0].split)] * len(trials)
+    if trials[0].fold.validation:
+        results = run_trials("calibrate", partial(test, keep=lambda _: False), FoldResult, trials, cluster)
+        decisions = [Decision(own.threshold, own.event_rule, own.curve) for own in results]
+        trials = [trial.on_all(own.epochs) for trial, own in zip(trials, results, strict=True)]
+    trials, networks = with_samples(trials, cluster), {}
+    if neural := [trial for trial in trials if trial.architecture.has_networks]:
+        log.info("train: %d model(s) on all patients, with %d Ray Train worker(s)", len(neural), config.train.workers)
+        networks = dict(zip((trial.model for trial in neural), on_ray_train(neural), strict=True))
+    return engine.tasks.run_tasks(_finish, trials, [networks.get(trial.model, {}) for trial in trials], decisions)
+
+
+def _finish(trial: Trial, networks: dict[int, Fit], decision: Decision) -> FinalModel:
+    """Add the classical members to the fitted networks, and write the model's folder."""
+    estimator, fits = fit_estimator(trial, TrainingSet(trial, engine.tasks.fetch(trial.sample)), networks)
+    folder, cohort = trial.work.child(trial.key), trial.cohort
+    save_model(folder, Detector((estimator,)), decision, trial.config, trial.model, cohort.segment, cohort.entries)
+    return FinalModel(decision, trial.epochs, fits[0].workers)

@@ -1,0 +1,54 @@
+"""What the settings of every method have in common. The methods themselves are found by `registry`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from ictal.config.base import RATE, Settings
+
+
+class FeatureSettings(Settings):
+    """The `features.*` settings."""
+
+    uses_bands: ClassVar[bool] = False
+    # Whether a channel's features are the same whichever other channels are read.
+    per_channel: ClassVar[bool] = True
+
+    kind: str = ""
+    window_s: Annotated[float, Field(ge=1, le=60)] = 6
+    step_s: Annotated[float, Field(ge=0.25, le=60)] | None = None
+
+    @property
+    def hop_s(self) -> float:
+        return self.step_s or self.window_s
+
+    @model_validator(mode="after")
+    def _whole_samples(self) -> Self:
+        if (self.window_s * RATE) % 1 or (self.hop_s * RATE) % 1:
+            raise ValueError(f"window_s and step_s must be whole numbers of samples at {RATE} Hz")
+        if self.hop_s > self.window_s:
+            raise ValueError("step_s is longer than window_s, which would leave signal unscored")
+        return self
+
+
+class ModelSettings(Settings):
+    """The `model.*` settings, and the models that they stand for in a run."""
+
+    features: ClassVar[type[FeatureSettings] | str]  # its own, or the kind of those that come with ictal
+    preset: ClassVar[Mapping[str, Any]] = {}  # a plug-in's settings, by dotted key; ours are in configs/
+    fixed: ClassVar[tuple[str, ...]] = ()  # settings that change a model's input, which a search cannot vary
+
+    kind: str = ""
+
+    def names(self, bands: tuple[str, ...]) -> tuple[str, ...]:
+        """The models of a run."""
+        return (self.kind,)
+
+    def main(self, bands: tuple[str, ...]) -> str:
+        """The model that marks new recordings. It is fixed beforehand, never picked by test scores."""
+        return self.names(bands)[0]
+
+    def grid(self) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
+        """Rows and columns, if the models are each pair of those, named `ROW-COLUMN`."""
+        return None

@@ -1,0 +1,83 @@
+"""Files through Ray Data. A task reads and writes by itself, so their content never enters the object store."""
+
+import pickle
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import ray
+import ray.data
+
+from ictal.engine.messages import RETRIES, WHY_WORKERS_DIE, hush
+from ictal.engine.resources import capacity, node_id
+from ictal.engine.worker import keep_freed_memory
+from ictal.errors import IctalError
+from ictal.progress import some
+
+T = TypeVar("T")
+R = TypeVar("R")
+# A core stands idle for about a tenth of a second between Ray Data's tasks, and a task that dies is done again whole.
+LEAST_TASK_BYTES, MOST_TASK_BYTES = 16 << 20, 1 << 30
+
+
+def map_files(work: Callable[[T], R], files: Mapping[str, T], sizes: Mapping[str, int]) -> Iterator[tuple[R, str]]:
+    """Each result with its node, in any order. A task whose worker dies is run again, so `work` must be idempotent."""
+    left = dict(files)
+    tasks = tapering_tasks(sizes, max(int(capacity()["CPU"]), 1))
+    while left:
+        for name, result, node in _map(work, [{name: files[name] for name in task} for task in tasks]):
+            del left[name]
+            yield result, node
+        if left and all(len(task) == 1 for task in tasks):
+            raise IctalError(
+                f"the worker died {RETRIES + 1} times while reading {some(list(left))}; {WHY_WORKERS_DIE}. "
+                "The other files are done"
+            )
+        tasks = [[name] for name in left]  # those that shared a task with a fatal one each get their own
+
+
+def tapering_tasks(sizes: Mapping[str, int], cores: int) -> list[list[str]]:
+    """Long tasks first, to lose little between them, and ever shorter ones, so that all cores finish together."""
+    left = sum(sizes.values())
+    least, room = min(LEAST_TASK_BYTES, left / (4 * cores)), 0.0
+    tasks: list[list[str]] = []
+    for name, size in sorted(sizes.items(), key=lambda item: -item[1]):
+        if size > room:
+            room = min(max(left / (2 * cores), least), MOST_TASK_BYTES)
+            tasks.append([])
+        tasks[-1].append(name)
+        room, left = room - size, left - size
+    return tasks
+
+
+def _map(work: Callable[[T], R], tasks: Sequence[Mapping[str, T]]) -> Iterator[tuple[str, R, str]]:
+    context = ray.data.DataContext.get_current().copy()
+    context.enable_progress_bars = context.print_on_execution_start = False
+    context.max_errored_blocks = -1  # only a dead worker fails a block, and the rest can still be done
+    hush()
+    with ray.data.DataContext.current(context), warnings.catch_warnings():
+        dataset = ray.data.from_items([{"task": pickle.dumps(task)} for task in tasks], override_num_blocks=len(tasks))
+        # Ray Data's default is to retry for ever, and up to Ray 2.63 this deprecated argument is the way to stop it.
+        warnings.filterwarnings("ignore", "`ray_remote_args` is deprecated")
+        done = dataset.map_batches(
+            _process, fn_kwargs={"work": work}, batch_size=None, batch_format="pyarrow", num_cpus=1, max_retries=RETRIES
+        )
+    for batch in done.iter_batches(batch_size=None, prefetch_batches=0):
+        for outcome in map(pickle.loads, batch["outcome"]):
+            if isinstance(outcome, Exception):
+                raise outcome
+            yield outcome
+
+
+def _process(batch: Any, work: Callable[[Any], Any]) -> dict[str, np.ndarray]:
+    keep_freed_memory()
+    outcomes: list[Any] = []
+    for name, file in (item for task in batch["task"].to_pylist() for item in pickle.loads(task).items()):
+        try:
+            outcomes.append((name, work(file), node_id()))
+        except Exception as error:  # raised again by the driver: as one message, or as a bug
+            outcomes.append(error if isinstance(error, IctalError) else RuntimeError(traceback.format_exc()))
+            break
+    return {"outcome": np.array([pickle.dumps(outcome) for outcome in outcomes], object)}

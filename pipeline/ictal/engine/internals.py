@@ -1,0 +1,47 @@
+"""The few private names of Ray that we cannot do without. tests/engine/test_internals.py fails when one changes."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from typing import Any
+
+import ray
+from ray._private import ray_constants
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+
+
+def token() -> str:
+    """Other users of this machine can reach loopback too. Ray would write a new token into the user's home."""
+    loader = AuthenticationTokenLoader.instance()
+    if not loader.has_token(ignore_auth_mode=True):
+        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)  # it stays, as Ray keeps one token for a process's life
+    return loader.get_raw_token(ignore_auth_mode=True)
+
+
+@contextlib.contextmanager
+def on_loopback() -> Iterator[None]:
+    """Ray reads its public variable for this when it is imported, which the calling program may have done long ago."""
+    clustered, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+    try:
+        yield
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER = clustered
+
+
+def init_in(folder: str, **options: Any) -> None:
+    """Ray's public variable would add a level to the paths of its sockets, which have little room."""
+    ray.init(_temp_dir=folder, **options)
+
+
+class KeepsCtrlC:
+    """For a trainer. Train's own handler turns Ctrl-C into exit status 0, and stays installed after the fit."""
+
+    controller: Any = None
+
+    def _register_sigint_handler(self, controller: Any) -> None:
+        self.controller = controller
+
+    def abort(self) -> None:
+        if self.controller is not None:
+            self.controller.abort.remote()

@@ -1,0 +1,54 @@
+"""Ray's messages and errors, as the user should meet them."""
+
+import contextlib
+import errno
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+
+import ray
+
+from ictal.errors import IctalError, StorageError
+from ictal.progress import log
+
+RETRIES = 5  # after a worker or a node has died
+WHY_WORKERS_DIE = "a lack of memory is the usual cause, and --verbose shows what Ray knows"
+LOGGERS = ("ray", "ray.data", "ray.tune", "ray.train", "ray.air")
+
+
+def verbose() -> bool:
+    return log.isEnabledFor(logging.DEBUG)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Ray prints to standard output, which is for results, and sets its loggers' levels as it is imported."""
+    with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+        if not verbose():
+            warnings.filterwarnings("ignore", module=r"ray\b")
+        yield
+
+
+@contextlib.contextmanager
+def explained() -> Iterator[None]:
+    """Tune and Train write files of their own, and wrap a failure in errors of their own."""
+    try:
+        yield
+    except IctalError:
+        raise
+    except Exception as error:
+        for reason in map(os.strerror, (errno.ENOSPC, errno.EDQUOT)):
+            if reason in str(error):
+                raise StorageError(
+                    f"Ray could not write its state, in OUT or in the temporary folder: {reason}"
+                ) from error
+        if isinstance(error, ray.exceptions.WorkerCrashedError | ray.exceptions.ActorDiedError):
+            raise IctalError(f"a worker died {RETRIES + 1} times on one piece of work; {WHY_WORKERS_DIE}") from error
+        raise
+
+
+def hush() -> None:
+    for name in LOGGERS:
+        logging.getLogger(name).setLevel(logging.INFO if verbose() else logging.CRITICAL)

@@ -1,0 +1,49 @@
+"""How Ray Train's workers find each other.
+
+PyTorch's usual meeting point listens on every interface, with no token, and asks DNS about its peers. On a Ray that
+keeps to loopback, the workers meet in a file instead.
+"""
+
+import ipaddress
+import os
+import uuid
+from datetime import timedelta
+from typing import Any
+
+import ray
+import ray.train
+from ray.train.torch import TorchConfig
+from torch import distributed
+
+
+class Meeting(TorchConfig):
+    @property
+    def backend_cls(self) -> type:
+        return _Backend
+
+
+class _Backend(TorchConfig().backend_cls):  # type: ignore[misc]
+    def on_start(self, worker_group: Any, backend_config: TorchConfig) -> None:
+        if _is_loopback(ray.util.get_node_ip_address()):
+            folder = ray.get_runtime_context().get_temp_dir()
+            worker_group.execute(_join, backend_config, os.path.join(folder, f"torch-{uuid.uuid4().hex}"))
+        else:
+            super().on_start(worker_group, backend_config)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:  # a node may go by a name
+        return False
+
+
+def _join(config: TorchConfig, path: str) -> None:
+    context = ray.train.get_context()
+    distributed.init_process_group(
+        config.backend,
+        f"file://{path}",
+        timedelta(seconds=config.timeout_s),
+        world_size=context.get_world_size(),
+        rank=context.get_world_rank(),
+    )

@@ -1,0 +1,91 @@
+"""Starting a private Ray, or joining the user's."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import ray
+
+from ictal.engine import internals
+from ictal.engine.environment import environment
+from ictal.engine.messages import explained, quietly, verbose
+from ictal.errors import IctalError
+from ictal.progress import log
+
+PRIVATE = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only, and no socket toward a public DNS server
+    "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo",
+    "NCCL_SOCKET_IFNAME": "lo",
+}
+# What Ray's processes still need from the user's home: AWS files, user-installed packages, compiled kernels.
+FROM_HOME = (".aws", ".local", ".cache", ".config", "Library")
+
+
+@contextlib.contextmanager
+def connected() -> Iterator[None]:
+    """A Ray that the calling program has started is used, and left running."""
+    with contextlib.ExitStack() as stack:
+        if not ray.is_initialized():
+            address, own = os.environ.get("RAY_ADDRESS", "local"), signal.getsignal(signal.SIGTERM)
+            stack.enter_context(private_ray() if address == "local" else joined_ray(address))
+            if callable(own) and threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGTERM, own)  # Ray's handler prints what looks like a crash
+        with quietly(), explained():
+            yield
+
+
+def _chatter() -> dict[str, Any]:
+    return {"logging_level": logging.INFO if verbose() else logging.ERROR, "log_to_driver": verbose()}
+
+
+@contextlib.contextmanager
+def joined_ray(address: str) -> Iterator[None]:
+    if address.startswith(("http://", "https://", "ray://")):
+        raise IctalError(
+            f"RAY_ADDRESS is {address}, which takes jobs, not drivers: run `ray job submit -- ictal ...`, "
+            "or on a node of the cluster set it to the head's HOST:6379"
+        )
+    log.info("joining the Ray cluster at %s", address)
+    try:
+        ray.init(address=address, **_chatter())
+    except (ConnectionError, ValueError, ray.exceptions.AuthenticationError) as error:
+        raise IctalError(f"cannot join the Ray cluster at RAY_ADDRESS={address}: {error}") from None
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+@contextlib.contextmanager
+def private_ray(**options: Any) -> Iterator[None]:
+    """A Ray that listens on loopback, reports to nobody, and leaves nothing behind."""
+    log.info("starting a private Ray")
+    # Ray's sockets live here, and their paths may have about 100 bytes.
+    short = tempfile.gettempdir() if len(tempfile.gettempdir()) < 20 else "/tmp"
+    with (
+        tempfile.TemporaryDirectory(prefix="ictal", dir=short, ignore_cleanup_errors=True) as scratch,
+        environment(PRIVATE),
+        internals.on_loopback(),
+    ):
+        home = Path(scratch, "home")
+        home.mkdir()
+        # Unless it finds this file in its home, Ray's head probes the clouds' metadata addresses.
+        (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+        for name in FROM_HOME:
+            if (own := Path.home() / name).exists():
+                (home / name).symlink_to(own)
+        try:
+            with environment({"RAY_AUTH_TOKEN": internals.token(), "HOME": str(home)}):
+                internals.init_in(scratch, address="local", include_dashboard=False, **_chatter(), **options)
+            yield
+        finally:
+            ray.shutdown()

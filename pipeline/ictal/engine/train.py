@@ -1,0 +1,93 @@
+"""A function on Ray Train's data-parallel workers, with checkpoints to go on from."""
+
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import ray
+import ray.train
+import torch
+from ray.train.torch import TorchTrainer, get_device
+from torch import distributed
+
+from ictal.engine import resources
+from ictal.engine.environment import environment
+from ictal.engine.internals import KeepsCtrlC
+from ictal.engine.messages import RETRIES, hush, verbose
+from ictal.engine.rendezvous import Meeting
+from ictal.engine.worker import Scaling, Worker, keep_freed_memory
+from ictal.errors import IctalError
+from ictal.storage import Store
+
+R = TypeVar("R")
+STATE = "state.pt"
+
+
+class _Trainer(KeepsCtrlC, TorchTrainer):
+    pass
+
+
+def run_workers(work: Callable[[Worker], R], scaling: Scaling, state: Store) -> R:
+    """The first worker's result. The checkpoints are kept in `state`."""
+    request = resources.worker_request(scaling, resources.capacity())
+    gpus = "GPU" in request
+    cuda = gpus and ray.get(ray.remote(num_cpus=0, num_gpus=0.01)(lambda: torch.cuda.is_available()).remote())
+    hush()
+    trainer = _Trainer(
+        _work,
+        train_loop_config={"work": work, "checkpoint_s": scaling.checkpoint_s},
+        torch_config=Meeting(backend="nccl" if cuda else "gloo"),
+        scaling_config=ray.train.ScalingConfig(num_workers=scaling.workers, use_gpu=gpus, resources_per_worker=request),
+        run_config=ray.train.RunConfig(
+            name=state.name,
+            **resources.storage_options(state.parent),
+            failure_config=ray.train.FailureConfig(max_failures=RETRIES, controller_failure_limit=20),
+            checkpoint_config=ray.train.CheckpointConfig(num_to_keep=2),
+        ),
+    )
+    quiet = {} if verbose() else {"RAY_TRAIN_ENABLE_PRINT_PATCH": "0"}
+    with environment({"RAY_TRAIN_HEALTH_CHECK_INTERVAL_S": "0.5", **quiet}):
+        try:
+            outcome: Any = trainer.fit().return_value
+        except KeyboardInterrupt:
+            trainer.abort()  # the calling program's Ray may live on
+            raise
+    if isinstance(outcome, IctalError):
+        raise outcome
+    return outcome
+
+
+def _work(config: dict[str, Any]) -> Any:
+    keep_freed_memory()
+    context, worker = ray.train.get_context(), resources.this_worker(networks=True)
+    rank, device = context.get_world_rank(), str(get_device()) if worker.device == "cuda" else "cpu"
+    states, every_s, saved = _restored(), config["checkpoint_s"], time.monotonic()
+
+    def after_epoch() -> None:
+        nonlocal saved
+        due = torch.tensor(int(time.monotonic() - saved >= every_s), device=device)
+        distributed.broadcast(due, 0)  # all workers must report together, so one clock decides
+        if due:
+            with tempfile.TemporaryDirectory() as folder:
+                if rank == 0:
+                    torch.save(states, os.path.join(folder, STATE))
+                ray.train.report({}, checkpoint=ray.train.Checkpoint.from_directory(folder) if rank == 0 else None)
+            saved = time.monotonic()
+
+    own = replace(
+        worker, rank=rank, size=context.get_world_size(), device=device, states=states, after_epoch=after_epoch
+    )
+    try:
+        return config["work"](own)
+    except IctalError as error:  # every worker meets it alike, and another try would too
+        return error
+
+
+def _restored() -> dict[str, Any]:
+    if (checkpoint := ray.train.get_checkpoint()) is None:
+        return {}
+    with checkpoint.as_directory() as folder:
+        return torch.load(os.path.join(folder, STATE), map_location="cpu", weights_only=True)

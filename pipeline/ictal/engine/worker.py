@@ -1,0 +1,39 @@
+"""What a function that the engine runs is told, and what it asks for."""
+
+import ctypes
+import platform
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+_M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3  # from malloc.h
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """How a network is trained."""
+
+    workers: int = 1
+    gpu_share: float = 0
+    checkpoint_s: float = 60
+
+
+@dataclass(frozen=True)
+class Worker:
+    """This process's place among the workers. `states` holds each fit's progress, for `after_epoch` to save."""
+
+    rank: int = 0
+    size: int = 1
+    device: str = "cpu"
+    node: str = ""
+    gpus: int = 0
+    states: dict[str, Any] = field(default_factory=dict)
+    after_epoch: Callable[[], None] = lambda: None
+
+
+def keep_freed_memory() -> None:
+    """glibc would hand a batch's arrays back to the system, and faulting them in again can halve a fit's speed."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # the most that it allows
+        libc.mallopt(_M_TOP_PAD, 128 << 20)

@@ -1,0 +1,87 @@
+"""What a feature set must say of itself, and do."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ictal.config import RATE, Config
+from ictal.config.method import FeatureSettings
+from ictal.corpus import Signal
+from ictal.errors import IctalError
+from ictal.features.windows import Grid
+
+Columns = dict[str, np.ndarray]  # by name; each is (windows, channels, values), float32
+Names = dict[str, tuple[str, ...]]  # each column's values for one channel
+# A standard deviation under this is no signal: far below any amplifier's step, far above rounding.
+FLAT_UV = 1e-4
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """Samples of a signal, (channels, samples), and the windows in them."""
+
+    signal: Signal
+    samples: np.ndarray
+    grid: Grid
+    start_s: np.ndarray
+    end_s: np.ndarray
+
+
+class Extractor(FeatureSettings):
+    """A feature set: its settings, and how it is computed.
+
+    Its kernels are imported where they are called, since Numba takes longer to load than most commands take to run.
+    """
+
+    takes_segments: ClassVar[bool] = False
+    whole_copies: ClassVar[bool] = False  # whether it has `copies`; else it may have `perturbed`
+
+    @abstractmethod
+    def names(self, config: Config, segment_samples: int | None) -> Names: ...
+
+    @abstractmethod
+    def columns(self, epochs: Epochs, config: Config) -> Columns: ...
+
+    def highest_hz(self, config: Config) -> float:
+        """What a recording's rate must hold; 0 for a set that asks for no particular frequency."""
+        return max((high for _, high in config.band_limits.values()), default=0.0)
+
+    def margin(self, config: Config) -> int:
+        """The samples beyond a window that its values depend on."""
+        return 0
+
+    def perturbed(self, epochs: Epochs, config: Config) -> Columns:
+        """Made-up copies of the ictal windows: (ictal windows, copies, channels, values)."""
+        return {}
+
+    def copies(self, epochs: Epochs, config: Config) -> tuple[Columns, ...]:
+        """`columns` again, for each made-up copy of a labelled recording."""
+        return ()
+
+
+def extractor(config: Config) -> Extractor:
+    assert isinstance(config.features, Extractor)
+    return config.features
+
+
+def value_names(config: Config, segment_samples: int | None = None) -> Names:
+    return extractor(config).names(config, segment_samples)
+
+
+def highest_hz(config: Config) -> float:
+    return extractor(config).highest_hz(config)
+
+
+def band_bins(limits: tuple[float, float], samples: int) -> np.ndarray:
+    """The bins of a periodogram of so many samples that lie in a band, edges included."""
+    low, high = (round(edge * samples / RATE, 9) for edge in limits)
+    bins = np.arange(math.ceil(low), math.floor(high) + 1)
+    if not len(bins):
+        raise IctalError(
+            f"bands: {limits[0]:g}-{limits[1]:g} Hz holds no bin of the spectrum, "
+            f"which has one every {RATE / samples:g} Hz; widen the band"
+        )
+    return bins

@@ -1,0 +1,107 @@
+"""What a method hands to the learning code. Nothing here imports torch, so planning a run stays quick."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ictal.config import Config
+from ictal.config.method import ModelSettings
+from ictal.features.extractor import Columns, Names
+
+Layers = tuple[Any, Any]  # two torch modules: an encoder and a head
+Weights = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """How stored features become a model's input, (windows, channels, values). It sees no label and fits nothing.
+
+    `prepare(columns, first)` gets consecutive windows of one recording, from number `first` after a start or gap.
+    """
+
+    key: str  # models of a run with equal keys have equal inputs, and share them
+    columns: tuple[str, ...]
+    prepare: Callable[[Columns, int], np.ndarray]
+    reach: int = 0  # how many windows away, on either side, `prepare` looks
+    adjacent: int = 0  # how many of those it shows one by one, and not just as part of a background
+    unscaled: int = 0  # how many of the last values the scaler must leave alone
+
+
+@dataclass(frozen=True)
+class Network:
+    """A torch model for the one fit loop. `build(channels, values)` gives an encoder and a head.
+
+    The encoder takes scaled windows (batch, channels, values), zero where absent, with `present` (batch, channels),
+    and gives (batch, width). The head takes that, or (batch, context, width) with the oldest window first if
+    `context` is above 1, and gives two logits: background, seizure.
+    """
+
+    build: Callable[[tuple[str, ...], int], Layers]
+    context: int = 1
+    # The same network in NumPy, if it has that form: `(channels, weights)` gives `(x, present)` to log odds.
+    # Importing torch takes longer than marking an hour of EEG does.
+    in_numpy: Callable[[tuple[str, ...], Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]] | None = None
+
+
+def dense(x: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    """A linear layer over the last axis, as one matrix product."""
+    out = x.reshape(-1, x.shape[-1]) @ weight.T
+    out += bias
+    return out.reshape(*x.shape[:-1], -1)
+
+
+def probability(log_odds: np.ndarray) -> np.ndarray:
+    return np.exp(-np.logaddexp(0, -log_odds.astype(np.float64)))
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """A model fitted in one call: `fit(x, present, label, seed)`, then `scorer(weights)(x, present)` in [0, 1].
+
+    `x` is scaled, and zero where a channel is absent.
+    """
+
+    fit: Callable[[np.ndarray, np.ndarray, np.ndarray, int], Weights]
+    scorer: Callable[[Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """One model of a run. Several members are averaged in log odds."""
+
+    inputs: Inputs
+    members: tuple[Network | Classifier, ...]
+    smoothing: float = 0  # how far a window's log odds are drawn toward the mean of it and its two neighbours
+    shares: tuple[float, ...] | None = None  # each member's weight; else they weigh alike
+    scale_by_channel: bool = False  # else one mean and spread for each value, shared by the channels
+
+    @property
+    def has_networks(self) -> bool:
+        return any(isinstance(member, Network) for member in self.members)
+
+    @property
+    def context(self) -> int:
+        return max(member.context if isinstance(member, Network) else 1 for member in self.members)
+
+
+class Method(ModelSettings):
+    """What an entry point of `ictal.methods` names: a method's settings, and the models that it makes of them."""
+
+    @abstractmethod
+    def architecture(self, config: Config, model: str, names: Names) -> Architecture: ...
+
+    def graph(self, channels: tuple[str, ...]) -> np.ndarray | None:
+        """The weights between the channels, for the report to draw, if they are fixed."""
+        return None
+
+
+def method_of(config: Config) -> Method:
+    assert isinstance(config.model, Method)
+    return config.model
+
+
+def architecture_of(config: Config, model: str, names: Names) -> Architecture:
+    return method_of(config).architecture(config, model, names)

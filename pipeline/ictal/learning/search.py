@@ -1,0 +1,84 @@
+"""What is chosen inside each fold, on its validation side alone: hyperparameters and channels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from ictal.config.loading import with_row
+from ictal.engine.cluster import Cluster
+from ictal.errors import IctalError
+from ictal.learning.cross_validation import run_trials
+from ictal.learning.members import fit_estimator
+from ictal.learning.method import probability
+from ictal.learning.results import Candidate, RankedChannel, Selection, SelectionStep, ValidationScore
+from ictal.learning.sampling import Sample
+from ictal.learning.training_set import TrainingSet
+from ictal.learning.trial import Trial
+from ictal.scoring import choose_threshold
+from ictal.scoring.windows import window_metrics
+
+
+def searched(trials: Sequence[Trial], cluster: Cluster) -> list[tuple[Trial, list[Candidate]]]:
+    """Each trial with the settings that did best, and how all of them did."""
+    config = trials[0].cohort.config
+    if not config.search:
+        return [(trial, []) for trial in trials]
+    configs = [with_row(config, row) for row in config.search]
+    tried = [
+        replace(trial, key=f"search/{trial.key}_{i}", config=own) for trial in trials for i, own in enumerate(configs)
+    ]
+    scores, settled = iter(run_trials("search", _validate, ValidationScore, tried, cluster)), []
+    for trial in trials:
+        aurocs = [next(scores).auroc for _ in configs]
+        best = aurocs.index(max(aurocs))
+        table = [Candidate(config.search[i], auroc, i == best) for i, auroc in enumerate(aurocs)]
+        settled.append((replace(trial, config=configs[best]), table))
+    return settled
+
+
+def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, Selection]:
+    """By fold: rank the channels alone, and then add them in that order."""
+    features, channels = trials[0].config.features, list(dict.fromkeys(trials[0].cohort.channels))
+    if not features.per_channel:
+        raise IctalError(f"channels cannot be selected on {features.kind} features, which mix them")
+    alone = [
+        replace(trial.on_channels([name]), key=f"rank/{trial.key}_{trial.cohort.channels.index(name)}", ranking=True)
+        for trial in trials
+        for name in channels
+    ]
+    scores, rankings = iter(run_trials("rank channels", _validate, ValidationScore, alone, cluster)), {}
+    for trial in trials:
+        ranked = [RankedChannel(name, next(scores).balanced_accuracy) for name in channels]
+        rankings[trial.fold.number] = tuple(sorted(ranked, key=lambda each: -each.balanced_accuracy))
+    steps = [replace(trial, key=f"select/{trial.key}") for trial in trials]
+    found = run_trials("select channels", partial(_select, rankings=rankings), Selection, steps, cluster)
+    return {fold: replace(own, ranking=rankings[fold]) for fold, own in zip(rankings, found, strict=True)}
+
+
+def _validate(trial: Trial, sample: Sample) -> ValidationScore:
+    training = TrainingSet(trial, sample)
+    if (examples := training.validation) is None:
+        raise IctalError(
+            f"fold {trial.fold.number} has no validation windows of both classes, "
+            "which a search or a channel selection needs; it takes more patients with seizures"
+        )
+    log_odds = fit_estimator(trial, training)[0].log_odds(examples.x, examples.present, examples.rows)
+    score = probability(log_odds)
+    metrics = window_metrics(
+        examples.label, log_odds, score >= choose_threshold(examples.label, score, "balanced_accuracy")
+    )
+    return ValidationScore(metrics["auroc"] or 0, metrics["balanced_accuracy"] or 0)
+
+
+def _select(trial: Trial, sample: Sample, rankings: Mapping[int, Sequence[RankedChannel]]) -> Selection:
+    """A channel is kept only if validation accuracy rises."""
+    kept: list[str] = []
+    steps, best = [], 0.0
+    for channel in (each.channel for each in rankings[trial.fold.number]):
+        if len(kept) == trial.config.selection.max_channels or best == 1:
+            break
+        accuracy = _validate(trial.on_channels([*kept, channel]), sample).balanced_accuracy
+        steps.append(SelectionStep(channel, len(kept) + 1, accuracy, accuracy > best))
+        if accuracy > best:
+            kept, best = [*kept, channel], accuracy
+    return Selection(kept, steps)

@@ -1,0 +1,70 @@
+"""One model to fit on one fold, with all that a node needs to do it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ictal.config import Config
+from ictal.engine.worker import Scaling
+from ictal.learning.cohort import Cohort
+from ictal.learning.folds import Fold, Split
+from ictal.learning.method import Architecture, Layers, Network, architecture_of
+from ictal.learning.sampling import Examples
+from ictal.storage import Store
+
+
+@dataclass(frozen=True)
+class Trial:
+    config: Config  # with no search left in it
+    model: str
+    cohort: Cohort
+    split: Split
+    fold: Fold
+    repeat: int
+    work: Store  # finished trials wait here until their stage publishes
+    key: str  # names its files there
+    chosen_channels: tuple[int, ...] | None = None
+    ranking: bool = False  # fit the small network that ranks channels, in the model's place
+    sample: Any = None  # a handle on the `Sample` in Ray's object store
+    device: str = "cpu"
+    epochs: tuple[int, ...] | None = None  # for each member, if an earlier fit has settled them
+    calibration_fold: int | None = None  # if `fold` is one of the folds within a training side
+    mined: Examples | None = None  # hard negatives, unscaled, which are trained on beside the sample
+
+    @property
+    def seed(self) -> int:
+        return self.config.seed + self.repeat
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        stored, chosen = self.cohort.channels, self.chosen_channels
+        return stored if chosen is None else tuple(stored[index] for index in chosen)
+
+    @property
+    def architecture(self) -> Architecture:
+        own = architecture_of(self.config, self.model, self.cohort.names)
+        return replace(own, members=(Network(_ranking_network),)) if self.ranking else own
+
+    def on_channels(self, names: Sequence[str]) -> "Trial":
+        return replace(self, chosen_channels=tuple(sorted(map(self.cohort.channels.index, names))))
+
+    def on_all(self, epochs: Sequence[int] | None) -> "Trial":
+        """The same fit with the validation parts trained on too, once they have settled how long it takes."""
+        fold = replace(self.fold, train=self.fold.train | self.fold.validation, validation=frozenset())
+        return replace(self, fold=fold, epochs=tuple(epochs) if epochs else None)
+
+    def member_seed(self, member: int) -> int:
+        inner = [] if self.calibration_fold is None else [self.calibration_fold + 1]
+        return int(np.random.SeedSequence([self.seed, self.fold.number, member, *inner]).generate_state(1)[0] >> 1)
+
+
+def scaling_of(config: Config) -> Scaling:
+    return Scaling(config.train.workers, config.train.gpu_share, config.train.checkpoint_s)
+
+
+def _ranking_network(channels: tuple[str, ...], values: int) -> Layers:
+    from ictal.learning.network import one_hidden_layer
+
+    return one_hidden_layer(len(channels) * values, 10)

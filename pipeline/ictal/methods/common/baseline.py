@@ -1,0 +1,28 @@
+"""A recording's own background, as a running level."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+ANCHORS = 8  # the background is worked out this many times within its own length, and interpolated between
+
+Level = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (windows, channels, values) and `live` to (channels, values)
+
+
+def percentile_level(x: np.ndarray, live: np.ndarray, percentile: float) -> np.ndarray:
+    """Each value's own low percentile over the `live` windows."""
+    usable = live.sum(0)
+    ranked = np.sort(np.ascontiguousarray(np.where(live[:, :, None], x, np.inf).transpose(1, 2, 0)))
+    rank = np.rint(np.maximum(usable - 1, 0) * percentile / 100).astype(int)
+    return np.where(usable[:, None] > 0, ranked[np.arange(len(rank)), :, rank], 0)
+
+
+def background(x: np.ndarray, live: np.ndarray, first: int, length: int, level: Level) -> np.ndarray:
+    """A running `level` over `length` windows. Near an end, the stretch slides in and keeps its length."""
+    count, step = len(x), max(length // ANCHORS, 1)
+    anchors = np.arange(-(first % step), count + step, step)  # fixed in the recording, however it is cut into blocks
+    starts = np.clip(anchors - length // 2, 0, max(count - length, 0))
+    levels = {start: level(x[start : start + length], live[start : start + length]) for start in np.unique(starts)}
+    at_anchor = np.stack([levels[start] for start in starts])
+    before, past = np.divmod(np.arange(count) - anchors[0], step)
+    return at_anchor[before] + np.diff(at_anchor, axis=0)[before] * (past / step).astype(np.float32)[:, None, None]

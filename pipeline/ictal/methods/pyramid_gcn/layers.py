@@ -1,0 +1,72 @@
+"""The layers of the pyramid GCN."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+from torch_geometric.nn import DenseGCNConv
+
+HOPS = (1, 2, 4)
+LEVELS = 3
+
+
+def hop_graphs(graph: Tensor, mask: Tensor) -> list[Tensor]:
+    """The weights of all walks of up to 1, 2 and 4 steps, through present channels only."""
+    step = (graph + torch.eye(len(graph), device=graph.device)) * mask[:, :, None] * mask[:, None, :]
+    return [torch.linalg.matrix_power(step, hops) for hops in HOPS]
+
+
+def pyramid_levels(mask: Tensor) -> list[Tensor]:
+    """For a half, a quarter and one node: the matrix that averages present nodes to so many, and interpolates back."""
+
+    def rows_to_one(weights: Tensor) -> Tensor:
+        return weights / weights.sum(-1, keepdim=True).clamp(min=1e-6)
+
+    nodes, levels = mask.shape[1], []
+    for size in (max(nodes // 2, 1), max(nodes // 4, 1), 1):
+        down = functional.adaptive_avg_pool1d(torch.eye(nodes, device=mask.device), size).T
+        up = functional.interpolate(torch.eye(size, device=mask.device)[None], nodes, mode="linear")[0].T
+        levels.append(rows_to_one(up @ rows_to_one(down * mask[:, None, :])))
+    return levels
+
+
+class Block(nn.Module):
+    def __init__(self, hidden: int, dropout: float) -> None:
+        super().__init__()
+        width = -(-hidden // len(HOPS))
+        self.branches = nn.ModuleList(DenseGCNConv(hidden, width) for _ in HOPS)
+        self.fuse = nn.Linear((1 + LEVELS) * len(HOPS) * width, hidden)
+        self.dropout = dropout
+
+    def forward(self, x: Tensor, graphs: list[Tensor], levels: list[Tensor]) -> Tensor:
+        seen = [branch(x, graph, add_loop=False) for branch, graph in zip(self.branches, graphs, strict=True)]
+        local = functional.gelu(torch.cat(seen, dim=-1))
+        fused = self.fuse(torch.cat([local, *(level @ local for level in levels)], dim=-1))
+        return functional.gelu(x + functional.dropout(fused, self.dropout, self.training))
+
+
+class PyramidGcn(nn.Module):
+    graph: Tensor
+    places: Tensor
+
+    def __init__(
+        self, graph: np.ndarray, places: np.ndarray, values: int, hidden: int, blocks: int, dropout: float
+    ) -> None:
+        super().__init__()
+        self.register_buffer("graph", torch.tensor(graph), persistent=False)
+        self.register_buffer("places", torch.tensor(places), persistent=False)
+        self.embed = nn.Linear(values, hidden)
+        self.position_code = nn.Linear(2, hidden, bias=False)
+        self.blocks = nn.ModuleList(Block(hidden, dropout) for _ in range(blocks))
+
+    def forward(self, x: Tensor, present: Tensor) -> Tensor:
+        mask = present.to(x.dtype)
+        graphs, levels = hop_graphs(self.graph, mask), pyramid_levels(mask)
+        nodes = self.embed(x * mask[..., None]) + self.position_code(self.places)
+        for block in self.blocks:
+            nodes = block(nodes, graphs, levels)
+        return (nodes * mask[..., None]).sum(1) / mask.sum(1, keepdim=True).clamp(min=1)
+
+
+def mlp(hidden: int, dropout: float) -> nn.Module:
+    return nn.Sequential(nn.Linear(hidden, hidden), nn.GELU(), nn.Dropout(dropout), nn.Linear(hidden, 2))

@@ -1,0 +1,86 @@
+"""The sequential GCN with a deep GRU, and its two ablations."""
+
+from functools import partial
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ictal.config import RATE, Config
+from ictal.config.base import Count, Dropout, Fraction
+from ictal.features.butterworth import settling_samples
+from ictal.features.extractor import Columns, Epochs, Extractor, Names, band_bins
+from ictal.learning.method import Architecture, Inputs, Layers, Method, Network
+from ictal.methods.common.compression import compressed
+
+_KNEES = {"line_length": 0.01, "autocovariance": 1.0, "power": 0.001}
+
+
+class SequenceFeatures(Extractor):
+    uses_bands: ClassVar[bool] = True
+    per_channel: ClassVar[bool] = False
+
+    kind: Literal["sequence"] = "sequence"
+    lags: Annotated[tuple[Annotated[int, Field(ge=1, lt=RATE)], ...], Field(min_length=1)] = (2, 6, 16)
+
+    def names(self, config: Config, segment_samples: int | None) -> Names:
+        samples = round(self.window_s * RATE)
+        lagged = [f"{name}_{lag}" for name in ("autocorrelation", "autocovariance") for lag in self.lags]
+        return {
+            band: ("line_length", *lagged, *(f"power_{k * RATE / samples:g}" for k in band_bins(limits, samples)))
+            for band, limits in config.band_limits.items()
+        } | {"correlation": tuple(f"correlation_{channel}" for channel in config.channels)}
+
+    def margin(self, config: Config) -> int:
+        return max(map(settling_samples, config.band_limits.values()))
+
+    def columns(self, epochs: Epochs, config: Config) -> Columns:
+        from ictal.methods.sgcn_rnn import sequence
+
+        return sequence.columns(epochs.samples, epochs.grid, config.band_limits, self.lags)
+
+
+class SgcnRnn(Method):
+    """A graph made anew for each second, and a deep GRU over the seconds (Jibon et al. 2024)."""
+
+    features = SequenceFeatures
+    fixed = ("context",)
+
+    kind: Literal["sgcn-rnn"] = "sgcn-rnn"
+    variants: Annotated[tuple[Literal["sgcn-rnn", "graph-only", "gru-only"], ...], Field(min_length=1)] = ("sgcn-rnn",)
+    edge_threshold: Fraction = 0.5
+    hops: Count = 2
+    context: Annotated[int, Field(ge=1, le=256)] = 8
+    layers: Count = 2
+    units: Count = 64
+    dropout: Dropout = 0.2
+    activation: Literal["relu", "tanh", "leaky-relu", "sigmoid"] = "relu"
+
+    def names(self, bands: tuple[str, ...]) -> tuple[str, ...]:
+        return self.variants
+
+    def architecture(self, config: Config, model: str, names: Names) -> Architecture:
+        stored = len(names["correlation"])
+
+        def prepare(columns: Columns, first: int) -> np.ndarray:
+            bands = [compressed(columns[band], names[band], _KNEES) for band in config.bands]
+            return np.concatenate([*bands, columns["correlation"]], axis=-1)
+
+        def build(channels: tuple[str, ...], values: int) -> Layers:
+            from ictal.methods.sgcn_rnn.layers import Projection, Recurrent, SequentialGcn, linear_head
+
+            features, gru = (
+                values - stored,
+                partial(Recurrent, units=self.units, layers=self.layers, dropout=self.dropout),
+            )
+            if model == "gru-only":
+                return Projection(len(channels), features, self.units, self.activation), gru(self.units)
+            # A subset of the channels still comes with its correlations to all of them.
+            kept = range(stored) if channels == config.channels else [config.channels.index(each) for each in channels]
+            encoder = SequentialGcn(features, list(kept), self.hops, self.edge_threshold, self.activation)
+            return encoder, linear_head(encoder.width, self.dropout) if model == "graph-only" else gru(encoder.width)
+
+        return Architecture(
+            Inputs("sequence", (*config.bands, "correlation"), prepare, unscaled=stored),
+            (Network(build, context=1 if model == "graph-only" else self.context),),
+        )

@@ -1,0 +1,36 @@
+"""`ictal run`: every stage in turn. A first run, a resumed one and a scheduled one are the same."""
+
+from typing import Any
+
+from ictal.config import Config
+from ictal.engine.cluster import Cluster
+from ictal.learning.run import Run
+from ictal.outputs.model_card import CARD
+from ictal.outputs.receipts import TRAINING, read_receipt, run_folder, why_stale
+from ictal.stages.detect import detect_unlabelled
+from ictal.stages.evaluate import evaluate
+from ictal.stages.extract import extract
+from ictal.stages.report import report, report_detections
+from ictal.stages.train import train
+from ictal.storage import Store
+
+
+def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: bool) -> dict[str, Any]:
+    features, entries = extract(source, out, config, cluster, strict)
+    folder = run_folder(out, config.name)
+    model, marks = folder.child(f"models/{config.main_model}"), folder.child("detections")
+
+    def mark() -> dict[str, Any] | None:
+        found = detect_unlabelled(model, features, entries, source, marks, cluster)
+        return found and found | {"report": report_detections(marks, only_if_stale=True)}
+
+    # New recordings should not wait for hours of training: the model that is there marks them first.
+    trained = read_receipt(folder, TRAINING)
+    usable = trained and trained["feature_set"] == features.name and model.stat(CARD)
+    if usable and why_stale(folder, Run.open(out, config, TRAINING).origin):
+        mark()
+    metrics = evaluate(out, config, cluster)
+    models = train(out, config, cluster)
+    detections = mark()
+    cluster.close()  # the report needs no Ray, and may use the memory
+    return {"metrics": metrics, "models": models, "detections": detections, "report": report(out, config.name, True)}

@@ -1,0 +1,79 @@
+"""Files on a disk."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from ictal.storage.files import BROKEN_LINK, PARTIAL, File
+
+
+def stat(key: str, path: str) -> File:
+    status = os.stat(path)
+    return File(key, status.st_size, f"{status.st_size}:{status.st_mtime_ns}")
+
+
+def files(folder: str, prefix: str, above: tuple[str, ...] = ()) -> Iterator[File]:
+    real = os.path.realpath(folder)
+    if real in above:  # a link back up would never end
+        return
+    try:
+        entries = os.scandir(folder)
+    except (FileNotFoundError, NotADirectoryError):  # any other failure must not pass for an empty folder
+        return
+    with entries:
+        for entry in list(entries):
+            key = f"{prefix}/{entry.name}" if prefix else entry.name
+            if entry.is_dir():
+                if entry.name != "lost+found" and not entry.name.startswith("."):
+                    yield from files(entry.path, key, (*above, real))
+            elif entry.is_file():
+                with contextlib.suppress(FileNotFoundError):
+                    yield stat(key, entry.path)
+            elif entry.is_symlink() and not os.path.exists(entry.path):
+                yield File(key, 0, BROKEN_LINK)  # listed, so that it is reported and not taken as deleted
+
+
+def read(path: str, start: int, stop: int | None) -> bytes:
+    with open(path, "rb") as file:
+        file.seek(start)
+        return file.read(-1 if stop is None else stop - start)
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[IO[bytes]]:
+    partial = path.with_name(PARTIAL + uuid.uuid4().hex)
+    partial.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with _named_last(partial) as file:
+            yield file
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _named_last(path: Path) -> Iterator[IO[bytes]]:
+    """Where the system allows, the file has no name until it is whole, so even a killed process leaves nothing."""
+    with contextlib.ExitStack() as stack:
+        try:
+            handles = os.open("/proc/self/fd", os.O_RDONLY)
+            stack.callback(os.close, handles)
+            unnamed = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
+        except (AttributeError, OSError):  # macOS, or a file system such as NFS
+            unnamed = None
+        with open(path if unnamed is None else unnamed, "wb") as file:
+            yield file
+            if unnamed is not None:
+                os.link(str(unnamed), path, src_dir_fd=handles)
+
+
+def create(path: Path, data: bytes) -> None:
+    path.touch(exist_ok=False)
+    try:
+        path.write_bytes(data)
+    except OSError:
+        path.unlink()
+        raise

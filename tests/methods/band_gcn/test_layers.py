@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+import torch
+from scipy.sparse.csgraph import connected_components
+from torch_geometric.nn import GCNConv
+
+from ictal import Config
+from ictal.config.settings import MONTAGES
+from ictal.corpus.scalp import adjacency
+from ictal.features import value_names
+from ictal.learning.method import architecture_of
+from ictal.learning.network import Net
+from ictal.methods.common.boosting import pooled
+
+CHANNELS = MONTAGES[18]
+
+
+def encoder_of(preset, channels, values):
+    config = Config.load(preset)
+    torch.manual_seed(0)
+    return architecture_of(config, config.main_model, value_names(config)).members[0].build(channels, values)[0].eval()
+
+
+def test_the_graph_joins_shared_electrodes_and_chains():
+    graph, at = adjacency(CHANNELS), CHANNELS.index
+    assert graph[at("FP1-F7"), at("F7-T7")] and graph[at("F7-T7"), at("F3-C3")] and graph[at("F4-C4"), at("FZ-CZ")]
+    assert not graph[at("F7-T7"), at("F8-T8")] and (graph == graph.T).all()
+    assert [connected_components(adjacency(CHANNELS, across))[0] for across in (True, False)] == [1, 3]
+
+
+@pytest.mark.parametrize("batch", [1, 40])
+def test_the_layers_and_their_gradients_equal_sparse_kipf_welling(batch):
+    encoder, x, pull = encoder_of("band-gcn", CHANNELS, 66), torch.randn(batch, 18, 66), torch.randn(batch, 64)
+    sparse = torch.nn.ModuleList(GCNConv(layer.in_channels, layer.out_channels) for layer in encoder.layers)
+    sparse.load_state_dict(encoder.layers.state_dict())
+    found, expected = encoder(x, torch.ones(batch, 18, dtype=bool)), x
+    for layer in sparse:
+        expected = layer(expected, torch.tensor(np.argwhere(adjacency(CHANNELS)).T)).relu()
+    torch.testing.assert_close(found, expected.mean(1))
+    torch.autograd.backward([found, expected.mean(1)], [pull, pull])
+    for name, parameter in encoder.layers.named_parameters():
+        torch.testing.assert_close(parameter.grad, sparse.get_parameter(name).grad, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 504)])
+def test_a_masked_channel_is_as_if_the_montage_lacked_it(preset, values):
+    present = torch.tensor(["O" not in name for name in CHANNELS])
+    x, fewer = torch.randn(5, 18, values), tuple(name for name in CHANNELS if "O" not in name)
+    masked = encoder_of(preset, CHANNELS, values)(x, present.expand(5, 18))
+    torch.testing.assert_close(masked, encoder_of(preset, fewer, values)(x[:, present], torch.ones(5, 14, dtype=bool)))
+
+
+def test_trees_pool_only_the_channels_that_are_there():
+    x, present = np.random.default_rng(0).normal(size=(4, 18, 3)), np.tile(np.arange(18) >= 7, (4, 1))
+    expected = np.quantile(x[:, 7:], [0.1, 0.5, 0.9], axis=1, method="nearest")
+    np.testing.assert_allclose(pooled(x, present), np.hstack(list(expected)))
+
+
+@pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 504)])
+@pytest.mark.parametrize("share_present", [1, 0.7])
+def test_the_numpy_form_is_the_network(preset, values, share_present):
+    config, rng = Config.load(preset), np.random.default_rng(0)
+    x, present = np.float32(rng.normal(0, 3, (9, 18, values))), rng.random((9, 18)) < share_present
+    for member in architecture_of(config, config.main_model, value_names(config)).members[:2]:
+        net = Net(member, CHANNELS, values)
+        for parameter in net.parameters():
+            torch.nn.init.normal_(parameter, std=0.1)
+        expected = net.log_odds(x, present, np.arange(9)[:, None])
+        np.testing.assert_allclose(member.in_numpy(CHANNELS, net.weights())(x, present), expected, atol=1e-4)

@@ -1,0 +1,53 @@
+"""The tutorials' files and commands, as they are printed."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from tests.stages.results import document
+from tests.synthetic import write_lab, write_recording
+
+TUTORIALS = Path(__file__).parents[1] / "docs/tutorials"
+
+
+def follow(name, folder):
+    site = str(folder / "site")  # pip installs there, and asks no index; 0 is its way of saying "no isolation"
+    pip = {"PIP_TARGET": site, "PYTHONPATH": site, "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0"}
+    environment = os.environ | pip | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    printed = ""
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", (TUTORIALS / name).read_text(), re.DOTALL):
+        if language == "sh":
+            done = subprocess.run(["sh", "-ec", text], cwd=folder, env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+            printed += done.stdout
+        else:
+            path = folder / ("corpus/seizures.csv" if language == "csv" else text.split("\n")[0].removeprefix("# "))
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(text)
+    return printed
+
+
+def test_marking_recordings(tmp_path):
+    write_recording(tmp_path / "recordings/p1/night.edf", 300, [(120, 170)], focus=range(16))
+    assert "\tsz\t" in follow("mark-recordings.md", tmp_path)
+    assert pd.read_csv(tmp_path / "marks/p1/night_events.tsv", sep="\t").onset.between(110, 130).all()
+    assert (tmp_path / "marks/p1/night_annotations.edf").exists()
+
+
+def test_evaluating_a_corpus(tmp_path):
+    write_lab(tmp_path / "corpus")
+    write_recording(tmp_path / "corpus/p4/night1.edf", seed=4)
+    follow("evaluate-a-corpus.md", tmp_path)
+    assert document(tmp_path / "out/runs/trees/metrics.json")["models"]["trees"]["mean"]["auroc"] > 0.9
+    assert "Runs side by side" in (tmp_path / "out/runs/band-gcn/report.html").read_text()
+    assert len(list((tmp_path / "out/features").iterdir())) == 1
+
+
+def test_adding_a_method(tmp_path):
+    write_lab(tmp_path / "corpus", patients=4)
+    assert "Logistic regression on each channel's power." in follow("add-a-method.md", tmp_path)
+    assert document(tmp_path / "marks/metrics.json")["models"]["my-method"]["mean"]["auroc"] > 0.9
