@@ -102,8 +102,24 @@ def test_editing_it_puts_its_results_out_of_date(work, tmp_path):
         "done",
         "out of date",
     )
-    model = "out/runs/line-length/models/line-length"
-    assert "code has changed" in ictal(work, "detect", model, "eeg/a/p1/night1.edf", tmp_path / "m", site=site).stderr
+    for name in ("line-length", "channel-mlp"):
+        detect = ["detect", f"out/runs/{name}/models/{name}", "eeg/a/p1/night1.edf", tmp_path / name]
+        ictal(work, *detect, site=work / "site")
+        said = ictal(work, *detect, site=site).stderr
+        assert "code has changed" in said and "1 of 1 recordings (model or settings changed" in said
+    (site / "channel_mlp.py").write_text((site / "channel_mlp.py").read_text().replace("self.head", "self.last"))
+    assert "does not fit its plug-in" in ictal(work, *detect, site=site).stderr
+
+
+def test_a_fault_in_its_code_is_one_message_with_its_line(work, tmp_path):
+    site = shutil.copytree(work / "site", tmp_path / "site")
+    (site / "channel_mlp.py").write_text(
+        (site / "channel_mlp.py").read_text().replace("self.channel(x)", "self.head(x)")
+    )
+    model = "out/runs/channel-mlp/models/channel-mlp"
+    done = ictal(work, "detect", model, "eeg/a/p1/night1.edf", tmp_path / "marks", site=site)
+    assert f"error: Layers failed in {site}/channel_mlp.py, line 12: RuntimeError" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def test_without_it_a_model_says_what_to_install_and_the_rest_goes_on(work, tmp_path):

@@ -116,7 +116,7 @@ def detect(
     if settings.model_copy(update={"source": card.config.source}) != card.config:
         raise IctalError("detect takes only the source.* settings; the others are fixed by the model")
     corpus = _source(source, settings)
-    inputs = [*_stores(corpus, settings), *[card.folder] * (not card.shipped)]
+    inputs = _stores(corpus, settings) + ([] if card.shipped else [card.folder])
     with _working(out, "detect", *inputs) as (store, cluster):
         marking = detect_stage.Marking(card, store, annotations, false_alarms_per_day)
         found = detect_stage.detect(marking, corpus, settings.source, cluster, strict)

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ictal.config import Config
-from ictal.errors import IctalError
+from ictal.errors import IctalError, blaming_plugin
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
 from ictal.learning.method import Architecture, Classifier, Inputs, Layers, Method, Network
 from ictal.methods.common.scikit import classifier_scorer, fit_classifier
@@ -39,7 +39,8 @@ class Features(Extractor):
         windows = epochs.grid.cut(epochs.samples)
         out = np.empty((*windows.shape[:2], len(self.values)), np.float32)
         for at in (slice(first, first + _BATCH) for first in range(0, len(windows), _BATCH)):
-            computed = np.asarray(self.compute(windows[at].copy()))
+            with blaming_plugin(f"{type(self).__name__}.compute"):
+                computed = np.asarray(self.compute(windows[at].copy()))
             if computed.shape != out[at].shape:
                 raise IctalError(f"{type(self).__name__}.compute gave the shape {computed.shape}, not {out[at].shape}")
             out[at] = computed
@@ -74,7 +75,8 @@ class NetworkMethod(Method):
         def build(channels: tuple[str, ...], values: int) -> Layers:
             from ictal.learning.network import as_layers
 
-            return as_layers(self.network(channels, values))
+            with blaming_plugin(f"{type(self).__name__}.network"):
+                return as_layers(self.network(channels, values))
 
         return Architecture(_side_by_side(names), (Network(build),))
 

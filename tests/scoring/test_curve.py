@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import chi2
 
 from ictal.scoring import EventRule, Track, events_of, flagged, operating_curve, summarise, within_budget
+from ictal.scoring.curve import with_rule
 from ictal.scoring.szcore import scored
 
 RULE = EventRule(0.5)
@@ -49,6 +50,13 @@ def test_one_alarm_does_not_find_a_whole_cluster():
     score[100:103] = 0.9
     curve = operating_curve([track(score, [(600, 618), (640, 660), (680, 700)])], RULE, "validation")
     assert (curve.points[0].seizures_found, curve.seizures) == (1, 3)
+
+
+def test_a_threshold_that_was_chosen_otherwise_gets_its_own_figures():
+    tracks, rule = [noise(np.random.default_rng(2), 3, seizures=[(600, 660), (6000, 6060)])], EventRule(0.45)
+    tracks[0].score[100:110], tracks[0].score[1000:1010] = 0.4501, 0.4499
+    point = with_rule(operating_curve(tracks, rule, "validation"), tracks, rule).described(0.45)
+    assert (point["seizures_found"], point["false_alarms"]) == (1, alarms(tracks, rule))
 
 
 def test_there_is_no_curve_without_background():

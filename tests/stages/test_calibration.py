@@ -66,6 +66,11 @@ def test_the_final_model_keeps_everyones_curve_and_averages_its_folds(lab, confi
     assert ictal.status(out, Config.load(config, ["name=other"]))["runs"]["other"]["train"]["state"] == "out of date"
 
 
+def test_training_warns_of_a_threshold_that_saw_no_background(lab, config, caplog):
+    ictal.train(lab[1], Config.load("trees", ["bands=[theta]", "model.trees=2", "validation_fraction=0"]))
+    assert "trees: this model's threshold never saw real background" in caplog.text
+
+
 def test_mining_finds_what_looks_like_a_seizure_in_the_parts_that_it_is_given(lab, config):
     corpus, out = lab
     write_recording(corpus / "p5/night1.edf", 600, [(300, 360)], seed=5)  # its label says that it has none

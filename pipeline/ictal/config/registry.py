@@ -62,7 +62,7 @@ def load(method: Installed) -> type[ModelSettings]:
     try:
         return method.entry.load() if method.ours else _checked(method)
     except (Exception, SystemExit) as error:
-        cause = error if isinstance(error, IctalError) else f"{type(error).__name__}: {error}"
+        cause = error if isinstance(error, IctalError) else f"{type(error).__name__}: {error}".partition("\n")[0]
         raise MissingMethod(f"the method {method.name}, of the package {method.package}, is broken: {cause}") from error
 
 

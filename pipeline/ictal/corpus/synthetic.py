@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+from pyedflib import highlevel
 
 from ictal.config.settings import MONTAGES, RATE
 from ictal.storage import Store
@@ -56,8 +57,6 @@ def synthetic_eeg(
 
 
 def edf_bytes(signal: np.ndarray, channels: Sequence[str]) -> bytes:
-    from pyedflib import highlevel
-
     headers = highlevel.make_signal_headers(list(channels), "uV", RATE, -LIMIT_UV, LIMIT_UV)
     header = highlevel.make_header(patientname="SYNTHETIC", startdate=datetime(2000, 1, 1))
     with tempfile.TemporaryDirectory() as folder:

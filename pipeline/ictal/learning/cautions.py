@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ictal.config.registry import code_digest
 from ictal.outputs.catalog import Entry
 from ictal.outputs.metrics import Marked
 from ictal.outputs.model_card import Card, Coverage
@@ -22,13 +21,9 @@ def cautions(card: Card, recordings: Sequence[Marked], budget: float | None) -> 
     if card.segment:
         return []
     entries = [scored.entry for scored, _ in recordings]
-    changed = "the plug-in's code has changed since this model was trained, so its features may have too"
-    return [
-        *[changed] * (card.feature_code != code_digest(card.config.features)),
-        *of_threshold(card, budget),
-        *_of_signals(card, entries),
-        *_of_marks(recordings),
-    ]
+    found = [*of_threshold(card, budget), *_of_signals(card, entries), *_of_marks(recordings)]
+    changed = "the plug-in's code has changed since this model was trained, so its marks may be wrong; train it again"
+    return [changed, *found] if card.code_changed else found
 
 
 def of_threshold(card: Card, budget: float | None) -> list[str]:
@@ -38,6 +33,8 @@ def of_threshold(card: Card, budget: float | None) -> list[str]:
             return ["this model does not record how much background its threshold rests on; it may be minutes"]
         return [f"this model's threshold never saw real background, so it may mark much of any EEG. {mend}"]
     curve, found = card.curve, []
+    if budget is None and curve.scores == "out-of-fold":  # its own threshold was read off the curve too
+        budget = card.config.events.false_alarms_per_day
     if curve.hours < LEAST_HOURS:
         minutes = f"{curve.hours * 60:.0f} minutes"
         found.append(f"this model's threshold rests on {minutes} of background, too few to tell false alarms. {mend}")

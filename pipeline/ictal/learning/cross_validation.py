@@ -1,4 +1,4 @@
-"""A trial for each model and fold, run through the engine. Only `test` touches a fold's test windows."""
+"""A trial for each model and fold, run through the engine. Only `fit_and_test` touches a fold's test windows."""
 
 import os
 import time
@@ -42,7 +42,7 @@ def trials_of(cohort: Cohort, split: Split, models: Sequence[str], work: Store, 
     ]
 
 
-def run_trials(
+def results_of(
     label: str, function: Callable[[Trial, Sample], R], kind: type[R], trials: Sequence[Trial], cluster: Cluster
 ) -> list[R]:
     """`function`'s result for each trial, from the work folder if an earlier run left it there."""
@@ -65,7 +65,7 @@ def _on_a_node(function: Callable[[Trial, Sample], Any], trial: Trial, worker: W
     )
 
 
-def test(trial: Trial, sample: Sample, keep: Callable[[Trial], bool]) -> FoldResult:
+def fit_and_test(trial: Trial, sample: Sample, keep: Callable[[Trial], bool]) -> FoldResult:
     """Fit, settle the thresholds within the training side, and only then score the test side, if there is one.
 
     `keep` says whether the model is saved. One that is saved with nothing to test is final, and learns from everyone.
@@ -103,11 +103,11 @@ def test(trial: Trial, sample: Sample, keep: Callable[[Trial], bool]) -> FoldRes
 def with_samples(trials: Sequence[Trial], cluster: Cluster) -> list[Trial]:
     """Read the training windows once for each kind of input. The cluster keeps the latest, for the next stage."""
     cohort, split, seed = trials[0].cohort, trials[0].split, trials[0].seed
-    config, samples = cohort.config, cluster.shared
+    config = cohort.config
     drawn = fingerprint(seed, config.protocol if split.groups else None, len(split.folds) * bool(split.groups))
-    if samples.get("") != drawn:
-        samples.clear()
-        samples[""] = drawn
+    if drawn not in cluster.shared:
+        cluster.shared.clear()
+    samples = cluster.shared.setdefault(drawn, {})
     models = {model: architecture_of(config, model, cohort.names) for model in config.model_names}
     keys = {trial.model: models[trial.model].inputs.key for trial in trials}
     # Where models share an input, the one with the longest context sets what is read, whichever of them are due.

@@ -16,6 +16,7 @@ from ictal.scoring import (
     operating_curve,
     within_budget,
 )
+from ictal.scoring.curve import with_rule
 from ictal.scoring.tracks import stretches
 
 
@@ -44,8 +45,8 @@ def decide(tracks: Sequence[Track], config: Config, split: Split, out_of_fold: b
     )
     curve = operating_curve(pieces, rule, "out-of-fold" if out_of_fold else "validation")
     if out_of_fold and curve and events.false_alarms_per_day is not None:
-        rule = within_budget(rule, curve, events.false_alarms_per_day)
-    return Decision(threshold, rule, curve)
+        return Decision(threshold, within_budget(rule, curve, events.false_alarms_per_day), curve)
+    return Decision(threshold, rule, curve and with_rule(curve, pieces, rule))
 
 
 def _pieces(track: Track) -> Iterator[Track]:

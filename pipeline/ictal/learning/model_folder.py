@@ -11,14 +11,14 @@ import numpy as np
 import safetensors.numpy
 
 from ictal.config import Config
-from ictal.config.registry import code_digest, plugin_named
+from ictal.config.registry import plugin_named
 from ictal.errors import IctalError
 from ictal.learning.decision import Decision
 from ictal.learning.detector import Detector, Estimator
 from ictal.learning.method import architecture_of
 from ictal.learning.scaler import Scaler
 from ictal.outputs.catalog import Entry
-from ictal.outputs.model_card import CARD, FORMAT, Card, Coverage
+from ictal.outputs.model_card import CARD, FORMAT, Card, Coverage, plugin_code
 from ictal.storage import Store
 
 
@@ -48,8 +48,7 @@ def save_model(
     card = {
         "format": FORMAT,
         "model": name,
-        "plugin": plugin
-        and {"package": plugin.package, "version": plugin.version, "features": code_digest(config.features)},
+        "plugin": plugin and {"package": plugin.package, "version": plugin.version, "code": plugin_code(config)},
         "weights": weights,
         "sha256": digest,
         "threshold": decision.threshold,
@@ -94,5 +93,9 @@ def load_detector(card: Card) -> Detector:
         present = np.ones((1, len(card.channels)), bool)
         detector.log_odds(architecture.inputs.prepare(blank, 0), present, np.zeros((1, architecture.context), np.int64))
     except (KeyError, RuntimeError, ValueError, IndexError):
+        if card.code_changed:
+            raise IctalError(
+                f"{card.folder.url} does not fit its plug-in, whose code has changed; train it again"
+            ) from None
         raise IctalError(f"{card.folder.url} is damaged: the weights do not fit the settings in {CARD}") from None
     return detector

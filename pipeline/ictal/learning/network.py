@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from ictal.errors import IctalError
+from ictal.errors import IctalError, blaming_plugin
 from ictal.learning.method import Layers, Network, Weights
 
 SCORING_BATCH = 256  # small enough to stay in the cache
@@ -55,7 +55,8 @@ class _Whole(nn.Module):
         self.module = module
 
     def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
-        logits = self.module(x, present)
+        with blaming_plugin(type(self.module).__name__):
+            logits = self.module(x, present)
         if logits.shape != (len(x), 2):
             raise IctalError(
                 f"{type(self.module).__name__} gave {tuple(logits.shape)}, for {len(x)} windows of 2 logits"

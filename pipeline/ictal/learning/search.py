@@ -7,7 +7,7 @@ from functools import partial
 from ictal.config.loading import with_row
 from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
-from ictal.learning.cross_validation import run_trials
+from ictal.learning.cross_validation import results_of
 from ictal.learning.members import fit_estimator
 from ictal.learning.method import probability
 from ictal.learning.results import Candidate, RankedChannel, Selection, SelectionStep, ValidationScore
@@ -27,7 +27,7 @@ def searched(trials: Sequence[Trial], cluster: Cluster) -> list[tuple[Trial, lis
     tried = [
         replace(trial, key=f"search/{trial.key}_{i}", config=own) for trial in trials for i, own in enumerate(configs)
     ]
-    scores, settled = iter(run_trials("search", _validate, ValidationScore, tried, cluster)), []
+    scores, settled = iter(results_of("search", _validate, ValidationScore, tried, cluster)), []
     for trial in trials:
         aurocs = [next(scores).auroc for _ in configs]
         best = aurocs.index(max(aurocs))
@@ -46,12 +46,12 @@ def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, Selection
         for trial in trials
         for name in channels
     ]
-    scores, rankings = iter(run_trials("rank channels", _validate, ValidationScore, alone, cluster)), {}
+    scores, rankings = iter(results_of("rank channels", _validate, ValidationScore, alone, cluster)), {}
     for trial in trials:
         ranked = [RankedChannel(name, next(scores).balanced_accuracy) for name in channels]
         rankings[trial.fold.number] = tuple(sorted(ranked, key=lambda each: -each.balanced_accuracy))
     steps = [replace(trial, key=f"select/{trial.key}") for trial in trials]
-    found = run_trials("select channels", partial(_select, rankings=rankings), Selection, steps, cluster)
+    found = results_of("select channels", partial(_select, rankings=rankings), Selection, steps, cluster)
     return {fold: replace(own, ranking=rankings[fold]) for fold, own in zip(rankings, found, strict=True)}
 
 

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from ictal.config import Config
 from ictal.config.base import SAFE_NAME
+from ictal.config.registry import code_digest
 from ictal.errors import IctalError, MissingMethod
 from ictal.features import value_names
 from ictal.features.extractor import Names
@@ -64,7 +65,7 @@ class Card:
     estimators: int
     curve: OperatingCurve | None
     coverage: Coverage | None
-    feature_code: str | None  # a digest of it, if the features were a plug-in's own
+    code: str | None  # a digest of the plug-in that made it
     shipped: str | None  # its fixed name, if it came with ictal
 
     def __hash__(self) -> int:
@@ -77,6 +78,15 @@ class Card:
     @property
     def names(self) -> Names:
         return value_names(self.config, self.segment[1] if self.segment else None)
+
+    @property
+    def code_changed(self) -> bool:
+        return self.code != plugin_code(self.config)
+
+    @property
+    def scorer(self) -> str:
+        """Changes with anything that changes its scores."""
+        return fingerprint(self.fingerprint, plugin_code(self.config)) if self.code_changed else self.fingerprint
 
     @property
     def location(self) -> str:
@@ -92,6 +102,12 @@ class Card:
         if hashlib.sha256(data).hexdigest() != self.sha256:
             raise IctalError(f"{self.folder.path(self.weights)} is damaged: its checksum is not the one in {CARD}")
         return data
+
+
+def plugin_code(config: Config) -> str | None:
+    """None for our own methods, whose stored models keep their scores in every version."""
+    model = code_digest(config.model)
+    return model and fingerprint(model, code_digest(config.features))
 
 
 def find_card(model: str | os.PathLike[str]) -> Card:
@@ -123,7 +139,7 @@ def read_card(folder: Store, shipped: str | None = None) -> Card:
             max(int(values.get("estimators", 1)), 1),
             TypeAdapter(OperatingCurve | None).validate_python(values.get("curve")),
             TypeAdapter(Coverage | None).validate_python(values.get("coverage")),
-            (values.get("plugin") or {}).get("features"),
+            (values.get("plugin") or {}).get("code"),
             shipped,
         )
     except MissingMethod as error:

@@ -108,7 +108,7 @@ def sweep(
             del reasons[wanted.recording]
     updated.write(store, place.catalog_key)
     if gone:
-        log.info("%s: removed from the source: %s", label, some(gone))
+        log.warning("%s: removed from the source, so their outputs are deleted too: %s", label, some(gone))
     store.delete(key for name in gone for key in place.files(name) if key in on_disk)
     store.delete(key for key in on_disk if key.rpartition("/")[2].startswith(PARTIAL))
 

@@ -101,7 +101,8 @@ def operating_point(point: dict[str, Any]) -> str:
     return (
         f"At this threshold the model found {point['seizures_found']} of {point['seizures']} seizures, with "
         f"{point['false_alarms']} false alarm(s) in {point['hours']:.1f} h of background ({point['scores']} scores of "
-        f"{point['patients']} people): about {point['false_alarms_per_day']:.0f} a day, on EEG like theirs."
+        f"{point['patients']} people). Allowing for one more, expect about {point['false_alarms_per_day']:.0f} a day "
+        "on EEG like theirs."
     ) + " So few hours say little of a night on a ward." * (point["hours"] < 24)
 
 

@@ -43,10 +43,10 @@ class OperatingCurve:
         return kept[-1] if kept else self.points[0]
 
     def described(self, threshold: float) -> dict[str, Any] | None:
-        """What the curve says of a threshold, by its next point down: the alarms are at most those."""
-        point = next((each for each in self.points if each.threshold <= threshold), None)
+        """One point, with what it rests on."""
         known = {name: getattr(self, name) for name in ("scores", "patients", "seizures", "hours")}
-        return known | asdict(point) | {"false_alarms_per_day": self.per_day(point)} if point else None
+        own = (each for each in self.points if each.threshold == threshold)
+        return next((known | asdict(each) | {"false_alarms_per_day": self.per_day(each)} for each in own), None)
 
 
 def within_budget(rule: EventRule, curve: OperatingCurve, false_alarms_per_day: float) -> EventRule:
@@ -83,6 +83,17 @@ def operating_curve(tracks: Sequence[Track], rule: EventRule, scores: str) -> Op
     seizures = sum(len(track.seizures or ()) for track in tracks)
     patients = len({track.patient for track in tracks})
     return OperatingCurve(scores, patients, seizures, clear_background_s(tracks)[0] / 3600, tuple(points))
+
+
+def with_rule(curve: OperatingCurve, tracks: Sequence[Track], rule: EventRule) -> OperatingCurve:
+    """With a point for a threshold that was chosen in another way."""
+    counter = Counter([track for track in tracks if track.seizures is not None], rule.merge_s)
+    ((counts,),) = counter.sweep(
+        counter.smoothed(rule.smooth_windows), np.array([rule.threshold]), [rule.min_duration_s]
+    )
+    stricter = [point.false_alarms for point in curve.points if point.threshold >= rule.threshold]
+    own = OperatingPoint(rule.threshold, seizures_found(tracks, rule), max([int(counts.false_alarms.sum()), *stricter]))
+    return replace(curve, points=tuple(sorted({*curve.points, own}, key=lambda point: -point.threshold)))
 
 
 def seizures_found(tracks: Sequence[Track], rule: EventRule) -> int:

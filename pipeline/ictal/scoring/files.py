@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import PurePosixPath
 
+from edfio import Edf, EdfAnnotation, Recording
+
 from ictal.scoring.tracks import Event
 
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
@@ -28,8 +30,6 @@ def events_tsv(events: Sequence[Event], duration_s: float, started: datetime | N
 
 def events_edf(events: Sequence[Event], duration_s: float, started: datetime | None) -> bytes:
     """An EDF+ file of annotations alone. It has the recording's start, for viewers that align by it, and no name."""
-    from edfio import Edf, EdfAnnotation, Recording
-
     notes = [EdfAnnotation(e.start_s, e.end_s - e.start_s, f"seizure detected ({e.confidence:.2f})") for e in events]
     return Edf(
         [],

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from ictal.scoring.szcore import latencies, scored
 from ictal.scoring.tracks import Event, Track, whole_seconds
@@ -83,8 +84,6 @@ def summarise(patients: dict[str, Metrics]) -> dict[str, Any]:
 
 def poisson_interval(count: float) -> tuple[float, float]:
     """Garwood's exact 95% interval for the mean of a count."""
-    from scipy.special import gammaincinv
-
     return float(gammaincinv(count, 0.025)) if count else 0.0, float(gammaincinv(count + 1, 0.975))
 
 

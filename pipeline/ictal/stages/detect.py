@@ -61,7 +61,7 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     for warning in corpus.warnings:
         log.warning("%s", warning)
     config = card.config.model_copy(update={"source": reading})
-    planned = planned_files(corpus, config, source, fingerprint(card.fingerprint, marking.annotations))
+    planned = planned_files(corpus, config, source, fingerprint(card.scorer, marking.annotations))
     catalog = Catalog.read(out, CATALOG) or Catalog()
     _check_out(out, corpus, catalog, planned)
     # Only what came from this SOURCE can have left it: one OUT may collect several.
@@ -87,7 +87,7 @@ def detect_unlabelled(
         return None
     card, known = read_card(model), catalog.entries if catalog else {}
     marking = Marking(card, out)
-    wanted = [replace(entry, made_with=fingerprint(card.fingerprint, entry.made_with)) for entry in unlabelled]
+    wanted = [replace(entry, made_with=fingerprint(card.scorer, entry.made_with)) for entry in unlabelled]
     planned = [
         PlannedFile(new, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND)
         for new, entry in zip(wanted, unlabelled, strict=True)

@@ -10,7 +10,7 @@ from ictal.config import Config
 from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.engine.cluster import Cluster
 from ictal.learning.cohort import Cohort
-from ictal.learning.cross_validation import run_trials, test, trials_of
+from ictal.learning.cross_validation import fit_and_test, results_of, trials_of
 from ictal.learning.folds import Split, make_split
 from ictal.learning.results import Candidate, FoldResult, Selection
 from ictal.learning.run import Run
@@ -87,7 +87,9 @@ def _test(cohort: Cohort, split: Split, repeat: int, work: Store, cluster: Clust
         trials = [trial.on_channels(chosen[trial.fold.number].selected) for trial in trials]
     settled = searched(trials, cluster)
     label = "evaluate" if config.repeats == 1 else f"evaluate, repeat {repeat + 1} of {config.repeats}"
-    results = run_trials(label, partial(test, keep=_explains), FoldResult, [trial for trial, _ in settled], cluster)
+    results = results_of(
+        label, partial(fit_and_test, keep=_explains), FoldResult, [trial for trial, _ in settled], cluster
+    )
     return [
         Tested(trial, search, chosen.get(trial.fold.number), result)
         for (trial, search), result in zip(settled, results, strict=True)

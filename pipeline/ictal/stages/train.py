@@ -7,7 +7,8 @@ from functools import partial
 from ictal import engine
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
-from ictal.learning.cross_validation import run_trials, test, trials_of, with_samples
+from ictal.learning.cautions import of_threshold
+from ictal.learning.cross_validation import fit_and_test, results_of, trials_of, with_samples
 from ictal.learning.decision import Decision, decide
 from ictal.learning.detector import Detector
 from ictal.learning.folds import final_split
@@ -18,7 +19,7 @@ from ictal.learning.run import Run
 from ictal.learning.search import searched
 from ictal.learning.training_set import TrainingSet
 from ictal.learning.trial import Trial
-from ictal.outputs.model_card import CARD
+from ictal.outputs.model_card import CARD, read_card
 from ictal.outputs.receipts import TRAINING
 from ictal.progress import log
 from ictal.stages.select_channels import select_channels
@@ -56,12 +57,15 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
             records[trial.model] = record.pop("decision") | record | {"search": [asdict(each) for each in search]}
         run.folder.keep_only("models", files)
         run.finish(files, models=records, validation=split.folds[0].to_json()["validation"])
+        card = read_card(run.folder.child(f"models/{config.main_model}"))
+        for caution in () if card.segment else of_threshold(card, None):
+            log.warning("%s: %s", card.model, caution)
     return {model: run.folder.path(f"models/{model}") for model in config.model_names}
 
 
 def _in_one_trial(trials: Sequence[Trial], cluster: Cluster) -> list[FinalModel]:
     """Where fitting and scoring take turns."""
-    results = run_trials("train", partial(test, keep=lambda _: True), FoldResult, trials, cluster)
+    results = results_of("train", partial(fit_and_test, keep=lambda _: True), FoldResult, trials, cluster)
     return [FinalModel(Decision(own.threshold, own.event_rule, own.curve), own.epochs, own.workers) for own in results]
 
 
@@ -70,7 +74,7 @@ def _refitted(trials: Sequence[Trial], cluster: Cluster) -> list[FinalModel]:
     config = trials[0].config
     decisions = [decide([], config, trials[0].split)] * len(trials)
     if trials[0].fold.validation:
-        results = run_trials("calibrate", partial(test, keep=lambda _: False), FoldResult, trials, cluster)
+        results = results_of("calibrate", partial(fit_and_test, keep=lambda _: False), FoldResult, trials, cluster)
         decisions = [Decision(own.threshold, own.event_rule, own.curve) for own in results]
         trials = [trial.on_all(own.epochs) for trial, own in zip(trials, results, strict=True)]
     trials, networks = with_samples(trials, cluster), {}

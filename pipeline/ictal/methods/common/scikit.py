@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import skops.io
 
-from ictal.errors import IctalError
+from ictal.errors import IctalError, blaming_plugin
 from ictal.learning.method import Weights, probability
 
 Maker = Callable[[int], Any]  # from a seed to a classifier that is not yet fitted
@@ -15,8 +15,9 @@ PROBE_ROWS = 200
 
 
 def fit_classifier(make: Maker, x: np.ndarray, present: np.ndarray, label: np.ndarray, seed: int) -> Weights:
-    classifier = make(seed)
-    classifier.fit(x.reshape(len(x), -1), label.astype(int))
+    with blaming_plugin("the classifier"):
+        classifier = make(seed)
+        classifier.fit(x.reshape(len(x), -1), label.astype(int))
     try:
         stored = skops.io.dumps(classifier)
     except (TypeError, skops.io.exceptions.UnsupportedTypeException) as error:
