@@ -19,7 +19,7 @@ FEATURES = r"PUT .*/features/.*\.parquet"
 PREDICTIONS = r"PUT .*/work/evaluation/\w+/theta_fold-\d+\.parquet"
 TRIAL_DONE = r"PUT .*/work/evaluation/\w+/theta_fold-\d+\.json"
 FOLD_CHECKPOINT = r"PUT .*/work/evaluation/.*/state\.pt"
-FINAL_CHECKPOINT = r"PUT .*/work/training/\w+/train/checkpoint[^/]*/state\.pt"
+FINAL_CHECKPOINT = r"PUT .*/work/training/\w+/train/\w+/checkpoint[^/]*/state\.pt"
 CPUS_FREE = """
 import ray, time
 ray.init()
