@@ -14,11 +14,9 @@ from benchmarks.extraction import scipy_features
 from benchmarks.kernels import cpu_s
 from ictal import Config
 from ictal.corpus import list_corpus
-from ictal.engine.worker import Worker
 from ictal.features import blocks
 from ictal.learning.decision import Decision
 from ictal.learning.detector import Detector
-from ictal.learning.fit import fit_networks
 from ictal.learning.members import fit_estimator
 from ictal.learning.model_folder import save_model
 from ictal.learning.training_set import TrainingSet
@@ -47,7 +45,7 @@ def fitted(config: Config) -> Detector:
     """A model of the preset's size. What it has learnt does not bear on its speed."""
     trial, sample = trial_and_sample(config, labels_of(patients=3, recordings=1))
     training = TrainingSet(trial, sample)
-    estimator, _ = fit_estimator(trial, training, fit_networks(trial, training, Worker()))
+    estimator, _ = fit_estimator(training)
     return Detector((estimator,))
 
 

@@ -11,16 +11,16 @@ from torch_geometric.nn import GCNConv, global_mean_pool
 from benchmarks.kernels import cpu_s
 from ictal import Config
 from ictal.corpus.scalp import adjacency
-from ictal.engine.worker import Worker, keep_freed_memory
+from ictal.engine.worker import keep_freed_memory
 from ictal.learning.fit import fit_networks
 from ictal.learning.training_set import TrainingSet
 from tests.learning.made_up import labels_of, trial_and_sample
 
-EPOCHS, ROUNDS = 3, 15
+EPOCHS, ROUNDS = 3, 9
 
 
 def sparse_fit(windows: TrainingSet, config: Config) -> Callable[[], None]:
-    edges, train = torch.tensor(np.argwhere(adjacency(config.channels)).T), windows.train
+    edges, train = torch.tensor(np.argwhere(adjacency(config.channels)).T), windows.held(0)
     graphs = [Data(torch.from_numpy(x), edges, y=int(y)) for x, y in zip(train.x, train.label, strict=True)]
     layers = torch.nn.ModuleList([GCNConv(66, 64), GCNConv(64, 64), torch.nn.Linear(64, 2)])
     optimizer = torch.optim.Adam(layers.parameters(), config.train.learning_rate)
@@ -36,16 +36,28 @@ def sparse_fit(windows: TrainingSet, config: Config) -> Callable[[], None]:
     return fit
 
 
+def ratios(config: Config, present: np.ndarray) -> tuple[float, float]:
+    """Graphs a second, and the speed against the sparse layers, which are never asked to mask a channel."""
+    trial, sample = trial_and_sample(config, labels_of(patients=12), present=present)
+    windows = TrainingSet(trial, sample)
+
+    def our_fit() -> None:
+        trial.worker.states.clear()  # or it would take the last round's fit for its own
+        fit_networks(windows)
+
+    fits = (our_fit, sparse_fit(windows, config))
+    # In turns, so that a change in the machine's speed meets both. The median leaves out the first round's imports.
+    ours, sparse = np.array([[cpu_s(fit) for fit in fits] for _ in range(ROUNDS)]).T
+    return EPOCHS * len(windows.loads[0]) / np.median(ours), np.median(sparse / ours)
+
+
 def measure() -> dict[str, float]:
     torch.set_num_threads(1)
     keep_freed_memory()  # as in a worker, and for both sides
     config = Config.load("band-gcn", ["bands=[theta]", f"train.epochs={EPOCHS}", "validation_fraction=0"])
-    trial, sample = trial_and_sample(config, labels_of(patients=12))
-    windows = TrainingSet(trial, sample)
-    fits = (lambda: fit_networks(trial, windows, Worker()), sparse_fit(windows, config))
-    # In turns, so that a change in the machine's speed meets both. The median leaves out the first round's imports.
-    ours, sparse = np.array([[cpu_s(fit) for fit in fits] for _ in range(ROUNDS)]).T
+    speed, ratio = ratios(config, np.ones(len(config.channels), bool))
     return {
-        "graphs a second": EPOCHS * len(windows.train.label) / np.median(ours),
-        "times as fast as sparse GCNConv with a DataLoader": np.median(sparse / ours),
+        "graphs a second": speed,
+        "times as fast as sparse GCNConv with a DataLoader": ratio,
+        "the same, with O1 and O2 masked": ratios(config, np.array(["-O" not in name for name in config.channels]))[1],
     }

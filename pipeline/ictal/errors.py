@@ -21,6 +21,10 @@ class Unreadable(StorageError):
     """One local file's permissions keep us out."""
 
 
+class Diverged(IctalError):
+    """A network's loss is no longer a number. In a search, that rules out just the one candidate."""
+
+
 class MissingMethod(IctalError):
     """A plug-in is not installed, or is broken. Whatever does not need it goes on."""
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 log = logging.getLogger("ictal")
 LINE_EVERY_S = 15
+SETTLED = 8  # steps
 
 
 @contextlib.contextmanager
@@ -24,17 +25,27 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
         return
 
     done, began = 0, time.monotonic()
-    shown = began
+    shown = first = began
 
     def advance() -> None:
-        nonlocal done, shown
+        nonlocal done, shown, first
         done += 1
         now = time.monotonic()
+        first = now if done == 1 else first
         if done == total or now - shown >= LINE_EVERY_S:
             shown = now
-            log.info("%s: %d of %d, %.0f s", label, done, total, now - began)
+            # Starting up is no guide to the rest, so the pace counts from the first step where it can.
+            pace = (now - first) / (done - 1) if done > SETTLED else (now - began) / done
+            left = f", about {duration(pace * (total - done))} left" if min(SETTLED, total / 4) < done < total else ""
+            log.info("%s: %d of %d, %.0f s%s", label, done, total, now - began, left)
 
     yield advance
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 def some(names: Sequence[str], most: int = 5) -> str:

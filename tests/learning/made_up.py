@@ -1,12 +1,20 @@
-"""Labels, features and samples with no files behind them."""
+"""Labels, features and samples with no recordings behind them."""
+
+import tempfile
+import uuid
+from dataclasses import replace
 
 import numpy as np
 
 from ictal.features import Block, value_names
 from ictal.learning.cohort import Cohort
 from ictal.learning.folds import make_split
-from ictal.learning.sampling import choose, gather, joined
+from ictal.learning.sampling import choose, gather
+from ictal.learning.shards import Sample, write_shard
 from ictal.learning.trial import Trial
+from ictal.storage import Store
+
+SCRATCH = tempfile.TemporaryDirectory(prefix="ictal-shards-")
 
 
 def labels_of(patients=5, recordings=2, windows=400, seizure_free=()):
@@ -36,13 +44,22 @@ def features_of(name, label, config):
     return {column: np.float32(rng.gamma(2, size=shape) + label[:, None, None]) for column, shape in shapes.items()}
 
 
-def trial_and_sample(config, labels, fold=0):
+def sample_of(drawn):
+    """In a shard of its own."""
+    return Sample.of([write_shard(Store.at(SCRATCH.name).child(uuid.uuid4().hex), drawn)])
+
+
+def trial_and_sample(config, labels, fold=0, features=features_of, present=None):
+    """A shard for each patient."""
     split = make_split(labels, config, config.seed)
     cohort = Cohort(config, None, (), config.channels, value_names(config))
     trial = Trial(config, config.main_model, cohort, split, split.folds[fold], 0, None, "")
     choices = choose(labels, split, config, trial.architecture, config.seed, capped=True)
-    samples = [
-        gather(blocks_of(features_of(n, c.label, config), config, 150), c, trial.architecture)
-        for n, c in choices.items()
-    ]
-    return trial, joined(samples)
+
+    def drawn(patient):
+        for name in labels[patient]:
+            blocks = blocks_of(features(name, choices[name].label, config), config, 150, present=present)
+            yield from gather(blocks, choices[name], trial.architecture)
+
+    shards = tuple(sample_of(drawn(patient)).shards[0] for patient in labels)
+    return replace(trial, shards=shards), Sample.of(shards)

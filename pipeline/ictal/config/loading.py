@@ -23,9 +23,10 @@ Config = TypeVar("Config", bound=Settings)  # the class itself lies above, and c
 
 MAX_BYTES = 1 << 20
 # What Tune may search: how a model is built and fitted, not what it is given.
-FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s")
+FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s", "memory_gb")
+RANGES = "tune.ranges"
 DEFAULT_KINDS = {"features": "bands", "model": "gcn"}
-FREE_KEYS = ("band_edges", "source.same_person", "source.corpora")
+FREE_KEYS = ("band_edges", "source.same_person", "source.corpora", RANGES)
 TEXT_KEYS = (
     *("name", "source.patients", "source.seizure_texts"),
     *("source.same_person", "source.profile", "source.corpora"),
@@ -44,22 +45,39 @@ def load(cls: type[Config], source: Config | str | os.PathLike[str], overrides: 
     for key, value in pairs:
         for leaf, given in _leaves({key: value}):
             _assign(values, leaf, given)
+            if isinstance(ranges := flatten(values).get(RANGES), dict):
+                ranges.pop(leaf, None)
             if leaf != "search" and _is_rows(values.get("search")):  # a value given outright ends its search
                 rows = [{k: v for k, v in row.items() if k != leaf} for row in values["search"]]
                 values["search"] = [row for i, row in enumerate(rows) if row and row not in rows[:i]]
-    config = _validate(cls, _lift_lists(values), where)
+    config = _validate(cls, _lift_ranges(_lift_lists(values)), where)
     rows = []
     for row in config.model_dump()["search"]:
         if fixed := [key for key in row if not _searchable(key, values)]:
             raise IctalError(f"{where}: search: {fixed[0]} cannot be searched; give each value its own run")
         checked = flatten(with_row(config, row).model_dump(mode="json"))
         rows.append({key: checked[key] for key in row})
-    return config.model_copy(update={"search": tuple(rows)})
+    return _with_checked_ranges(config.model_copy(update={"search": tuple(rows)}), values, where)
+
+
+def _with_checked_ranges(config: Config, values: dict[str, Any], where: str) -> Config:
+    """Both ends must be allowed values. They take the setting's own type, which says whether it is a whole number."""
+    dumped = config.model_dump(mode="json")
+    for key, ends in dumped["tune"]["ranges"].items():
+        if not _searchable(key, values):
+            raise IctalError(f"{where}: {key} cannot be searched; give each value its own run")
+        if any(key in row for row in dumped["search"]):
+            raise IctalError(f"{where}: {key} has both a range and rows in search; keep one")
+        for end in ("low", "high"):
+            ends[end] = flatten(with_row(config, {key: ends[end]}).model_dump(mode="json"))[key]
+            if type(ends[end]) not in (int, float):
+                raise IctalError(f"{where}: {key} is not a number, so it has no range; give a list")
+    return config.model_copy(update={"tune": type(config).model_validate(dumped).tune})  # type: ignore[attr-defined]
 
 
 def with_row(config: Config, row: Mapping[str, Any]) -> Config:
     """The settings of one candidate of a search."""
-    values: dict[str, Any] = config.model_dump(mode="json") | {"search": []}
+    values: dict[str, Any] = config.model_dump(mode="json") | {"search": [], "tune": {}}
     for key, value in row.items():
         _assign(values, key, value)
     return _validate(type(config), values, "search")
@@ -77,7 +95,7 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
 def _leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in values.items():
         key = f"{prefix}{name}"
-        if isinstance(value, Mapping) and key not in (*FREE_KEYS, "bands"):
+        if isinstance(value, Mapping) and key not in (*FREE_KEYS, "bands") and not _is_range(key, value):
             yield from _leaves(value, f"{key}.")
         else:
             yield key, value
@@ -184,6 +202,10 @@ def _assign(values: dict[str, Any], key: str, value: Any) -> None:
     values[last] = value
 
 
+def _is_range(key: str, value: Any) -> bool:
+    return key.startswith(("model.", "train.")) and isinstance(value, Mapping) and bool({"low", "high"} & set(value))
+
+
 def _is_rows(search: Any) -> bool:
     return isinstance(search, list) and all(isinstance(row, dict) for row in search)
 
@@ -212,6 +234,17 @@ def _lift_lists(values: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
+def _lift_ranges(values: dict[str, Any]) -> dict[str, Any]:
+    """Move each range given for a hyperparameter to `tune.ranges`."""
+    given = flatten(values).get(RANGES) or {}
+    if isinstance(given, dict) and (ranges := {key: own for key, own in _leaves(values) if _is_range(key, own)}):
+        for key in ranges:
+            group, _, name = key.partition(".")
+            del values[group][name]
+        _assign(values, RANGES, given | ranges)
+    return values
+
+
 def _validate(cls: type[Config], values: dict[str, Any], where: str) -> Config:
     try:
         return cls.model_validate(values)
@@ -222,6 +255,8 @@ def _validate(cls: type[Config], values: dict[str, Any], where: str) -> Config:
     path = [str(part) for part in problem["loc"]]
     key = ".".join(path[:1] if path[:1] == ["threshold"] else path)
     if problem["type"] == "extra_forbidden":
+        if key.startswith(f"{RANGES}."):
+            raise IctalError(f"{where}: {path[2]}: a range has low, high and log, but no {path[-1]}")
         if key.startswith("source.corpora."):
             raise IctalError(f"{where}: there is no setting {key}; a corpus has {', '.join(NamedCorpus.model_fields)}")
         typed = next((leaf for leaf in flatten(values) if leaf.startswith(f"{key}.")), key)

@@ -14,6 +14,7 @@ from ictal.config.source import Source
 
 FORMAT = 1
 DEFAULT_PRESET = "band-gcn"
+RANGE_TRIALS = 20
 BANDS = {
     "delta": (0.5, 4.0),
     "theta": (4.0, 8.0),
@@ -62,6 +63,32 @@ class Train(Settings):
     workers: Count = 1
     gpu_share: Fraction = 0.25
     checkpoint_s: NonNegative = 60
+    memory_gb: Positive = 4
+
+
+class Range(Settings):
+    low: int | float
+    high: int | float
+    log: bool = False
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if self.low >= self.high or (self.log and self.low <= 0):
+            raise ValueError("low must be below high, and above 0 on a log scale")
+        return self
+
+
+class Tune(Settings):
+    ranges: dict[str, Range] = {}
+    trials: Count | None = None
+    searcher: Literal["random", "optuna"] = "random"
+    scheduler: Literal["none", "asha"] = "none"
+    grace_epochs: Count = 2
+
+
+class Tracking(Settings):
+    tensorboard: bool = True
+    mlflow: bool = False
 
 
 class Events(Settings):
@@ -97,6 +124,8 @@ class Config(Settings):
     sampling: Sampling = Sampling()
     train: Train = Train()
     search: tuple[dict[str, Any], ...] = ()
+    tune: Tune = Tune()
+    tracking: Tracking = Tracking()
     selection: Selection = Selection()
     events: Events = Events()
 
@@ -119,6 +148,13 @@ class Config(Settings):
     @property
     def main_model(self) -> str:
         return self.model.main(self.bands)
+
+    @property
+    def candidates(self) -> int:
+        """How many settings a search tries in each fold; 0 without one."""
+        if self.tune.ranges:
+            return self.tune.trials or max(RANGE_TRIALS, len(self.search))
+        return min(self.tune.trials or len(self.search), len(self.search))
 
     def _edges(self, band: str) -> tuple[float, float]:
         if known := self.band_edges.get(band) or BANDS.get(band):
@@ -182,7 +218,7 @@ class Config(Settings):
             raise ValueError(
                 "sampling.perturbed needs features that have copies, with features.perturbed_copies above 0"
             )
-        if not self.validation_fraction and (self.search or self.selection.in_folds):
+        if not self.validation_fraction and (self.search or self.tune.ranges or self.selection.in_folds):
             raise ValueError("a search or channel selection is judged on validation data; validation_fraction is 0")
         if not (self.validation_fraction or self.calibration_folds) and self.events.false_alarms_per_day is not None:
             raise ValueError("events.false_alarms_per_day is met on validation data; validation_fraction is 0")

@@ -15,7 +15,7 @@ class Cluster(contextlib.ExitStack):
         super().__init__()
         self.stores = list(stores)  # what every node must be able to see
         self.started = False
-        self.shared: dict[str, Any] = {}  # what is kept in the object store from one stage to the next
+        self.shared: dict[str, Any] = {}  # what is kept from one stage to the next
 
     @property
     def given(self) -> bool:

@@ -9,7 +9,7 @@ import ray
 from pyarrow.fs import FSSpecHandler, PyFileSystem
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from ictal.engine.worker import Scaling, Worker
+from ictal.engine.worker import Needs, Scaling, Worker
 from ictal.errors import IctalError
 from ictal.storage import S3, Store
 
@@ -21,7 +21,9 @@ def node_id() -> str:
 def capacity() -> dict[str, float]:
     """What the cluster has now. Open-source Ray does not tell what an autoscaler could add."""
     now = ray.cluster_resources()
-    return {name: now.get(name, 0) for name in ("CPU", "GPU")}
+    nodes = [node["Resources"] for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+    largest = max((own.get("memory", 0) for own in nodes), default=0)
+    return {name: now.get(name, 0) for name in ("CPU", "GPU")} | {"node memory": largest}
 
 
 def worker_request(scaling: Scaling, has: Mapping[str, float]) -> dict[str, float]:
@@ -34,14 +36,21 @@ def worker_request(scaling: Scaling, has: Mapping[str, float]) -> dict[str, floa
     return {"CPU": 1, "GPU": 1} if scaling.gpu_share and has["GPU"] >= scaling.workers else {"CPU": 1}
 
 
-def trial_request(scaling: Scaling, has: Mapping[str, float], networks: bool) -> tuple[dict[str, float], int | None]:
+def trial_request(needs: Needs, has: Mapping[str, float]) -> tuple[dict[str, float], int | None]:
     """For each Tune trial, and how many may run at once."""
-    if not networks:
-        return {"CPU": 1}, None
+    scaling, memory = needs.scaling, memory_request(needs.memory, has)
+    if not needs.networks:
+        return {"CPU": 1} | memory, None
     if scaling.workers == 1:
-        return {"CPU": 1} | ({"GPU": scaling.gpu_share} if scaling.gpu_share and has["GPU"] else {}), None
-    # The trial only waits for Ray Train's workers. If it held a CPU that they need, neither would ever move.
+        return {"CPU": 1} | memory | ({"GPU": scaling.gpu_share} if scaling.gpu_share and has["GPU"] else {}), None
+    # The trial only waits for Ray Train's workers. If it held a CPU or memory that they need, neither would ever move.
     return {"memory": 1 << 20}, int(min(has[name] for name in worker_request(scaling, has)) // scaling.workers)
+
+
+def memory_request(wanted: float, has: Mapping[str, float], shares: int = 1) -> dict[str, float]:
+    """Never more than a `shares`-th of what the largest node can give, since Ray would wait for that for ever."""
+    most = 0.9 * has.get("node memory", 0) / shares
+    return {"memory": int(min(wanted, most))} if wanted and most else {}
 
 
 def this_worker(networks: bool) -> Worker:

@@ -1,22 +1,32 @@
-"""Plain tasks, and values that are stored once for all of them."""
+"""Plain tasks."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import ray
 
+from ictal.engine import resources
 from ictal.engine.messages import RETRIES
 from ictal.engine.worker import keep_freed_memory
 from ictal.errors import IctalError
 
 R = TypeVar("R")
-share, fetch = ray.put, ray.get
 
 
-def run_tasks(function: Callable[..., R], *arguments: Iterable[Any]) -> list[R]:
+def run_tasks(function: Callable[..., R], *arguments: Iterable[Any], memory: int = 0) -> list[R]:
     """As `map`, with a CPU for each call."""
+    return finish([start(function, *each, memory=memory) for each in zip(*arguments, strict=True)])
+
+
+def start(function: Callable[..., Any], *arguments: Any, memory: int = 0) -> Any:
+    """A handle for `finish`."""
+    call = _call.options(**resources.memory_request(memory, resources.capacity())) if memory else _call
+    return call.remote(function, *arguments)
+
+
+def finish(started: Sequence[Any]) -> list[Any]:
     try:
-        return ray.get([_call.remote(function, *each) for each in zip(*arguments, strict=True)])
+        return ray.get(list(started))
     except IctalError as error:  # Ray wraps it, with a traceback in its text
         raise getattr(error, "cause", error) from None
 

@@ -14,25 +14,26 @@ from ray.train.torch import TorchTrainer, get_device
 from torch import distributed
 
 from ictal.engine import resources
+from ictal.engine.checkpoints import STATE
 from ictal.engine.environment import environment
 from ictal.engine.internals import KeepsCtrlC
 from ictal.engine.messages import RETRIES, hush, verbose
 from ictal.engine.rendezvous import Meeting
-from ictal.engine.worker import Scaling, Worker, keep_freed_memory
+from ictal.engine.worker import Needs, Worker, keep_freed_memory
 from ictal.errors import IctalError
 from ictal.storage import Store
 
 R = TypeVar("R")
-STATE = "state.pt"
 
 
 class _Trainer(KeepsCtrlC, TorchTrainer):
     pass
 
 
-def run_workers(work: Callable[[Worker], R], scaling: Scaling, state: Store) -> R:
-    """The first worker's result. The checkpoints are kept in `state`."""
-    request = resources.worker_request(scaling, resources.capacity())
+def run_workers(work: Callable[[Worker], R], needs: Needs, state: Store) -> R:
+    """The first worker's result. `needs.memory` is for each worker. The checkpoints are kept in `state`."""
+    scaling, has = needs.scaling, resources.capacity()
+    request = resources.worker_request(scaling, has) | resources.memory_request(needs.memory, has, scaling.workers)
     gpus = "GPU" in request
     cuda = gpus and ray.get(ray.remote(num_cpus=0, num_gpus=0.01)(lambda: torch.cuda.is_available()).remote())
     hush()

@@ -1,74 +1,144 @@
 """Trials through Ray Tune, in reused actors."""
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ray import tune
 
 from ictal.engine import resources
+from ictal.engine.checkpoints import with_checkpoints
 from ictal.engine.messages import RETRIES, hush
-from ictal.engine.worker import Scaling, Worker, keep_freed_memory
+from ictal.engine.worker import Epoch, Needs, Report, Worker, keep_freed_memory
 from ictal.errors import IctalError, StorageError
 from ictal.progress import progress
 from ictal.storage import Store
 
-Trials = Sequence[Callable[[Worker], None]]
+NAME = "trial"  # its key in Tune's config; the other keys are searched settings
+REPORT_EVERY_S = 2  # a report is a round trip to the driver, and a small network's epoch is not much longer
+Listener = Callable[[Report], None]
 
 
-def run_trials(label: str, trials: Trials, scaling: Scaling, networks: bool, store: Store) -> None:
-    """Each trial stores its own result. Tune keeps its state in `store`."""
-    request, at_once = resources.trial_request(scaling, resources.capacity(), networks)
-    shared = tune.with_parameters(_trial, trials=trials, networks=networks, remote=store.remote)
+class Reporter:
+    """Passes a trial's epochs on to Tune, several at a time unless one is urgent."""
+
+    def __init__(self) -> None:
+        self.waiting, self.sent = list[Epoch](), time.monotonic()
+
+    def __call__(self, epoch: Epoch, **urgent: float) -> None:
+        self.waiting.append(epoch)
+        if urgent or time.monotonic() - self.sent >= REPORT_EVERY_S:
+            tune.report(self.result(**urgent))
+
+    def result(self, **more: Any) -> dict[str, Any]:
+        epochs, self.waiting, self.sent = self.waiting, [], time.monotonic()
+        return (epochs[-1].figures if epochs else {}) | {"epochs": [vars(epoch) for epoch in epochs]} | more
+
+
+# From Tune's config, to what the trial's last report should say.
+Trainable = Callable[[dict[str, Any], Worker, Reporter], Mapping[str, Any] | None]
+
+
+def run_trials(
+    label: str, trials: Mapping[str, Callable[[Worker], None]], needs: Needs, store: Store, listener: Listener
+) -> None:
+    """Each trial stores its own result. Tune keeps its state in `store`, and the trials their checkpoints."""
+
+    def trainable(config: dict[str, Any], worker: Worker, reporter: Reporter) -> None:
+        trials[config[NAME]](worker)
+
+    experiment(label, trainable, len(trials), needs, store, listener, {NAME: tune.grid_search(list(trials))})
+
+
+def experiment(
+    label: str,
+    trainable: Trainable,
+    count: int,
+    needs: Needs,
+    store: Store,
+    listener: Listener,
+    space: dict[str, Any],
+    **search: Any,
+) -> None:
+    request, at_once = resources.trial_request(needs, resources.capacity())
+    shared = tune.with_parameters(_trial, work=trainable, needs=needs, store=store)
     hush()
-    with progress(label, len(trials)) as advance:
-        watcher = _Watcher(advance)
+    with progress(label, count) as advance:
+        watcher = _Watcher(advance, listener)
         results = tune.Tuner(
             tune.with_resources(shared, tune.PlacementGroupFactory([request])),
-            param_space={"index": tune.grid_search(range(len(trials)))},
+            param_space=space,
             tune_config=tune.TuneConfig(
-                reuse_actors=True, max_concurrent_trials=at_once, trial_dirname_creator=lambda trial: trial.trial_id
+                reuse_actors=True,
+                max_concurrent_trials=at_once,
+                trial_name_creator=_name,
+                trial_dirname_creator=_name,
+                **search,
             ),
             run_config=tune.RunConfig(
                 name="tune",
                 **resources.storage_options(store),
+                callbacks=[watcher],
                 stop=watcher,
                 verbose=0,
                 failure_config=tune.FailureConfig(max_failures=RETRIES),
             ),
         ).fit()
     if watcher.error:
-        raise IctalError(watcher.error)
+        raise watcher.error
     for error in results.errors:
         cause = getattr(error, "cause", error)
         raise cause if isinstance(cause, IctalError) else error
 
 
-class _Watcher(tune.Stopper):
-    """Counts finished trials, and ends them all at the first mistake that the user must mend."""
+def _name(trial: Any) -> str:
+    return trial.config[NAME].replace("/", "_")
 
-    def __init__(self, advance: Callable[[], None]) -> None:
-        self.advance, self.error, self.seen = advance, "", set[str]()
+
+class DriverOnly:
+    """Tune pickles what it is given, to resume from. Our own files serve for that, and a progress bar cannot be."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {}
+
+
+class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
+    """Hears every report, and ends all trials at the first mistake that the user must mend."""
+
+    def __init__(self, advance: Callable[[], None], listener: Listener) -> None:
+        self.advance, self.listener = advance, listener
+        self.error: IctalError | None = None
+
+    def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any) -> None:
+        if result.get("error"):
+            self.error = self.error or IctalError(result["error"])
+            return
+        done = bool(result.get("finished") or result.get("done"))  # by itself, or stopped by the scheduler
+        settings = {key: value for key, value in trial.config.items() if key != NAME}
+        try:
+            self.listener(Report(trial.config[NAME], settings, [Epoch(**own) for own in result["epochs"]], done))
+        except IctalError as error:
+            self.error = self.error or error
+        if done:
+            self.advance()
 
     def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
-        self.error = self.error or result.get("error", "")
-        if trial_id not in self.seen and not self.error:
-            self.seen.add(trial_id)
-            self.advance()
         return False
 
     def stop_all(self) -> bool:
-        return bool(self.error)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {}  # Tune saves its stopper, and a progress bar cannot be pickled
+        return self.error is not None
 
 
-def _trial(config: dict[str, int], trials: Trials, networks: bool, remote: bool) -> dict[str, str]:
+def _trial(config: dict[str, Any], work: Trainable, needs: Needs, store: Store) -> dict[str, Any]:
     keep_freed_memory()
+    reporter = Reporter()
+    worker = replace(resources.this_worker(needs.networks), report=reporter)
     try:
-        trials[config["index"]](resources.this_worker(networks))
+        if needs.networks and needs.scaling.workers == 1:
+            worker = with_checkpoints(worker, store.child(f"checkpoints/{config[NAME]}"), needs.scaling.checkpoint_s)
+        return reporter.result(finished=True, **(work(config, worker, reporter) or {}))
     except IctalError as error:
-        if isinstance(error, StorageError) and remote:  # it may pass, so let Tune try again
+        if isinstance(error, StorageError) and store.remote:  # it may pass, so let Tune try again
             raise
         return {"error": str(error)}
-    return {"error": ""}

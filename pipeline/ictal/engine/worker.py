@@ -2,7 +2,7 @@
 
 import ctypes
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,32 @@ class Scaling:
 
 
 @dataclass(frozen=True)
+class Needs:
+    """What each of some trials asks of the cluster."""
+
+    scaling: Scaling
+    networks: bool
+    memory: int = 0  # bytes
+
+
+@dataclass(frozen=True)
+class Epoch:
+    fit: str  # which of a trial's fits
+    number: int
+    figures: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Report:
+    """What the driver hears of a trial: the epochs since its last report, and whether it has ended."""
+
+    trial: str
+    settings: Mapping[str, Any]  # those that a search gave it
+    epochs: Sequence[Epoch]
+    done: bool
+
+
+@dataclass(frozen=True)
 class Worker:
     """This process's place among the workers. `states` holds each fit's progress, for `after_epoch` to save."""
 
@@ -29,6 +55,7 @@ class Worker:
     gpus: int = 0
     states: dict[str, Any] = field(default_factory=dict)
     after_epoch: Callable[[], None] = lambda: None
+    report: Callable[[Epoch], None] = lambda epoch: None
 
 
 def keep_freed_memory() -> None:

@@ -9,10 +9,11 @@ from ictal.learning.folds import Fold, Part, calibration_folds
 from ictal.learning.members import fit_estimator
 from ictal.learning.mining import mine
 from ictal.learning.results import ClassCounts, Fit
-from ictal.learning.sampling import Sample
+from ictal.learning.shards import Sample
 from ictal.learning.training_set import TrainingSet
 from ictal.learning.trial import Trial
 from ictal.scoring import Track
+from ictal.storage import fingerprint
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Fitted:
     estimator: Estimator
     members: list[Fit]
     class_counts: ClassCounts
+    loads: int
     seconds: float
 
 
@@ -48,8 +50,9 @@ def calibrate(trial: Trial, sample: Sample, refit: bool) -> Calibrated:
 def _calibration_folds(trial: Trial, sample: Sample) -> tuple[Fold, ...]:
     if not trial.config.calibration_folds:
         return ()
-    seizures = sample.examples.label & sample.within(trial.fold.train | trial.fold.validation)
-    ictal = set(zip(sample.patient[seizures].tolist(), sample.group[seizures].tolist(), strict=True))
+    seizures = sample.label & sample.within(trial.fold.train | trial.fold.validation)
+    pairs = set(zip(sample.patient[seizures].tolist(), sample.group[seizures].tolist(), strict=True))
+    ictal = {(sample.patients[place], group) for place, group in pairs}
     stops_early = trial.architecture.has_networks and trial.config.train.patience is not None
     return calibration_folds(trial.fold, trial.split, ictal, trial.config, trial.seed, stops_early)
 
@@ -60,15 +63,15 @@ def _fit(trial: Trial, sample: Sample, miner: Fitted | None = None) -> Fitted:
     if ratio := trial.config.sampling.hard_negatives:
         miner = miner or _fit_once(trial, sample)
         count = max(round(ratio * miner.class_counts["sampled"]["seizure"]), 1)
-        trial = replace(
-            trial, mined=mine(trial.cohort, trial.split, Detector((miner.estimator,)), trial.fold.train, count)
-        )
+        file = trial.work.child(f"mined/{trial.key}/{fingerprint(trial.fit_name(0))}")
+        mined = mine(trial.cohort, trial.split, Detector((miner.estimator,)), trial.fold.train, count, file)
+        trial = replace(trial, mined=mined)
     return replace(_fit_once(trial, sample), seconds=time.perf_counter() - began)
 
 
 def _fit_once(trial: Trial, sample: Sample) -> Fitted:
     training = TrainingSet(trial, sample)
-    return Fitted(*fit_estimator(trial, training), training.counts, 0)
+    return Fitted(*fit_estimator(training), training.counts, training.load_count, 0)
 
 
 def _scored(trial: Trial, fitted: Fitted, parts: frozenset[Part]) -> list[Track]:

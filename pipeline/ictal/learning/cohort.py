@@ -39,6 +39,10 @@ class Cohort:
     def same_signal(self) -> dict[str, str] | None:
         return {entry.recording: entry.digest for entry in self.entries} if self.segment else None
 
+    def window_bytes(self, columns: Sequence[str]) -> int:
+        """As stored."""
+        return 4 * len(self.channels) * sum(len(self.names[name]) for name in columns)
+
     def labels(self) -> Labels:
         labels: Labels = {}
         for entry in sorted(self.entries, key=lambda entry: (entry.patient, entry.recording)):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ictal.features import Block
-from ictal.learning.method import Architecture, Classifier, Network, Weights, probability
+from ictal.learning.method import Architecture, Member, Network, Weights, probability
 from ictal.learning.scaler import Scaler
 from ictal.learning.stream import surrounded
 from ictal.outputs.catalog import Entry
@@ -33,7 +33,7 @@ class Estimator:
     def scorers(self) -> list[Scorer]:
         return [self._scorer(member, own) for member, own in zip(self.architecture.members, self.weights, strict=True)]
 
-    def _scorer(self, member: Network | Classifier, weights: Weights) -> Scorer:
+    def _scorer(self, member: Member, weights: Weights) -> Scorer:
         if isinstance(member, Network) and member.in_numpy and self.device == "cpu":
             forward = member.in_numpy(self.channels, weights)
             return lambda x, present, rows: np.concatenate(

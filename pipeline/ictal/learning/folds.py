@@ -56,7 +56,7 @@ def final_split(labels: Labels, config: Config, same: dict[str, str] | None = No
     rng = np.random.default_rng([config.seed, 1])
     _need_seizures(labels)
     if len(_with_seizures(labels)) > 1 or not config.validation_fraction:
-        return Split((_patient_fold(0, sorted(labels), [], labels, config, rng),))
+        return Split((_patient_fold(0, sorted(labels), [], _with_seizures(labels), config, rng),))
     # With one patient's seizures, only time can be held out.
     protocol = "per-patient" if same is None and _most_seizures(labels) > 1 else "shuffled"
     try:
@@ -118,7 +118,7 @@ def _patient_wise(labels: Labels, config: Config, seed: int) -> Split:
     if any(sick <= set(test) for test in tests):
         raise _too_few(config, "a patient with seizures on the training side of every fold", labels)
     folds = tuple(
-        _patient_fold(i, [p for p in patients if p not in test], test, labels, config, np.random.default_rng([seed, i]))
+        _patient_fold(i, [p for p in patients if p not in test], test, sick, config, np.random.default_rng([seed, i]))
         for i, test in enumerate(tests)
     )
     bare = [str(fold.number) for fold in folds if config.validation_fraction and not fold.validation]
@@ -138,11 +138,10 @@ def _corpora(patients: Sequence[str], sick: set[str], config: Config) -> list[li
 
 
 def _patient_fold(
-    number: int, rest: list[str], test: Sequence[str], labels: Labels, config: Config, rng: np.random.Generator
+    number: int, rest: list[str], test: Sequence[str], sick: set[str], config: Config, rng: np.random.Generator
 ) -> Fold:
-    with_seizures = _with_seizures({name: labels[name] for name in rest})
-    validation = _spared(rest, with_seizures, config.validation_fraction, rng)
-    train = [name for name in rest if name not in validation]
+    validation = _spared(rest, sick, config.validation_fraction, rng)
+    train = set(rest) - set(validation)
     return Fold(number, *(frozenset((name, 0) for name in role) for role in (train, validation, test)))
 
 

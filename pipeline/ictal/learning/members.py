@@ -1,49 +1,64 @@
 """Fitting all the members of a model: networks here or on Ray Train's workers, and classifiers here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ictal import engine
-from ictal.engine.worker import Worker
+from ictal.engine.worker import Epoch, Worker
 from ictal.learning.detector import Estimator
-from ictal.learning.method import Classifier
+from ictal.learning.method import Booster, Classifier
+from ictal.learning.needs import needs_of
 from ictal.learning.results import Fit
 from ictal.learning.training_set import TrainingSet
-from ictal.learning.trial import Trial, scaling_of
+from ictal.learning.trial import Trial
 from ictal.storage import fingerprint
 
 
 def fit_estimator(
-    trial: Trial, training: TrainingSet, networks: dict[int, Fit] | None = None
+    training: TrainingSet, networks: dict[int, Fit] | None = None
 ) -> tuple[Estimator, list[Fit]]:
     """`networks` are those that have been fitted already."""
-    architecture, train = trial.architecture, training.train
+    trial, architecture = training.trial, training.trial.architecture
     fits = dict(networks or (_fit_networks(trial, training) if architecture.has_networks else {}))
-    last = train.rows[:, -1]
-    own = slice(None) if np.array_equal(last, np.arange(len(train.x))) else last  # a slice makes no copy
     for index, member in enumerate(architecture.members):
+        seed = trial.member_seed(index)
         if isinstance(member, Classifier):
-            fits[index] = Fit(member.fit(train.x[own], train.present[own], train.label, trial.member_seed(index)))
+            fits[index] = Fit(member.fit(*training.whole(), seed))
+        if isinstance(member, Booster):
+            fits[index] = Fit(member.fit(training.batches(), seed, trial.config.train.memory_gb * 1e9))
     ordered = [fits[index] for index in sorted(fits)]
     weights = tuple(fit.weights for fit in ordered)
-    return Estimator(architecture, trial.channels, training.scaler, weights, trial.device), ordered
+    return Estimator(architecture, trial.channels, training.scaler, weights, trial.worker.device), ordered
 
 
 def _fit_networks(trial: Trial, training: TrainingSet) -> dict[int, Fit]:
     if trial.config.train.workers > 1:
-        return on_ray_train([trial])[0]
+        (fits,) = on_ray_train([replace(trial, scaler=training.scaler, worker=Worker())])
+        for epoch in epochs_of(trial, fits):
+            trial.worker.report(epoch)
+        return fits
     from ictal.learning.fit import fit_networks
 
-    return fit_networks(trial, training, Worker(device=trial.device))
+    return fit_networks(training)
 
 
 def on_ray_train(trials: Sequence[Trial]) -> list[dict[int, Fit]]:
     """The networks of each trial, all in one run."""
+    # One trial may make several fits, and none must resume from another's checkpoint.
+    state = trials[0].work.child(f"train/{fingerprint([(own.key, own.fit_name(0), own.epochs) for own in trials])}")
+    return engine.train.run_workers(partial(_on_a_worker, trials), needs_of(trials), state)
+
+
+def _on_a_worker(trials: Sequence[Trial], worker: Worker) -> list[dict[int, Fit]]:
     from ictal.learning.fit import fit_together
 
-    # One trial may make several fits, and none must resume from another's checkpoint.
-    fits = [(own.key, own.chosen_channels, own.calibration_fold, own.epochs, own.mined is None) for own in trials]
-    state = trials[0].work.child(f"train/{fingerprint(fits)}")
-    return engine.train.run_workers(partial(fit_together, trials), scaling_of(trials[0].config), state)
+    return fit_together(trials, worker)
+
+
+def epochs_of(trial: Trial, fits: dict[int, Fit]) -> list[Epoch]:
+    return [
+        Epoch(trial.fit_name(member), number, figures)
+        for member, fit in fits.items()
+        for number, figures in enumerate(fit.history, 1)
+    ]

@@ -1,7 +1,7 @@
 """What a method hands to the learning code. Nothing here imports torch, so planning a run stays quick."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from ictal.features.extractor import Columns, Names
 
 Layers = tuple[Any, Any]  # two torch modules: an encoder and a head
 Weights = dict[str, np.ndarray]
+Batch = tuple[np.ndarray, np.ndarray, np.ndarray]  # x, present, label
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,22 @@ class Classifier:
 
 
 @dataclass(frozen=True)
+class Booster:
+    """A classifier that learns from windows as they pass: `fit(batches, seed, bytes that it may hold)`."""
+
+    fit: Callable[[Iterable[Batch], int, float], Weights]
+    scorer: Callable[[Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]]
+
+
+Member = Network | Classifier | Booster
+
+
+@dataclass(frozen=True)
 class Architecture:
     """One model of a run. Several members are averaged in log odds."""
 
     inputs: Inputs
-    members: tuple[Network | Classifier, ...]
+    members: tuple[Member, ...]
     smoothing: float = 0  # how far a window's log odds are drawn toward the mean of it and its two neighbours
     shares: tuple[float, ...] | None = None  # each member's weight; else they weigh alike
     scale_by_channel: bool = False  # else one mean and spread for each value, shared by the channels
@@ -81,6 +93,11 @@ class Architecture:
     @property
     def has_networks(self) -> bool:
         return any(isinstance(member, Network) for member in self.members)
+
+    @property
+    def streams(self) -> bool:
+        """Whether it can learn from more than fits in memory."""
+        return not any(isinstance(member, Classifier) for member in self.members)
 
     @property
     def context(self) -> int:

@@ -1,6 +1,7 @@
 """Hard negatives: the background of whole training recordings that a first fit takes most for a seizure."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,14 +9,18 @@ from ictal.features import window_labels
 from ictal.learning.cohort import Cohort
 from ictal.learning.detector import Detector
 from ictal.learning.folds import Part, Split
-from ictal.learning.sampling import Choice, Examples, away_from_cuts, gather, joined
+from ictal.learning.sampling import Choice, Drawn, away_from_cuts, gather
+from ictal.learning.shards import Shard, write_shard
 from ictal.outputs.feature_files import read_features
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
+from ictal.storage import Store
 
 LEAST_PATIENTS = 4  # one noisy night must not supply them all
 
 
-def mine(cohort: Cohort, split: Split, detector: Detector, parts: frozenset[Part], count: int) -> Examples | None:
+def mine(
+    cohort: Cohort, split: Split, detector: Detector, parts: frozenset[Part], count: int, file: Store
+) -> Shard | None:
     """Up to `count` windows of `parts`, with every stored channel. None if they have no background to give."""
     config, architecture = cohort.config, detector.architecture
     share = math.ceil(count / min(len({name for name, _ in parts}), LEAST_PATIENTS))
@@ -36,13 +41,12 @@ def mine(cohort: Cohort, split: Split, detector: Detector, parts: frozenset[Part
     chosen: dict[str, list[int]] = {}
     for _, recording, window in sorted(row for own in candidates.values() for row in own)[:count]:
         chosen.setdefault(recording, []).append(window)
-    samples = []
-    for entry in cohort.entries:
-        if entry.recording in chosen:
+
+    def drawn() -> Iterator[Drawn]:
+        for entry in (entry for entry in cohort.entries if entry.recording in chosen):
             windows = np.sort(chosen[entry.recording])
             unused = np.zeros(len(windows), np.int16)
             choice = Choice(entry.patient, entry.labels(config), windows, unused, unused.astype(bool))
-            samples.append(
-                gather(read_features(cohort.folder, entry, architecture.inputs.columns), choice, architecture)
-            )
-    return joined(samples).examples if samples else None
+            yield from gather(read_features(cohort.folder, entry, architecture.inputs.columns), choice, architecture)
+
+    return write_shard(file, drawn()) if chosen else None

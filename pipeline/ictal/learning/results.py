@@ -42,6 +42,7 @@ class Candidate:
     settings: dict[str, object]
     validation_auroc: float
     chosen: bool
+    stopped: bool = False  # early, by the scheduler or by a loss that was no number
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,9 @@ class FoldResult:
     curve: OperatingCurve | None = None  # for a final model
     calibration_folds: tuple[list[str], ...] = ()  # the patients that each one scored
     workers: tuple[WorkerReport, ...] = ()
+    loads: int = 1  # how many times `train.memory_gb` its training windows took
+    tested: bool = True
+    resumed_at_epoch: int = 0
     node: str = ""
     pid: int = 0
     gpus: int = 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 from ictal import engine
@@ -9,7 +10,8 @@ from ictal.config import Config
 from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
 from ictal.learning.cohort import Cohort
-from ictal.learning.trial import scaling_of
+from ictal.learning.trial import Workplace, scaling_of
+from ictal.outputs import tracking
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_sets import current_entries, find_set
 from ictal.outputs.receipts import Origin, origin_of, read_receipt, run_folder, why_stale, write_receipt
@@ -36,21 +38,29 @@ class Run:
         return cls(run_folder(out, config.name), config, cohort, origin_of(receipt, config, entries))
 
     @property
+    def _stage(self) -> str:
+        return self.origin.receipt.removesuffix(".json")
+
+    @property
     def _work(self) -> str:
-        return f"work/{self.origin.receipt.removesuffix('.json')}"
+        return f"work/{self._stage}"
 
     def is_due(self, label: str) -> bool:
         why = why_stale(self.folder, self.origin)
         log.info("%s: %s", label, why or "up to date")
         return why is not None
 
-    def begin(self, cluster: Cluster) -> Store:
+    def begin(self, cluster: Cluster) -> Workplace:
         """Start Ray, and give the folder for finished trials. Those of other settings or data are cleared away."""
+        check_packages(self.config)
         cluster.start()
         engine.resources.worker_request(scaling_of(self.config), engine.resources.capacity())
         own = f"{self._work}/{self.origin.fingerprint}"
         self.folder.delete(file.key for file in self.folder.list(self._work) if not file.key.startswith(f"{own}/"))
-        return self.folder.child(own)
+        logs = self.folder.child(f"{tracking.FOLDER}/{self._stage}")
+        if not self.folder.list(own):
+            logs.delete_folder("")
+        return Workplace(self.folder.child(own), self.folder.child("work/sample"), logs)
 
     def withdraw(self) -> None:
         """Outputs are about to be replaced. If that is cut short, the old receipt must not vouch for a mixture."""
@@ -60,6 +70,13 @@ class Run:
     def finish(self, files: Sequence[str], **more: Any) -> None:
         write_receipt(self.folder, self.origin, self.config, self.cohort.folder.name, files, **more)
         self.folder.delete_folder(self._work)
+
+
+def check_packages(config: Config) -> None:
+    wanted = {"optuna": ("tune.searcher=optuna", config.tune.searcher == "optuna")}
+    for package, (setting, needed) in (wanted | {"mlflow": ("tracking.mlflow", config.tracking.mlflow)}).items():
+        if needed and find_spec(package) is None:
+            raise IctalError(f"{setting} needs a package that is not installed: pip install {package}")
 
 
 def suited_to(entries: Sequence[Entry], config: Config) -> Config:

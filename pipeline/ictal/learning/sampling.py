@@ -1,14 +1,14 @@
-"""The windows that models learn from: chosen once, read once, and shared by all folds."""
+"""Which windows models learn from, and reading them from the features."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ictal.config import Config
 from ictal.features import Block
-from ictal.learning.folds import Labels, Part, Split
+from ictal.learning.folds import Labels, Split
 from ictal.learning.method import Architecture
 from ictal.learning.stream import Surrounded, surrounded
 
@@ -23,26 +23,16 @@ class Examples:
     rows: np.ndarray  # (examples, context): an example's windows in x, itself last
     label: np.ndarray  # (examples,)
 
-    def only(self, chosen: np.ndarray, channels: Sequence[int] | None = None) -> "Examples":
-        """A copy with some examples, and just the windows that they use."""
-        used, rows = np.unique(self.rows[chosen], return_inverse=True)
-        at = used if channels is None else np.ix_(used, np.array(channels))
-        return Examples(self.x[at], self.present[at], rows.reshape(-1, self.rows.shape[1]), self.label[chosen])
-
 
 @dataclass(frozen=True)
-class Sample:
-    examples: Examples
-    patient: np.ndarray
-    group: np.ndarray
-    neighbour: np.ndarray  # background next to a seizure, which is never thinned out
-    perturbed: np.ndarray  # a copy; it has its original's part, and serves for training only
+class Drawn:
+    """Some of one patient's examples, on their way into a shard."""
 
-    def within(self, parts: frozenset[Part]) -> np.ndarray:
-        inside = np.zeros(len(self.patient), bool)
-        for group in {group for _, group in parts}:
-            inside |= (self.group == group) & np.isin(self.patient, [name for name, own in parts if own == group])
-        return inside
+    examples: Examples
+    patient: str
+    group: np.ndarray
+    neighbour: np.ndarray
+    perturbed: bool = False
 
 
 @dataclass(frozen=True)
@@ -110,9 +100,9 @@ def _draw(mask: np.ndarray, most: int, run: int, rng: np.random.Generator) -> np
     return marked[at[at < len(marked)][:most]]
 
 
-def gather(blocks: Iterable[Block], choice: Choice, architecture: Architecture) -> Sample:
+def gather(blocks: Iterable[Block], choice: Choice, architecture: Architecture) -> Iterator[Drawn]:
     """Read the chosen windows of one recording, with their perturbed copies if the blocks hold any."""
-    samples, offset = [], 0
+    offset = 0
     for around in surrounded(blocks):
         block, count = around.block, len(around.block.start_s)
         here = np.flatnonzero((choice.windows >= offset) & (choice.windows < offset + count))
@@ -120,19 +110,16 @@ def gather(blocks: Iterable[Block], choice: Choice, architecture: Architecture) 
         offset += count
         if not len(here):
             continue
-        samples.append(_sample(*_inputs(around, local, architecture), block, choice, here))
+        yield _drawn(*_inputs(around, local, architecture), block, choice, here)
         for copy in around.copies():
-            sample = _sample(*_inputs(copy, local, architecture), block, choice, here)
-            samples.append(replace(sample, perturbed=np.ones(len(here), bool)))
+            yield replace(_drawn(*_inputs(copy, local, architecture), block, choice, here), perturbed=True)
         ictal = label[local]
         if block.perturbed and ictal.any():
             among_ictal = (np.cumsum(label) - 1)[local[ictal]]
             columns = {name: copies[among_ictal] for name, copies in block.perturbed.items()}
             x = architecture.inputs.prepare({name: np.concatenate(copies) for name, copies in columns.items()}, 0)
             originals = np.repeat(here[ictal], len(x) // len(among_ictal))
-            copies = _sample(x, np.arange(len(x))[:, None], block, choice, originals)
-            samples.append(replace(copies, perturbed=np.ones(len(x), bool)))
-    return joined(samples)
+            yield replace(_drawn(x, np.arange(len(x))[:, None], block, choice, originals), perturbed=True)
 
 
 def _inputs(around: Surrounded, windows: np.ndarray, architecture: Architecture) -> tuple[np.ndarray, np.ndarray]:
@@ -146,25 +133,6 @@ def _inputs(around: Surrounded, windows: np.ndarray, architecture: Architecture)
     return x, np.arange(len(x))[:, None]
 
 
-def _sample(x: np.ndarray, rows: np.ndarray, block: Block, choice: Choice, at: np.ndarray) -> Sample:
+def _drawn(x: np.ndarray, rows: np.ndarray, block: Block, choice: Choice, at: np.ndarray) -> Drawn:
     examples = Examples(x, np.tile(block.present, (len(x), 1)), rows, choice.label[choice.windows[at]])
-    patient = np.full(len(at), choice.patient)
-    return Sample(examples, patient, choice.group[at], choice.neighbour[at], np.zeros(len(at), bool))
-
-
-def concatenated(parts: Sequence[Examples]) -> Examples:
-    offsets = np.cumsum([0, *(len(part.x) for part in parts[:-1])])
-    return Examples(
-        np.concatenate([part.x for part in parts]),
-        np.concatenate([part.present for part in parts]),
-        np.concatenate([part.rows + offset for part, offset in zip(parts, offsets, strict=True)]),
-        np.concatenate([part.label for part in parts]),
-    )
-
-
-def joined(samples: Sequence[Sample]) -> Sample:
-    examples, fields = (
-        concatenated([sample.examples for sample in samples]),
-        ("patient", "group", "neighbour", "perturbed"),
-    )
-    return Sample(examples, *(np.concatenate([getattr(sample, name) for sample in samples]) for name in fields))
+    return Drawn(examples, choice.patient, choice.group[at], choice.neighbour[at])

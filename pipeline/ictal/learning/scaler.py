@@ -1,5 +1,6 @@
 """Z-scores from the training windows alone."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ictal.learning.method import Architecture
 
 LIMIT = 50  # standard deviations; a loose electrode must not overflow a network
-_CHUNK = 1024
+_CHUNK = 64  # windows; they stay in the cache
 
 
 @dataclass(frozen=True)
@@ -16,14 +17,18 @@ class Scaler:
     spread: np.ndarray
 
     @classmethod
-    def fit(cls, x: np.ndarray, present: np.ndarray, architecture: Architecture) -> "Scaler":
+    def fit(cls, batches: Iterable[tuple[np.ndarray, np.ndarray]], architecture: Architecture) -> "Scaler":
+        """In one pass over windows and their `present`."""
         axes = (0,) if architecture.scale_by_channel else (0, 1)
-        total, squares = np.zeros(x.shape[len(axes) :]), np.zeros(x.shape[len(axes) :])
-        for start in range(0, len(x), _CHUNK):
-            chunk = x[start : start + _CHUNK].astype(np.float64) * present[start : start + _CHUNK, :, None]
-            total += chunk.sum(axes)
-            squares += np.square(chunk, out=chunk).sum(axes)
-        count = np.maximum(present[:, :, None].sum(axes), 1)
+        total = squares = count = np.zeros(())
+        for x, present in batches:
+            for at in (slice(start, start + _CHUNK) for start in range(0, len(x), _CHUNK)):
+                chunk = x[at].astype(np.float64)
+                chunk[~present[at]] = 0
+                total = total + chunk.sum(axes)
+                squares = squares + np.square(chunk, out=chunk).sum(axes)
+            count = count + present[:, :, None].sum(axes)
+        count = np.maximum(count, 1)
         mean = total / count
         spread = np.sqrt(np.maximum(squares / count - mean**2, 0))
         spread[spread <= 1e-6 * np.abs(mean) + 1e-12] = 1  # constant, but for rounding

@@ -3,37 +3,58 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
+from ictal import engine
 from ictal.config.loading import with_row
 from ictal.engine.cluster import Cluster
+from ictal.engine.worker import Worker
 from ictal.errors import IctalError
 from ictal.learning.cross_validation import results_of
+from ictal.learning.drawing import with_samples
 from ictal.learning.members import fit_estimator
 from ictal.learning.method import probability
+from ictal.learning.needs import needs_of
 from ictal.learning.results import Candidate, RankedChannel, Selection, SelectionStep, ValidationScore
-from ictal.learning.sampling import Sample
+from ictal.learning.shards import Sample
 from ictal.learning.training_set import TrainingSet
 from ictal.learning.trial import Trial
+from ictal.outputs.tracking import Tracker
 from ictal.scoring import choose_threshold
 from ictal.scoring.windows import window_metrics
 
 
 def searched(trials: Sequence[Trial], cluster: Cluster) -> list[tuple[Trial, list[Candidate]]]:
     """Each trial with the settings that did best, and how all of them did."""
-    config = trials[0].cohort.config
-    if not config.search:
+    first, config = trials[0], trials[0].cohort.config
+    if not config.candidates:
         return [(trial, []) for trial in trials]
-    configs = [with_row(config, row) for row in config.search]
-    tried = [
-        replace(trial, key=f"search/{trial.key}_{i}", config=own) for trial in trials for i, own in enumerate(configs)
-    ]
-    scores, settled = iter(results_of("search", _validate, ValidationScore, tried, cluster)), []
-    for trial in trials:
-        aurocs = [next(scores).auroc for _ in configs]
-        best = aurocs.index(max(aurocs))
-        table = [Candidate(config.search[i], auroc, i == best) for i, auroc in enumerate(aurocs)]
-        settled.append((replace(trial, config=configs[best]), table))
+    sampled, tune = with_samples(trials, cluster), config.tune
+    judged = tune.scheduler == "asha" and first.architecture.has_networks
+    if judged:  # the scheduler must hear of each epoch as it ends, and Ray Train's workers tell only afterwards
+        sampled = [replace(trial, config=with_row(trial.config, {"train.workers": 1})) for trial in sampled]
+    space = engine.search.Space(
+        config.search,
+        {key: (own.low, own.high, own.log) for key, own in tune.ranges.items()},
+        config.candidates,
+        first.seed,
+        tune.searcher == "optuna",
+        "validation_auroc" if judged else None,
+        tune.grace_epochs,
+    )
+    objectives = {f"search/{trial.key}": partial(_try, trial) for trial in sampled}
+    tracker, settled = Tracker(first.place.logs, first.config), []
+    found = engine.search.run_searches("search", objectives, space, needs_of(sampled), first.work, tracker)
+    for trial, tried in zip(trials, found.values(), strict=True):
+        best = max(tried, key=lambda own: (not own.stopped, own.score))
+        table = [Candidate(own.settings, own.score, own is best, own.stopped) for own in tried]
+        settled.append((replace(trial, config=with_row(config, best.settings)), table))
     return settled
+
+
+def _try(trial: Trial, name: str, settings: Mapping[str, Any], worker: Worker) -> float:
+    candidate = replace(trial, key=name, config=with_row(trial.config, settings), worker=worker)
+    return _validate(candidate, Sample.of(trial.shards)).auroc
 
 
 def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, Selection]:
@@ -57,16 +78,14 @@ def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, Selection
 
 def _validate(trial: Trial, sample: Sample) -> ValidationScore:
     training = TrainingSet(trial, sample)
-    if (examples := training.validation) is None:
+    if (label := training.validation_label) is None:
         raise IctalError(
             f"fold {trial.fold.number} has no validation windows of both classes, "
             "which a search or a channel selection needs; it takes more patients with seizures"
         )
-    log_odds = fit_estimator(trial, training)[0].log_odds(examples.x, examples.present, examples.rows)
+    log_odds = training.validation_log_odds(fit_estimator(training)[0].log_odds)
     score = probability(log_odds)
-    metrics = window_metrics(
-        examples.label, log_odds, score >= choose_threshold(examples.label, score, "balanced_accuracy")
-    )
+    metrics = window_metrics(label, log_odds, score >= choose_threshold(label, score, "balanced_accuracy"))
     return ValidationScore(metrics["auroc"] or 0, metrics["balanced_accuracy"] or 0)
 
 

@@ -1,18 +1,27 @@
 """One model to fit on one fold, with all that a node needs to do it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ictal.config import Config
-from ictal.engine.worker import Scaling
+from ictal.engine.worker import Scaling, Worker
 from ictal.learning.cohort import Cohort
 from ictal.learning.folds import Fold, Split
 from ictal.learning.method import Architecture, Layers, Network, architecture_of
-from ictal.learning.sampling import Examples
+from ictal.learning.scaler import Scaler
+from ictal.learning.shards import Shard
 from ictal.storage import Store
+
+
+@dataclass(frozen=True)
+class Workplace:
+    """A stage's folders."""
+
+    trials: Store  # finished ones wait here until the stage publishes
+    sample: Store
+    logs: Store
 
 
 @dataclass(frozen=True)
@@ -23,15 +32,21 @@ class Trial:
     split: Split
     fold: Fold
     repeat: int
-    work: Store  # finished trials wait here until their stage publishes
-    key: str  # names its files there
+    place: Workplace
+    key: str  # its name, and that of its files
     chosen_channels: tuple[int, ...] | None = None
     ranking: bool = False  # fit the small network that ranks channels, in the model's place
-    sample: Any = None  # a handle on the `Sample` in Ray's object store
-    device: str = "cpu"
+    tests_later: bool = False  # leave the scoring of the test side to a task
+    shards: tuple[Shard, ...] = ()  # of the sample
+    worker: Worker = field(default_factory=Worker)  # where it runs, once it does
+    scaler: Scaler | None = None  # if it has been fitted already
     epochs: tuple[int, ...] | None = None  # for each member, if an earlier fit has settled them
     calibration_fold: int | None = None  # if `fold` is one of the folds within a training side
-    mined: Examples | None = None  # hard negatives, unscaled, which are trained on beside the sample
+    mined: Shard | None = None  # hard negatives, which are trained on beside the sample
+
+    @property
+    def work(self) -> Store:
+        return self.place.trials
 
     @property
     def seed(self) -> int:
@@ -46,6 +61,17 @@ class Trial:
     def architecture(self) -> Architecture:
         own = architecture_of(self.config, self.model, self.cohort.names)
         return replace(own, members=(Network(_ranking_network),)) if self.ranking else own
+
+    def fit_name(self, member: int) -> str:
+        """Tells apart the networks that one trial fits: in its checkpoints, and in the charts of their epochs."""
+        steps = {
+            f"channels-{'-'.join(map(str, self.chosen_channels or ()))}": self.chosen_channels,
+            f"calibration-{(self.calibration_fold or 0) + 1}": self.calibration_fold is not None,
+            "refit": self.epochs,
+            "hard-negatives": self.mined,
+            f"network-{member + 1}": len(self.architecture.members) > 1,
+        }
+        return "/".join(step for step, taken in steps.items() if taken)
 
     def on_channels(self, names: Sequence[str]) -> "Trial":
         return replace(self, chosen_channels=tuple(sorted(map(self.cohort.channels.index, names))))

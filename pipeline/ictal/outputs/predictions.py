@@ -1,6 +1,7 @@
 """Scored windows in Parquet."""
 
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -24,6 +25,7 @@ _FIELDS = [
     pa.field("repeat", pa.int32()),
 ]
 _ARRAYS = ("start_s", "end_s", "score", "predicted")
+GROUP_ROWS = 1 << 16  # a reader of a few patients skips the other row groups
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def write_predictions(
 ) -> None:
     schema = schema_with(_FIELDS, **metadata)
     with store.writing(key) as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
-        tables = []
+        tables, rows = [], 0
         for entry, track in tracks:
             count = len(track.score)
             arrays = [pa.repeat(model, count), pa.repeat(pa.scalar(fold, pa.int32()), count)]
@@ -62,15 +64,19 @@ def write_predictions(
             tables.append(
                 pa.Table.from_arrays([*arrays, pa.repeat(pa.scalar(repeat, pa.int32()), count)], schema=schema)
             )
+            if (rows := rows + count) >= GROUP_ROWS:
+                writer.write_table(pa.concat_tables(tables))
+                tables, rows = [], 0
         if tables:
             writer.write_table(pa.concat_tables(tables))
 
 
-def read_predictions(store: Store, keys: Iterable[str], entries: Iterable[Entry]) -> list[Scored]:
+def read_predictions(store: Store, keys: Iterable[str], entries: Sequence[Entry]) -> list[Scored]:
     """The windows in `keys`, all of one model and repeat, for each of `entries`; one too short for any has none."""
     pieces: dict[str, list[dict[str, np.ndarray]]] = {}
+    wanted = sorted(entry.recording for entry in entries)
     for key in keys:
-        for recording, piece in _by_recording(store, key):
+        for recording, piece in _by_recording(store, key, wanted):
             pieces.setdefault(recording, []).append(piece)
     scored = []
     for entry in entries:
@@ -83,9 +89,16 @@ def read_predictions(store: Store, keys: Iterable[str], entries: Iterable[Entry]
     return scored
 
 
-def _by_recording(store: Store, key: str) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+def _by_recording(store: Store, key: str, wanted: Sequence[str]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
     with opened(store, key) as (file, _):
-        table = file.read(["recording", "fold", *_ARRAYS], use_threads=False)
+        column = file.schema_arrow.get_field_index("recording")
+        for group in range(file.num_row_groups):
+            names = file.metadata.row_group(group).column(column).statistics
+            if not (names and names.has_min_max) or bisect_left(wanted, names.min) < bisect_right(wanted, names.max):
+                yield from _pieces(file.read_row_group(group, ["recording", "fold", *_ARRAYS], use_threads=False))
+
+
+def _pieces(table: pa.Table) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
     if not table.num_rows:
         return
     arrays = {name: table[name].to_numpy() for name in _ARRAYS} | {"fold": table["fold"].fill_null(-1).to_numpy()}

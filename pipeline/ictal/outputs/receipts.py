@@ -17,15 +17,21 @@ FORMAT = 1
 EVALUATION, TRAINING, SELECTION = "evaluation.json", "training.json", "channels.json"
 LIBRARIES = ("ictal", "ray", "torch", "torch-geometric", "numpy", "numba", "scikit-learn", "timescoring")
 # No result depends on these. The settings under `source` count through the recordings' own fingerprints.
-_NEVER = ("format", "name", "source.", "train.gpu_share", "train.checkpoint_s")
+_NEVER = ("format", "name", "source.", "train.gpu_share", "train.checkpoint_s", "tracking.")
 _EVALUATION_ONLY = ("train.refit", "protocol", "folds", "repeats")
 # Settings that came after format 1. Unset, they do as it did, so they must not put its results out of date.
-_LATER = {
+_LATER: dict[str, Any] = {
     "calibration_folds": None,
     "sampling.least_background_s": 0,
     "sampling.hard_negatives": 0,
     "events.smooth_windows": None,
     "events.min_duration_s": None,
+    "train.memory_gb": 4,
+    "tune.ranges": {},
+    "tune.trials": None,
+    "tune.searcher": "random",
+    "tune.scheduler": "none",
+    "tune.grace_epochs": 2,
 }
 _IGNORED = {
     EVALUATION: _NEVER,

@@ -82,11 +82,11 @@ def sweep(
     gone: Sequence[str],
     work: Callable[[Entry, Any], Entry],
     cluster: Cluster,
-    small_here: bool = False,
+    one_here: bool = False,
 ) -> Catalog:
-    """Run `work` on what is due, through Ray Data or, if it is little and that is allowed, here.
+    """Run `work` on what is due, through Ray Data or, if there is no cluster and it is little, here.
 
-    Returns the new catalog.
+    With `one_here`, a single recording is done here in any case. Returns the new catalog.
     """
     store, on_disk = place.store, place.on_disk()
     reasons = due(place, catalog, planned, on_disk)
@@ -116,8 +116,8 @@ def sweep(
     if not todo:
         return updated
     log.info("%s: %d of %d recordings (%s)", label, len(todo), len(planned), by_reason(reasons))
-    small = len(todo) == 1 or (sum(each.size + FILE_BYTES for each in todo) < SMALL_BYTES and not cluster.given)
-    results = _results(partial(_attempt, work), todo, None if small_here and small else cluster)
+    small = sum(each.size + FILE_BYTES for each in todo) < SMALL_BYTES and not cluster.given
+    results = _results(partial(_attempt, work), todo, None if (one_here and len(todo) == 1) or small else cluster)
     with progress(label, len(todo)) as advance:
         for entry in results:
             entries[entry.recording] = entry

@@ -13,6 +13,8 @@ from ictal.reporting.heads import head_map
 from ictal.reporting.plot import Plot
 from ictal.reporting.runs import StoredRun
 
+MOST_CANDIDATES = 20
+
 
 @dataclass(frozen=True)
 class Channels:
@@ -43,12 +45,17 @@ def channels(run: StoredRun) -> Channels | None:
 
 
 def searched(run: StoredRun) -> list[dict[str, Any]]:
-    """A row for each model and candidate: its mean validation AUROC, and in how many folds it won."""
+    """A row for each model and candidate: its mean validation AUROC, and in how many folds it won or was stopped."""
     table = []
     for model in run.config.model_names:
-        searches = [trial["search"] for trial in run.trials(model, every_repeat=True)]
-        for folds in zip(*searches, strict=True):
-            row = {"model": model, "settings": folds[0]["settings"], "folds": len(folds)}
-            auroc = float(np.mean([fold["validation_auroc"] for fold in folds]))
-            table.append(row | {"auroc": auroc, "chosen": sum(fold["chosen"] for fold in folds)})
+        tried: dict[str, list[dict[str, Any]]] = {}
+        for candidate in (own for trial in run.trials(model, every_repeat=True) for own in trial["search"]):
+            tried.setdefault(repr(candidate["settings"]), []).append(candidate)
+        rows = [
+            {"model": model, "settings": folds[0]["settings"], "folds": len(folds)}
+            | {"auroc": float(np.mean([fold["validation_auroc"] for fold in folds]))}
+            | {count: sum(fold.get(count, False) for fold in folds) for count in ("chosen", "stopped")}
+            for folds in tried.values()
+        ]
+        table += sorted(rows, key=lambda row: (-row["chosen"], -row["auroc"]))[:MOST_CANDIDATES]
     return table

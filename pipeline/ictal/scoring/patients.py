@@ -62,7 +62,8 @@ def patient_metrics(
 def _interval(values: Sequence[float]) -> list[float] | None:
     if len(values) < 2:
         return None
-    means = np.random.default_rng(0).choice(values, (RESAMPLES, len(values))).mean(axis=1)
+    rng, own = np.random.default_rng(0), np.array(values)
+    means = np.concatenate([rng.choice(own, (100, len(own))).mean(axis=1) for _ in range(RESAMPLES // 100)])
     return [float(bound) for bound in np.percentile(means, [2.5, 97.5])]
 
 

@@ -28,7 +28,10 @@ class _Outcome:
 
 def enough_background(tracks: Sequence[Track]) -> bool:
     """Whether a tenth of the windows, and two minutes, are too far from a seizure to be merged into its detection."""
-    clear_s, total_s = clear_background_s(tracks)
+    return is_enough(*clear_background_s(tracks))
+
+
+def is_enough(clear_s: float, total_s: float) -> bool:
     return clear_s >= max(120, total_s / 10)
 
 

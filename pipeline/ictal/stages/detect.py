@@ -72,7 +72,7 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     budgeted |= {each.id for each in corpus.recordings if marking.false_alarms_per_day is not None}
     settings = _settings(marking, source, reading, planned) | ({_BUDGETED: sorted(budgeted)} if budgeted else {})
     catalog, work = Catalog(catalog.entries, settings, list(corpus.warnings)), partial(_detect_one, marking, config)
-    catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, small_here=True)
+    catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, one_here=True)
     check_skipped([catalog.entries[each.id] for each in corpus.recordings], strict)
     return _conclude(marking, reading)
 

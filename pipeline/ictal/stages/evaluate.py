@@ -9,21 +9,23 @@ from typing import Any
 from ictal.config import Config
 from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.engine.cluster import Cluster
+from ictal.learning.assessment import assessed
 from ictal.learning.cohort import Cohort
-from ictal.learning.cross_validation import fit_and_test, results_of, trials_of
+from ictal.learning.cross_validation import fit_and_test, results_of, trials_of, with_long_tests_apart
 from ictal.learning.folds import Split, make_split
+from ictal.learning.needs import fits_a_trial, left_out
 from ictal.learning.results import Candidate, FoldResult, Selection
 from ictal.learning.run import Run
 from ictal.learning.search import searched, selections
-from ictal.learning.trial import Trial
+from ictal.learning.trial import Trial, Workplace
 from ictal.outputs import metrics
-from ictal.outputs.predictions import read_predictions
 from ictal.outputs.receipts import EVALUATION
 from ictal.progress import log, some
-from ictal.scoring import events_key, events_tsv
+from ictal.scoring.rules import is_enough
 from ictal.storage import Store, concurrently
 
 PUBLISHED = ("predictions", "events", "fold-models")
+MANY_PATIENTS = 50
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,12 @@ def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
         notes = [*dict.fromkeys(note for split in splits for note in split.notes), *_shared_signal(run.cohort)]
         for note in notes:
             log.warning("%s", note)
-        work = run.begin(cluster)
-        tested = [own for repeat, split in enumerate(splits) for own in _test(run.cohort, split, repeat, work, cluster)]
-        files = _publish(run, work, splits, tested, notes)
+        _announce(run.config, splits)
+        place = run.begin(cluster)
+        tested = [
+            own for repeat, split in enumerate(splits) for own in _test(run.cohort, split, repeat, place, cluster)
+        ]
+        files = _publish(run, place.trials, splits, tested, notes)
         run.finish(files, trials=[own.to_json() for own in tested], wall_s=time.perf_counter() - began)
     return run.folder.read_json(metrics.KEY, metrics.FORMAT)
 
@@ -67,6 +72,19 @@ def _splits(cohort: Cohort) -> list[Split]:
     return splits
 
 
+def _announce(config: Config, splits: Sequence[Split]) -> None:
+    folds, models, each = sum(len(split.folds) for split in splits), len(config.model_names), fits_a_trial(config)
+    # Each channel is fitted alone, and at most once more as it is added.
+    fits = folds * (models * each + config.selection.in_folds * 2 * len(set(config.channels)))
+    log.info("evaluate: %d folds of %d model(s), at most %d fits", folds, models, fits)
+    if config.protocol == "leave-one-patient-out" and (patients := len(splits[0].folds)) > MANY_PATIENTS:
+        log.warning(
+            "leaving each of %d patients out takes %d fits, each on nearly everyone. --set protocol=patient-k-fold "
+            "also tests every patient unseen, in %d",
+            *(patients, fits, fits * config.folds // patients),
+        )
+
+
 def _shared_signal(cohort: Cohort) -> list[str]:
     first = {entry.digest: entry for entry in reversed(cohort.entries)}
     within_patients = cohort.config.protocol == "per-patient"
@@ -79,17 +97,16 @@ def _shared_signal(cohort: Cohort) -> list[str]:
     return [f"POSSIBLE LEAK: the same signal is filed twice ({some(twins)}); {mend}"] if twins else []
 
 
-def _test(cohort: Cohort, split: Split, repeat: int, work: Store, cluster: Cluster) -> list[Tested]:
+def _test(cohort: Cohort, split: Split, repeat: int, place: Workplace, cluster: Cluster) -> list[Tested]:
     config, chosen = cohort.config, dict[int, Selection]()
-    trials = trials_of(cohort, split, config.model_names, work, repeat)
+    trials = trials_of(cohort, split, config.model_names, place, repeat)
     if config.selection.in_folds:
         chosen = selections([trial for trial in trials if trial.model == config.main_model], cluster)
         trials = [trial.on_channels(chosen[trial.fold.number].selected) for trial in trials]
     settled = searched(trials, cluster)
     label = "evaluate" if config.repeats == 1 else f"evaluate, repeat {repeat + 1} of {config.repeats}"
-    results = results_of(
-        label, partial(fit_and_test, keep=_explains), FoldResult, [trial for trial, _ in settled], cluster
-    )
+    trials = with_long_tests_apart([trial for trial, _ in settled])
+    results = results_of(label, partial(fit_and_test, keep=_explains), FoldResult, trials, cluster)
     return [
         Tested(trial, search, chosen.get(trial.fold.number), result)
         for (trial, search), result in zip(settled, results, strict=True)
@@ -106,32 +123,30 @@ def _publish(
 ) -> list[str]:
     """Work everything out first, so that the previous results are replaced in one short step."""
     config, cohort, folder = run.config, run.cohort, run.folder
-    texts, models, meaningful = {}, {}, False
+    groups: dict[tuple[str, int], list[tuple[Trial, FoldResult]]] = {}
+    for each in tested:
+        groups.setdefault((each.trial.model, each.trial.repeat), []).append((each.trial, each.result))
+    found = dict(zip(groups, assessed(list(groups.values())), strict=True))
+    texts, models = dict[str, str](), {}
+    for (model, repeat), own in found.items():
+        place = f"events/{model}" + (f".repeat-{repeat}" if repeat else "")
+        texts |= {f"{place}/{key}": text for key, text in own.events.items()}
     for model in config.model_names:
-        own, repeats = [each for each in tested if each.trial.model == model], []
-        for repeat, split in enumerate(splits):
-            folds = [each for each in own if each.trial.repeat == repeat]
-            patients = {name for fold in split.folds for name, _ in fold.test}
-            keys = [f"{each.trial.key}.parquet" for each in folds]
-            scored = read_predictions(work, keys, [entry for entry in cohort.entries if entry.patient in patients])
-            rules = {each.trial.fold.number: each.result.event_rule for each in folds}
-            recordings = [metrics.marked(each, rules) for each in scored]
-            repeats.append(metrics.by_patient(recordings))
-            meaningful = meaningful or metrics.events_meaningful(recordings)
-            place = f"events/{model}" + (f".repeat-{repeat}" if repeat else "")
-            for entry, events in ((each.entry, events) for each, events in recordings if cohort.segment is None):
-                texts[f"{place}/{events_key(entry.recording)}"] = events_tsv(events, entry.duration_s, entry.start_time)
-        collapsed = [{"fold": each.trial.fold.number, "how": how} for each in own if (how := each.result.collapsed)]
+        folds = [each for each in tested if each.trial.model == model]
+        collapsed = [{"fold": each.trial.fold.number, "how": how} for each in folds if (how := each.result.collapsed)]
+        repeats = [found[model, repeat].patients for repeat in range(len(splits))]
         models[model] = metrics.summary(repeats, bool(config.source.corpora)) | {"collapsed_folds": collapsed}
+        notes = [*notes, *left_out(folds[0].trial, max(each.result.loads for each in folds))]
+    meaningful = any(is_enough(own.clear_s, own.scored_s) for own in found.values())
     copies = {f"predictions/{each.trial.key}.parquet": f"{each.trial.key}.parquet" for each in tested}
-    kept = tuple(f"{each.trial.key}/" for each in tested)
+    kept = tuple(f"{each.trial.key}/" for each in tested if _explains(each.trial))
     copies |= {f"fold-models/{file.key}": file.key for file in work.list() if file.key.startswith(kept)}
     leaky = config.protocol in LEAKY_PROTOCOLS
     document = metrics.document(config.protocol, models, leaky, meaningful, cohort.segment is not None, notes)
     listed = [fold.to_json() | {"repeat": repeat} for repeat, split in enumerate(splits) for fold in split.folds]
 
     run.withdraw()
-    concurrently(lambda key: folder.write(key, work.read(copies[key])), copies, threads=4)
+    concurrently(lambda key: folder.copy(work, copies[key], key), copies)
     concurrently(lambda key: folder.write(key, texts[key]), texts)
     for name in PUBLISHED:
         folder.keep_only(name, [*copies, *texts])

@@ -4,7 +4,7 @@ from typing import Any
 
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
-from ictal.learning.run import Run
+from ictal.learning.run import Run, check_packages
 from ictal.outputs.model_card import CARD
 from ictal.outputs.receipts import TRAINING, read_receipt, run_folder, why_stale
 from ictal.stages.detect import detect_unlabelled
@@ -16,6 +16,7 @@ from ictal.storage import Store
 
 
 def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: bool) -> dict[str, Any]:
+    check_packages(config)
     features, entries = extract(source, out, config, cluster, strict)
     folder = run_folder(out, config.name)
     model, marks = folder.child(f"models/{config.main_model}"), folder.child("detections")

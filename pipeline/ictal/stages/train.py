@@ -1,26 +1,32 @@
 """The final models, which learn from all labelled patients."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 
 from ictal import engine
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
+from ictal.engine.worker import Report
 from ictal.learning.cautions import of_threshold
-from ictal.learning.cross_validation import fit_and_test, results_of, trials_of, with_samples
+from ictal.learning.cross_validation import fit_and_test, results_of, trials_of
 from ictal.learning.decision import Decision, decide
 from ictal.learning.detector import Detector
+from ictal.learning.drawing import with_samples
 from ictal.learning.folds import final_split
-from ictal.learning.members import fit_estimator, on_ray_train
+from ictal.learning.members import epochs_of, fit_estimator, on_ray_train
 from ictal.learning.model_folder import save_model
+from ictal.learning.needs import left_out, needs_of
 from ictal.learning.results import Fit, FoldResult, WorkerReport
 from ictal.learning.run import Run
+from ictal.learning.scaler import Scaler
 from ictal.learning.search import searched
+from ictal.learning.shards import Sample
 from ictal.learning.training_set import TrainingSet
 from ictal.learning.trial import Trial
 from ictal.outputs.model_card import CARD, read_card
 from ictal.outputs.receipts import TRAINING
+from ictal.outputs.tracking import Tracker
 from ictal.progress import log
 from ictal.stages.select_channels import select_channels
 from ictal.storage import Store
@@ -33,6 +39,7 @@ class FinalModel:
     decision: Decision
     epochs: Sequence[int] | None
     workers: Sequence[WorkerReport]
+    loads: int
 
 
 def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
@@ -49,6 +56,8 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
         run.withdraw()
         files, records = [], {}
         for (trial, search), model in zip(settled, models, strict=True):
+            for note in left_out(trial, model.loads):
+                log.warning("%s", note)
             made = trial.work.child(trial.key)
             for key in (made.read_json(CARD)["weights"], CARD):  # in this order, the folder is whole at every moment
                 files.append(f"models/{trial.model}/{key}")
@@ -66,7 +75,10 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
 def _in_one_trial(trials: Sequence[Trial], cluster: Cluster) -> list[FinalModel]:
     """Where fitting and scoring take turns."""
     results = results_of("train", partial(fit_and_test, keep=lambda _: True), FoldResult, trials, cluster)
-    return [FinalModel(Decision(own.threshold, own.event_rule, own.curve), own.epochs, own.workers) for own in results]
+    return [
+        FinalModel(Decision(own.threshold, own.event_rule, own.curve), own.epochs, own.workers, own.loads)
+        for own in results
+    ]
 
 
 def _refitted(trials: Sequence[Trial], cluster: Cluster) -> list[FinalModel]:
@@ -80,13 +92,25 @@ def _refitted(trials: Sequence[Trial], cluster: Cluster) -> list[FinalModel]:
     trials, networks = with_samples(trials, cluster), {}
     if neural := [trial for trial in trials if trial.architecture.has_networks]:
         log.info("train: %d model(s) on all patients, with %d Ray Train worker(s)", len(neural), config.train.workers)
-        networks = dict(zip((trial.model for trial in neural), on_ray_train(neural), strict=True))
-    return engine.tasks.run_tasks(_finish, trials, [networks.get(trial.model, {}) for trial in trials], decisions)
+        if config.train.workers > 1:  # or each worker would have to read all the shards
+            scalers = engine.tasks.run_tasks(_scaler, neural)
+            neural = [replace(trial, scaler=scaler) for trial, scaler in zip(neural, scalers, strict=True)]
+        tracker = Tracker(trials[0].place.logs, config)
+        for trial, fits in zip(neural, on_ray_train(neural), strict=True):
+            networks[trial.model] = fits
+            tracker(Report(f"{trial.model}_final", {}, epochs_of(trial, fits), done=True))
+    fitted = [networks.get(trial.model, {}) for trial in trials]
+    return engine.tasks.run_tasks(_finish, trials, fitted, decisions, memory=needs_of(trials).memory)
+
+
+def _scaler(trial: Trial) -> Scaler:
+    return TrainingSet(trial, Sample.of(trial.shards)).scaler
 
 
 def _finish(trial: Trial, networks: dict[int, Fit], decision: Decision) -> FinalModel:
     """Add the classical members to the fitted networks, and write the model's folder."""
-    estimator, fits = fit_estimator(trial, TrainingSet(trial, engine.tasks.fetch(trial.sample)), networks)
+    training = TrainingSet(trial, Sample.of(trial.shards))
+    estimator, fits = fit_estimator(training, networks)
     folder, cohort = trial.work.child(trial.key), trial.cohort
     save_model(folder, Detector((estimator,)), decision, trial.config, trial.model, cohort.segment, cohort.entries)
-    return FinalModel(decision, trial.epochs, fits[0].workers)
+    return FinalModel(decision, trial.epochs, fits[0].workers, training.load_count)

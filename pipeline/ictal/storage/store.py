@@ -140,6 +140,15 @@ class Store:
         with self.writing(key) as file:
             file.write(data.encode() if isinstance(data, str) else data)
 
+    def copy(self, source: Store, source_key: str, key: str) -> None:
+        """From a store on the same disk or server, which does the copying itself."""
+        if self.remote:
+            with self._errors(key):
+                self.filesystem().cp_file(source.path(source_key), self.path(key))
+            return
+        with source.reading(source_key) as original, self.writing(key) as file:
+            shutil.copyfileobj(original, file, 1 << 20)
+
     def create(self, key: str, data: bytes) -> bool:
         """Write `key` only if it is absent; of several racing callers, one gets True."""
         with self._errors(key):

@@ -1,10 +1,8 @@
 """The per-band network: torch-geometric's dense Kipf-Welling layers, and a mean over the nodes.
 
-On a CPU, a batch with no channel missing takes a quicker way through the same weights.
+On a CPU, compiled kernels take a quicker way through the same weights.
 """
 
-from collections.abc import Callable
-from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,44 +11,40 @@ from torch import nn
 from torch_geometric.nn import DenseGCNConv
 
 from ictal.corpus.scalp import adjacency
-
-Mixer = Callable[[torch.Tensor], torch.Tensor]
-
-
-@lru_cache(maxsize=8)
-def _neighbour_sums(channels: tuple[str, ...], across_chains: bool, batch: int) -> Mixer:
-    """The normalised graph times the nodes, (batch x channels, values). A node has few neighbours, so it is a bag."""
-    graph = adjacency(channels, across_chains) + np.eye(len(channels), dtype=np.float32)
-    scale, (node, neighbour) = graph.sum(1) ** -0.5, np.nonzero(graph)
-    first = len(channels) * np.arange(batch)[:, None]
-    return partial(
-        nn.functional.embedding_bag,
-        torch.from_numpy((first + neighbour).ravel()),
-        offsets=torch.from_numpy(np.searchsorted((first + node).ravel(), np.arange(batch * len(channels)))),
-        per_sample_weights=torch.from_numpy(np.tile(scale[node] * graph[node, neighbour] * scale[neighbour], batch)),
-        mode="sum",
-    )
+from ictal.features.lanes import LANES
+from ictal.methods.band_gcn import kernels
 
 
-class _Spread(torch.autograd.Function):
-    """The graph is symmetric, so a gradient spreads as the values do. The bag's own backward pass is far slower."""
+def _flat(tensor: torch.Tensor) -> np.ndarray:
+    return tensor.detach().contiguous().numpy().ravel()
+
+
+class _Layers(torch.autograd.Function):
+    """From windows to the sums of their last layer's nodes, each times its `share`."""
 
     @staticmethod
-    def forward(ctx: Any, nodes: torch.Tensor, sums: Mixer) -> torch.Tensor:
-        ctx.sums = sums
-        return sums(nodes.detach())
+    def forward(ctx: Any, x: torch.Tensor, share: torch.Tensor, graph: Any, *parameters: torch.Tensor) -> torch.Tensor:
+        nodes = [x]
+        for linear, bias in zip(parameters[::2], parameters[1::2], strict=True):
+            nodes.append(x.new_empty((*share.shape, len(bias))))
+            kernels.forward(_flat(nodes[-2]), _flat(linear.T), _flat(bias), *graph, _flat(nodes[-1]))
+        ctx.graph = graph
+        ctx.save_for_backward(share, *nodes, *parameters[::2])
+        pooled = x.new_empty((len(x), nodes[-1].shape[2]))
+        kernels.pool(_flat(nodes[-1]), share.numpy(), _flat(pooled))
+        return pooled
 
     @staticmethod
-    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:
-        return ctx.sums(gradient), None
-
-
-def _rectified(nodes: torch.Tensor, layer: DenseGCNConv, batch: int) -> torch.Tensor:
-    """As a 1 x 1 convolution, the linear layer runs in oneDNN, which is twice as fast as MKL on AMD's processors."""
-    outputs, inputs = layer.lin.weight.shape
-    image = nodes.view(-1, 1, batch, inputs).permute(0, 3, 1, 2)  # any shape would do, and long rows are quickest
-    image = nn.functional.conv2d(image, layer.lin.weight.view(outputs, inputs, 1, 1), layer.bias)
-    return image.relu_().permute(0, 2, 3, 1).reshape(-1, outputs)
+    def backward(ctx: Any, of_pooled: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        share, *saved = ctx.saved_tensors
+        nodes, linears = saved[: len(saved) // 2 + 1], saved[len(saved) // 2 + 1 :]
+        gradient, found = _flat(share[:, :, None] * of_pooled[:, None, :]), list[torch.Tensor]()
+        for layer, linear in reversed(list(enumerate(linears))):
+            of_linear, of_bias = linear.new_zeros(linear.shape[::-1]), linear.new_zeros(len(linear))
+            x, out, onward = _flat(nodes[layer]), _flat(nodes[layer + 1]), _flat(linear if layer else linear[:0])
+            kernels.backward(x, onward, out, gradient, *ctx.graph, _flat(of_linear), _flat(of_bias))
+            found = [of_linear.T, of_bias, *found]
+        return None, None, None, *found
 
 
 class Encoder(nn.Module):
@@ -58,23 +52,27 @@ class Encoder(nn.Module):
 
     def __init__(self, channels: tuple[str, ...], values: int, hidden: int, layers: int, across_chains: bool) -> None:
         super().__init__()
-        self.register_buffer("graph", torch.from_numpy(adjacency(channels, across_chains)), persistent=False)
-        self.sums_for = partial(_neighbour_sums, channels, across_chains)
+        graph = adjacency(channels, across_chains)
+        self.register_buffer("graph", torch.from_numpy(graph), persistent=False)
+        looped = graph + np.eye(len(channels), dtype=np.float32)
+        node, others = np.nonzero(looped)
+        self.edges = node.searchsorted(np.arange(len(channels) + 1)), others.copy(), looped[node, others]
+        self.compiled = hidden % LANES == 0
         widths = [values, *[hidden] * (layers - 1)]
         self.layers = nn.ModuleList(DenseGCNConv(width, hidden) for width in widths)
 
     def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
-        if x.is_cpu and bool(present.all()):
-            sums, nodes = self.sums_for(len(x)), x.flatten(0, 1)
-            for layer in self.layers:
-                nodes = _rectified(_Spread.apply(nodes, sums) if nodes.requires_grad else sums(nodes), layer, len(x))
-            return nodes.view(*present.shape, -1).sum(1) / x.shape[1]
         # An absent channel has no edges, so it reaches no neighbour and counts in no degree.
         weight = present.to(x.dtype)
+        share = weight / weight.sum(1, keepdim=True).clamp(min=1)
+        if self.compiled and x.is_cpu and x.dtype == torch.float32 and not x.requires_grad:
+            edges = kernels.edge_weights(present.contiguous().numpy(), *self.edges), *self.edges[:2]
+            parameters = (own for layer in self.layers for own in (layer.lin.weight, layer.bias))  # type: ignore[union-attr]
+            return _Layers.apply(x.contiguous(), share, edges, *parameters)
         graph = self.graph * weight[:, :, None] * weight[:, None, :]
         for layer in self.layers:
             x = layer(x, graph).relu_()
-        return ((weight / weight.sum(1, keepdim=True).clamp(min=1))[:, None, :] @ x).squeeze(1)
+        return (share[:, None, :] @ x).squeeze(1)
 
 
 def build(

@@ -1,14 +1,18 @@
 """Gradient-boosted trees, kept as XGBoost's own bytes. NaN marks a missing value."""
 
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ictal.learning.method import Classifier, Weights
+from ictal.learning.method import Batch, Booster, Weights
 
 QUANTILES = (0.1, 0.5, 0.9)
 BATCH = 64  # windows pooled at a time; all at once, the copies would take gigabytes
+PAGE_BYTES = 64 << 20  # of rows that XGBoost is handed at a time
+Rows = tuple[np.ndarray, np.ndarray]  # x and label
 
 
 def fit_trees(x: np.ndarray, label: np.ndarray, seed: int, n_estimators: int = 100, **params: Any) -> Weights:
@@ -16,6 +20,53 @@ def fit_trees(x: np.ndarray, label: np.ndarray, seed: int, n_estimators: int = 1
     import xgboost
 
     data = xgboost.QuantileDMatrix(x, label, nthread=1, max_bin=params.get("max_bin"))
+    return _boost(data, seed, n_estimators, **params)
+
+
+def fit_trees_in_pages(batches: Iterable[Rows], seed: int, memory: float, **params: Any) -> Weights:
+    """XGBoost reads the rows several times, so they wait on the local disk. It keeps a byte a value, or none."""
+    import xgboost
+
+    with tempfile.TemporaryDirectory(prefix="ictal-trees-") as scratch:
+        pages, values = list[Path](), 0
+        for page in _pages(batches, min(PAGE_BYTES, memory / 4)):
+            pages.append(Path(scratch, f"{len(pages)}.npy"))
+            with pages[-1].open("wb") as file:
+                for array in page:
+                    np.save(file, array)
+            values += page[0].size
+        del page
+
+        class Pages(xgboost.DataIter):
+            def reset(self) -> None:
+                self.left = list(reversed(pages))
+
+            def next(self, input_data: Callable[..., None]) -> bool:
+                if not self.left:
+                    return False
+                with self.left.pop().open("rb") as file:
+                    input_data(data=np.load(file), label=np.load(file))
+                return True
+
+        source = Pages(cache_prefix=f"{scratch}/cache" if values > memory else None)
+        source.reset()
+        matrix = xgboost.ExtMemQuantileDMatrix if values > memory else xgboost.QuantileDMatrix
+        return _boost(matrix(source, nthread=1, max_bin=params.get("max_bin")), seed, **params)
+
+
+def _pages(batches: Iterable[Rows], most_bytes: float) -> Iterator[list[np.ndarray]]:
+    waiting: list[Rows] = []
+    for batch in batches:
+        if sum(x.nbytes for x, _ in waiting) >= most_bytes:
+            yield [np.concatenate(arrays) for arrays in zip(*waiting, strict=True)]
+            waiting = []
+        waiting.append(batch)
+    yield [np.concatenate(arrays) for arrays in zip(*waiting, strict=True)]
+
+
+def _boost(data: Any, seed: int, n_estimators: int, **params: Any) -> Weights:
+    import xgboost
+
     booster = xgboost.train({"objective": "binary:logistic", "nthread": 1, "seed": seed} | params, data, n_estimators)
     return {"trees": np.frombuffer(booster.save_raw("ubj"), np.uint8)}
 
@@ -37,19 +88,20 @@ def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.concatenate(parts, axis=1), posinf=np.nan)
 
 
-def pooled_trees(view: tuple[slice, slice], trees: int, depth: int) -> Classifier:
+def pooled_trees(view: tuple[slice, slice], trees: int, depth: int) -> Booster:
     """Trees on the values in `view`, pooled over the channels."""
 
     def seen(x: np.ndarray, present: np.ndarray) -> np.ndarray:
         batches = (slice(start, start + BATCH) for start in range(0, len(x), BATCH))
         return np.concatenate([pooled(np.dstack([x[at, :, part] for part in view]), present[at]) for at in batches])
 
-    def fit(x: np.ndarray, present: np.ndarray, label: np.ndarray, seed: int) -> Weights:
+    def fit(batches: Iterable[Batch], seed: int, memory: float) -> Weights:
         shape: dict[str, Any] = dict(n_estimators=trees, max_depth=depth, learning_rate=0.1, max_bin=32)
-        return fit_trees(seen(x, present), label, seed, subsample=0.7, colsample_bytree=0.1, **shape)
+        rows = ((seen(x, present), label) for x, present, label in batches)
+        return fit_trees_in_pages(rows, seed, memory, subsample=0.7, colsample_bytree=0.1, **shape)
 
     def scorer(weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         score = tree_scorer(weights)
         return lambda x, present: score(seen(x, present))
 
-    return Classifier(fit, scorer)
+    return Booster(fit, scorer)

@@ -1,0 +1,197 @@
+"""Several searches over one space, side by side in one Tune experiment, none of which learns from another's scores.
+
+A scheduler and Optuna both decide by what has finished so far. So that a seed gives one result on any cluster, a
+search that uses either runs its candidates one at a time. For the same reason, a stopped search is resumed by playing
+its finished candidates' records back.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from ray import tune
+from ray.tune.schedulers import ASHAScheduler, FIFOScheduler
+from ray.tune.search import Searcher
+
+from ictal.engine import resources
+from ictal.engine.environment import environment
+from ictal.engine.tune import NAME, DriverOnly, Listener, Reporter, experiment
+from ictal.engine.worker import Epoch, Needs, Worker
+from ictal.errors import Diverged
+from ictal.progress import log
+from ictal.storage import Store, concurrently
+
+Settings = dict[str, Any]
+Objective = Callable[[str, Settings, Worker], float]  # from a candidate's name and settings; higher is better
+SCORE, EPOCH, ROW = "score", "epoch", "row"
+KEPT_ONE_IN = 3  # at each of the scheduler's rungs
+
+
+@dataclass(frozen=True)
+class Space:
+    rows: Sequence[Settings]  # a candidate is one of these,
+    ranges: Mapping[str, tuple[float, float, bool]]  # with a value from each (low, high, log); whole if the ends are
+    budget: int
+    seed: int
+    optuna: bool = False
+    judged_by: str | None = None  # the figure of an epoch by which a scheduler stops poor candidates
+    grace_epochs: int = 1
+
+
+@dataclass(frozen=True)
+class Tried:
+    settings: Settings
+    score: float = 0
+    stopped: bool = False
+    curve: list[float] = field(default_factory=list)  # the best figure so far, at each epoch that was judged
+
+
+def run_searches(
+    label: str, objectives: Mapping[str, Objective], space: Space, needs: Needs, store: Store, listener: Listener
+) -> dict[str, list[Tried]]:
+    """Each search's candidates. Their records are kept in `store`."""
+    names = {search: [_candidate(search, number) for number in range(space.budget)] for search in objectives}
+    stored = {file.key.removesuffix(".json") for file in store.list()}
+    due = {search: own for search, own in objectives.items() if not stored.issuperset(names[search])}
+    if done := sum(name in stored for own in names.values() for name in own):
+        log.info("%s: %d of %d trials were already done", label, done, len(names) * space.budget)
+    if due:
+        count, trainable = len(due) * space.budget, partial(_try, due, space, store)
+        options = dict(search_alg=_Searches(list(due), space), scheduler=_Rungs(space, store), num_samples=count)
+        # With a searcher of our own, Tune would ask the cluster for one trial at a time.
+        with environment({"TUNE_MAX_PENDING_TRIALS_PG": str(max(200, int(resources.capacity()["CPU"])))}):
+            experiment(label, trainable, count, needs, store, listener, {}, **options)
+    return {
+        search: concurrently(lambda name: Tried(**store.read_json(f"{name}.json")), names[search]) for search in names
+    }
+
+
+def _candidate(search: str, number: int) -> str:
+    return f"{search}_candidate-{number + 1:03}"
+
+
+def _search_of(candidate: str) -> str:
+    return candidate.rpartition("_")[0]
+
+
+def _settings(config: Mapping[str, Any]) -> Settings:
+    return {key: value for key, value in config.items() if key != NAME}
+
+
+def _try(
+    objectives: Mapping[str, Objective],
+    space: Space,
+    store: Store,
+    config: dict[str, Any],
+    worker: Worker,
+    reporter: Reporter,
+) -> dict[str, Any]:
+    name, settings = config[NAME], _settings(config)
+    if (record := store.read_json(f"{name}.json")) and record["settings"] == settings:
+        for number, best in enumerate(record["curve"], 1):
+            tune.report(reporter.result(**{EPOCH: number, SCORE: best}))
+        return {SCORE: record["score"]}
+    curve, fits = list[float](), list[str]()
+
+    def report(epoch: Epoch) -> None:
+        fits.append(epoch.fit)
+        if space.judged_by and epoch.fit == fits[0]:  # an ensemble's first network stands for it
+            curve.append(max([*curve[-1:], epoch.figures[space.judged_by]]))
+            reporter(epoch, **{EPOCH: epoch.number, SCORE: curve[-1]})
+        else:
+            reporter(epoch)
+
+    try:
+        tried = Tried(
+            settings, objectives[_search_of(name)](name, settings, replace(worker, report=report)), False, curve
+        )
+    except Diverged:
+        tried = Tried(settings, 0, True, curve)
+    store.write_json(f"{name}.json", asdict(tried))
+    return {SCORE: tried.score}
+
+
+def _domains(space: Space) -> dict[str, Any]:
+    """Tune's own search space for the ranges."""
+
+    def domain(low: float, high: float, log: bool) -> Any:
+        if isinstance(low, int) and isinstance(high, int):
+            return (tune.lograndint if log else tune.randint)(low, high + 1)
+        return (tune.loguniform if log else tune.uniform)(low, high)
+
+    return {key: domain(*ends) for key, ends in space.ranges.items()}
+
+
+def _at_random(space: Space) -> Iterator[Settings]:
+    """No row comes twice before all have come once."""
+    rng, rows = np.random.default_rng(space.seed), space.rows or [{}]
+    order = np.arange(len(rows)) if space.budget >= len(rows) else np.sort(rng.permutation(len(rows))[: space.budget])
+    for row in np.resize(order, space.budget).tolist():
+        drawn = {key: own.sample(random_state=rng) for key, own in _domains(space).items()}
+        yield rows[row] | {key: np.asarray(value).item() for key, value in drawn.items()}
+
+
+def _optuna(space: Space) -> Searcher:
+    """Where the rows are a full grid, each of their settings is a dimension, which Optuna can learn about."""
+    import optuna
+    from ray.tune.search.optuna import OptunaSearch
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    axes = {key: list(dict.fromkeys(row.get(key) for row in space.rows)) for row in space.rows for key in row}
+    if space.rows and (math.prod(map(len, axes.values())) != len(space.rows) or min(map(len, space.rows)) < len(axes)):
+        axes = {ROW: list(range(len(space.rows)))}
+    choices = {key: tune.choice(values) for key, values in axes.items()}
+    return OptunaSearch(choices | _domains(space), metric=SCORE, mode="max", seed=space.seed)
+
+
+class _Searches(DriverOnly, Searcher):
+    def __init__(self, names: Sequence[str], space: Space) -> None:
+        super().__init__()
+        self.space, self.begun, self.running = space, dict.fromkeys(names, 0), dict[str, str]()
+        self.fixed = [] if space.optuna else list(_at_random(space))
+        self.optuna = {name: _optuna(space) for name in names if space.optuna}
+
+    def suggest(self, trial_id: str) -> dict[str, Any] | None:
+        busy = set(self.running.values()) if self.space.optuna or self.space.judged_by else set()
+        free = (name for name, count in self.begun.items() if count < self.space.budget and name not in busy)
+        if (search := min(free, key=self.begun.__getitem__, default=None)) is None:
+            return None
+        number, self.running[trial_id] = self.begun[search], search
+        self.begun[search] += 1
+        settings = dict((self.optuna[search].suggest(trial_id) or {}) if self.optuna else self.fixed[number])
+        row = self.space.rows[settings.pop(ROW)] if ROW in settings else {}
+        return {NAME: _candidate(search, number)} | row | settings
+
+    def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
+        if (search := self.running.pop(trial_id, None)) and self.optuna:
+            self.optuna[search].on_trial_complete(trial_id, result, error)
+
+
+class _Rungs(DriverOnly, FIFOScheduler):
+    """Tune's successive halving, once for each search."""
+
+    def __init__(self, space: Space, store: Store) -> None:
+        super().__init__()
+        self.space, self.store = space, store
+        self.schedulers, self.curves = dict[str, ASHAScheduler](), dict[str, dict[int, float]]()
+
+    def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
+        if (search := _search_of(trial.config[NAME])) not in self.schedulers:
+            rungs = dict(max_t=1 << 30, grace_period=self.space.grace_epochs, reduction_factor=KEPT_ONE_IN)
+            self.schedulers[search] = ASHAScheduler(EPOCH, SCORE, "max", stop_last_trials=False, **rungs)
+        self.schedulers[search].on_trial_add(tune_controller, trial)
+
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+        if EPOCH not in result:
+            return self.CONTINUE
+        name = trial.config[NAME]
+        curve = self.curves.setdefault(name, {})
+        curve[result[EPOCH]] = result[SCORE]
+        decision = self.schedulers[_search_of(name)].on_trial_result(tune_controller, trial, result)
+        if decision == self.STOP:  # the trial will not hear of it, and so cannot write its own record
+            tried = Tried(_settings(trial.config), result[SCORE], True, list(curve.values()))
+            self.store.write_json(f"{name}.json", asdict(tried))
+        return decision

@@ -1,0 +1,180 @@
+"""The graph layers' forward and backward pass on a CPU, a few windows at a time, so that all stays in the cache.
+
+Arrays of nodes are flat, a row a node, and the hidden width is a multiple of the 16 lanes.
+"""
+
+import numpy as np
+
+from ictal.features.lanes import LANES, if_less, kernel, load, single, store
+from ictal.features.tiles import new_tile
+
+WINDOWS = 4
+
+
+@kernel
+def _product(
+    a: np.ndarray, down: int, along: int, b: np.ndarray, rows: int, depth: int, width: int, add: bool, out: np.ndarray
+) -> None:
+    """`out = A B`, or adds that, where `A[i, k] = a[i * down + k * along]`. Six rows' sums fill AVX2's registers."""
+    last = rows - 1
+    for column in range(0, width, LANES):
+        for i0 in range(0, rows, 6):
+            # Past the end the last row is done again, with the same result.
+            i1, i2, i3, i4, i5 = (
+                min(i0 + 1, last),
+                min(i0 + 2, last),
+                min(i0 + 3, last),
+                min(i0 + 4, last),
+                min(i0 + 5, last),
+            )
+            a0, a1, a2, a3, a4, a5 = (
+                a[i0 * down :],
+                a[i1 * down :],
+                a[i2 * down :],
+                a[i3 * down :],
+                a[i4 * down :],
+                a[i5 * down :],
+            )
+            s0 = s1 = s2 = s3 = s4 = s5 = single(0)
+            if add:
+                s0, s1, s2 = (
+                    load(out, i0 * width + column),
+                    load(out, i1 * width + column),
+                    load(out, i2 * width + column),
+                )
+                s3, s4, s5 = (
+                    load(out, i3 * width + column),
+                    load(out, i4 * width + column),
+                    load(out, i5 * width + column),
+                )
+            for k in range(depth):
+                row, at = (
+                    load(b, k * width + column),
+                    np.uintp(k * along),
+                )  # unsigned, or each index is tested for a sign
+                s0, s1, s2 = s0 + row * a0[at], s1 + row * a1[at], s2 + row * a2[at]
+                s3, s4, s5 = s3 + row * a3[at], s4 + row * a4[at], s5 + row * a5[at]
+            store(out, i0 * width + column, s0)
+            store(out, i1 * width + column, s1)
+            store(out, i2 * width + column, s2)
+            store(out, i3 * width + column, s3)
+            store(out, i4 * width + column, s4)
+            store(out, i5 * width + column, s5)
+
+
+@kernel
+def edge_weights(present: np.ndarray, starts: np.ndarray, others: np.ndarray, strength: np.ndarray) -> np.ndarray:
+    """(windows, edges): Kipf and Welling's normalised graph among the channels that are there.
+
+    Node i's edges, its own loop among them, are those from `starts[i]` up to `starts[i + 1]`.
+    """
+    weights, scale = np.empty((len(present), len(others)), np.float32), np.empty(present.shape[1], np.float32)
+    for window, there in enumerate(present):
+        same = window > 0
+        for node in range(len(there)):
+            same = same and there[node] == present[window - 1, node]
+        if same:
+            for edge in range(len(others)):
+                weights[window, edge] = weights[window - 1, edge]
+            continue
+        for node in range(len(there)):
+            degree = 0.0
+            for edge in range(starts[node], starts[node + 1]):
+                degree += strength[edge] * there[others[edge]]
+            scale[node] = 1 / np.sqrt(degree) if there[node] else 0
+        for node in range(len(there)):
+            for edge in range(starts[node], starts[node + 1]):
+                weights[window, edge] = scale[node] * strength[edge] * scale[others[edge]]
+    return weights
+
+
+@kernel
+def _spread(
+    nodes: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    others: np.ndarray,
+    bias: np.ndarray,
+    floor: float,
+    out: np.ndarray,
+) -> None:
+    """Each node's weighted sum of its neighbours, plus `bias`, and at least `floor`."""
+    channels, width = len(starts) - 1, len(bias)
+    for window in range(len(weights)):
+        first = window * channels * width
+        for node in range(channels):
+            begin, end = np.uintp(starts[node]), np.uintp(starts[node + 1])
+            for left in range(0, width, 2 * LANES):
+                right = min(left + LANES, width - LANES)
+                one, two = load(bias, left), load(bias, right)
+                for edge in range(begin, end):
+                    at, weight = first + others[edge] * width, weights[np.uintp(window), edge]
+                    one, two = one + load(nodes, at + left) * weight, two + load(nodes, at + right) * weight
+                store(out, first + node * width + left, if_less(one, floor, floor, one))
+                store(out, first + node * width + right, if_less(two, floor, floor, two))
+
+
+@kernel
+def forward(
+    x: np.ndarray,
+    linear: np.ndarray,
+    bias: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    others: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """One layer, rectified. `linear` is (inputs, width), flat."""
+    channels, width = len(starts) - 1, len(bias)
+    inputs, mixed = len(linear) // width, new_tile(WINDOWS * channels * width // LANES).ravel()
+    for first in range(0, len(weights), WINDOWS):
+        own, row = weights[first : first + WINDOWS], first * channels
+        _product(x[row * inputs :], inputs, 1, linear, len(own) * channels, inputs, width, False, mixed)
+        _spread(mixed, own, starts, others, bias, 0.0, out[row * width :])
+
+
+@kernel
+def backward(
+    x: np.ndarray,
+    linear: np.ndarray,
+    out: np.ndarray,
+    gradient: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    others: np.ndarray,
+    of_linear: np.ndarray,
+    of_bias: np.ndarray,
+) -> None:
+    """Adds a layer's gradients to `of_linear` and `of_bias`, from that of its `out`.
+
+    With `linear`, which is (width, width) and flat, `gradient` then becomes that of `x`. The first layer needs none.
+    """
+    channels, width = len(starts) - 1, len(of_bias)
+    inputs, mixed = len(of_linear) // width, new_tile(WINDOWS * channels * width // LANES).ravel()
+    zeros = np.zeros(width, np.float32)
+    for first in range(0, len(weights), WINDOWS):
+        own, row = weights[first : first + WINDOWS], first * channels
+        rows, here = len(own) * channels, gradient[row * width :]
+        for column in range(0, width, LANES):
+            total = load(of_bias, column)
+            for at in range(column, rows * width, width):
+                passed = if_less(0, load(out, row * width + at), load(here, at), 0)
+                store(here, at, passed)
+                total += passed
+            store(of_bias, column, total)
+        _spread(here, own, starts, others, zeros, -np.inf, mixed)  # the graph is symmetric
+        _product(x[row * inputs :], 1, inputs, mixed, inputs, rows, width, True, of_linear)
+        if len(linear):
+            _product(mixed, width, 1, linear, rows, width, width, False, here)
+
+
+@kernel
+def pool(nodes: np.ndarray, share: np.ndarray, out: np.ndarray) -> None:
+    windows, channels = share.shape
+    width = len(out) // max(windows, 1)
+    for window in range(windows):
+        for column in range(0, width, LANES):
+            total = single(0)
+            for node in range(channels):
+                total += load(nodes, (window * channels + node) * width + column) * share[window, node]
+            store(out, window * width + column, total)

@@ -1,0 +1,92 @@
+"""Each epoch's figures, for TensorBoard in the run's folder, and for MLflow if it is asked for."""
+
+import io
+import os
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ictal.config import Config
+from ictal.config.loading import flatten
+from ictal.engine.worker import Epoch, Report
+from ictal.progress import log
+from ictal.storage import Store
+
+FOLDER = "tensorboard"
+WRITE_EVERY_S = 30  # a bucket cannot be appended to, so each write is a file
+MLFLOW_BATCH = 500
+
+
+class Tracker:
+    """Hears the reports of one stage's trials. `logs` is that stage's folder for TensorBoard."""
+
+    def __init__(self, logs: Store, config: Config) -> None:
+        self.logs, self.config = logs, config
+        self.mlflow = _Mlflow(config, logs.name) if config.tracking.mlflow else None
+        self.waiting: dict[str, tuple[float, list[Epoch]]] = {}
+
+    def __call__(self, report: Report) -> None:
+        since, epochs = self.waiting.setdefault(report.trial, (time.monotonic(), []))
+        epochs += report.epochs
+        if report.done or time.monotonic() - since >= WRITE_EVERY_S:
+            del self.waiting[report.trial]
+            if epochs and self.config.tracking.tensorboard:
+                self.logs.write(f"{report.trial}/events.out.tfevents.{time.time_ns()}", _events(epochs))
+            if self.mlflow:
+                try:
+                    self.mlflow.log(report, epochs)
+                except Exception as error:  # its client raises many kinds, and none is worth the trials
+                    self.mlflow = None
+                    log.warning("MLflow failed, so the run goes on without it: %s", error)
+
+
+def _scalars(epochs: Sequence[Epoch]) -> Iterator[tuple[str, float, int]]:
+    for epoch in epochs:
+        yield from ((f"{name}/{epoch.fit}".rstrip("/"), own, epoch.number) for name, own in epoch.figures.items())
+
+
+def _events(epochs: Sequence[Epoch]) -> bytes:
+    """Tune's own logger would import torch into the driver."""
+    from tensorboard.compat.proto.event_pb2 import Event
+    from tensorboard.summary.writer.record_writer import RecordWriter
+
+    file, now = io.BytesIO(), time.time()
+    writer = RecordWriter(file)
+    writer.write(Event(wall_time=now, file_version="brain.Event:2").SerializeToString())
+    for tag, value, step in _scalars(epochs):
+        event = Event(wall_time=now, step=step)
+        event.summary.value.add(tag=tag, simple_value=value)
+        writer.write(event.SerializeToString())
+    return file.getvalue()
+
+
+class _Mlflow:
+    """An experiment for the run, and a run for each trial, wherever MLFLOW_TRACKING_URI points."""
+
+    def __init__(self, config: Config, stage: str) -> None:
+        self.name, self.stage, self.runs = config.name, stage, dict[str, str]()
+        values = flatten(config.model_dump(mode="json"))
+        self.settings = {key: own for key, own in values.items() if key.startswith(("model.", "train.", "sampling."))}
+        self.client: Any = None
+
+    def log(self, report: Report, epochs: Sequence[Epoch]) -> None:
+        os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # it would report to its makers
+        from mlflow import MlflowClient
+        from mlflow.entities import Metric, Param
+
+        if self.client is None:
+            self.client = MlflowClient()
+            known = self.client.get_experiment_by_name(self.name)
+            self.experiment = known.experiment_id if known else self.client.create_experiment(self.name)
+        if not epochs and report.trial not in self.runs:
+            return
+        if report.trial not in self.runs:
+            run = self.client.create_run(self.experiment, run_name=f"{self.stage}/{report.trial}").info.run_id
+            settings = self.settings | dict(report.settings)
+            self.client.log_batch(run, params=[Param(key, str(value)) for key, value in settings.items()])
+            self.runs[report.trial] = run
+        metrics = [Metric(tag, value, int(time.time() * 1000), step) for tag, value, step in _scalars(epochs)]
+        for first in range(0, len(metrics), MLFLOW_BATCH):
+            self.client.log_batch(self.runs[report.trial], metrics=metrics[first : first + MLFLOW_BATCH])
+        if report.done:
+            self.client.set_terminated(self.runs[report.trial])
