@@ -1,8 +1,11 @@
 """python -m benchmarks [NAME [ARGUMENT ...]]
 
-With no name it runs all that need no data: kernels, training, detection, extraction, planning and long_file.
-Two more take yours:
+With no name it runs all that need no data: kernels, training, detection, planning and long_file.
+The others take yours:
 
+  extraction SOURCE                        `ictal extract` against a SciPy script
+  patients SOURCE                          `ictal evaluate` on 48 and on 480 copies of its patients
+  crowd SOURCE OUT                         `ictal run` on 1,000 copies of its patients
   whole_run SOURCE OUT [OPTION ...]        `ictal run`, with each stage's time, memory and disk
   accuracy CHBMIT SIENA OUT [VARIANT ...]  the detectors on new patients, and at another hospital
 
@@ -15,11 +18,11 @@ import subprocess
 import sys
 from importlib import import_module
 
-ON_MADE_UP_SIGNAL = ("kernels", "training", "detection", "extraction", "planning", "long_file")
+ON_MADE_UP_SIGNAL = ("kernels", "training", "detection", "planning", "long_file")
 
 
 def show(name: str, *arguments: str) -> None:
-    if name not in (*ON_MADE_UP_SIGNAL, "whole_run", "accuracy"):
+    if name not in (*ON_MADE_UP_SIGNAL, "extraction", "patients", "crowd", "whole_run", "accuracy"):
         sys.exit(__doc__)
     measure = import_module(f"benchmarks.{name}").measure
     try:

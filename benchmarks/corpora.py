@@ -1,11 +1,13 @@
-"""Made-up recordings to measure on."""
+"""Corpora to measure on."""
 
+import itertools
 import os
 from pathlib import Path
 
 import edfio
 import numpy as np
 
+import ictal
 from ictal.config import RATE, Config
 from ictal.config.settings import MONTAGES
 from tests.synthetic import write_labels, write_recording
@@ -34,3 +36,18 @@ def write_noise(path: Path, seconds: int) -> None:
         file.write(minute[:236] + f"{seconds:<8}".encode() + minute[244:header_bytes])  # the record count
         for _ in range(seconds // 60):
             file.write(minute[header_bytes:])
+
+
+def copied_patients(source: str, folder: Path, count: int, most_recordings: int | None = None) -> Path:
+    """`count` patients, who are SOURCE's over and over, by links. They serve to measure cost, never quality."""
+    people, labels = dict[str, list[dict]](), {}
+    for row in ictal.inspect(source)["recordings"]:
+        if row["seizures"] is not None:
+            people.setdefault(row["patient"], []).append(row)
+    for patient, rows in zip(range(count), itertools.cycle(people.values())):
+        (folder / f"p{patient:04}").mkdir(parents=True)
+        for number, row in enumerate(rows[:most_recordings]):
+            labels[name := f"p{patient:04}/{number}.edf"] = row["seizures"]
+            (folder / name).symlink_to(Path(source, row["recording"]).absolute())
+    write_labels(folder, labels)
+    return folder

@@ -31,16 +31,18 @@ def ours_s(hour: np.ndarray, kind: str) -> float:
     return cpu_s(lambda: list(blocks(signal, config)), 3)
 
 
-def scipy_s(hour: np.ndarray, config: Config) -> float:
+def scipy_ratio(hour: np.ndarray, config: Config) -> float:
     """A channel at a time, which is kinder to the cache. It also checks that both give the same numbers."""
-    found, total = extract(hour, config), 0.0
+    found, total, ours = extract(hour, config), 0.0, []
     for band, limits in config.band_limits.items():
+        # In turns, so that a change in the machine's speed meets both.
+        ours.append(cpu_s(lambda: list(blocks(Memory(hour), config))))
         start = time.process_time()
         expected = np.stack([reference.band_seconds(channel[None], limits)[0] for channel in hour])
         total += time.process_time() - start
         if (error := reference.band_errors(found[band].swapaxes(0, 1), expected).max()) > 1e-3:
             raise AssertionError(f"{band} differs from SciPy by {error:g}")
-    return total
+    return total / np.mean(ours)
 
 
 def mne_s(hour: np.ndarray, config: Config) -> float | None:
@@ -80,7 +82,7 @@ def measure() -> dict[str, float]:
     hour, config = eeg(CHANNELS, SECONDS), configure("bands")
     with threadpool_limits(1):
         bands = ours_s(hour, "bands")
-        results = {"bands, CPU seconds an hour": bands, "bands, times as fast as SciPy": scipy_s(hour, config) / bands}
+        results = {"bands, CPU seconds an hour": bands, "bands, times as fast as SciPy": scipy_ratio(hour, config)}
         if (mne := mne_s(hour, config)) is not None:
             results["bands, times as fast as MNE with mne-features"] = mne / bands
         for kind in ("sequence", "welch"):

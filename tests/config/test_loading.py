@@ -43,6 +43,10 @@ def test_every_setting_is_documented_and_used():
         ("features.kind=emd", "needs features.kind bands"),
         ("source.endpoint_url=http://me:secret@host", "no credentials"),
         ("search=[{features.window_s: 8}]", "cannot be searched"),
+        ("train.learning_rate={low: 1, high: 0.1}", "low must be below high"),
+        ("train.learning_rate={low: 0.1, high: 1, scale: log}", "a range has low, high and log"),
+        ("train.epochs={low: 0, high: 9}", "train.epochs is 0"),
+        ("train.workers={low: 1, high: 4}", "cannot be searched"),
         ("format=2", "upgrade ictal"),
     ],
 )
@@ -62,6 +66,14 @@ def test_lists_of_hyperparameters_become_a_grid():
         {"train.learning_rate": 0.01},
         {"train.learning_rate": 0.001},
     )
+
+
+def test_a_range_takes_its_settings_type_and_outlives_a_round_trip(tmp_path):
+    config = Config.load("band-gcn", ["model.hidden={low: 8, high: 64}", "train.weight_decay={low: 0, high: 1}"])
+    (tmp_path / "config.yaml").write_text(to_yaml(config))
+    ranges = Config.load(tmp_path / "config.yaml").tune.ranges
+    assert [repr(ranges[key].high) for key in ("model.hidden", "train.weight_decay")] == ["64", "1.0"]
+    assert list(Config.load(config, ["model.hidden=4"]).tune.ranges) == ["train.weight_decay"]
 
 
 def test_users_name_their_own_bands():

@@ -1,13 +1,16 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 
 from ictal import Config
+from ictal.engine.checkpoints import with_checkpoints
 from ictal.engine.worker import Worker
 from ictal.learning.fit import example_losses, fit_networks
 from ictal.learning.training_set import TrainingSet
+from ictal.storage import Store
 from tests.learning.made_up import labels_of, trial_and_sample
 
 SMALL = ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]", "sampling.background_ratio=2"]
@@ -15,7 +18,7 @@ SMALL = ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]", "sampling.background_
 
 def fitted(preset, *overrides, worker=None):
     trial, sample = trial_and_sample(Config.load(preset, [*SMALL, *overrides]), labels_of(4, 1))
-    return fit_networks(trial, TrainingSet(trial, sample), worker or Worker())[0]
+    return fit_networks(TrainingSet(replace(trial, worker=worker or Worker()), sample))[0]
 
 
 def test_the_losses_are_the_textbook_ones():
@@ -46,9 +49,22 @@ def test_a_resumed_fit_ends_as_an_unbroken_one(preset):
     assert resumed.history == whole.history
 
 
-def test_a_full_batch_in_pieces_is_one_step(monkeypatch):
-    settings = ("train.batch_size=null", "train.epochs=3", "train.patience=null")
+def test_a_trial_on_one_worker_goes_on_from_its_checkpoint(tmp_path):
+    def lose_the_node(epoch):
+        if epoch.number == 2:
+            raise ConnectionError
+
+    settings, folder = ("train.epochs=4", "train.patience=null"), Store.at(tmp_path)
+    with pytest.raises(ConnectionError):
+        fitted("band-gcn", *settings, worker=with_checkpoints(Worker(report=lose_the_node), folder, 0))
+    again = with_checkpoints(Worker(), folder, 0)
+    assert [len(state["history"]) for state in again.states.values()] == [2]
+    np.testing.assert_equal(fitted("band-gcn", *settings, worker=again).weights, fitted("band-gcn", *settings).weights)
+
+
+def test_a_full_batch_is_one_step_however_it_is_cut_up(monkeypatch):
+    settings = ("train.batch_size=null", "train.epochs=3", "train.patience=null", "sampling.oversample=none")
     whole = fitted("band-gcn", *settings)
     monkeypatch.setattr("ictal.learning.fit.CHUNK", 16)
-    for name, value in fitted("band-gcn", *settings).weights.items():
+    for name, value in fitted("band-gcn", *settings, "train.memory_gb=0.00003").weights.items():
         np.testing.assert_allclose(value, whole.weights[name], atol=2e-3)

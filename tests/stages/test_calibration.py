@@ -12,6 +12,7 @@ from ictal.learning.folds import final_split
 from ictal.learning.mining import mine
 from ictal.learning.model_folder import load_detector
 from ictal.learning.run import Run
+from ictal.learning.shards import Sample
 from ictal.outputs.model_card import find_card
 from ictal.outputs.receipts import EVALUATION
 from ictal.storage import Store
@@ -71,7 +72,7 @@ def test_training_warns_of_a_threshold_that_saw_no_background(lab, config, caplo
     assert "trees: this model's threshold never saw real background" in caplog.text
 
 
-def test_mining_finds_what_looks_like_a_seizure_in_the_parts_that_it_is_given(lab, config):
+def test_mining_finds_what_looks_like_a_seizure_in_the_parts_that_it_is_given(lab, config, tmp_path):
     corpus, out = lab
     write_recording(corpus / "p5/night1.edf", 600, [(300, 360)], seed=5)  # its label says that it has none
     ictal.extract(corpus, out, config)
@@ -84,7 +85,10 @@ def test_mining_finds_what_looks_like_a_seizure_in_the_parts_that_it_is_given(la
     windows = detector.architecture.inputs.prepare({"broadband": arrays["broadband"].reshape(-1, 18, 66)}, 0)
 
     def mined(*patients):
-        examples = mine(cohort, split, detector, frozenset((name, 0) for name in patients), 8)
+        shard = mine(
+            cohort, split, detector, frozenset((name, 0) for name in patients), 8, Store.at(tmp_path / "shard")
+        )
+        examples = (sample := Sample.of([shard])).examples(np.arange(len(sample.label)))
         at = [np.abs(windows - x).max((1, 2)).argmin() for x in examples.x]
         assert not examples.label.any() and not arrays["label"][at].any()
         return arrays["patient"][at].tolist(), arrays["start_s"][at]

@@ -52,18 +52,29 @@ def test_each_protocol_tests_a_window_once(lab, config, protocol):
     assert metrics["models"]["broadband"]["mean"]["auroc"] > 0.8
 
 
-def test_a_search_is_settled_in_each_fold_by_validation(lab, config):
+def test_the_ways_of_a_large_corpus_give_the_same_results(lab, config, monkeypatch, caplog):
+    """Ray Data draws many shards, and tasks do the testing and the metrics."""
     _, out = lab
-    ictal.evaluate(out, variant(config, "train.learning_rate=[1e-9,0.01]", "protocol=patient-k-fold", "folds=3"))
-    for trial in document(out / "runs/other/evaluation.json")["trials"]:
-        best = max(trial["search"], key=lambda row: row["validation_auroc"])
-        assert best["chosen"] and len(trial["search"]) == 2
-        assert trial["history"][trial["epochs"][0] - 1]["validation_auroc"] == pytest.approx(best["validation_auroc"])
+    monkeypatch.setattr("ictal.learning.drawing.SHARD_BYTES", 1 << 19)
+    monkeypatch.setattr("ictal.learning.cross_validation.LATER_BYTES", 1)
+    monkeypatch.setattr("ictal.learning.assessment.TASK_WINDOWS", 4000)
+    monkeypatch.setattr("ictal.stages.evaluate.MANY_PATIENTS", 4)
+    caplog.set_level("INFO", "ictal")
+    metrics, small, large = ictal.evaluate(out, variant(config)), out / "runs/band-gcn", out / "runs/other"
+    np.testing.assert_allclose(
+        predictions(large).score, predictions(small).query("model == 'broadband'").score, atol=1e-5
+    )
+    expected = document(small / "metrics.json")["models"]["broadband"]
+    assert metrics["models"]["broadband"]["mean"] == pytest.approx(expected["mean"])
+    assert len(list(large.glob("events/broadband/*/*"))) == 9 and not list(large.glob("work/**/*.*"))
+    assert "sample: 9 of 9" in caplog.text and "5 folds of 1 model(s), at most 5 fits" in caplog.text
+    assert "protocol=patient-k-fold" in caplog.text
 
 
 def test_two_workers_share_the_windows_and_end_with_the_same_weights(lab, config):
     _, out = lab
     one = variant(config, "protocol=patient-k-fold", "folds=2", "train.epochs=2", "train.patience=null", "name=one")
+    one = Config.load(one, ["train.memory_gb=0.001"])
     two = Config.load(one, ["train.workers=2", "name=two"])
     ictal.evaluate(out, one)
     ictal.evaluate(out, two)
@@ -73,6 +84,7 @@ def test_two_workers_share_the_windows_and_end_with_the_same_weights(lab, config
         first, second = record["workers"]
         assert first["weights"] == second["weights"] and abs(first["examples"] - second["examples"]) < 20
     for fold in folds:
+        assert fold["loads"] > 1
         assert sum(w["examples"] for w in fold["workers"]) == 2 * sum(fold["class_counts"]["oversampled"].values())
     np.testing.assert_allclose(predictions(out / "runs/two").score, predictions(out / "runs/one").score, atol=0.01)
 

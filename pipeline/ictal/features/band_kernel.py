@@ -7,8 +7,21 @@ import numpy as np
 from ictal.config import RATE
 from ictal.features.extractor import FLAT_UV
 from ictal.features.fft import HALF, one_sided_power
-from ictal.features.filters import filtered
-from ictal.features.lanes import LANES, absolute, frexp, if_less, kernel, load, single, sqrt, store
+from ictal.features.filters import filter_backward, filtered_forward
+from ictal.features.lanes import (
+    LANES,
+    absolute,
+    count_less,
+    counted,
+    frexp,
+    if_less,
+    kernel,
+    less_bits,
+    load,
+    single,
+    sqrt,
+    store,
+)
 from ictal.features.tiles import centre, constant, new_tile
 from ictal.features.windows import Grid
 
@@ -21,20 +34,35 @@ TINY = 1e-30
 def columns(samples: np.ndarray, grid: Grid, bands: dict[str, tuple[float, float]]) -> dict[str, np.ndarray]:
     starts = np.arange(grid.start, grid.stop, RATE)
     flat = constant(samples, starts, RATE)
-    out = np.empty((len(bands), len(samples), len(starts), VALUES), np.float32)
-    for channel, band, tile in filtered(samples, list(bands.values())):
-        _seconds(tile, starts, flat, channel, band, out)
+    # Windows that lie end to end are written in their places. Others are cut from one long window.
+    count = grid.count if grid.hop == grid.length else 1
+    out = np.empty((len(bands), count, len(samples), len(starts) // count, VALUES), np.float32)
+    for channel, band, tile, taps, state in filtered_forward(samples, list(bands.values())):
+        _seconds(tile, taps, state, starts, flat, channel, band, out)
+    values = out.reshape(*out.shape[:3], -1)
+    if count == grid.count:
+        return dict(zip(bands, values, strict=True))
     windows = Grid(0, grid.length // RATE * VALUES, grid.hop // RATE * VALUES, grid.count)
-    return {name: windows.cut(values.reshape(len(samples), -1)).copy() for name, values in zip(bands, out, strict=True)}
+    return {name: windows.cut(own[0]).copy() for name, own in zip(bands, values, strict=True)}
 
 
 @kernel
 def _seconds(
-    tile: np.ndarray, starts: np.ndarray, flat: np.ndarray, channel: np.ndarray, band: np.ndarray, out: np.ndarray
+    tile: np.ndarray,
+    taps: np.ndarray,
+    state: np.ndarray,
+    starts: np.ndarray,
+    flat: np.ndarray,
+    channel: np.ndarray,
+    band: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    y, power, values = new_tile(RATE), new_tile(HALF + 1), new_tile(VALUES)
-    for second, start in enumerate(starts):
-        store(values, MEAN, centre(tile, start, y))
+    """From the last second to the first, each measured while its backward filter has left it in the cache."""
+    y, power, values, done = new_tile(RATE), new_tile(HALF + 1), new_tile(VALUES), len(tile)
+    for second in range(len(starts) - 1, -1, -1):
+        filter_backward(tile[starts[second] : done], taps, state)
+        done, (window, within) = starts[second], divmod(second, out.shape[3])
+        store(values, MEAN, centre(tile, done, y))
         _moments(y, values)
         _median(y, values)
         one_sided_power(y, power)
@@ -43,7 +71,7 @@ def _seconds(
             if flat[second, channel[lane]] or values[STD, lane] < FLAT_UV:
                 for ratio in (ENTROPY, MOBILITY, COMPLEXITY, KURTOSIS, SKEWNESS):
                     values[ratio, lane] = 0
-            target = out[band[lane], channel[lane], second]
+            target = out[band[lane], window, channel[lane], within]
             for value in range(VALUES):
                 target[value] = values[value, lane]
 
@@ -89,14 +117,13 @@ def _median(y: np.ndarray, values: np.ndarray) -> None:
     low = 0 - high
     for _ in range(BISECTIONS):
         level = (low + high) * 0.5
-        a = b = c = d = single(0)  # four counts, so that no addition waits for the last
-        for time in range(0, RATE, 4):
-            a = if_less(level, load(y, time), a + 1, a)
-            b = if_less(level, load(y, time + 1), b + 1, b)
-            c = if_less(level, load(y, time + 2), c + 1, c)
-            d = if_less(level, load(y, time + 3), d + 1, d)
-        above = a + b + c + d
+        count = single(0)
+        for time in range(RATE):
+            count = count_less(count, level, load(y, time))
+        above = counted(count)
         low, high = if_less(above, HALF, low, level), if_less(HALF, above, high, level)
+        if not less_bits(low, high):
+            break
     lower, upper = single(-np.inf), single(np.inf)
     for time in range(RATE):
         x = load(y, time)

@@ -18,23 +18,31 @@ def filtered(
     samples: np.ndarray, bands: Sequence[tuple[float, float]]
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Each lane's channel and band, and the tile of filtered signal, which the next step overwrites."""
-    designs = np.array([[gain, *sections.ravel()] for gain, sections in map(design, bands)])
+    for channel, band, tile, taps, state in filtered_forward(samples, bands):
+        filter_backward(tile, taps, state)
+        yield channel, band, tile
+
+
+def filtered_forward(samples: np.ndarray, bands: Sequence[tuple[float, float]]) -> Iterator[tuple[np.ndarray, ...]]:
+    """The same half way, with the taps and the state that `filter_backward` goes on from."""
+    designs = np.array([[gain, *sections.ravel(), FAINT, -FAINT] for gain, sections in map(design, bands)])
     length, pairs = samples.shape[1], len(samples) * len(bands)
     tile = new_tile.py_func(length)  # uncompiled, as NumPy asks for huge pages and Numba does not
+    taps = new_tile.py_func(2 * designs.shape[1]).reshape(-1, 2 * LANES).view(np.float64)  # on whole cache lines
     before = 2 * samples[:, :1].astype(np.float64) - samples[:, PAD:0:-1]
     after = 2 * samples[:, -1:].astype(np.float64) - samples[:, -2 : -PAD - 2 : -1]
     for first in range(0, pairs, LANES):
         # Spare lanes repeat the last pair.
         channel, band = np.divmod(np.minimum(first + np.arange(LANES), pairs - 1), len(bands))
         edges = before[channel].T.copy(), after[channel].T.copy()
-        _forward_backward(samples.ravel(), channel * length, designs[band].T.copy(), *edges, tile)
-        yield channel, band, tile
+        taps[:] = designs[band].T
+        yield channel, band, tile, taps, _forward(samples.ravel(), channel * length, taps, *edges, tile)
 
 
 @kernel
-def _forward_backward(
+def _forward(
     flat: np.ndarray, starts: np.ndarray, taps: np.ndarray, before: np.ndarray, after: np.ndarray, tile: np.ndarray
-) -> None:
+) -> np.ndarray:
     state = _at_rest(before, 0)
     _run(before, False, taps, state)
     for time in range(0, len(tile), CHUNK):
@@ -44,6 +52,12 @@ def _forward_backward(
     _run(after, False, taps, state)
     state = _at_rest(after, PAD - 1)
     _run(after, True, taps, state)
+    return state
+
+
+@kernel
+def filter_backward(tile: np.ndarray, taps: np.ndarray, state: np.ndarray) -> None:
+    """A tile may be given in pieces, the last first."""
     for stop in range(len(tile), 0, -CHUNK):
         _run(tile[max(stop - CHUNK, 0) : stop], True, taps, state)
 
@@ -60,19 +74,22 @@ def _at_rest(edge: np.ndarray, row: int) -> np.ndarray:
 @kernel
 def _run(tile: np.ndarray, backward: bool, taps: np.ndarray, state: np.ndarray) -> None:
     """Filters in place, in double precision. The state is the last two inputs and each section's last two outputs."""
+    count = len(tile)
+    first, onward = (count - 1, -1) if backward else (0, 1)
     for lane in range(0, LANES, PART):
         x1, x2 = load_part(state, 0, lane), load_part(state, 1, lane)
         p1, p2 = load_part(state, 2, lane), load_part(state, 3, lane)
         q1, q2 = load_part(state, 4, lane), load_part(state, 5, lane)
         r1, r2 = load_part(state, 6, lane), load_part(state, 7, lane)
         s1, s2 = load_part(state, 8, lane), load_part(state, 9, lane)
-        for step in range(len(tile)):
-            time = len(tile) - 1 - step if backward else step
-            x, faint = load_part(tile, time, lane), FAINT if step & 2 else -FAINT
-            p = x - x2 + faint - load_part(taps, 2, lane) * p2 - load_part(taps, 1, lane) * p1
-            q = p - p2 - load_part(taps, 4, lane) * q2 - load_part(taps, 3, lane) * q1
-            r = q - q2 - load_part(taps, 6, lane) * r2 - load_part(taps, 5, lane) * r1
-            s = r - r2 - load_part(taps, 8, lane) * s2 - load_part(taps, 7, lane) * s1
+        for step in range(count):
+            time = first + step * onward
+            x, faint = load_part(tile, time, lane), load_part(taps, 9 + (step >> 1 & 1), lane)
+            # The brackets need nothing of this step, so a section hardly waits for the one before it.
+            p = x - (x2 + faint + load_part(taps, 2, lane) * p2) - load_part(taps, 1, lane) * p1
+            q = p - (p2 + load_part(taps, 4, lane) * q2) - load_part(taps, 3, lane) * q1
+            r = q - (q2 + load_part(taps, 6, lane) * r2) - load_part(taps, 5, lane) * r1
+            s = r - (r2 + load_part(taps, 8, lane) * s2) - load_part(taps, 7, lane) * s1
             store_part(tile, time, lane, s * load_part(taps, 0, lane))
             x1, x2, p1, p2, q1, q2, r1, r2, s1, s2 = x, x1, p, p1, q, q1, r, r1, s, s1
         for row, value in enumerate((x1, x2, p1, p2, q1, q2, r1, r2, s1, s2)):

@@ -231,5 +231,27 @@ def less_bits(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def count_less(_: Any, count: Any, a: Any, b: Any) -> Any:
+    """`count + (a < b)` in lanes whose bits are whole numbers. It takes one instruction fewer than in floats."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        whole = _order([0] * LANES).type
+        less = builder.sext(builder.fcmp_ordered("<", *values[1:]), whole)
+        return builder.bitcast(builder.sub(builder.bitcast(values[0], whole), less), values[0].type)
+
+    return count(count, a, b), lower
+
+
+@intrinsic
+def counted(_: Any, count: Any) -> Any:
+    """What `count_less` has added to zeros, as floats."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.sitofp(builder.bitcast(values[0], _order([0] * LANES).type), values[0].type)
+
+    return count(count), lower
+
+
+@intrinsic
 def trailing_zeros(_: Any, bits: Any) -> Any:
     return bits(bits), lambda context, builder, call, values: builder.cttz(values[0], ir.IntType(1)(0))

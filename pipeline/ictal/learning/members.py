@@ -15,9 +15,7 @@ from ictal.learning.trial import Trial
 from ictal.storage import fingerprint
 
 
-def fit_estimator(
-    training: TrainingSet, networks: dict[int, Fit] | None = None
-) -> tuple[Estimator, list[Fit]]:
+def fit_estimator(training: TrainingSet, networks: dict[int, Fit] | None = None) -> tuple[Estimator, list[Fit]]:
     """`networks` are those that have been fitted already."""
     trial, architecture = training.trial, training.trial.architecture
     fits = dict(networks or (_fit_networks(trial, training) if architecture.has_networks else {}))

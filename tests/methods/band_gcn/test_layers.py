@@ -42,6 +42,15 @@ def test_the_layers_and_their_gradients_equal_sparse_kipf_welling(batch):
         torch.testing.assert_close(parameter.grad, sparse.get_parameter(name).grad, atol=1e-4, rtol=1e-4)
 
 
+def test_the_kernels_equal_the_dense_layers_when_each_window_lacks_other_channels():
+    encoder, x, pull = encoder_of("band-gcn", CHANNELS, 66), torch.randn(37, 18, 66), torch.randn(37, 64)
+    present, found = torch.rand(37, 18) < torch.linspace(0, 1.3, 37)[:, None], []
+    for encoder.compiled in (True, False):
+        pooled = encoder(x, present)
+        found.append([pooled, *torch.autograd.grad(pooled, list(encoder.parameters()), pull)])
+    torch.testing.assert_close(*found, atol=1e-4, rtol=1e-4)
+
+
 @pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 504)])
 def test_a_masked_channel_is_as_if_the_montage_lacked_it(preset, values):
     present = torch.tensor(["O" not in name for name in CHANNELS])

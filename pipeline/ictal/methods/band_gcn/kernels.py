@@ -20,40 +20,19 @@ def _product(
     for column in range(0, width, LANES):
         for i0 in range(0, rows, 6):
             # Past the end the last row is done again, with the same result.
-            i1, i2, i3, i4, i5 = (
-                min(i0 + 1, last),
-                min(i0 + 2, last),
-                min(i0 + 3, last),
-                min(i0 + 4, last),
-                min(i0 + 5, last),
-            )
-            a0, a1, a2, a3, a4, a5 = (
-                a[i0 * down :],
-                a[i1 * down :],
-                a[i2 * down :],
-                a[i3 * down :],
-                a[i4 * down :],
-                a[i5 * down :],
-            )
+            i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
+            i4, i5 = min(i0 + 4, last), min(i0 + 5, last)
             s0 = s1 = s2 = s3 = s4 = s5 = single(0)
             if add:
-                s0, s1, s2 = (
-                    load(out, i0 * width + column),
-                    load(out, i1 * width + column),
-                    load(out, i2 * width + column),
-                )
-                s3, s4, s5 = (
-                    load(out, i3 * width + column),
-                    load(out, i4 * width + column),
-                    load(out, i5 * width + column),
-                )
+                s0, s1 = load(out, i0 * width + column), load(out, i1 * width + column)
+                s2, s3 = load(out, i2 * width + column), load(out, i3 * width + column)
+                s4, s5 = load(out, i4 * width + column), load(out, i5 * width + column)
             for k in range(depth):
-                row, at = (
-                    load(b, k * width + column),
-                    np.uintp(k * along),
-                )  # unsigned, or each index is tested for a sign
-                s0, s1, s2 = s0 + row * a0[at], s1 + row * a1[at], s2 + row * a2[at]
-                s3, s4, s5 = s3 + row * a3[at], s4 + row * a4[at], s5 + row * a5[at]
+                row, at = load(b, k * width + column), k * along
+                # Unsigned, or each index is tested for a sign.
+                s0, s1 = s0 + row * a[np.uintp(i0 * down + at)], s1 + row * a[np.uintp(i1 * down + at)]
+                s2, s3 = s2 + row * a[np.uintp(i2 * down + at)], s3 + row * a[np.uintp(i3 * down + at)]
+                s4, s5 = s4 + row * a[np.uintp(i4 * down + at)], s5 + row * a[np.uintp(i5 * down + at)]
             store(out, i0 * width + column, s0)
             store(out, i1 * width + column, s1)
             store(out, i2 * width + column, s2)
@@ -138,6 +117,8 @@ def backward(
     x: np.ndarray,
     linear: np.ndarray,
     out: np.ndarray,
+    of_pooled: np.ndarray,
+    share: np.ndarray,
     gradient: np.ndarray,
     weights: np.ndarray,
     starts: np.ndarray,
@@ -147,25 +128,32 @@ def backward(
 ) -> None:
     """Adds a layer's gradients to `of_linear` and `of_bias`, from that of its `out`.
 
+    That is `gradient`, or for the last layer `of_pooled` times each node's `share`.
     With `linear`, which is (width, width) and flat, `gradient` then becomes that of `x`. The first layer needs none.
     """
     channels, width = len(starts) - 1, len(of_bias)
     inputs, mixed = len(of_linear) // width, new_tile(WINDOWS * channels * width // LANES).ravel()
-    zeros = np.zeros(width, np.float32)
+    passed, zeros = new_tile(WINDOWS * channels * width // LANES).ravel(), np.zeros(width, np.float32)
     for first in range(0, len(weights), WINDOWS):
         own, row = weights[first : first + WINDOWS], first * channels
-        rows, here = len(own) * channels, gradient[row * width :]
+        rows = len(own) * channels
         for column in range(0, width, LANES):
             total = load(of_bias, column)
-            for at in range(column, rows * width, width):
-                passed = if_less(0, load(out, row * width + at), load(here, at), 0)
-                store(here, at, passed)
-                total += passed
+            for window in range(first, first + len(own)):
+                for node in range(channels):
+                    at = (window * channels + node) * width + column
+                    if len(of_pooled):
+                        pull = load(of_pooled, window * width + column) * share[window, node]
+                    else:
+                        pull = load(gradient, at)
+                    pull = if_less(0, load(out, at), pull, 0)
+                    store(passed, at - row * width, pull)
+                    total += pull
             store(of_bias, column, total)
-        _spread(here, own, starts, others, zeros, -np.inf, mixed)  # the graph is symmetric
+        _spread(passed, own, starts, others, zeros, -np.inf, mixed)  # the graph is symmetric
         _product(x[row * inputs :], 1, inputs, mixed, inputs, rows, width, True, of_linear)
         if len(linear):
-            _product(mixed, width, 1, linear, rows, width, width, False, here)
+            _product(mixed, width, 1, linear, rows, width, width, False, gradient[row * width :])
 
 
 @kernel

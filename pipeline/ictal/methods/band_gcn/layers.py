@@ -38,11 +38,12 @@ class _Layers(torch.autograd.Function):
     def backward(ctx: Any, of_pooled: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         share, *saved = ctx.saved_tensors
         nodes, linears = saved[: len(saved) // 2 + 1], saved[len(saved) // 2 + 1 :]
-        gradient, found = _flat(share[:, :, None] * of_pooled[:, None, :]), list[torch.Tensor]()
+        gradient, found = _flat(torch.empty_like(nodes[-1])), list[torch.Tensor]()
         for layer, linear in reversed(list(enumerate(linears))):
             of_linear, of_bias = linear.new_zeros(linear.shape[::-1]), linear.new_zeros(len(linear))
             x, out, onward = _flat(nodes[layer]), _flat(nodes[layer + 1]), _flat(linear if layer else linear[:0])
-            kernels.backward(x, onward, out, gradient, *ctx.graph, _flat(of_linear), _flat(of_bias))
+            pooled = _flat(of_pooled[:0] if found else of_pooled), share.numpy()
+            kernels.backward(x, onward, out, *pooled, gradient, *ctx.graph, _flat(of_linear), _flat(of_bias))
             found = [of_linear.T, of_bias, *found]
         return None, None, None, *found
 
