@@ -123,10 +123,16 @@ def detect(
         return found | {"report": report_stage.report_detections(store, only_if_stale=True)}
 
 
-def inspect(source: Location, config: Settings = DEFAULT_PRESET, *, verify: bool = False) -> dict[str, Any]:
-    """What a corpus holds and what is wrong with it. `verify` also checks it against its SHA256SUMS.txt."""
+def inspect(
+    source: Location, config: Settings = DEFAULT_PRESET, *, verify: bool = False, write_labels: Location | None = None
+) -> dict[str, Any]:
+    """What a corpus holds and what is wrong with it. `verify` also checks it against its SHA256SUMS.txt.
+
+    `write_labels` is a new file, for a `seizures.csv` of what was understood.
+    """
     settings = _config(config)
-    return inspect_stage.inspect(_source(source, settings), settings, verify)
+    sheet = None if write_labels is None else Store.at(write_labels)
+    return inspect_stage.inspect(_source(source, settings), settings, verify, sheet)
 
 
 def status(out: Location, config: Settings | None = None) -> dict[str, Any]:

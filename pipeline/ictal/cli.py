@@ -91,11 +91,15 @@ def inspect(
     sets: Sets = None,
     as_json: Json = False,
     verify: Annotated[bool, typer.Option("--verify", help="Check every file against SHA256SUMS.txt.")] = False,
+    write_labels: Annotated[
+        str | None,
+        typer.Option("--write-labels", metavar="FILE", help="Write the labels as understood, for you to correct."),
+    ] = None,
     strict: Strict = False,
     verbose: Verbose = False,
 ) -> None:
-    """Show what is there and what is wrong with it, without decoding signals."""
-    found = ictal.inspect(source, _settings(config, sets), verify=verify)
+    """Show what is there, what is wrong with it, and what to do next."""
+    found = ictal.inspect(source, _settings(config, sets), verify=verify, write_labels=write_labels)
     _print_json(found) if as_json else _print(terminal.inspection(found))
     skipped = sum(row["skipped"] is not None for row in found["recordings"])
     if found["checksum_problems"]:

@@ -13,6 +13,10 @@ class BadRecording(IctalError):
     """One recording or its labels cannot be used. It is skipped, and the rest goes on."""
 
 
+class Unavailable(BadRecording):
+    """It cannot be read just now, for a cause that can pass without a trace in the listing. It is tried again."""
+
+
 class StorageError(IctalError):
     """Storage failed or refused. This says nothing about the recording, so it is never recorded as a bad one."""
 

@@ -32,8 +32,19 @@ def test_a_doubtful_annotation_never_reads_as_no_seizure(tmp_path, note):
 
 
 def test_the_texts_are_a_setting(tmp_path):
-    path = write(tmp_path / "a.edf", notes=[(1, 2, "Crise généralisée"), (5, 2, "seizure")])
-    assert opened(path, seizure_texts=["crise généralisée"]).seizures == ((1, 3),)
+    path = write(tmp_path / "a.edf", notes=[(1, 2, "Crise généralisée"), (8.5, 1, "seizure")])
+    assert opened(path, seizure_texts=["crise généralisée"]).seizures is None
+    assert opened(path, seizure_texts=["crise généralisée"], background_texts=["seizure"]).seizures == ((1, 3),)
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding", "stated"), [("发作", "gbk", None), ("発作", "shift_jis", None), ("κρίση", "cp737", "cp737")]
+)
+def test_annotations_in_another_encoding(tmp_path, word, encoding, stated):
+    stamps = [b"+0\x14\x14\0+0.5\x151\x14" + word.encode(encoding) + b"\x14", b"+1\x14\x14"]
+    path = restamp(write(tmp_path / "a.edf", seconds=2, notes=[]), stamps)
+    assert opened(path, seizure_texts=[word], encoding=stated, all_reviewed=True).seizures == ((0.5, 1.5),)
+    assert stated or opened(path, all_reviewed=True).seizures is None
 
 
 def test_a_table_outranks_the_annotations_unless_the_layout_is_set(tmp_path):

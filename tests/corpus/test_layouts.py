@@ -37,6 +37,7 @@ Seizure n 2
 Start time: 00.49.45
 End time: 00.50.25
 """
+SEIZEIT = "# start, stop, type\n10\t20\tFIA\tHem:L, Loc:temp\n3000\t3040\tF-BTC\tHem:NC\n"
 TABLE = "recording,start_s,end_s\np1/é.edf,10,20\np1/é.edf,3000,3040\n"
 BOTH = ((10, 20), (3000, 3040))
 CORPORA = {
@@ -44,6 +45,7 @@ CORPORA = {
     "bids": ("sub-7/ses-1/eeg/sub-7_ses-1_eeg.edf", "sub-7/ses-1/eeg/sub-7_ses-1_events.tsv", EVENTS, "sub-7"),
     "tuh": ("dev/aaq/s001/01_tcp/aaq_s001_t000.edf", "dev/aaq/s001/01_tcp/aaq_s001_t000.csv_bi", TERMS, "aaq"),
     "siena": ("PN06/PN06-1.edf", "PN06/Seizures-list-PN06.txt", SIENA, "PN06"),
+    "seizeit1": ("P_ID07/P_ID07_r2.edf", "P_ID07/P_ID07_r2_a1.tsv", SEIZEIT, "P_ID07"),
     "csv": ("p1/é.edf", "seizures.csv", TABLE, "p1"),
 }
 
@@ -78,9 +80,9 @@ def test_any_encoding_and_line_ending(tmp_path, layout, encoding, ending):
         ("chbmit", "File: 2", "File: 3", "is 3, but 2 follow"),
         ("chbmit", "File Name: chb21_02", "Flie Name: chb21_02", "is 2 and 0"),
         ("chbmit", "20 seconds", "2O seconds", "line 6: expected"),
-        ("bids", "\t40\t", "\tn/a\t", "line 2: duration is 'n/a'"),
+        ("bids", "\t40\t", "\tlong\t", "line 2: duration is 'long'"),
         ("bids", "\t40\t", "\t-40\t", "ends before it starts"),
-        ("bids", "sz_foc_ia", "focal seizure", "line 2: eventType"),
+        ("bids", "sz_foc_ia", "n/a", "line 2: eventType"),
         ("bids", "onset", "start", "no header line"),
         ("tuh", "20.0000,seiz", "20.0000,fnsz", "line 5: the label"),
         ("siena", "00.50.25", "00.48.25", "line 8: the seizure at 3000-2920 s ends before"),
@@ -126,6 +128,8 @@ def test_a_seizure_may_overrun_by_seconds_but_not_by_more(tmp_path):
         ("bids", "onset\tduration\teventType\n１\t２\tｓｚ", ((1, 3),)),
         ("csv", TABLE.encode() + b",,,\n# caf\xe9", BOTH),
         ("tuh", TERMS.replace("seiz", "bckg"), ()),
+        ("seizeit1", SEIZEIT.split("10")[0], ()),
+        ("seizeit1", SEIZEIT.replace("3040", "None"), None),
         ("tuh", TERMS.split("TERM")[0], None),
         ("chbmit", SUMMARY.replace("21_01", "21_03"), None),
         ("siena", SIENA.replace("06-1", "06-7"), None),
@@ -195,6 +199,38 @@ def test_siena_warns_when_the_header_has_another_clock(tmp_path):
     write(tmp_path / "PN06/PN06-1.edf", seconds=20)
     signal = opened(lay_out(tmp_path, {CORPORA["siena"][1]: SIENA.split("Seizure n 2")[0]}))
     assert signal.seizures == BOTH[:1] and "5 s apart" in signal.warnings[0]
+
+
+@pytest.mark.parametrize(("listed_end", "expected"), [("00.00.50", (5, 15)), ("23.58.45", None)])
+def test_sienas_end_time_settles_which_start_is_right(tmp_path, listed_end, expected):
+    write(tmp_path / "PN06/PN06-1.edf", seconds=60)  # from 23:59:50
+    text = SIENA.split("Seizure n 2")[0].replace("23.59.45", f"23.57.45\nRegistration end time: {listed_end}")
+    lay_out(tmp_path, {CORPORA["siena"][1]: text})
+    if expected:
+        assert opened(tmp_path).seizures == (expected,) and "from the header's" in opened(tmp_path).warnings[0]
+    else:
+        with pytest.raises(BadRecording, match="130-140 s runs"):
+            opened(tmp_path)
+
+
+@pytest.mark.parametrize(("suffix", "kind"), [(".tse_bi", "seiz"), (".tse", "cpsz")])
+def test_tuh_before_version_2(tmp_path, suffix, kind):
+    stem, rows = "01_tcp_ar/002/00000254/s005_2010/00000254_s005_t001", f"0.0000 10.0 bckg 1.0\n10.0 20.0 {kind} 1.0\n"
+    files = {f"{stem}.edf": None, stem + suffix: f"version = tse_v1.0.0\n\n{rows}", f"{stem}.lbl": ""}
+    corpus = listed(lay_out(tmp_path, files))
+    assert [(each.patient, each.seizures) for each in corpus.recordings] == [("00000254", BOTH[:1])]
+    assert corpus.warnings == () and list(corpus.unused) == [f"{stem}.lbl"]
+
+
+def test_helsinkis_babies_are_patients_and_its_experts_vote(tmp_path):
+    for expert, (start, end) in {"A": (2, 6), "B": (3, 8), "C": (4, 5)}.items():
+        rows = [f"{int(start <= at < end)},{'0' * (at < 5)}" for at in range(8)]
+        lay_out(tmp_path, {f"annotations_2017_{expert}.csv": "\n".join(["1,12", *rows])})
+    lay_out(tmp_path, dict.fromkeys(["eeg1.edf", "eeg12.edf", "eeg3.edf"]))
+    assert [each.patient for each in listed(tmp_path).recordings] == ["eeg1", "eeg12", "eeg3"]
+    assert "2 of Helsinki's 3" in listed(tmp_path).warnings[0]
+    for agreement, seizure in {"any": (2, 8), "majority": (3, 6), "all": (4, 5)}.items():
+        assert list(seizures(tmp_path, agreement=agreement).values()) == [(seizure,), (), None]
 
 
 @settings(max_examples=400, derandomize=True, database=None, deadline=None)

@@ -37,8 +37,8 @@ def test_each_way_of_finding_nothing_has_its_own_message(tmp_path):
         listed(tmp_path / "absent")
     with pytest.raises(IctalError, match="is empty"):
         listed(tmp_path)
-    for source in (lay_out(tmp_path, {"a.fif": None}), tmp_path / "a.fif"):
-        with pytest.raises(IctalError, match=r"no recordings.*\.fif \(1\)"):
+    for source in (lay_out(tmp_path, {"a.trc": None}), tmp_path / "a.trc"):
+        with pytest.raises(IctalError, match=r"no recordings.*\.trc \(1\)"):
             listed(source)
 
 

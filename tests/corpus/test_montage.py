@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import ictal
 from ictal.errors import BadRecording
 from tests.corpus.files import ELECTRODES, PAIRS, opened, patch, waves, whole, write
 
@@ -12,6 +13,7 @@ OLD = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6", "O1": "01"}
     [
         ("EEG {}-REF", " (REF)"),
         ("EEG {}-LE", " (LE)"),
+        ("POL {}-Ref", " (REF)"),
         ("{}-Avg", " (AVG)"),
         ("{}-CS2", " (CS2)"),
         ("{}.", ""),
@@ -62,3 +64,32 @@ def test_absent_channels_are_masked_up_to_a_limit(tmp_path):
     with pytest.raises(BadRecording, match=r"5 of 18 .*FP1-F3.*max_missing"):
         opened(path)
     assert len(opened(path, max_missing=0.3).missing_channels) == 5
+
+
+def test_any_signal_can_be_named(tmp_path):
+    labels, signals = ("BTEleft SD", "EEG Fz-REF", "POL LA'1", "POL LA'2"), waves(ELECTRODES[:4])
+    path = write(tmp_path / "p1/a.edf", labels, signals)
+    config = ictal.Config.load(overrides=["channels=[bteleft SD, Fz, LA'1-LA'2]", "bands=[theta]"])
+    np.testing.assert_allclose(whole(opened(path, config.channels)), [*signals[:2], signals[2] - signals[3]], atol=0.02)
+    assert ictal.extract(path, tmp_path / "out", config)["recordings"] == 1
+    with pytest.raises(BadRecording, match=r"set `channels`.*BTEleft SD"):
+        opened(path)
+
+
+@pytest.mark.parametrize("unit", [b"\x83\xcaV", b"\xa6\xccV", b"\xe6V", "мкВ".encode("cp1251")])
+def test_microvolts_in_other_encodings_and_a_stray_byte_in_the_version(tmp_path, unit):
+    path = patch(write(tmp_path / "a.edf", PAIRS[:1]), 0, unit=unit)
+    path.write_bytes(b"0\0\0\0\0\0\0\xff" + path.read_bytes()[8:])
+    np.testing.assert_allclose(whole(opened(path, PAIRS[:1])), waves(PAIRS[:1]), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("unit", "limit", "wrong"),
+    [("uV", 200, ""), ("uV", 0.0002, "million times too small"), ("uV", 0.2, "thousand times too small"),
+     ("mV", 200, "thousand times too large"), ("V", 200, "million times too large")],
+)  # fmt: skip
+def test_a_unit_that_is_wrong_is_reported_with_its_file(tmp_path, caplog, unit, limit, wrong):
+    path = write(tmp_path / "p1/a.edf", PAIRS, [own * limit / 200 for own in waves()], limit=limit, unit=unit)
+    assert [wrong in said for said in ictal.inspect(path)["recordings"][0]["warnings"]] == [True] * bool(wrong)
+    ictal.extract(path, tmp_path / "out")
+    assert ("a.edf: its amplitude" in caplog.text) == bool(wrong)

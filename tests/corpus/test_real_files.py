@@ -9,6 +9,7 @@ import numpy as np
 import pyedflib
 import pytest
 
+from ictal.config import Source
 from ictal.corpus import Span, edf_plus, verify_checksums
 from ictal.corpus.edf import read_header
 from ictal.corpus.labels import merged, within
@@ -60,7 +61,7 @@ def test_refusals_and_gaps():
         opened(SAMPLES / "edfPlusD.edf")
     assert opened(SAMPLES / "test_bdf_stim_channel.bdf", ["C3-C4"]).spans == (Span(0, 2560),)
     (recording,) = listed(SAMPLES / "edfPlusD.edf").recordings
-    runs, _ = edf_plus.scan(recording, read_header(recording), ())
+    runs, _ = edf_plus.scan(recording, read_header(recording), None)
     assert [(run.start_s, run.first) for run in runs[:3]] == [(0, 0), (2, 1), (4, 2)]
 
 
@@ -78,7 +79,8 @@ def test_all_of_chbmits_labels(tmp_path):
 
     assert seizures(root) == expected("summary")
     assert (len(corpus.recordings), len({each.patient for each in corpus.recordings}), len(rows)) == (686, 23, 198)
-    assert [each.id for each in corpus.recordings if each.warnings] == ["chb24/chb24_21.edf"] and not corpus.warnings
+    assert [each.id for each in corpus.recordings if each.warnings] == ["chb24/chb24_21.edf"]
+    assert [warning.split(":")[0] for warning in corpus.warnings] == ["derived/seizures.tsv"]
     for summary in root.glob("*/*-summary.txt"):
         summary.unlink()
     assert seizures(root) == {name: found or None for name, found in expected("binary").items()}
@@ -104,7 +106,7 @@ def test_bids_events():
             row for row in csv.DictReader(path.read_text().splitlines(), delimiter="\t") if row["eventType"][:2] == "sz"
         ]
         expected = [(float(row["onset"]), float(row["onset"]) + float(row["duration"])) for row in rows]
-        np.testing.assert_allclose(merged(parse_events(path.read_text(), path.name).marks), expected)
+        np.testing.assert_allclose(merged(parse_events(path.read_text(), path.name, Source()).marks), expected)
 
 
 def test_the_published_checksums(tmp_path):

@@ -1,6 +1,15 @@
+import csv
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+
+import openpyxl
 import pytest
 
-from tests.corpus.files import lay_out, listed, seizures
+import ictal
+from ictal.corpus.clock import Timeline, placed
+from ictal.corpus.labels import Mark
+from ictal.errors import BadRecording
+from tests.corpus.files import PAIRS, lay_out, listed, opened, seizures, write
 
 FILES = dict.fromkeys(["p01/night1.edf", "p01/night2.edf", "p02/day1.edf"])
 HEADER = "recording,start_s,end_s\n"
@@ -65,3 +74,124 @@ def test_the_patient_column_does_not_split_a_person_silently(tmp_path):
     assert [each.patient for each in corpus.recordings] == ["Ann", "Ann", "ann"]
     assert "Ann and ann" in corpus.warnings[0]
     assert listed(tmp_path, same_person={"ann": "Ann"}).warnings == ()
+
+
+@pytest.mark.parametrize("name", ["seizures.csv.csv", "Seizures.TSV", "seizures.txt", "seizure.csv"])
+def test_a_near_miss_of_its_name_is_read_with_a_warning(tmp_path, name):
+    lay_out(tmp_path, FILES | {name: "File name,Onset (s),Duration\np01/night1.edf,10,5"})
+    assert list(seizures(tmp_path).values()) == [((10, 15),), None, None]
+    assert [name in warning for warning in listed(tmp_path).warnings] == [True]
+
+
+def workbook(folder, *rows):
+    book = openpyxl.Workbook()
+    for row in (["Seizures on the ward"], [], HEADER.strip().split(","), *rows):
+        book.active.append(row)
+    write(folder / "p1/a.edf", PAIRS[:1], seconds=60)  # from 2020-02-03 23:59:50
+    book.save(folder / "seizures.xlsx")
+    return book
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "warning"),
+    [
+        (5, 25.0, None),
+        (timedelta(seconds=5), timedelta(seconds=25), "fits both"),
+        (time(23, 59, 55), time(0, 0, 15), None),
+        (datetime(2020, 2, 3, 23, 59, 55), datetime(2020, 2, 4, 0, 0, 15), None),
+        ("11:59:55 PM", "12:00:15 am", None),
+        ("03/02/2020 23:59:55", "04/02/2020 00:00:15", None),
+        ("2/3/20 23:59:55", "2/4/20 0:00:15", None),
+        ("03-Feb-2020 23.59.55", "00.00.15", None),
+    ],
+)
+def test_a_workbooks_numbers_times_and_dates(tmp_path, start, end, warning):
+    workbook(tmp_path, ["p1/a.edf", start, end])
+    signal = opened(tmp_path, PAIRS[:1])
+    assert signal.seizures == ((5, 25),) and [warning in said for said in signal.warnings] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "error"),
+    [
+        ("=2+3", "=20+5", "line 4: start_s is '=formula'"),
+        ("#REF!", "#REF!", "not a time"),
+        (
+            datetime(2020, 2, 7, 23, 59, 55),
+            datetime(2020, 2, 7, 23, 59, 59),
+            "outside the 60 s that begin at 2020-02-03",
+        ),
+        (5000, 25000, "milliseconds"),
+        (5e6, 25e6, "microseconds"),
+    ],
+)
+def test_a_cell_that_cannot_be_right_is_refused(tmp_path, start, end, error):
+    workbook(tmp_path, ["p1/a.edf", start, end])
+    with pytest.raises(BadRecording, match=error):
+        opened(tmp_path, PAIRS[:1])
+
+
+def test_every_sheet_is_read_or_named_and_merged_names_hold_for_their_rows(tmp_path):
+    book = workbook(tmp_path, ["p1/a.edf", 1, 3], [None, 11, 13])
+    book.active.merge_cells("A4:A5")
+    book.create_sheet("notes").append(["a second look found one more"])
+    for row in (["recording", "start_s", "end_s"], ["p1/a.edf", 21, 23]):
+        (book["May"] if "May" in book else book.create_sheet("May")).append(row)
+    book.save(tmp_path / "seizures.xlsx")
+    assert (
+        seizures(tmp_path) == {"p1/a.edf": ((1, 3), (11, 13), (21, 23))} and "[notes]" in listed(tmp_path).warnings[0]
+    )
+    assert "not a readable workbook" in seizures(lay_out(tmp_path, {"seizures.xlsx": "junk"}))["p1/a.edf"]
+
+
+@pytest.mark.parametrize(
+    ("row", "times", "expected", "warning"),
+    [
+        ("00:00:10,00:00:25", "auto", ((10, 25),), "fits both"),
+        ("00:00:10,00:00:25", "offset", ((10, 25),), None),
+        ("00:00:10,00:00:25", "clock", ((20, 35),), None),
+        ("23:59:52,23:59:58", "auto", ((2, 8),), "fits only as a time of day"),
+        ("0.000231481,0.000462963", "auto", None, "fractions of a day"),
+        ("0.02,0.25", "auto", ((0.02, 0.25),), "too short"),
+    ],
+)
+def test_the_reading_that_was_taken_is_said(tmp_path, row, times, expected, warning):
+    write(tmp_path / "p1/a.edf", PAIRS[:1], seconds=60)
+    signal = opened(lay_out(tmp_path, {"seizures.csv": f"{HEADER}p1/a.edf,{row}"}), PAIRS[:1], times=times)
+    assert signal.seizures == expected and [warning in said for said in signal.warnings] == [True] * bool(warning)
+
+
+def test_a_time_of_day_that_comes_twice_is_not_guessed():
+    mark, timeline = Mark(3600, 3660, "line 2", "yes"), Timeline(datetime(2020, 2, 3), 0, 30 * 3600)
+    assert placed([mark], timeline, "auto").marks is None
+    assert placed([replace(mark, dates=(date(2020, 2, 4),))], timeline, "auto").marks[0].start_s == 25 * 3600
+
+
+def test_names_compare_in_one_unicode_form(tmp_path):
+    text = "patient,recording,start_s,end_s\nZo\u00eb,p01/night1.edf,1,2\nZoe\u0308,p02/day1.edf,,"
+    lay_out(tmp_path, FILES | {"seizures.csv": text, "Rene\u0301/a.edf": None})
+    assert [each.patient for each in listed(tmp_path).recordings] == ["Rene\u0301", *["Zo\u00eb"] * 3]
+    joined = listed(tmp_path, same_person={"Zoe\u0308": "Ren\u00e9"}, patients=["Ren\u00e9"])
+    assert [each.patient for each in joined.recordings] == ["Rene\u0301"] * 4
+
+
+def test_inspect_writes_a_sheet_that_reads_back_the_same(tmp_path):
+    def reading():
+        return [
+            (row["recording"], row["patient"], row["seizures"]) for row in ictal.inspect(tmp_path, config)["recordings"]
+        ]
+
+    config = ictal.Config.load(overrides=["source.all_reviewed=true"])
+    notes = {"=1+1/a.edf": [(1.125, 2, "sz"), (6, 2, "sz")], "#2/b, c.edf": [], "p3/c.edf": [(2, -1, "seizure")]}
+    for name, own in notes.items():
+        write(tmp_path / name, notes=own)
+    before = reading()
+    assert "--write-labels" in " ".join(ictal.inspect(tmp_path, config)["next"])
+    ictal.inspect(tmp_path, config, write_labels=tmp_path / "seizures.csv")
+    for name in list(notes)[:2]:
+        write(tmp_path / name, notes=[(9, 1, "sz")])  # so that only the sheet can give what was read before
+    assert reading() == before and [own for *_, own in before] == [[], [[1.125, 3.125], [6, 8]], None]
+    cells = [cell for row in csv.reader((tmp_path / "seizures.csv").read_text().splitlines()) for cell in row]
+    assert not any(cell.startswith(tuple("=+-@")) for cell in cells)
+    with pytest.raises(ictal.IctalError, match="exists"):
+        ictal.inspect(tmp_path, write_labels=tmp_path / "seizures.csv")

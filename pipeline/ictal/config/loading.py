@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from ictal.config import registry
 from ictal.config.base import Settings
-from ictal.config.source import NamedCorpus
+from ictal.config.source import LISTS, NamedCorpus
 from ictal.errors import IctalError
 from ictal.storage import Store
 
@@ -28,8 +28,8 @@ RANGES = "tune.ranges"
 DEFAULT_KINDS = {"features": "bands", "model": "gcn"}
 FREE_KEYS = ("band_edges", "source.same_person", "source.corpora", RANGES)
 TEXT_KEYS = (
-    *("name", "source.patients", "source.seizure_texts"),
-    *("source.same_person", "source.profile", "source.corpora"),
+    *("name", "source.same_person", "source.profile", "source.corpora", "source.encoding"),
+    *(f"source.{name}" for name in LISTS),
 )
 
 
@@ -192,7 +192,7 @@ def _assign(values: dict[str, Any], key: str, value: Any) -> None:
     if key == "bands" and isinstance(value, Mapping):
         values["band_edges"] = {name: edges for name, edges in value.items() if edges}
         value = list(value)
-    if key in ("bands", "source.patients", "source.seizure_texts") and isinstance(value, str):
+    if key in ("bands", *(f"source.{name}" for name in LISTS)) and isinstance(value, str):
         value = [value]
     *groups, last = key.split(".")
     for group in groups:

@@ -194,14 +194,15 @@ class Config(Settings):
         if isinstance(value, int) and value in MONTAGES:
             return MONTAGES[value]
         if not isinstance(value, list | tuple):
-            raise ValueError("give 18, 22, 23 or a list of pairs such as [F7-T7, F8-T8]")
-        pairs = []
+            raise ValueError("give 18, 22, 23, or a list of pairs or signals' names such as [F7-T7, F8-T8]")
+        names = []
         for name in value:
             ends = [OLD_NAMES.get(end.strip(), end.strip()) for end in str(name).upper().split("-")]
-            if len(ends) != 2 or ends[0] == ends[1] or not all(re.fullmatch(r"[A-Z0-9]+", end) for end in ends):
-                raise ValueError(f"{name!r} is not a pair of electrodes such as F7-T7")
-            pairs.append("-".join(ends))
-        return pairs
+            pair = len(ends) == 2 and all(re.fullmatch(r"[A-Z0-9]+", end) for end in ends)
+            if not isinstance(name, str) or not all(ends) or not name.isprintable() or (pair and ends[0] == ends[1]):
+                raise ValueError(f"{name!r} is neither a pair of electrodes such as F7-T7 nor a signal's name")
+            names.append("-".join(ends) if pair else name.strip())
+        return names
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,5 +1,6 @@
 """How SOURCE is read, and the corpora that it is made of."""
 
+import codecs
 import re
 from typing import Annotated, Any, Literal
 
@@ -7,7 +8,12 @@ from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, field
 
 from ictal.config.base import Settings
 
-Layout = Literal["auto", "chbmit", "bids", "tuh", "siena", "csv", "edf+", "bonn", "nsc-nd"]
+Layout = Literal["auto", "chbmit", "bids", "tuh", "siena", "seizeit1", "helsinki", "csv", "edf+", "bonn", "nsc-nd"]
+Times = Literal["auto", "offset", "clock"]
+Agreement = Literal["any", "majority", "all"]
+LISTS = ("patients", "seizure_texts", "start_texts", "end_texts", "background_texts", "ignore")
+# Settings that came after format 1. Unset, they must leave the names and fingerprints of what it stored as they are.
+LATER = ("start_texts", "end_texts", "background_texts", "encoding", "times", "agreement", "ignore")
 _UNSET = (None, "", "null", "~")  # YAML's nulls, which arrive as text where names are kept as typed
 
 
@@ -17,6 +23,15 @@ def _no_secret(url: str) -> str:
     return url
 
 
+def _text_encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "replace")
+    except LookupError:
+        raise ValueError("there is no such encoding; some are gbk, shift_jis and cp1251") from None
+    return codecs.lookup(name).name
+
+
+Encoding = Annotated[str, AfterValidator(_text_encoding)]
 Endpoint = Annotated[str, AfterValidator(_no_secret)]
 MissingShare = Annotated[float, Field(ge=0, lt=1)]
 
@@ -29,12 +44,19 @@ class NamedCorpus(Settings):
     patients: tuple[str, ...] | None = None
     same_person: dict[str, str] | None = None
     seizure_texts: tuple[str, ...] | None = None
+    start_texts: tuple[str, ...] | None = None
+    end_texts: tuple[str, ...] | None = None
+    background_texts: tuple[str, ...] | None = None
+    encoding: Encoding | None = None
+    times: Times | None = None
+    agreement: Agreement | None = None
+    ignore: tuple[str, ...] | None = None
     all_reviewed: bool | None = None
     max_missing: MissingShare | None = None
     endpoint_url: Endpoint | None = None
     profile: str | None = None
 
-    @field_validator("patients", "seizure_texts", mode="before")
+    @field_validator(*LISTS, mode="before")
     @classmethod
     def _one_or_more(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
@@ -49,11 +71,22 @@ class Source(Settings):
     patients: tuple[str, ...] | None = None
     same_person: dict[str, str] = {}
     seizure_texts: tuple[str, ...] = ("seizure", "sz", "seiz", "ictal")
+    start_texts: tuple[str, ...] = ()
+    end_texts: tuple[str, ...] = ()
+    background_texts: tuple[str, ...] = ()
+    encoding: Encoding | None = None
+    times: Times = "auto"
+    agreement: Agreement = "majority"
+    ignore: tuple[str, ...] = ()
     all_reviewed: bool = False
     max_missing: MissingShare = 0.25
     endpoint_url: Endpoint | None = None
     profile: str | None = None
     corpora: dict[str, NamedCorpus] = {}
+
+    def changed(self, *names: str) -> dict[str, Any]:
+        """Those of the named settings that are not at their defaults."""
+        return {name: own for name in names if (own := getattr(self, name)) != Source.model_fields[name].default}
 
     def of_corpus(self, name: str) -> "Source":
         """The settings that one of `corpora` is read with; these, for a SOURCE that is one corpus."""

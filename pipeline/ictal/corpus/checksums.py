@@ -4,7 +4,7 @@ import hashlib
 import re
 from posixpath import dirname, join
 
-from ictal.corpus.listing import is_edf
+from ictal.corpus.formats import is_edf
 from ictal.corpus.recording import Corpus
 from ictal.corpus.text import lines
 from ictal.corpus.tree import Tree

@@ -15,6 +15,10 @@ def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -
     if not settings.corpora:
         return list_one(source, settings, exclude)
     parts = {name: _listed(source, settings, name, exclude) for name in sorted(settings.corpora)}
+    known = (
+        f"{name}/{own}" for name, part in parts.items() for each in part.recordings for own in (each.case, each.patient)
+    )
+    settings = settings.model_copy(update={"same_person": patients.respelt(settings.same_person, known)})
     found = [_qualified(each, name, settings) for name, part in parts.items() for each in part.recordings]
     _check_apart(found)
     warnings = [f"{name}: {warning}" for name, part in parts.items() for warning in part.warnings]
@@ -28,6 +32,7 @@ def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -
         len(chosen) < len(found),
         tuple(f"{name}/{link}" for name, part in parts.items() for link in part.broken_links),
         tuple(parts.values()),
+        {f"{name}/{key}": why for name, part in parts.items() for key, why in part.unused.items()},
     )
 
 

@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from ictal.config import RATE
-from ictal.corpus.edf import Header
-from ictal.corpus.edf_plus import Run
+from ictal.corpus.clock import Timeline
+from ictal.corpus.contents import Contents, Trace
+from ictal.corpus.edf import Header, read_header
+from ictal.corpus.edf_plus import Run, scan
 from ictal.corpus.montage import Terms
-from ictal.corpus.recording import Recording
-from ictal.corpus.resample import needed, resample
+from ictal.corpus.recording import Recording, Span
+from ictal.corpus.resample import copy_held, needed, resample
+from ictal.corpus.texts import Wording
 
 REQUEST_BYTES = 48 << 20  # on S3, where latency is the cost: an hour of CHB-MIT is one request
 LOCAL_BYTES = 2 << 20  # on disk, small enough to stay in the processor's cache
@@ -54,7 +58,7 @@ class Decoder:
                 continue
             inputs = np.empty((len(sums), high - low), np.float32)
             for target, part in zip(inputs, sums.values(), strict=True):
-                _copy_held(self._microvolts(part, records), low, target)
+                copy_held(self._microvolts(part, records), low, target)
             for row, values in zip(sums, resample(inputs, step, start, stop), strict=True):
                 out[row] += values
 
@@ -72,10 +76,21 @@ class Decoder:
         return total.reshape(-1)
 
 
-def _copy_held(values: np.ndarray, low: int, target: np.ndarray) -> None:
-    """Copy from `values[low:]`, holding the first and last value beyond the ends, where zeros would make a step."""
-    before = max(0, -low)
-    inside = values[low + before : low + len(target)]
-    target[:before] = values[0]
-    target[before : before + len(inside)] = inside
-    target[before + len(inside) :] = values[-1]
+def open_edf(recording: Recording, wording: Wording | None) -> Contents:
+    """Reads the header, and data records only for EDF+ notes or gaps."""
+    header = read_header(recording)
+    runs, notes = scan(recording, header, wording)
+    duration_s = runs[-1].start_s + float((runs[-1].stop - runs[-1].first) * header.record_s)
+    return Contents(
+        [
+            Trace(
+                own.label, float(header.rate(own)), bool(own.gain and own.samples and not own.annotations), not own.unit
+            )
+            for own in header.signals
+        ],
+        tuple(Span(run.start_s, int((run.stop - run.first) * header.record_s * RATE)) for run in runs),
+        Timeline(header.started, header.clock_s, duration_s),
+        notes,
+        header.warnings,
+        partial(Decoder, recording, header, tuple(runs)),
+    )

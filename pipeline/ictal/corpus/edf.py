@@ -1,10 +1,11 @@
 """EDF and BDF headers and data records.
 
 Parsed here because libraries want a whole, valid file, and we have byte ranges of possibly damaged ones.
-The patient and recording fields are never decoded, and no message quotes header text, so no name can get out.
+The patient and recording fields are never decoded, and messages quote only signals' labels, so no name can get out.
 """
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
@@ -23,6 +24,8 @@ _FIRST_READ = 64 * BLOCK  # one request holds nearly every real header
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _MICROVOLTS = {"": 1.0, "nv": 1e-3, "uv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
 _MICROVOLTS |= {"microv": 1.0, "uvolt": 1.0, "uvolts": 1.0, "volt": 1e6, "volts": 1e6}
+_MICROVOLTS |= {"microvol": 1.0, "âμv": 1.0, "мкв": 1.0, "milliv": 1e3, "millivol": 1e3, "mvolt": 1e3, "мв": 1e3}
+_UNIT_ENCODINGS = ("utf-8", "latin-1", "cp932", "gbk", "cp949", "big5", "cp437", "cp1253", "cp1251")
 _MEND = "export or copy the file again"
 
 
@@ -83,7 +86,7 @@ def read_header(recording: Recording) -> Header:
     if raw.startswith(b"version https://git-lfs"):
         raise BadRecording("the file is a Git LFS pointer, not an EDF; fetch it with `git lfs pull`")
     bdf = raw[:8] == b"\xffBIOSEMI"
-    if len(raw) < BLOCK or not (bdf or _text(raw[:8]) == "0"):
+    if len(raw) < BLOCK or not (bdf or re.sub(rb"[^!-~]", b"", raw[:8]) == b"0"):
         raise BadRecording(f"not an EDF or BDF file: it does not begin with such a header; {_MEND}")
     count = _whole(raw[252:256], "number of signals")
     if not 1 <= count <= MAX_SIGNALS:
@@ -123,10 +126,17 @@ def _signals(raw: bytes, count: int, sample_bytes: int) -> tuple[EdfSignal, ...]
         samples = _whole(length, "number of samples in a record")
         if samples < 0:
             raise BadRecording(f"the header promises {samples} samples in a record; {_MEND}")
-        gain, offset = _calibration(limits, _MICROVOLTS.get(_text(unit).casefold(), 0))
+        gain, offset = _calibration(limits, _microvolts(unit))
         signals.append(EdfSignal(_text(label), _text(unit), gain, offset, samples, position))
         position += samples * sample_bytes
     return tuple(signals)
+
+
+def _microvolts(unit: bytes) -> float:
+    """A µ has other bytes in each country's encoding."""
+    readings = (unit.decode(own, "replace").replace("\0", " ").strip() for own in _UNIT_ENCODINGS)
+    known = (_MICROVOLTS.get(unicodedata.normalize("NFKC", text).casefold()) for text in readings)
+    return next(filter(None, known), 0)
 
 
 def _calibration(limits: list[bytes], microvolts: float) -> tuple[float, float]:

@@ -2,10 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
 
 from ictal.errors import BadRecording
 
 OVERRUN_S = 5.0  # rounding, or a dropped last record; more is a typing error
+POINT_S = 0.1  # one sample, at the lowest rate that is read
+SHORT_S = 1.0
+DAY = 86400
 
 Intervals = tuple[tuple[float, float], ...]
 
@@ -15,6 +20,8 @@ class Mark:
     start_s: float
     end_s: float
     where: str  # such as "seizures.csv line 3"
+    clock: Literal["no", "maybe", "yes"] = "no"  # whether the times count from midnight
+    dates: tuple[date, ...] = ()  # each reading of the start's date, if it has one
 
     def __post_init__(self) -> None:
         if self.start_s < 0:
@@ -38,6 +45,7 @@ class Labels:
     error: str | None = None
     patient: str | None = None
     clock_s: int | None = None
+    end_clock_s: int | None = None
 
     def add(self, mark: Mark) -> None:
         if self.marks is None:
@@ -55,6 +63,7 @@ class Findings:
     labels: dict[str, Labels] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     suspects: set[str] = field(default_factory=set)  # recordings that an unattributed seizure may belong to
+    unused: dict[str, str] = field(default_factory=dict)  # label files that it knows, and why it has no need of them
 
 
 def merged(marks: Iterable[Mark], duration_s: float = float("inf")) -> Intervals:
@@ -67,11 +76,26 @@ def merged(marks: Iterable[Mark], duration_s: float = float("inf")) -> Intervals
     return tuple(intervals)
 
 
-def within(marks: Sequence[Mark], duration_s: float) -> tuple[Intervals, list[str]]:
-    """The seizures of a recording this long, and warnings about any that had to be clipped."""
+def overruns(mark: Mark, duration_s: float) -> bool:
+    return mark.start_s >= duration_s or mark.end_s > duration_s + OVERRUN_S
+
+
+def within(marks: Sequence[Mark], duration_s: float) -> tuple[Intervals | None, list[str]]:
+    """The seizures of a recording this long, or None if they make no sense; and warnings."""
     end = f"the recording's end at {duration_s:.10g} s"
     for mark in marks:
-        if mark.start_s >= duration_s or mark.end_s > duration_s + OVERRUN_S:
-            raise mark.refusal(f"runs {mark.end_s - duration_s:.10g} s past {end}")
-    clipped = [f"{mark} is clipped to {end}" for mark in marks if mark.end_s > duration_s + 0.01]
-    return merged(marks, duration_s), clipped
+        if overruns(mark, duration_s):
+            lasts = mark.end_s - mark.start_s
+            units = (("milliseconds", 1e3), ("microseconds", 1e6))
+            fit = [unit for unit, size in units if mark.end_s / size <= duration_s and lasts / size >= SHORT_S]
+            hint = f", as if it were in {fit[0]} or samples" if fit else ""
+            raise mark.refusal(f"runs {mark.end_s - duration_s:.10g} s past {end}{hint}")
+    warnings = [f"{mark} is clipped to {end}" for mark in marks if mark.end_s > duration_s + 0.01]
+    for start, stop in merged(marks):
+        if (lasts := round(stop - start, 9)) < SHORT_S:
+            first = next(mark for mark in marks if mark.start_s == start)
+            warnings.append(f"{first} has a length of {lasts:.3g} s, too short to be likely; check the unit")
+            if lasts <= POINT_S:
+                hint = "a spreadsheet's time cells are fractions of a day unless they are formatted as times"
+                return None, [f"{warnings[-1]} ({hint}). The recording is unlabelled"]
+    return merged(marks, duration_s), warnings

@@ -1,23 +1,36 @@
 """From SOURCE to its recordings, with their patients and labels. No recording is opened."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from posixpath import splitext
 
 from ictal.config import Source
-from ictal.corpus import patients, segments
+from ictal.corpus import formats, patients, segments
 from ictal.corpus.labels import Findings, Labels, merged
-from ictal.corpus.layouts import bids, chbmit, siena, spreadsheet, tuh
+from ictal.corpus.layouts import bids, chbmit, helsinki, seizeit1, siena, spreadsheet, tuh
+from ictal.corpus.leftovers import leftovers
 from ictal.corpus.recording import Corpus, Recording
+from ictal.corpus.text import one_form
 from ictal.corpus.tree import Tree
-from ictal.errors import IctalError
-from ictal.storage import BROKEN_LINK, File, Store
+from ictal.errors import BadRecording, IctalError
+from ictal.storage import BROKEN_LINK, File, Store, concurrently
 
 # In order of precedence: a lab's table can correct a public corpus.
-LAYOUTS = {"csv": spreadsheet.read, "chbmit": chbmit.read, "bids": bids.read, "tuh": tuh.read, "siena": siena.read}
-_NOT_RAW = {"derivatives", "sourcedata", "__MACOSX", "$RECYCLE.BIN", "@eaDir"}
+LAYOUTS = {
+    "csv": spreadsheet.read,
+    "chbmit": chbmit.read,
+    "bids": bids.read,
+    "tuh": tuh.read,
+    "siena": siena.read,
+    "seizeit1": seizeit1.read,
+    "helsinki": helsinki.read,
+}
+_NOT_RAW = {"derivatives", "sourcedata"}
+_LITTER = {"__MACOSX", "$RECYCLE.BIN", "@eaDir"}
 
 
 def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
@@ -25,19 +38,21 @@ def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
     source = source.readable()
     single = source.stat()
     if single:
-        store, files = source.parent, [replace(single, key=source.name)]
+        store, files, unused = source.parent, [replace(single, key=source.name)], {}
     else:
-        store, files = source, _visible(source, exclude)
-    tree = Tree(store, files, whole=not single)
+        store, (files, unused) = source, _visible(source, settings, exclude)
+    tree = Tree(store, files, not single, settings.encoding)
 
     keys = [file.key for file in files]
-    edfs = [key for key in keys if is_edf(key) and (single or not key.lower().endswith("_annotations.edf"))]
+    opened, passed_over = _recordings(tree, store, keys)
     pieces = {key: kind for key in keys if (kind := segments.collection(key)) and settings.layout in ("auto", kind)}
-    if edfs and settings.layout not in segments.RATES:
-        layouts, found, warnings = _continuous(tree, store, edfs, settings)
+    if opened and settings.layout not in segments.RATES:
+        layouts, found, warnings = _continuous(tree, opened, settings, passed_over)
+        unused |= {tree.name(path): why for path, why in passed_over.items() if why and path in tree.files}
     elif pieces:
         layouts, warnings = set(pieces.values()), []
         found = [_segment(tree, store, key) for key in pieces]
+        unused |= {own.key: f"source.layout is {settings.layout}" for own in opened.values()}
     else:
         raise IctalError(_nothing_found(source, keys, settings))
 
@@ -45,26 +60,38 @@ def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
     chosen = found if settings.patients is None else patients.select(found, settings.patients)
     partial = bool(single) or len(chosen) < len(found)
     broken = tuple(file.key for file in files if file.stamp == BROKEN_LINK)
-    return Corpus(store, ", ".join(sorted(layouts)), tuple(chosen), tuple(warnings), partial, broken)
+    return Corpus(store, ", ".join(sorted(layouts)), tuple(chosen), tuple(warnings), partial, broken, unused=unused)
 
 
-def is_edf(key: str) -> bool:
-    return key.lower().endswith((".edf", ".bdf"))
+def unlabelled(folder: Store, key: str) -> Recording | None:
+    """One recording, with all that bears on its signal and nothing of its labels. None if it is absent."""
+    if (file := folder.stat(key)) is None:
+        return None
+    tree = Tree(folder, [file], whole=False)
+    return _with_companions(tree, _recording(tree, folder, key, ""))
 
 
-def _visible(source: Store, exclude: Store | None) -> list[File]:
+def _visible(source: Store, settings: Source, exclude: Store | None) -> tuple[list[File], dict[str, str]]:
+    """The files that count, and why some others that look like recordings do not."""
     files = source.list()
     if not files and not source.remote and not os.path.isdir(source.url):
         raise IctalError(f"{source.url} does not exist")
     if not files:
         raise IctalError(f"{source.url} is empty" + (": no object has this prefix" if source.remote else ""))
     inside = location(exclude).removeprefix(location(source)) if exclude else ""  # a key never starts like a URL
-    return [
-        file
-        for file in files
-        if not (inside and file.key.startswith(inside))
-        and not any(part.startswith(".") or part in _NOT_RAW for part in file.key.split("/"))
-    ]
+    patterns, kept, unused = [one_form(own).strip("/") for own in settings.ignore], [], {}
+    for file in files:
+        parts = one_form(file.key).split("/")
+        if (inside and file.key.startswith(inside)) or any(own.startswith(".") or own in _LITTER for own in parts):
+            continue
+        names = [*parts, *("/".join(parts[:count]) for count in range(2, len(parts) + 1))] if patterns else []
+        if any(name == pattern or fnmatchcase(name, pattern) for name in names for pattern in patterns):
+            unused[file.key] = "listed in source.ignore"
+        elif not _NOT_RAW & {*parts}:
+            kept.append(file)
+        elif formats.suffix(file.key) in formats.SUFFIXES or file.key.endswith("_events.tsv"):
+            unused[file.key] = "in derivatives/ or sourcedata/; give that folder as SOURCE to read it"
+    return kept, unused
 
 
 def location(store: Store) -> str:
@@ -73,10 +100,40 @@ def location(store: Store) -> str:
 
 
 def _nothing_found(source: Store, keys: Sequence[str], settings: Source) -> str:
-    wanted = f"{settings.layout} segments" if settings.layout in segments.RATES else ".edf or .bdf files"
+    known = f"{', '.join(formats.SUFFIXES)} files"
+    wanted = f"{settings.layout} segments" if settings.layout in segments.RATES else known
     suffixes = Counter(splitext(key)[1].lower() or "no suffix" for key in keys).most_common(4)
     seen = ", ".join(f"{suffix} ({count})" for suffix, count in suffixes)
     return f"{source.url} holds no recordings: it has no {wanted}" + (f", only {seen}" if seen else "")
+
+
+def _recordings(tree: Tree, store: Store, keys: Sequence[str]) -> tuple[dict[str, Recording], dict[str, str]]:
+    """By path, with no labels yet. And the paths that are no recordings, with the reason unless they are parts."""
+    paths = {path: key for key in keys if formats.is_recording(tree, path := tree.path(key))}
+    others = {path: f"BIDS {kind}, not EEG" for path in paths if tree.whole and (kind := bids.other_modality(path))}
+    own = [p for p in paths if p not in others and not (tree.whole and p.lower().endswith("_annotations.edf"))]
+    found = {path: _recording(tree, store, paths[path], "") for path in own}
+    simple = {path for path in own if formats.is_edf(path) and not bids.patient(path)}
+    rest = [path for path in own if path not in simple]
+    found |= zip(rest, concurrently(lambda path: _with_companions(tree, found[path]), rest), strict=True)
+    firsts: dict[str, str] = {}
+    for path in sorted(own, key=lambda path: formats.SUFFIXES.index(formats.suffix(path))):
+        if path not in others:
+            others |= {tree.path(file.key): "" for _, file in found[path].companions}
+            first = firsts.setdefault(re.sub(r"[-_]raw$", "", formats.stem(path)), path)
+            if first != path and not formats.is_edf(path):
+                others[path] = f"taken for another form of the {formats.suffix(first)} file of its name"
+    return {path: own for path, own in found.items() if path not in others}, others
+
+
+def _with_companions(tree: Tree, recording: Recording) -> Recording:
+    path = tree.path(recording.key)
+    files = sorted(formats.companions(tree, path).items())
+    within = tuple((name, replace(file, key=file.key[len(tree.root) :].lstrip("/"))) for name, file in files)
+    try:
+        return replace(recording, companions=within, bad_channels=bids.bad_channels(tree, path))
+    except BadRecording as error:
+        return replace(recording, companions=within, warnings=(f"{error}. Until then no channel is taken as bad",))
 
 
 def _recording(tree: Tree, store: Store, key: str, patient: str) -> Recording:
@@ -91,37 +148,46 @@ def _segment(tree: Tree, store: Store, key: str) -> Recording:
 
 
 def _continuous(
-    tree: Tree, store: Store, keys: Sequence[str], settings: Source
+    tree: Tree, opened: dict[str, Recording], settings: Source, passed_over: dict[str, str]
 ) -> tuple[set[str], list[Recording], list[str]]:
-    """The layouts met, the recordings, and the warnings about the corpus."""
-    paths = [tree.path(key) for key in keys]
+    """The layouts met, the recordings, and the warnings about the corpus. Label files join `passed_over`."""
+    paths = list(opened)
     findings = {
         name: read(tree, paths, settings) for name, read in LAYOUTS.items() if settings.layout in ("auto", name)
     }
     warnings = [warning for found in findings.values() for warning in found.warnings]
     if settings.layout in LAYOUTS and not findings[settings.layout].labels:
         warnings.append(f"source.layout is {settings.layout}, but no label file of that layout names a recording")
-    suspects = {path for found in findings.values() for path in found.suspects}
+    passed_over |= {path: why for own in findings.values() for path, why in own.unused.items() if path not in tree.used}
     chosen = {path: _choose(path, findings, settings) for path in paths}
+    left = leftovers(tree, paths, passed_over, all(labels.marks is not None for _, labels in chosen.values()))
+    warnings += left.warnings(tree)
+    passed_over |= left.reasons | left.harmless
+    suspects = left.suspects.union(*(found.suspects for found in findings.values()))
     stated = {path: labels.patient for path, (_, labels) in chosen.items() if labels.patient}
     cases, doubts = patients.cases(tree, paths, stated)
+    same_person = patients.respelt(settings.same_person, cases.values())
     if tree.whole:
-        doubts += patients.doubts(set(cases.values()), settings.same_person)
+        doubts += patients.doubts(set(cases.values()), same_person)
 
     found = []
-    for key, path in zip(keys, paths, strict=True):
+    for path in paths:
         layout, labels = chosen[path]
+        fallback = layout != "edf+" and settings.layout == "auto" and labels == Labels()
         marks = None if labels.error else labels.marks
         recording = replace(
-            _recording(tree, store, key, patients.person(cases[path], settings.same_person)),
+            opened[path],
+            patient=patients.person(cases[path], same_person),
             seizures=None if marks is None else merged(marks),
             marks=tuple(marks or ()),
-            warnings=tuple(labels.warnings),
+            warnings=(*opened[path].warnings, *labels.warnings),
             error=labels.error,
             case=cases[path],
-            embedded=layout == "edf+",
+            embedded=layout == "edf+" or fallback,
+            fallback=fallback,
             suspect=path in suspects,
             clock_s=labels.clock_s,
+            end_clock_s=labels.end_clock_s,
         )
         found.append(recording)
     layouts = {layout for layout, _ in chosen.values()}
@@ -135,6 +201,10 @@ def _choose(path: str, findings: dict[str, Findings], settings: Source) -> tuple
     (layout, labels), *others = sorted(claims, key=lambda claim: claim[1] == Labels())
     for other, overruled in others:
         labels.patient = labels.patient or overruled.patient
-        if None not in (labels.marks, overruled.marks) and merged(labels.marks or ()) != merged(overruled.marks or ()):
+        if None not in (labels.marks, overruled.marks) and _rounded(labels) != _rounded(overruled):
             labels.warnings.append(f"its {layout} and {other} labels differ; the {layout} ones are used")
     return layout, labels
+
+
+def _rounded(labels: Labels) -> list[float]:
+    return [round(at, 3) for seizure in merged(labels.marks or ()) for at in seizure]

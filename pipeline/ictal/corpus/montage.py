@@ -1,8 +1,10 @@
-"""How each wanted pair of electrodes is had from the signals of a file."""
+"""How each wanted channel, a pair of electrodes or a signal by its name, is had from the signals of a file."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from ictal.config.settings import OLD_NAMES
 
@@ -13,9 +15,10 @@ _ALIASES = OLD_NAMES | {"01": "O1", "02": "O2"}
 Terms = tuple[tuple[int, int], ...]  # (signal, +1 or -1), to be summed
 
 
+@lru_cache(maxsize=4096)
 def ends(label: str) -> tuple[str, str] | None:
     """What a signal measures: (electrode, reference or second electrode). An unnamed reference is ""."""
-    text = re.sub(r"^EEG[\s_:-]*", "", label.strip().upper())
+    text = re.sub(r"^(EEG[\s_:-]*|POL[\s_]+)", "", label.strip().upper())
     parts = [part.strip(". ") for part in re.split(r"[-–:_/]", text)]
     if len(parts) == 3 and parts[2].isdigit():  # exporters number a repeated label: T8-P8-0
         parts.pop()
@@ -28,14 +31,32 @@ def ends(label: str) -> tuple[str, str] | None:
 def derive(labels: Mapping[int, str], channels: Sequence[str]) -> list[Terms]:
     """For each channel the shortest sum of signals that gives it; empty if there is none."""
     stored: dict[tuple[str, str], int] = {}
-    for index, label in labels.items():
+    for index, label in sorted(labels.items(), key=lambda item: item[1].upper().startswith("POL")):  # spare inputs last
         if pair := ends(label):
             stored.setdefault(pair, index)
     links: dict[str, dict[str, tuple[int, int]]] = defaultdict(dict)
     for (first, second), index in stored.items():
         links[first][second] = (index, 1)
         links[second].setdefault(first, (index, -1))
-    return [_path(links, *pair) if (pair := ends(channel)) else () for channel in channels]
+    found = []
+    for channel in channels:
+        pair, named = ends(channel), [index for index, label in labels.items() if is_called(label, channel)]
+        exact = [index for index in named if _folded(labels[index]) == _folded(channel)]
+        terms = _path(links, *pair) if pair and pair[1] else ()
+        found.append(terms or tuple((index, 1) for index in (exact or named)[:1]))
+    return found
+
+
+def is_called(label: str, name: str) -> bool:
+    """By its label, or by its electrode if that is on a reference: "Fz" is "EEG Fz-REF", but not "Fz-Cz"."""
+    own, wanted = ends(label), ends(name)
+    if own and wanted and own[0] == wanted[0]:
+        return own[1] == wanted[1] or (not wanted[1] and not re.fullmatch(r"(?![AM][12])" + _ELECTRODE.pattern, own[1]))
+    return _folded(label) == _folded(name)
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _path(links: Mapping[str, Mapping[str, tuple[int, int]]], start: str, goal: str) -> Terms:
@@ -59,7 +80,9 @@ def describe(labels: Mapping[int, str], derived: Sequence[Terms]) -> str:
     kinds = set()
     for terms in filter(None, derived):
         seconds = {pair[1] for index, _ in terms if (pair := ends(labels[index]))}
-        if len(terms) == 1 or len(seconds) > 1:
+        if len(terms) == 1 and not any(seconds):
+            kinds.add("as recorded")
+        elif len(terms) == 1 or len(seconds) > 1:
             kinds.add("bipolar")
         else:
             reference = seconds.pop()

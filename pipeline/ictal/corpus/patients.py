@@ -2,11 +2,12 @@
 
 import difflib
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from posixpath import basename, commonpath, dirname
 
-from ictal.corpus.layouts import bids, chbmit, siena, spreadsheet, tuh
+from ictal.corpus.layouts import bids, chbmit, seizeit1, siena, spreadsheet, tuh
 from ictal.corpus.recording import Recording
+from ictal.corpus.text import one_form
 from ictal.corpus.tree import Tree
 from ictal.errors import IctalError
 
@@ -15,16 +16,18 @@ UNKNOWN = "unknown"
 
 def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
     """Each recording's case: as its labels state, as a known corpus names it, or else by its folder."""
-    named = {
-        path: chbmit.patient(path) or bids.patient(path) or tuh.patient(path) or siena.patient(path) for path in paths
-    }
+    layouts = (chbmit, bids, tuh, siena, seizeit1)
+    named = {path: next(filter(None, (layout.patient(path) for layout in layouts)), None) for path in paths}
+    parted, warnings = bids.apart(tree, {p: own for p in paths if (own := bids.patient(p)) and own == named[p]})
+    named |= parted
     own = [path for path in paths if not named[path]]
     tables = [dirname(file.key) for file in spreadsheet.tables(tree, own) if spreadsheet.in_use(tree, file)]
     top = commonpath([dirname(path) for path in paths] + tables)
     below = {path: path[len(top) :].lstrip("/").split("/")[:-1] for path in paths}
     derived = {path: named[path] or next(iter(below[path]), basename(top) or UNKNOWN) for path in paths}
     # A name given to some of a folder's or a case's recordings holds for the rest, if it is the only one.
-    found = dict(stated)
+    spelt = {one_form(name): name for name in sorted(set(stated.values()), key=lambda name: name == one_form(name))}
+    found = {path: spelt[one_form(name)] for path, name in stated.items()}
     for group in (dirname, derived.__getitem__):
         names: dict[str, set[str]] = {}
         for path, name in found.items():
@@ -38,7 +41,19 @@ def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[
     guessed = not tables and len(top) > len(tree.root) and len({derived[path] for path in rest}) > 1
     mend = "if not so, give seizures.csv a patient column or set source.same_person"
     warning = f"each folder in {tree.name(top) or 'SOURCE'} is taken as one patient; {mend}"
-    return derived | found, [warning] * (regrouped or guessed)
+    spellings: dict[str, set[str]] = {}
+    for name in (derived | found).values():
+        spellings.setdefault(one_form(name), set()).add(name)
+    joined = {
+        path: one_form(own) if len(spellings[one_form(own)]) > 1 else own for path, own in (derived | found).items()
+    }
+    return joined, warnings + [warning] * (regrouped or guessed)
+
+
+def respelt(same_person: Mapping[str, str], known: Iterable[str]) -> dict[str, str]:
+    """With each name in the Unicode form that the corpus has it in."""
+    spelling = {one_form(name): name for name in (*same_person, *same_person.values(), *known)}
+    return {spelling[one_form(case)]: spelling[one_form(other)] for case, other in same_person.items()}
 
 
 def doubts(known: Collection[str], same_person: Mapping[str, str]) -> list[str]:
@@ -66,12 +81,13 @@ def person(case: str, same_person: Mapping[str, str]) -> str:
     seen: list[str] = []
     while case not in seen:
         seen.append(case)
-        case = same_person.get(case) or re.sub(r"^(sub-)?chb21$", r"\1chb01", case)
+        case = same_person.get(case) or re.sub(r"^((?:.*/)?sub-)?chb21$", r"\1chb01", case)
     return min(seen[seen.index(case) :])
 
 
 def is_named(name: str, case: str, patient: str) -> bool:
     """Whether `name` means this case or its person; `sub-` may be left off, and `*` stands for any text."""
+    name, case, patient = map(one_form, (name, case, patient))
     corpus, slash, own = name.rpartition("/")
     spellings = {name, f"sub-{name}", f"{corpus}{slash}sub-{own}"}
     if "*" not in name:

@@ -10,6 +10,7 @@ EEG_HZ = (1, 25)
 REFERENCE_HZ = (4, 12)
 FALL = 0.01  # in power, beyond the 1/f² that EEG loses by itself
 NOTCH_HZ = 10  # a dip narrower than this is a mains filter
+ANY_EEG_UV = (0.5, 2000)  # from a suppressed scalp to depth electrodes
 
 
 def profile(signal: Signal) -> tuple[float | None, float | None]:
@@ -31,3 +32,17 @@ def profile(signal: Signal) -> tuple[float | None, float | None]:
     lasting = np.asarray(np.lib.stride_tricks.sliding_window_view(low, NOTCH_HZ * PIECE_S).all(1))
     edges = hz[: len(lasting)][lasting & (hz[: len(lasting)] > REFERENCE_HZ[1])]
     return float(f"{amplitude:.3g}"), float(edges[0]) if len(edges) else RATE / 2
+
+
+def implausible(amplitude_uv: float | None) -> list[str]:
+    """A warning, if the amplitude is out by a unit."""
+    low, high = ANY_EEG_UV
+    if not amplitude_uv or low <= amplitude_uv <= high:
+        return []
+    small = amplitude_uv < low
+    factor = "a million" if not low / 1e3 <= amplitude_uv <= high * 1e3 else "a thousand"
+    example = "volts or millivolts written as µV" if small else "µV written as volts or millivolts"
+    return [
+        f"its amplitude is about {factor} times too {'small' if small else 'large'} for EEG, as with {example}; "
+        "correct the unit in its header"
+    ]

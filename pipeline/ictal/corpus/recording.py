@@ -1,12 +1,12 @@
 """What is known of a recording before it is opened."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ictal.config import Source
 from ictal.corpus.labels import Intervals, Mark
-from ictal.errors import BadRecording, IctalError
-from ictal.storage import Store, fingerprint
+from ictal.errors import IctalError, Unavailable
+from ictal.storage import File, Store, fingerprint
 
 
 @dataclass(frozen=True)
@@ -33,26 +33,57 @@ class Recording:
     case: str = ""  # the patient's name before cases of one person are joined
     segment: bool = False
     marks: tuple[Mark, ...] = ()  # the seizures as written, with their lines
-    embedded: bool = False  # labels are to be taken from its EDF+ annotations
+    embedded: bool = False  # labels are to be taken from its own annotations
     suspect: bool = False  # a seizure row that names no recording may mean this one
     clock_s: int | None = None  # the time of day from which its labels were counted
     corpus: str = ""  # its name in `source.corpora`
+    end_clock_s: int | None = None  # when it ends, by the same list
+    fallback: bool = False  # `embedded` only because the label file that its name promises is absent
+    companions: tuple[tuple[str, File], ...] = ()  # its other files, each with the name that its reader looks for
+    bad_channels: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> list[File]:
+        return [File(self.key, self.size, self.stamp), *(file for _, file in self.companions)]
+
+    @property
+    def total_size(self) -> int:
+        return sum(file.size for file in self.files)
+
+    @property
+    def version(self) -> str:
+        """Changes whenever one of its files does."""
+        return " ".join(file.stamp for file in self.files)
 
     def fingerprint(self, settings: Source) -> str:
         """Changes with anything that changes how this recording reads, but not with where the corpus lies."""
         settings = settings.of_corpus(self.corpus)
         montage = None if self.segment else settings.max_missing
-        embedded = (settings.seizure_texts, settings.all_reviewed and not self.suspect) if self.embedded else None
-        return fingerprint(self.id, self.stamp, self.patient, self.seizures, self.error, montage, embedded)
+        worded = self.embedded and (not self.fallback or settings.changed("seizure_texts"))
+        embedded = (settings.seizure_texts, self.reviewed(settings)) if worded else None
+        # These count only where they are in use, so that what earlier releases stored stays current.
+        later = settings.changed("start_texts", "end_texts", "background_texts", "encoding") if self.embedded else {}
+        later |= settings.changed("times") if any(mark.clock != "no" for mark in self.marks) else {}
+        if by_clock := [(mark.start_s, list(map(str, mark.dates))) for mark in self.marks if mark.clock == "yes"]:
+            later["clock"] = by_clock
+        if self.bad_channels:
+            later["bad"] = self.bad_channels
+        parts = self.id, self.version, self.patient, self.seizures, self.error, montage, embedded
+        return fingerprint(*parts, *[later] * bool(later))
 
-    def read(self, start: int, stop: int) -> bytes:
-        """Exactly these bytes, which the listing says are there."""
+    def reviewed(self, settings: Source) -> bool:
+        """Whether it has no seizure if its own annotations name none."""
+        return settings.all_reviewed and not self.suspect and not self.fallback
+
+    def read(self, start: int, stop: int, file: File | None = None) -> bytes:
+        """Exactly these bytes, which the listing says are there; of one of its `files`, or of the first."""
+        file = file or self.files[0]
         try:
-            data = self.store.read(self.key, start, stop)
+            data = self.store.read(file.key, start, stop)
         except FileNotFoundError:
-            raise BadRecording("the file is gone, or is a broken link; restore it and run again") from None
+            raise Unavailable("the file is gone, or is a broken link; restore it and run again") from None
         if len(data) < stop - start:
-            raise BadRecording("the file has shrunk since it was listed; run again once it is completely written")
+            raise Unavailable("the file has shrunk since it was listed; run again once it is completely written")
         return data
 
 
@@ -65,6 +96,7 @@ class Corpus:
     partial: bool = False  # one file, or some patients, of what `store` holds
     broken_links: tuple[str, ...] = ()
     parts: tuple["Corpus", ...] = ()  # each of `source.corpora`, as listed alone
+    unused: dict[str, str] = field(default_factory=dict)  # files that look like EEG or labels, and why each is not read
 
     def removed(self, known: Iterable[str]) -> list[str]:
         """Which of the `known` recordings are no longer here. A disk that is not mounted must not pass for that."""

@@ -36,6 +36,15 @@ def resample(inputs: np.ndarray, step: Fraction, start: int, stop: int) -> np.nd
     return outputs.reshape(len(inputs), -1)[:, start % TILE : start % TILE + stop - start]
 
 
+def copy_held(values: np.ndarray, low: int, target: np.ndarray) -> None:
+    """Copy from `values[low:]`, holding the first and last value beyond the ends, where zeros would make a step."""
+    before = max(0, -low)
+    inside = values[low + before : low + len(target)]
+    target[:before] = values[0]
+    target[before : before + len(inside)] = inside
+    target[before + len(inside) :] = values[-1]
+
+
 def _reach(step: Fraction) -> int:
     return int(ZERO_CROSSINGS * max(float(step), 1)) + 1
 

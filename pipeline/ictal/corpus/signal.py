@@ -7,13 +7,17 @@ from datetime import datetime
 import numpy as np
 
 from ictal.config import RATE, Source
-from ictal.corpus import edf_plus, montage
-from ictal.corpus.decode import Decoder
-from ictal.corpus.edf import Header, read_header
+from ictal.corpus import clock, events, montage
+from ictal.corpus.contents import Contents, Samples, Trace
+from ictal.corpus.decode import open_edf
+from ictal.corpus.formats import is_edf
 from ictal.corpus.labels import Intervals, Labels, Mark, within
+from ictal.corpus.mne_files import open_with_mne
 from ictal.corpus.recording import Recording, Span
-from ictal.corpus.segments import Segment, read_segment
+from ictal.corpus.segments import read_segment
+from ictal.corpus.texts import Wording
 from ictal.errors import BadRecording
+from ictal.progress import some
 
 MIN_RATE, MAX_RATE = 10, 50_000
 
@@ -30,7 +34,7 @@ class Signal:
     warnings: tuple[str, ...]
     montage: str
     started: datetime | None
-    samples: Decoder | Segment = field(repr=False)
+    samples: Samples = field(repr=False)
 
     @property
     def missing_channels(self) -> tuple[str, ...]:
@@ -51,36 +55,45 @@ def open_signal(recording: Recording, channels: Sequence[str], settings: Source,
         raise BadRecording(recording.error)
     if recording.segment:
         return _open_segment(recording, highest_hz)
-    header, settings = read_header(recording), settings.of_corpus(recording.corpus)
-    labels = {index: signal.label for index, signal in enumerate(header.signals) if signal.gain and signal.samples}
+    settings = settings.of_corpus(recording.corpus)
+    wording = Wording.of(settings) if recording.embedded else None
+    contents = (open_edf if is_edf(recording.key) else open_with_mne)(recording, wording)
+    return signal_of(contents, recording, channels, settings, highest_hz)
+
+
+def signal_of(
+    contents: Contents, recording: Recording, channels: Sequence[str], settings: Source, highest_hz: float
+) -> Signal:
+    traces = dict(enumerate(contents.traces))
+    bad = [
+        i
+        for i, own in traces.items()
+        if own.bad or any(montage.is_called(own.label, n) for n in recording.bad_channels)
+    ]
+    labels = {index: own.label for index, own in traces.items() if own.voltage and index not in bad}
     derived = montage.derive(labels, channels)
-    warnings = [*recording.warnings, *header.warnings, *_check_channels(header, channels, derived, settings)]
-    used = [header.signals[index] for index in {index for terms in derived for index, _ in terms}]
-    for rate in sorted({header.rate(signal) for signal in used}):
-        _check_rate(float(rate), highest_hz)
-    if blank := sum(not signal.unit for signal in used):
+    lacking = _check_channels(contents.traces, bad, channels, derived, settings)
+    warnings = [*recording.warnings, *contents.warnings, *lacking]
+    used = [traces[index] for index in {index for terms in derived for index, _ in terms}]
+    for rate in sorted({own.rate for own in used}):
+        _check_rate(rate, highest_hz)
+    if blank := sum(own.blank_unit for own in used):
         warnings.append(f"the unit of {blank} signal(s) is blank, and is taken as µV")
 
-    runs, annotations = edf_plus.scan(recording, header, settings.seizure_texts if recording.embedded else ())
-    spans = tuple(Span(run.start_s, int((run.stop - run.first) * header.record_s * RATE)) for run in runs)
-    duration_s = runs[-1].start_s + float((runs[-1].stop - runs[-1].first) * header.record_s)
-    if recording.embedded:
-        found = edf_plus.seizures(annotations, settings.seizure_texts, settings.all_reviewed and not recording.suspect)
-    else:
-        found = _listed_labels(recording, header)
-    seizures, clipped = (None, []) if found.marks is None else within(found.marks, duration_s)
+    found = _labels(recording, contents, settings)
+    seizures, doubts = (None, []) if found.marks is None else within(found.marks, contents.timeline.duration_s)
     return Signal(
         recording=recording,
         channels=tuple(channels),
         present=np.array([bool(terms) for terms in derived]),
         rate=float(RATE),
-        spans=spans,
-        duration_s=duration_s,
+        spans=contents.spans,
+        duration_s=contents.timeline.duration_s,
         seizures=seizures,
-        warnings=(*warnings, *found.warnings, *clipped),
+        warnings=(*warnings, *found.warnings, *doubts),
         montage=montage.describe(labels, derived),
-        started=header.started,
-        samples=Decoder(recording, header, tuple(runs), tuple(derived)),
+        started=contents.timeline.started,
+        samples=contents.samples(tuple(derived)),
     )
 
 
@@ -103,31 +116,37 @@ def _open_segment(recording: Recording, highest_hz: float) -> Signal:
     )
 
 
-def _listed_labels(recording: Recording, header: Header) -> Labels:
+def _labels(recording: Recording, contents: Contents, settings: Source) -> Labels:
+    if recording.embedded:
+        return events.seizures(contents.notes, recording.reviewed(settings) and not contents.notes_lost)
     if recording.seizures is None:
         return Labels()
-    labels = Labels(list(recording.marks) or [Mark(*seizure, "labels") for seizure in recording.seizures])
-    if recording.clock_s is not None and header.clock_s is not None:
-        apart = abs((recording.clock_s - header.clock_s + 43200) % 86400 - 43200)
-        if apart > 1:
-            labels.warnings.append(
-                f"the seizure list's registration start and the header's start time are {apart} s apart; "
-                "seizures are counted from the list's, so correct it if the header is right"
-            )
-    return labels
+    marks = recording.marks or [Mark(*seizure, "labels") for seizure in recording.seizures]
+    if recording.clock_s is not None:
+        return clock.recounted(marks, recording.clock_s, recording.end_clock_s, contents.timeline)
+    return clock.placed(marks, contents.timeline, settings.times)
 
 
 def _check_channels(
-    header: Header, channels: Sequence[str], derived: Sequence[montage.Terms], settings: Source
+    traces: Sequence[Trace],
+    bad: Sequence[int],
+    channels: Sequence[str],
+    derived: Sequence[montage.Terms],
+    settings: Source,
 ) -> list[str]:
     missing = [channel for channel, terms in zip(channels, derived, strict=True) if not terms]
     if not missing:
         return []
     problem = f"{len(missing)} of {len(channels)} channels are missing ({', '.join(missing)})"
-    if any(montage.derive(dict(enumerate(signal.label for signal in header.signals)), missing)):
+    voltages = {index: own.label for index, own in enumerate(traces) if own.voltage}
+    usable = montage.derive(voltages, missing)
+    if any(usable):
+        problem += ", counting those that channels.tsv or the file marks as bad"
+    if montage.derive(dict(enumerate(own.label for own in traces)), missing).count(()) < usable.count(()):
         problem += ", counting those whose signals have no calibration or no unit of voltage"
     if len(missing) == len(channels):
-        raise BadRecording(f"{problem}; set `channels` to pairs that its signals can give")
+        has = some([label for index, label in voltages.items() if index not in bad], 8) or "none"
+        raise BadRecording(f"{problem}; set `channels` to signals that it has, or to pairs of them: {has}")
     if len(missing) / len(channels) > settings.max_missing:
         raise BadRecording(
             f"{problem}; source.max_missing allows {settings.max_missing:.0%}, so raise it or set `channels`"

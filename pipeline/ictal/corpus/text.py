@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ictal.errors import BadRecording
@@ -15,8 +15,12 @@ _BLANK = {"", "n/a", "na", "nan", "null", "none", "-", "–", "—"}
 _GROUPED = r"[1-9]\d{0,2}[.,]\d{3}"  # 2,996 or 2.996: thousands to some, decimals to others
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+class NoHeader(BadRecording):
+    """The text is not the table that was looked for."""
+
+
+def decode(data: bytes, other: str | None = None) -> str:
+    """UTF-8, UTF-16, UTF-32, or else `other` or Windows-1252; with any line ending."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -26,9 +30,20 @@ def decode(data: bytes) -> str:
     else:
         encoding = "utf-8"
     text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    if other and re.search("[\udc80-\udcff]", text):
+        text = data.decode(other, "replace")
     # Byte by byte, since a file that was edited in two programs may hold both encodings.
-    text = re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    text = re.sub("[\udc80-\udcff]", lambda byte: _western(ord(byte[0]) & 0xFF), text)
     return re.sub(r"\r+\n|\r", "\n", re.sub("[\ufeff\u200b\x1a]", "", text))
+
+
+def _western(byte: int) -> str:
+    return bytes([byte]).decode("cp1252", "ignore") or chr(byte)
+
+
+def one_form(name: str) -> str:
+    """macOS writes an accent as a character of its own, and keyboards do not."""
+    return unicodedata.normalize("NFC", name)
 
 
 def lines(text: str, name: str) -> Iterator[tuple[str, str]]:
@@ -76,23 +91,40 @@ class Row:
         return float(text.replace(",", "."))
 
 
-def table(text: str, name: str, columns: Sequence[str], times: Sequence[str]) -> list[Row]:
-    """The rows below the first line that names `columns`. Names are compared by their letters and digits alone."""
+def table(
+    text: str, name: str, columns: Sequence[str], times: Sequence[str], aliases: Mapping[str, str] | None = None
+) -> list[Row]:
+    """The rows below the first line that names `columns`. Names are compared by their letters and digits alone.
+
+    `aliases` has a pattern of other names for a column, which count where just one fits and its own is absent.
+    """
     all_lines = text.split("\n")
     try:
         for skipped, line in enumerate(all_lines[:HEADER_WITHIN]):
             for separator in ",;\t|":
                 header = [_plain(cell) for cell in next(csv.reader([line[:10_000]], delimiter=separator), [])]
+                repeated = list(header)
+                for column, others in (aliases or {}).items():
+                    found = [at for at, own in enumerate(header) if re.fullmatch(others, own)]
+                    if len(found) == 1 and _plain(column) not in header:
+                        header[found[0]] = _plain(column)
                 if all(_plain(column) in header for column in (*columns, *times)):
                     body = "\n".join(all_lines[skipped + 1 :])
-                    return _rows(body, name, skipped + 1, separator, header, columns, times)
+                    return _rows(body, name, skipped + 1, separator, header, repeated, columns, times)
     except csv.Error as error:
         raise BadRecording(f"{name} is not a readable table ({error}); save it again") from None
-    raise BadRecording(f"{name} has no header line with the columns {', '.join((*columns, *times))}; add one")
+    raise NoHeader(f"{name} has no header line with the columns {', '.join((*columns, *times))}; add one")
 
 
 def _rows(
-    body: str, name: str, above: int, separator: str, header: list[str], columns: Sequence[str], times: Sequence[str]
+    body: str,
+    name: str,
+    above: int,
+    separator: str,
+    header: list[str],
+    repeated: list[str],
+    columns: Sequence[str],
+    times: Sequence[str],
 ) -> list[Row]:
     spelling = {_plain(column): column for column in (*columns, *times)}
     if twice := [column for plain, column in spelling.items() if header.count(plain) > 1]:
@@ -105,14 +137,14 @@ def _rows(
         if any("\n" in cell and _swallows_rows(cell, separator, len(header)) for cell in raw):
             raise BadRecording(f"{where}: a quotation mark is not closed on its row; close or remove it")
         comment = bool(cells) and cells[0].startswith("#") and not any(map(_is_time, cells[1:]))
-        if any(cells) and not comment and [_plain(cell) for cell in cells] != header:
+        if any(cells) and not comment and [_plain(cell) for cell in cells] != repeated:
             found.append((dict(zip(names, cells, strict=False)), where, any(cells[len(names) :])))
     mark = _decimal_mark([cells.get(column, "") for cells, _, _ in found for column in times], separator)
     return [Row(cells, where, mark, overfull) for cells, where, overfull in found]
 
 
 def _is_time(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d[\d.,:]*", cell))
+    return bool(re.fullmatch(r"\d[\d.,:/ T-]*([AaPp][Mm])?", cell))
 
 
 def _swallows_rows(cell: str, separator: str, columns: int) -> bool:

@@ -4,7 +4,7 @@ import posixpath
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from ictal.corpus.text import decode
+from ictal.corpus.text import decode, one_form
 from ictal.errors import BadRecording, StorageError, Unreadable
 from ictal.storage import S3, File, Store
 
@@ -15,14 +15,15 @@ LEVELS_ABOVE = 3
 class Tree:
     """Paths here run from the top of the file system or bucket, so that the folders above SOURCE have names too."""
 
-    def __init__(self, store: Store, files: Iterable[File], whole: bool) -> None:
+    def __init__(self, store: Store, files: Iterable[File], whole: bool, encoding: str | None = None) -> None:
         """`whole` says that `files` is all that `store` holds, so that nothing in it needs asking for."""
         bucket = store.url[len(S3) :].split("/")[0]
         self.top = replace(store, url=S3 + bucket if store.remote else "/")
         self.root = store.url[len(self.top.url) :].strip("/")
-        self.whole = whole
+        self.whole, self.encoding = whole, encoding
+        self.used: set[str] = set()  # the label files that have been read
         self.files = {path: replace(file, key=path) for file in files for path in [self.path(file.key)]}
-        self._any_case = {path.lower(): file for path, file in self.files.items()}
+        self._any_case = {one_form(path).lower(): file for path, file in self.files.items()}
         self._asked: dict[str, File | None] = {}
 
     def path(self, key: str) -> str:
@@ -40,7 +41,7 @@ class Tree:
 
     def find(self, path: str) -> File | None:
         if self.covers(path):
-            return self.files.get(path) or self._any_case.get(path.lower())
+            return self.files.get(path) or self._any_case.get(one_form(path).lower())
         if path not in self._asked:
             try:
                 self._asked[path] = self.top.stat(path)
@@ -50,6 +51,9 @@ class Tree:
                 self._asked[path] = None
         return self._asked[path]
 
+    def first(self, paths: Iterable[str]) -> File | None:
+        return next(filter(None, map(self.find, paths)), None)
+
     def folders_above(self, path: str) -> Iterator[str]:
         """From the folder of `path` upwards, to a few levels above SOURCE."""
         parts = path.split("/")
@@ -58,6 +62,7 @@ class Tree:
 
     def read(self, file: File) -> bytes:
         name = self.name(file.key)
+        self.used.add(file.key)
         if file.size > MAX_LABEL_BYTES:
             raise BadRecording(f"{name} has {file.size} bytes, and label files are read up to {MAX_LABEL_BYTES}")
         try:
@@ -68,7 +73,7 @@ class Tree:
             raise BadRecording(f"{name} may not be read; check its permissions") from None
 
     def text(self, file: File) -> str:
-        return decode(self.read(file))
+        return decode(self.read(file), self.encoding)
 
 
 def by_folder(paths: Iterable[str]) -> dict[str, list[str]]:

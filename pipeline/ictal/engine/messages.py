@@ -5,6 +5,7 @@ import errno
 import logging
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 
@@ -47,6 +48,16 @@ def explained() -> Iterator[None]:
         if isinstance(error, ray.exceptions.WorkerCrashedError | ray.exceptions.ActorDiedError):
             raise IctalError(f"a worker died {RETRIES + 1} times on one piece of work; {WHY_WORKERS_DIE}") from error
         raise
+
+
+def as_failure(error: Exception) -> Exception:
+    """What the driver raises for an error on a node: one message, or a bug with its traceback."""
+    if isinstance(error, ModuleNotFoundError):
+        return IctalError(
+            f"the node at {ray.util.get_node_ip_address()} has no module {error.name}; "
+            "install the same packages on every node, and check them with `ictal doctor`"
+        )
+    return error if isinstance(error, IctalError) else RuntimeError("".join(traceback.format_exception(error)))
 
 
 def hush() -> None:

@@ -9,7 +9,7 @@ from ray import tune
 
 from ictal.engine import resources
 from ictal.engine.checkpoints import with_checkpoints
-from ictal.engine.messages import RETRIES, hush
+from ictal.engine.messages import RETRIES, as_failure, hush
 from ictal.engine.worker import Epoch, Needs, Report, Worker, keep_freed_memory
 from ictal.errors import IctalError, StorageError
 from ictal.progress import progress
@@ -26,7 +26,7 @@ class Reporter:
     def __init__(self) -> None:
         self.waiting, self.sent = list[Epoch](), time.monotonic()
 
-    def __call__(self, epoch: Epoch, **urgent: float) -> None:
+    def __call__(self, epoch: Epoch, /, **urgent: float) -> None:
         self.waiting.append(epoch)
         if urgent or time.monotonic() - self.sent >= REPORT_EVERY_S:
             tune.report(self.result(**urgent))
@@ -108,11 +108,11 @@ class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
 
     def __init__(self, advance: Callable[[], None], listener: Listener) -> None:
         self.advance, self.listener = advance, listener
-        self.error: IctalError | None = None
+        self.error: Exception | None = None
 
     def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any) -> None:
         if result.get("error"):
-            self.error = self.error or IctalError(result["error"])
+            self.error = self.error or (RuntimeError if result.get("bug") else IctalError)(result["error"])
             return
         done = bool(result.get("finished") or result.get("done"))  # by itself, or stopped by the scheduler
         settings = {key: value for key, value in trial.config.items() if key != NAME}
@@ -142,3 +142,6 @@ def _trial(config: dict[str, Any], work: Trainable, needs: Needs, store: Store) 
         if isinstance(error, StorageError) and store.remote:  # it may pass, so let Tune try again
             raise
         return {"error": str(error)}
+    except (TypeError, ValueError, LookupError, AttributeError, ImportError) as error:  # every try would meet it
+        failure = as_failure(error)
+        return {"error": str(failure), "bug": not isinstance(failure, IctalError)}

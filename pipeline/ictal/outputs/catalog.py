@@ -15,11 +15,12 @@ import numpy as np
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
 from ictal.corpus.patients import is_named
-from ictal.corpus.profile import profile
+from ictal.corpus.profile import implausible, profile
 from ictal.features import window_labels, window_times
 from ictal.storage import Store, fingerprint
 
 FORMAT = 1
+READING = 2  # raise it when the same files and settings start to give other labels or channels
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,14 @@ class Entry:
     amplitude_uv: float | None = None
     bandwidth_hz: float | None = None
     corpus: str = ""  # its name in `source.corpora`
+    reading: int = 1  # the `READING` that its labels and channels are known to agree with
+    corrected: bool = False  # an earlier one gave others, from the same files
 
     @classmethod
     def of(cls, recording: Recording, config: Config, source: str, made_with: str) -> Entry:
         listed = recording.fingerprint(config.source)
-        known = (recording.id, recording.patient, source, recording.stamp, listed, made_with, recording.case)
-        return cls(*known, corpus=recording.corpus)
+        known = (recording.id, recording.patient, source, recording.version, listed, made_with, recording.case)
+        return cls(*known, corpus=recording.corpus, reading=READING)
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Entry:
@@ -62,7 +65,7 @@ class Entry:
 
     @property
     def fingerprint(self) -> str:
-        return fingerprint(self.listed, self.made_with)
+        return fingerprint(self.listed, self.made_with, *[self.reading] * self.corrected)
 
     @property
     def labelled(self) -> bool:
@@ -89,7 +92,7 @@ def describe(signal: Signal) -> dict[str, Any]:
     return {
         "amplitude_uv": amplitude_uv,
         "bandwidth_hz": bandwidth_hz,
-        "warnings": list(signal.warnings),
+        "warnings": [*signal.warnings, *implausible(amplitude_uv)],
         "duration_s": float(signal.duration_s),
         "seizures": None if signal.seizures is None else [[float(a), float(b)] for a, b in signal.seizures],
         "spans": [[float(span.start_s), int(span.samples)] for span in signal.spans],
@@ -105,8 +108,9 @@ def _digest(signal: Signal) -> str:
     recording = signal.recording
     if recording.segment:
         return fingerprint(signal.read(0, 0, signal.spans[0].samples).tolist())
-    starts = (recording.size // 2, recording.size * 3 // 4)
-    return fingerprint(recording.size, [recording.read(at, min(at + 4096, recording.size)).hex() for at in starts])
+    file = max(recording.files, key=lambda file: file.size)
+    starts = (file.size // 2, file.size * 3 // 4)
+    return fingerprint(file.size, [recording.read(at, min(at + 4096, file.size), file).hex() for at in starts])
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,8 @@ def why_due(wanted: Entry, known: Entry | None, on_disk: bool) -> str | None:
         return "file changed"
     if known.listed != wanted.listed:
         return "labels changed"
+    if wanted.corrected:
+        return "an earlier ictal read it otherwise"
     if known.made_with != wanted.made_with:
         return "model or settings changed" if known.made_with else "could not be read before"
     return None if on_disk or known.skipped else "output missing"

@@ -8,6 +8,7 @@ from typing import Any
 
 from ictal.config import Config
 from ictal.config.registry import code_digest
+from ictal.config.source import LATER
 from ictal.errors import IctalError
 from ictal.features.bands import BandFeatures
 from ictal.outputs.catalog import Catalog, Entry, of_patients
@@ -42,6 +43,7 @@ def reading_settings(config: Config) -> dict[str, Any]:
     # Without corpora, the settings are those of format 1, whose folders of features are named after them.
     corpora = {"__all__": access} if config.source.corpora else True
     left_out: dict[str, Any] = {"patients": True, "corpora": corpora, **access}
+    left_out |= dict.fromkeys({*LATER} - {*config.source.changed(*LATER)}, True)
     return config.source.model_dump(mode="json", exclude=left_out)
 
 

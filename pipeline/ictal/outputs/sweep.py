@@ -9,7 +9,7 @@ from ictal import engine
 from ictal.config import Config
 from ictal.corpus import Corpus, Recording, Signal, open_signal
 from ictal.engine.cluster import Cluster
-from ictal.errors import BadRecording, IctalError, Unreadable
+from ictal.errors import BadRecording, IctalError, Unavailable, Unreadable
 from ictal.features import highest_hz
 from ictal.outputs.catalog import Catalog, Entry, describe, parquet_key, why_due
 from ictal.outputs.parquet import footer_entry
@@ -55,7 +55,7 @@ def planned_files(corpus: Corpus, config: Config, source: Store, made_with: str)
         owner = owners.setdefault(events_key(recording.id), recording.id)
         if owner != recording.id:
             recording = replace(recording, error=f"it would share its events file with {owner}; rename one of them")
-        planned.append(PlannedFile(Entry.of(recording, config, source.url, made_with), recording, recording.size))
+        planned.append(PlannedFile(Entry.of(recording, config, source.url, made_with), recording, recording.total_size))
     return planned
 
 
@@ -143,6 +143,8 @@ def _results(
 def _attempt(work: Callable[[Entry, Any], Entry], each: PlannedFile) -> Entry:
     try:
         return work(each.wanted, each.source)
+    except Unavailable as error:
+        return replace(each.wanted, skipped=str(error), made_with="")
     except BadRecording as error:
         return replace(each.wanted, skipped=str(error))
     except Unreadable as error:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ictal.config import RATE, Config
-from ictal.corpus import Recording, Signal, Span, open_signal
+from ictal.corpus import Signal, Span, open_signal
+from ictal.corpus.listing import unlabelled
 from ictal.errors import IctalError
 from ictal.features import Block, blocks
 from ictal.outputs.catalog import Entry
@@ -62,12 +63,12 @@ def reach(source: Store) -> Store:
 def reopen(folder: Store, entry: Entry, config: Config) -> Signal:
     """The very file that was scored."""
     key = entry.recording.removeprefix(f"{entry.corpus}/")
-    file = folder.stat(key)
-    if file is None:
+    recording = unlabelled(folder, key)
+    if recording is None:
         raise IctalError(f"{folder.path(key)} is out of reach")
-    if file.stamp != entry.stamp:
+    if recording.version != entry.stamp:
         raise IctalError(f"{folder.path(key)} has changed since it was scored")
-    recording = Recording(entry.recording, folder, key, file.size, file.stamp, entry.patient, corpus=entry.corpus)
+    recording = replace(recording, id=entry.recording, patient=entry.patient, corpus=entry.corpus)
     return open_signal(recording, config.channels, config.source)
 
 

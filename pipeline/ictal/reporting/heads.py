@@ -25,7 +25,7 @@ def head_map(title: str, values: Mapping[str, float]) -> Markup:
     drawn = {
         channel: value
         for channel, value in sorted(values.items(), key=lambda item: abs(np.nan_to_num(item[1])))
-        if np.isfinite(value) and all(end in ELECTRODES for end in channel.split("-"))
+        if np.isfinite(value) and all(end in ELECTRODES for end in channel.partition("-")[::2])
     }
     largest, marks = max(map(abs, drawn.values()), default=0) or 1, []
     for channel, value in drawn.items():
@@ -51,7 +51,7 @@ def _graph(channels: Sequence[str], weights: np.ndarray) -> Markup:
     ]
     label = Markup('<text class="small" y="-1">{}</text><text class="small" y="6">{}</text>')
     marks += [
-        _NODE.format(*place, 9.8, label.format(*channel.split("-")))
+        _NODE.format(*place, 9.8, label.format(*channel.partition("-")[::2]))
         for channel, place in reversed(list(zip(channels, places, strict=True)))
     ]
     return _HEAD.format("The graph over the channels", Markup().join(marks))

@@ -1,5 +1,8 @@
 """Results as plain text, for standard output."""
 
+import json
+import re
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -113,7 +116,8 @@ def selection(result: dict[str, Any]) -> str:
     ]
     steps = table(("channel", "channels", "validation balanced accuracy", ""), rows)
     note = "These figures chose the channels, so they flatter them; `--set selection.in_folds=true` tests the choice."
-    return f"{steps}\n{note}\nTo use the selection: --set 'channels=[{','.join(result['selected'])}]'"
+    names = (name if re.fullmatch(r"[A-Z]\w*-\w+", name) else json.dumps(name) for name in result["selected"])
+    return f"{steps}\n{note}\nTo use the selection: --set " + shlex.quote(f"channels=[{','.join(names)}]")
 
 
 def inspection(found: dict[str, Any]) -> str:
@@ -145,9 +149,13 @@ def inspection(found: dict[str, Any]) -> str:
     problems += [f"warning: {warning}" for warning in found["warnings"]]
     problems += [f"checksum: {problem}" for problem in found["checksum_problems"] or ()]
     verified = ["Every checksum matches."] if found["checksum_problems"] == [] else []
-    return "\n".join(
-        [f"layout: {found['layout']}", table(header, rows, (0, 7)), "", *(problems or ["No problems."]), *verified]
-    )
+    unused: dict[str, list[str]] = {}
+    for name, why in found["unused"].items():
+        if not any(why in warning for warning in found["warnings"]):
+            unused.setdefault(why, []).append(name)
+    lines = [f"layout: {found['layout']}", table(header, rows, (0, 7)), "", *(problems or ["No problems."]), *verified]
+    lines += [f"not used: {some(names, 3)}: {why}" for why, names in unused.items()]
+    return "\n".join([*lines, "", "Next:", *(f"- {step}" for step in found["next"])])
 
 
 def methods(found: Sequence[dict[str, Any]]) -> str:

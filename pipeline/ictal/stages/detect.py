@@ -29,6 +29,7 @@ from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
 from ictal.outputs.model_card import Card, read_card
 from ictal.outputs.predictions import write_predictions
+from ictal.outputs.rereading import reread
 from ictal.outputs.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.progress import log, some
 from ictal.scoring import Event, EventRule, events_edf, events_key, events_of, events_tsv, flagged
@@ -71,7 +72,8 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     budgeted = {*catalog.settings.get(_BUDGETED, ())}
     budgeted |= {each.id for each in corpus.recordings if marking.false_alarms_per_day is not None}
     settings = _settings(marking, source, reading, planned) | ({_BUDGETED: sorted(budgeted)} if budgeted else {})
-    catalog, work = Catalog(catalog.entries, settings, list(corpus.warnings)), partial(_detect_one, marking, config)
+    entries, planned = reread(catalog.entries, planned, config)
+    catalog, work = Catalog(entries, settings, list(corpus.warnings)), partial(_detect_one, marking, config)
     catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, one_here=True)
     check_skipped([catalog.entries[each.id] for each in corpus.recordings], strict)
     return _conclude(marking, reading)

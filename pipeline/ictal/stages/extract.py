@@ -12,6 +12,7 @@ from ictal.features.extractor import extractor
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.feature_files import write_features
 from ictal.outputs.feature_sets import FeatureSet, feature_settings, find_set, read_listing, write_listing
+from ictal.outputs.rereading import reread
 from ictal.outputs.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.progress import log
 from ictal.storage import Store
@@ -29,7 +30,7 @@ def extract(
     features = find_set(out, config)
     place, planned, gone = plan(source, corpus, features)
     write_listing(out, source, config, [each.wanted for each in planned])
-    known = features.catalog.entries if features.catalog else {}
+    known, planned = reread(features.catalog.entries if features.catalog else {}, planned, features.config)
     catalog = Catalog(known, feature_settings(features.config), list(corpus.warnings))
     work = partial(_extract_one, features.folder, features.config)
     catalog = sweep("extract", place, catalog, planned, gone, work, cluster)

@@ -1,33 +1,47 @@
-"""What a corpus holds and what is wrong with it, from headers and label files."""
+"""What a corpus holds and what is wrong with it, from headers, label files and a few seconds of each recording."""
 
+import shlex
+from collections.abc import Sequence
 from typing import Any
 
 from ictal.config import Config
-from ictal.corpus import Recording, list_corpus, open_signal, verify_checksums
-from ictal.errors import BadRecording, Unreadable
+from ictal.corpus import Corpus, Recording, list_corpus, open_signal, verify_checksums
+from ictal.corpus.layouts.sheet_writing import Labelled, write_sheet
+from ictal.corpus.layouts.spreadsheet import NAME
+from ictal.corpus.profile import implausible, profile
+from ictal.errors import BadRecording, IctalError, Unreadable
 from ictal.features import highest_hz
 from ictal.storage import Store, concurrently
 
 FORMAT = 1
+Row = dict[str, Any]
 
 
-def inspect(source: Store, config: Config, verify: bool) -> dict[str, Any]:
+def inspect(source: Store, config: Config, verify: bool, sheet: Store | None) -> dict[str, Any]:
     corpus = list_corpus(source, config.source)
+    if sheet and (corpus.parts or corpus.recordings[0].segment):
+        raise IctalError(f"a {NAME} is for one corpus of continuous recordings; inspect each corpus by itself")
+    rows = concurrently(lambda recording: _row(recording, config), corpus.recordings)
+    if sheet:
+        write_sheet(sheet, map(_labelled, corpus.recordings, rows))
     return {
         "format": FORMAT,
         "layout": corpus.layout,
-        "recordings": concurrently(lambda recording: _row(recording, config), corpus.recordings),
+        "recordings": rows,
         "warnings": list(corpus.warnings),
+        "unused": corpus.unused,
         "checksum_problems": verify_checksums(corpus) if verify else None,
+        "next": _next_steps(source, corpus, rows, sheet),
     }
 
 
-def _row(recording: Recording, config: Config) -> dict[str, Any]:
+def _row(recording: Recording, config: Config) -> Row:
     row = {"recording": recording.id, "patient": recording.patient}
     try:
         signal = open_signal(recording, config.channels, config.source, highest_hz(config))
+        amplitude_uv, _ = profile(signal)
     except (BadRecording, Unreadable) as error:
-        unknown: dict[str, Any] = {"duration_s": None, "seizures": None, "missing_channels": [], "montage": None}
+        unknown: Row = {"duration_s": None, "seizures": None, "missing_channels": [], "montage": None}
         return {**row, **unknown, "warnings": list(recording.warnings), "skipped": str(error)}
     return {
         **row,
@@ -35,6 +49,41 @@ def _row(recording: Recording, config: Config) -> dict[str, Any]:
         "seizures": None if signal.seizures is None else [list(seizure) for seizure in signal.seizures],
         "missing_channels": list(signal.missing_channels),
         "montage": signal.montage,
-        "warnings": list(signal.warnings),
+        "warnings": [*signal.warnings, *implausible(amplitude_uv)],
         "skipped": None,
     }
+
+
+def _labelled(recording: Recording, row: Row) -> Labelled:
+    mend = ["unlabelled: remove the #, and give each seizure's times, or none if it has none"] * (
+        row["seizures"] is None
+    )
+    notes = [*mend, *filter(None, [row["skipped"]]), *row["warnings"]]
+    return Labelled(recording.id, recording.case, row["seizures"], ". ".join(notes))
+
+
+def _next_steps(source: Store, corpus: Corpus, rows: Sequence[Row], sheet: Store | None) -> list[str]:
+    usable, path, steps = [row for row in rows if not row["skipped"]], shlex.quote(source.url), []
+    labelled = [row for row in usable if row["seizures"] is not None]
+    same = "with the same --config and --set"
+    if corpus.recordings[0].segment:
+        return [f"Evaluate: ictal run {path} OUT --config gft"]
+    if len(usable) < len(rows):
+        steps.append(f"Mend the {len(rows) - len(usable)} skipped recording(s), as each one's line says.")
+    if corpus.warnings or any(row["warnings"] for row in usable):
+        steps.append("Read the warnings: what they name may be read otherwise than you mean.")
+    if sheet:
+        steps.append(f"Correct {sheet.url}, and keep it as {corpus.store.path(NAME)}, where it outranks other labels.")
+    elif len(labelled) < len(usable) and not corpus.parts:
+        steps.append(
+            f"{len(usable) - len(labelled)} recording(s) are unlabelled, and will be scored but not trained on. "
+            f"For a sheet to fill in: ictal inspect {path} --write-labels {NAME}"
+        )
+    people, ill = ({row["patient"] for row in labelled if row["seizures"] or not own} for own in (False, True))
+    if len(people) >= 3 and len(ill) >= 2:
+        steps.append(f"Check that the patients are right, and then evaluate, {same}: ictal run {path} OUT")
+    elif labelled:
+        steps.append(
+            f"Testing on new patients takes 3 with labels, 2 with seizures; here are {len(people)} and {len(ill)}."
+        )
+    return steps + [f"Mark seizures with the shipped model: ictal detect default {path} MARKS"] * bool(usable)

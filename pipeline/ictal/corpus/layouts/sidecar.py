@@ -12,7 +12,7 @@ from ictal.storage import concurrently
 def read_each(
     tree: Tree,
     paths: Sequence[str],
-    sidecar: Callable[[str], str],
+    sidecars: Callable[[str], Sequence[str]],
     parse: Callable[[str, str], Labels],
     patient: Callable[[str], str | None],
 ) -> Findings:
@@ -24,7 +24,7 @@ def read_each(
         except BadRecording as error:
             return Labels(error=str(error))
 
-    files = {path: file for path in paths if (file := tree.find(sidecar(path)))}
+    files = {path: file for path in paths if (file := tree.first(sidecars(path)))}
     unlabelled = {path: Labels() for path in paths if patient(path)}
     return Findings(unlabelled | dict(zip(files, concurrently(read, files), strict=True)))
 

@@ -1,18 +1,18 @@
 """Siena: a list of wall-clock times, typed by hand, in each patient's folder."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from posixpath import basename, dirname, join
 
 from ictal.config import Source
-from ictal.corpus.labels import Findings, Labels, Mark
+from ictal.corpus.labels import DAY, Findings, Labels, Mark
 from ictal.corpus.layouts.sidecar import read_by_case
 from ictal.corpus.text import lines
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
 
-DAY = 86400
-_ENTRY = re.compile(r"(file name|registration start time|(?:seizure )?(start|end) time) ?:? ?(.*)", re.I)
+_ENTRY = re.compile(r"(file name|registration (?:start|end) time|(?:seizure )?(start|end) time) ?:? ?(.*)", re.I)
 _CLOCK = re.compile(r"(\d ?\d?) ?[.:] ?([0-5]\d) ?[.:] ?([0-5]\d)(?!\d)(.*)")
 
 
@@ -74,7 +74,7 @@ def parse_list(text: str, name: str) -> dict[str, Labels]:
         if entry and entry[1].lower() == "file name":
             block = blocks.setdefault(_stem(entry[3]), [])
         elif entry and block is not None:
-            block.append(((entry[2] or "registration").lower(), entry[3], where))
+            block.append(((entry[2] or entry[1]).lower(), entry[3], where))
         elif entry:
             raise BadRecording(f"{where}: a time comes before any `File name:` line; add that line")
     if not blocks:
@@ -91,8 +91,12 @@ def parse_list(text: str, name: str) -> dict[str, Labels]:
 def _fill(labels: Labels, entries: list[tuple[str, str, str]], name: str) -> None:
     start = None
     for kind, value, where in entries:
+        if kind == "registration end time":
+            with contextlib.suppress(BadRecording):  # it only settles a doubt about the start
+                labels.end_clock_s = _clock(value, where, Labels())
+            continue
         clock_s = _clock(value, where, labels)
-        if kind == "registration":
+        if kind == "registration start time":
             if labels.clock_s not in (None, clock_s):
                 raise BadRecording(f"{where}: the file has another registration start further up; correct one")
             labels.clock_s = clock_s

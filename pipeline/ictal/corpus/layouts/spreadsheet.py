@@ -1,30 +1,87 @@
-"""A lab's own `seizures.csv`: a row a seizure, or a row with no times for a recording that has none."""
+"""A lab's own `seizures.csv` or workbook: a row a seizure, or a row with no times for a recording that has none."""
 
 import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import cache, partial
 from posixpath import basename, dirname, join
 
 from ictal.config import Source
-from ictal.corpus.labels import Findings, Labels, Mark
-from ictal.corpus.text import Row, blank, table
+from ictal.corpus.labels import Findings, Labels
+from ictal.corpus.layouts import workbook
+from ictal.corpus.layouts.sheet_times import mark_of
+from ictal.corpus.text import NoHeader, Row, blank, decode, one_form, table
 from ictal.corpus.tree import Tree, by_folder
 from ictal.errors import BadRecording
-from ictal.storage import File
+from ictal.storage import File, concurrently
 
 NAME = "seizures.csv"
-TIMES = ("start_s", "end_s")
+PROPER_NAMES = (NAME, "seizures.xlsx")
+# Windows hides a suffix, so that it is typed twice. These count only if they have the columns.
+NEAR_NAMES = tuple(
+    f"{stem}{suffix}"
+    for stem in ("seizures", "seizures.csv", "seizures.xlsx", "seizure")
+    for suffix in (".csv", ".xlsx", ".xlsm", ".tsv", ".txt")
+    if stem + suffix not in PROPER_NAMES
+)
+TIMES = ("start_s", "end_s", "duration_s")
+_SECONDS = "(time)?(s|secs?|seconds)?"
+ALIASES = {
+    "recording": "(recording|record|file|edf)(name|path|file)?",
+    "start_s": f"(seizure|sz)?(start|onset|begin){_SECONDS}",
+    "end_s": f"(seizure|sz)?(end|offset|stop){_SECONDS}",
+}
 
 
 def tables(tree: Tree, paths: Sequence[str]) -> dict[File, list[str]]:
     """Each recording under the nearest table above it."""
     found: dict[File, list[str]] = {}
+    own = cache(partial(_table_in, tree))
     for inside in by_folder(paths).values():
-        candidates = (tree.find(join(folder, NAME)) for folder in tree.folders_above(inside[0]))
-        if file := next(filter(None, candidates), None):
+        if file := next(filter(None, map(own, tree.folders_above(inside[0]))), None):
             found.setdefault(file, []).extend(inside)
     return found
+
+
+def _table_in(tree: Tree, folder: str) -> File | None:
+    if file := tree.first(join(folder, name) for name in PROPER_NAMES):
+        return file
+    for file in filter(None, concurrently(tree.find, [join(folder, name) for name in NEAR_NAMES])):
+        try:
+            _rows(tree, file, [])
+        except BadRecording:
+            tree.used.discard(file.key)
+        else:
+            return file
+    return None
+
+
+def _rows(tree: Tree, file: File, passed_over: list[str]) -> list[Row]:
+    """Of a text file, or of every sheet of a workbook that has the columns. The other sheets are `passed_over`."""
+    name, data = tree.name(file.key), tree.read(file)
+    if not file.key.lower().endswith(workbook.SUFFIXES) and not data.startswith(b"PK\3\4"):
+        return _table(decode(data, tree.encoding), name)
+    rows, errors, sheets = [], [], {title: text for title, text in workbook.sheets(data, name).items() if text.strip()}
+    for title, text in sheets.items():
+        try:
+            rows += _table(text, f"{name} [{title}]" if len(sheets) > 1 else name)
+        except NoHeader as error:
+            errors.append(str(error))
+    if len(errors) == len(sheets):
+        raise BadRecording(errors[0] if errors else f"{name} is empty")
+    passed_over += errors
+    return rows
+
+
+def _table(text: str, name: str) -> list[Row]:
+    try:
+        return table(text, name, ("recording",), TIMES[:2], ALIASES)
+    except NoHeader as error:
+        try:
+            return table(text, name, ("recording",), TIMES[::2], ALIASES | {TIMES[2]: f"(seizure)?duration{_SECONDS}"})
+        except NoHeader:
+            raise error from None
 
 
 def in_use(tree: Tree, file: File) -> bool:
@@ -33,7 +90,7 @@ def in_use(tree: Tree, file: File) -> bool:
     if tree.covers(file.key):
         return True
     try:
-        rows = table(tree.text(file), file.key, ("recording",), TIMES)
+        rows = _rows(tree, file, [])
     except BadRecording:
         return False
     ours = {_plain(path[len(folder) :]) for path in tree.files}
@@ -52,7 +109,7 @@ def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
     findings = Findings()
     for file, below in tables(tree, paths).items():
         try:
-            rows = table(tree.text(file), tree.name(file.key), ("recording",), TIMES)
+            rows = _rows(tree, file, others := list[str]())
         except BadRecording as error:
             findings.warnings.append(str(error))
             findings.suspects.update(below)
@@ -60,6 +117,10 @@ def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
                 findings.labels |= {path: Labels(error=str(error)) for path in below}
         else:
             _attribute(tree, dirname(file.key), rows, below, findings)
+            findings.warnings += [f"{cause} if it holds labels, as it is not read" for cause in others]
+            findings.suspects.update(below if others else ())
+            if basename(file.key).lower() not in PROPER_NAMES:
+                findings.warnings.append(f"{tree.name(file.key)} is read as the labels; rename it to {NAME}")
     return findings
 
 
@@ -100,13 +161,15 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
 
 def _apply(row: Row, labels: Labels) -> None:
     try:
-        if not blank(row["patient"]):
-            if labels.patient not in (None, row["patient"]):
+        if not blank(
+            patient := re.sub("^'(?=[-=+@])", "", row["patient"])
+        ):  # the mark that keeps a cell from being a formula
+            if labels.patient and one_form(labels.patient) != one_form(patient):
                 raise BadRecording(f"{row.where}: an earlier row gives this recording another patient; correct one")
-            labels.patient = row["patient"]
+            labels.patient = patient
         row.check()
         if _timed(row):
-            labels.add(Mark(row.seconds("start_s"), row.seconds("end_s"), row.where))
+            labels.add(mark_of(row))
         elif labels.marks is None:
             labels.marks = []
     except BadRecording as error:
@@ -159,7 +222,11 @@ def _timed(row: Row) -> bool:
 
 def _plain(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).casefold().replace("\\", "/")
-    return re.sub(r"\.[eb]df$", "", "/".join(part.strip() for part in name.split("/") if part not in ("", ".")))
+    return re.sub(
+        r"\.([eb]df|vhdr|set|fif|fif\.gz|eeg|lay|data|gdf|cnt)$",
+        "",
+        "/".join(part.strip() for part in name.split("/") if part not in ("", ".")),
+    )
 
 
 def _numbers(name: str) -> tuple[int, ...]:

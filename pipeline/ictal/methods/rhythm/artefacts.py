@@ -17,7 +17,7 @@ LASTING_S = (2, 16)
 
 def with_artefacts(samples: np.ndarray, channels: Sequence[str], present: np.ndarray, rng: Generator) -> np.ndarray:
     """A copy of (channels, samples) with blinks, muscle, movement, pops, tapping and dropouts."""
-    ends = [channel.split("-") for channel in channels]
+    ends = [channel.partition("-")[::2] for channel in channels]
     names = sorted({name for pair in ends for name in pair})
     places = np.array([ELECTRODES.get(name, (0, 0)) for name in names])
     pairs = np.array([[(name == a) - (name == b) for name in names] for a, b in ends]) * present[:, None]

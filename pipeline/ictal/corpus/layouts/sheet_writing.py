@@ -1,0 +1,41 @@
+"""Writing a `seizures.csv` that reads back as it was meant, and that a spreadsheet opens as text."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ictal.errors import IctalError
+from ictal.storage import Store
+
+
+@dataclass(frozen=True)
+class Labelled:
+    recording: str
+    patient: str
+    seizures: Sequence[Sequence[float]] | None
+    note: str = ""
+
+
+def sheet_bytes(recordings: Iterable[Labelled]) -> bytes:
+    """An unlabelled recording is a comment, since a row with no times would say that it has no seizure."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(("recording", "start_s", "end_s", "patient", "note"))
+    for own in recordings:
+        name = own.recording if own.recording[0].isalnum() else f"./{own.recording}"
+        times = [[f"{at:.3f}".rstrip("0").rstrip(".") for at in seizure] for seizure in own.seizures or ()]
+        for start, end in times or [["", ""]]:
+            cells = ["" if own.seizures is None else _inert(own.patient), _inert(own.note)]
+            writer.writerow(["# " * (own.seizures is None) + name, start, end, *cells])
+    return text.getvalue().encode("utf-8-sig", "replace")  # Excel needs the mark to see UTF-8
+
+
+def write_sheet(file: Store, recordings: Iterable[Labelled]) -> None:
+    if not file.parent.create(file.name, sheet_bytes(recordings)):
+        raise IctalError(f"{file.url} exists, and may hold someone's work; give another name, or move it away")
+
+
+def _inert(cell: str) -> str:
+    cell = " ".join(cell.split())
+    return f"'{cell}" if cell.startswith(tuple("=+-@")) else cell

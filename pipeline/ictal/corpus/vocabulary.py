@@ -1,0 +1,39 @@
+"""The words of event texts, in lower case and without accents."""
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+STARTS = _set(
+    "start starts started onset ons begin begins beginning beginn anfang debut inicio comienzo inizio aanvang "
+    "начало 开始 開始 시작"
+)
+ENDS = _set("end ends ended offset stop stops stopped over ende fin fim fine einde конец 结束 結束 終了 종료")
+# These deny a seizure that follows them, with only qualifiers between: "no clinical seizure".
+DENIALS = _set("no not without never kein keine keinen pas sans sin nessuna geen нет без 无 無 没有")
+# These do so only right before it: "post-ictal", but not "non-motor seizure".
+OTHER_TIMES = _set("non pre post inter before after anti pseudo nonepileptic psychogenic functional")
+DOUBTS = _set("? possible possibly probable probably suspected suspect maybe likely unsure uncertain query false")
+BUTTONS = _set("pb button push pushbutton")  # pressed some time before or after a seizure starts
+# What may stand beside "seizure" and leave it one: the ILAE's terms, SzCORE's codes, places, and markers' kinds.
+QUALIFIERS = _set(
+    "focal foc partial simple complex generalized generalised gen unknown secondary secondarily bilateral "
+    "motor nonmotor tonic clonic atonic myoclonic absence hyperkinetic hypermotor automatism automatisms spasm "
+    "spasms autonomic cognitive emotional sensory behavior behaviour arrest gelastic convulsive nonconvulsive "
+    "aware unaware impaired preserved awareness consciousness typical atypical habitual neonatal nocturnal febrile "
+    "gtc gtcs fbtc fbtcs btc fia fias fa fas cps sps ia ua nm um uo "
+    "electrographic electrical electric electroclinical clinical subclinical eeg epileptic signs correlate "
+    "left right temporal frontal parietal occipital central fronto centro lobe hemisphere mesial "
+    "brief short long prolonged first second third st nd rd th nr num number "
+    "event activity pattern discharge discharges rhythm episode period time type confirmed definite evidence "
+    "comment stimulus response marker annotation note of the an and to with in from de du la del di van"
+)
+# These may mean a seizure, whatever `source.seizure_texts` says.
+SUSPECTS = _set(
+    "sz szs ictal ictus iktal gtc gtcs fbtc fbtcs fias cps absence absences spasm spasms fit fits epilepticus "
+    "tonic clonic myoclonic atonic fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz crise crises crisi crisis nobet"
+)
+SUSPECT_PARTS = _set(
+    "seiz siez sezi sezu convuls anfall anfaell krampf aanval napad kohtaus приступ припад судорог 发作 發作 発作 발작"
+)
