@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OFFLINE := $(BIN)/python cluster/loopback-only
+WEED := $(CURDIR)/build/seaweedfs/bin
 DATA ?= ../shared/data
 
 .PHONY: install demo test test-slow lint benchmark default-model
@@ -23,8 +24,10 @@ demo: .venv/.ictal
 test: install
 	$(OFFLINE) $(BIN)/pytest -q
 
+# The tests start and stop SeaweedFS, their second S3 server, if `weed` is on the PATH or micromamba can fetch it.
 test-slow: install
-	$(OFFLINE) $(BIN)/pytest -q -m slow
+	command -v weed || test -x $(WEED)/weed || micromamba create -q -y -p $(dir $(WEED)) -c conda-forge seaweedfs || true
+	PATH="$$PATH:$(WEED)" $(OFFLINE) $(BIN)/pytest -q -rs -m slow
 
 lint: install
 	$(BIN)/ruff check . cluster/loopback-only

@@ -15,7 +15,9 @@ COPY pipeline pipeline
 RUN pip install --no-cache-dir -c constraints.txt . boto3
 
 ENV RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
-RUN useradd --create-home --uid 1000 ray
+RUN useradd --create-home --uid 1000 ray && install -d -o ray -g ray /home/ray/.ray
+# `ray up` mounts the token under the HOME that the image declares, and under /root if it declares none.
+ENV HOME=/home/ray
 USER 1000
 WORKDIR /home/ray
 CMD ["ictal", "--help"]

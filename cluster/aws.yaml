@@ -1,4 +1,5 @@
-# Ray's cluster launcher: `ray up cluster/aws.yaml`. Set the image, the region and the two instance profiles first.
+# Ray's cluster launcher: `ray up cluster/aws.yaml`. Set the image, the region, the machine image and the two instance
+# profiles first.
 cluster_name: ictal
 auth_mode: token  # `ray up` sends this machine's token to the nodes
 max_workers: 18
@@ -18,11 +19,16 @@ docker:
 
 head_node_type: head
 available_node_types:
-  # It runs the driver and holds the sampled windows, so it is never a spot instance, and it takes no tasks.
+  # It runs the driver, so it is never a spot instance, and it takes no tasks.
   head:
     resources: {CPU: 0}
     node_config:
-      InstanceType: r6i.xlarge
+      InstanceType: m6i.xlarge
+      # Ray's default is of Ubuntu 18.04, and its NVIDIA driver is too old for our torch. For one with Docker and a
+      # current driver, put here what this prints:
+      #   aws ssm get-parameter --query Parameter.Value --output text --name \
+      #     /aws/service/deeplearning/ami/x86_64/base-oss-nvidia-driver-gpu-ubuntu-24.04/latest/ami-id
+      ImageId: &machine ami-SET-ME
       IamInstanceProfile: {Name: ictal-head}  # SOURCE and OUT, and starting workers with their profile
       BlockDeviceMappings: &disk
         - DeviceName: /dev/sda1
@@ -33,6 +39,7 @@ available_node_types:
     resources: {CPU: 16}
     node_config:
       InstanceType: m6i.4xlarge
+      ImageId: *machine
       InstanceMarketOptions: {MarketType: spot}
       IamInstanceProfile: {Name: ictal-worker}  # SOURCE and OUT
       BlockDeviceMappings: *disk
@@ -41,8 +48,11 @@ available_node_types:
     min_workers: 0
     max_workers: 2
     resources: {CPU: 8, GPU: 1}
+    docker:
+      worker_run_options: [--gpus all]
     node_config:
       InstanceType: g5.2xlarge
+      ImageId: *machine
       IamInstanceProfile: {Name: ictal-worker}
       BlockDeviceMappings: *disk
 

@@ -1,4 +1,7 @@
-# The nightly refresh. RayCronJob is in alpha, and needs KubeRay 1.6 or later.
+# The nightly refresh. RayCronJob is in alpha, and needs KubeRay 1.6 or later. It is accepted but NEVER FIRES unless the
+# operator's feature gate is on:
+#   helm upgrade --install kuberay-operator kuberay/kuberay-operator \
+#     --set 'featureGates[0].name=RayCronJob' --set 'featureGates[0].enabled=true'
 # With nothing to do, no worker starts. A job that meets the previous night's still running stops and names it.
 apiVersion: ray.io/v1
 kind: RayCronJob

@@ -11,6 +11,7 @@ __all__ = [
     "IctalError",
     "demo",
     "detect",
+    "doctor",
     "evaluate",
     "extract",
     "inspect",

@@ -20,6 +20,7 @@ from ictal.outputs.claim import claimed
 from ictal.outputs.detections import rule_of
 from ictal.outputs.model_card import find_card
 from ictal.stages import detect as detect_stage
+from ictal.stages import doctor as doctor_stage
 from ictal.stages import evaluate as evaluate_stage
 from ictal.stages import extract as extract_stage
 from ictal.stages import inspect as inspect_stage
@@ -138,6 +139,18 @@ def inspect(
 def status(out: Location, config: Settings | None = None) -> dict[str, Any]:
     """What is done, what is out of date and why, and what was skipped."""
     return status_stage.status(Store.at(out), None if config is None else _config(config))
+
+
+def doctor(
+    source: Location | None = None, out: Location | None = None, config: Settings = DEFAULT_PRESET
+) -> dict[str, Any]:
+    """Whether each node can read `source`, write `out` and use its GPUs, with the driver's versions. Leaves nothing.
+
+    Returns `ok`, and `checks`: each with its `check`, `where`, `state` and `detail`, which holds a failure's mend.
+    """
+    settings = _config(config)
+    sources = [] if source is None else _stores(_source(source, settings), settings)
+    return doctor_stage.doctor(sources, None if out is None else Store.at(out), settings)
 
 
 def prune(out: Location, *, dry_run: bool = False) -> dict[str, int]:

@@ -175,6 +175,22 @@ def status(out: Out, config: Preset = None, sets: Sets = None, as_json: Json = F
 
 
 @app.command()
+def doctor(
+    source: Annotated[str | None, typer.Argument(metavar="[SOURCE]", help="To be read by every node.")] = None,
+    out: Annotated[str | None, typer.Argument(metavar="[OUT]", help="To be written by every node.")] = None,
+    config: Preset = None,
+    sets: Sets = None,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Check the storage, the nodes, their versions and their GPUs, before a long job."""
+    found = ictal.doctor(source, out, _settings(config, sets))
+    _print_json(found) if as_json else _print(terminal.checks(found))
+    if not found["ok"]:
+        raise IctalError(f"{sum(own['state'] == 'failed' for own in found['checks'])} check(s) failed")
+
+
+@app.command()
 def prune(
     out: Out,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be deleted.")] = False,

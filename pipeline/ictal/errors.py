@@ -22,7 +22,11 @@ class StorageError(IctalError):
 
 
 class Unreadable(StorageError):
-    """One local file's permissions keep us out."""
+    """One file is out of reach, by its permissions or because it is archived. The others are not."""
+
+
+class Replaced(Unreadable):
+    """A file is no longer the one that was listed."""
 
 
 class Diverged(IctalError):

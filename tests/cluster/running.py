@@ -3,10 +3,12 @@
 import contextlib
 import io
 import ipaddress
+import json
 import os
 import shlex
 import subprocess
 import sys
+import tempfile
 import textwrap
 import time
 import uuid
@@ -103,16 +105,57 @@ class Command(contextlib.AbstractContextManager):
 
 
 @contextlib.contextmanager
-def local_cluster(folder, endpoint, workers=2):
+def local_cluster(folder, endpoint, workers=2, **variables):
     """Gives the running script, and the variables that it printed."""
     arguments = [sys.executable, ROOT / "cluster/local.py", "--workers", workers]
-    with Command(arguments, folder, {"AWS_ENDPOINT_URL": endpoint}) as script:
+    with Command(arguments, folder, {"AWS_ENDPOINT_URL": endpoint} | variables) as script:
         wait_for(lambda: script.running() and "export " in script.output, "the cluster")
         (line,) = (line for line in script.output.splitlines() if line.startswith("export "))
         yield script, dict(word.split("=", 1) for word in shlex.split(line)[1:]) | {"AWS_ENDPOINT_URL": endpoint}
         script.process.terminate()
         script.wait()
         script.leaves_no_process()
+
+
+@contextlib.contextmanager
+def autoscaling_cluster(folder, kinds, variables):
+    """A head with no CPU, and Ray's own autoscaler with its local provider. Gives it, and a client's variables.
+
+    `AutoscalingCluster` would do this too, but it stops every Ray on the machine.
+    """
+    head = "f" * 51 + "00000"
+    provider = {"type": "fake_multinode", "use_node_id_as_ip": True, "disable_node_updaters": True}
+    provider |= {"disable_launch_config_check": True, "launch_multiple": True, "head_node_id": head}
+    types = {"ray.head.default": ({"CPU": 0}, 0)} | kinds
+    commands = ("initialization", "setup", "head_setup", "worker_setup", "head_start_ray", "worker_start_ray")
+    config = {
+        "cluster_name": "test",
+        "provider": provider | {"gcs_address": "127.0.0.1:6379"},
+        "head_node_type": "ray.head.default",
+        "max_workers": sum(most for _, most in types.values()),
+        "available_node_types": {
+            name: {"resources": own | {"object_store_memory": 200_000_000}, "max_workers": most, "node_config": {}}
+            for name, (own, most) in types.items()
+        },
+        "idle_timeout_minutes": 30,
+        "upscaling_speed": 1,
+        "auth": {},
+        "file_mounts": {},
+        "cluster_synced_files": [],
+    } | {f"{name}_commands": [] for name in commands}
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        Path(home, "cluster.yaml").write_text(json.dumps(config))
+        shared = variables | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": uuid.uuid4().hex}
+        shared |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "GLOO_SOCKET_IFNAME": "lo", "RAY_TMPDIR": home}
+        own = {"HOME": home, "PYTHONUNBUFFERED": "1", "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "0"}
+        own |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "disabled"}
+        own |= {"RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1", "RAY_CLOUD_INSTANCE_ID": head}
+        start = ["ray", "start", "--head", "--block", "--num-cpus=0", "--include-dashboard=false"]
+        start += [f"--autoscaling-config={home}/cluster.yaml", "--object-store-memory=200000000"]
+        with Command(start, folder, shared | own) as script:
+            wait_for(lambda: script.running() and "Ray runtime started" in script.output, "the head")
+            yield script, shared | {"RAY_ADDRESS": "127.0.0.1:6379"}
 
 
 def listening(pid):
@@ -139,7 +182,7 @@ def results(out):
     found = {}
     for file in out.list():
         key = file.key.removeprefix(f"{RUN}/")
-        if key.startswith("work/"):
+        if key.startswith(("work/", "evaluations/")):
             continue
         if key.endswith(".parquet"):
             found[key] = pq.read_table(io.BytesIO(out.read(file.key))).to_pydict()

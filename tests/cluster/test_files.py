@@ -84,3 +84,17 @@ def test_systemd_accepts_the_units(tmp_path):
     checked = subprocess.run(["systemd-analyze", "verify", *units], capture_output=True, text=True)
     assert checked.returncode == 0
     assert "ictal-refresh" not in checked.stderr  # an unknown key is only a warning
+
+
+def test_the_launcher_finds_the_images_home_and_gpu_nodes_get_their_gpus():
+    from ray.autoscaler._private.docker import docker_start_cmds
+
+    (home,) = re.findall(r"^ENV HOME=(\S+)$", image := (ROOT / "cluster/Dockerfile").read_text(), re.MULTILINE)
+    start = docker_start_cmds("ubuntu", "ictal", {"~/.ray/auth_token": ""}, "ictal", [], "ictal", home, "docker")
+    assert (
+        f":{home}/.ray/auth_token" in start
+        and f"useradd --create-home --uid 1000 {home.removeprefix('/home/')}" in image
+    )
+    for kind in read("cluster/aws.yaml")["available_node_types"].values():
+        assert kind["node_config"]["ImageId"].startswith("ami-")
+        assert ("--gpus all" in kind.get("docker", {}).get("worker_run_options", ())) == ("GPU" in kind["resources"])

@@ -60,6 +60,7 @@ def test_a_long_file_in_a_bucket_is_read_by_range(tmp_path, bucket, proxy):
 
 
 def test_without_mne_it_says_what_to_install_and_tries_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("ictal.engine.cluster.Cluster.given", False)
     write(tmp_path / "eeg/p1/a.edf")
     header = other.brainvision(tmp_path / "eeg/p2/b")
     with monkeypatch.context() as patch:

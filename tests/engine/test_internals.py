@@ -59,3 +59,7 @@ def test_train_still_calls_the_handler_that_we_replace():
     (owner,) = (each for each in TorchTrainer.__mro__ if "_register_sigint_handler" in vars(each))
     source = inspect.getsource(owner)
     assert "self._register_sigint_handler(controller)" in source and "controller.abort.remote()" in source
+
+
+def test_a_ray_that_we_started_cannot_grow_and_launches_nothing(shared_ray):
+    assert internals.started_here() and not internals.is_launching()

@@ -11,6 +11,7 @@ from tests.stages.results import changed, stamps
 
 
 def test_only_what_an_earlier_release_misread_is_made_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("ictal.engine.cluster.Cluster.given", False)
     source, out, config = tmp_path / "eeg", tmp_path / "out", ictal.Config.load(overrides=["bands=[theta]"])
     write(source / "p1/a.edf", notes=[])
     write(source / "p2/b.edf", notes=[(2, 5, "focal non-motor seizure")])

@@ -29,7 +29,8 @@ def test_a_test_patients_labels_move_none_of_their_scores_or_decisions(lab, conf
     assert (after.score != before.score)[~own].any()
 
 
-def test_a_seed_gives_the_same_scores_in_any_actor_and_repeats_give_a_spread(lab, config):
+def test_a_seed_gives_the_same_scores_in_any_actor_and_repeats_give_a_spread(lab, config, monkeypatch):
+    monkeypatch.setenv("ICTAL_LOGICAL_GPUS", "1")
     _, out = lab
     metrics = ictal.evaluate(out, variant(config, "repeats=2", "train.gpu_share=0.25"))
     first, again = predictions(out / "runs/band-gcn").query("model == 'broadband'"), predictions(out / "runs/other")

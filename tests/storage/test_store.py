@@ -29,7 +29,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture
 def without_ray(monkeypatch):
-    """The same work on each recording, in this process."""
+    """The same work on each recording, in this process, even while the tests' Ray is up."""
     monkeypatch.setattr(sweep, "_results", lambda work, todo, cluster: map(work, todo))
 
 

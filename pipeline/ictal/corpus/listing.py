@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import pairwise
 from posixpath import splitext
 
 from ictal.config import Source
@@ -65,9 +66,11 @@ def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
 
 def unlabelled(folder: Store, key: str) -> Recording | None:
     """One recording, with all that bears on its signal and nothing of its labels. None if it is absent."""
-    if (file := folder.stat(key)) is None:
+    file = folder.stat(key)
+    files = [file] if file else folder.list() if folder.remote else []  # its object's name may have a `//`
+    if key not in (own.key for own in files):
         return None
-    tree = Tree(folder, [file], whole=False)
+    tree = Tree(folder, files, whole=not file)
     return _with_companions(tree, _recording(tree, folder, key, ""))
 
 
@@ -80,7 +83,11 @@ def _visible(source: Store, settings: Source, exclude: Store | None) -> tuple[li
         raise IctalError(f"{source.url} is empty" + (": no object has this prefix" if source.remote else ""))
     inside = location(exclude).removeprefix(location(source)) if exclude else ""  # a key never starts like a URL
     patterns, kept, unused = [one_form(own).strip("/") for own in settings.ignore], [], {}
-    for file in files:
+    for before, file in pairwise([File("", 0, ""), *files]):
+        if file.key == before.key:
+            raise IctalError(
+                f"{source.top.url}/{file.object_name} and {source.path(file.key)} differ only by a slash; delete one"
+            )
         parts = one_form(file.key).split("/")
         if (inside and file.key.startswith(inside)) or any(own.startswith(".") or own in _LITTER for own in parts):
             continue
@@ -139,7 +146,7 @@ def _with_companions(tree: Tree, recording: Recording) -> Recording:
 def _recording(tree: Tree, store: Store, key: str, patient: str) -> Recording:
     file = tree.files[tree.path(key)]
     printable = key.encode(errors="surrogateescape").decode(errors="backslashreplace")
-    return Recording(printable, store, key, file.size, file.stamp, patient)
+    return Recording(printable, store, key, file.size, file.stamp, patient, object_name=file.object_name)
 
 
 def _segment(tree: Tree, store: Store, key: str) -> Recording:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ictal.config import Source
 from ictal.corpus.labels import Intervals, Mark
-from ictal.errors import IctalError, Unavailable
+from ictal.errors import IctalError, Unavailable, Unreadable
 from ictal.storage import File, Store, fingerprint
 
 
@@ -41,10 +41,11 @@ class Recording:
     fallback: bool = False  # `embedded` only because the label file that its name promises is absent
     companions: tuple[tuple[str, File], ...] = ()  # its other files, each with the name that its reader looks for
     bad_channels: tuple[str, ...] = ()
+    object_name: str = ""  # as in `File`
 
     @property
     def files(self) -> list[File]:
-        return [File(self.key, self.size, self.stamp), *(file for _, file in self.companions)]
+        return [File(self.key, self.size, self.stamp, self.object_name), *(file for _, file in self.companions)]
 
     @property
     def total_size(self) -> int:
@@ -79,9 +80,11 @@ class Recording:
         """Exactly these bytes, which the listing says are there; of one of its `files`, or of the first."""
         file = file or self.files[0]
         try:
-            data = self.store.read(file.key, start, stop)
+            data = self.store.read_listed(file, start, stop)
         except FileNotFoundError:
             raise Unavailable("the file is gone, or is a broken link; restore it and run again") from None
+        except Unreadable as error:
+            raise Unavailable(str(error)) from None
         if len(data) < stop - start:
             raise Unavailable("the file has shrunk since it was listed; run again once it is completely written")
         return data

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ictal.corpus.text import decode, one_form
 from ictal.errors import BadRecording, StorageError, Unreadable
-from ictal.storage import S3, File, Store
+from ictal.storage import File, Store
 
 MAX_LABEL_BYTES = 16 << 20
 LEVELS_ABOVE = 3
@@ -17,8 +17,7 @@ class Tree:
 
     def __init__(self, store: Store, files: Iterable[File], whole: bool, encoding: str | None = None) -> None:
         """`whole` says that `files` is all that `store` holds, so that nothing in it needs asking for."""
-        bucket = store.url[len(S3) :].split("/")[0]
-        self.top = replace(store, url=S3 + bucket if store.remote else "/")
+        self.top = store.top
         self.root = store.url[len(self.top.url) :].strip("/")
         self.whole, self.encoding = whole, encoding
         self.used: set[str] = set()  # the label files that have been read
@@ -66,11 +65,12 @@ class Tree:
         if file.size > MAX_LABEL_BYTES:
             raise BadRecording(f"{name} has {file.size} bytes, and label files are read up to {MAX_LABEL_BYTES}")
         try:
-            return self.top.read(file.key)
+            return self.top.read_listed(file) if file.object_name else self.top.read(file.key)
         except FileNotFoundError:
             raise BadRecording(f"{name} is gone, or is a broken link; restore it") from None
-        except Unreadable:
-            raise BadRecording(f"{name} may not be read; check its permissions") from None
+        except Unreadable as error:
+            cause = str(error) if self.top.remote else f"{name} may not be read; check its permissions"
+            raise BadRecording(cause) from None
 
     def text(self, file: File) -> str:
         return decode(self.read(file), self.encoding)

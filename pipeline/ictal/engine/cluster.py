@@ -3,11 +3,15 @@
 import contextlib
 import os
 import sys
+import uuid
 from typing import Any
 
 from ictal import engine
 from ictal.engine.environment import QUIET, environment
+from ictal.engine.worker import Gpus
 from ictal.storage import Store
+
+TOKEN = ".ictal-probe-"
 
 
 class Cluster(contextlib.ExitStack):
@@ -16,6 +20,7 @@ class Cluster(contextlib.ExitStack):
         self.stores = list(stores)  # what every node must be able to see
         self.started = False
         self.shared: dict[str, Any] = {}  # what is kept from one stage to the next
+        self._gpus: dict[int, Gpus] = {}
 
     @property
     def given(self) -> bool:
@@ -23,10 +28,35 @@ class Cluster(contextlib.ExitStack):
         running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
         return running or os.environ.get("RAY_ADDRESS", "local") != "local"
 
+    def connect(self) -> None:
+        self.enter_context(environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
+        self.enter_context(engine.startup.connected())
+
     def start(self) -> None:
-        if not self.started:
-            self.started = True
-            self.enter_context(environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
-            self.enter_context(engine.startup.connected())
-            self.callback(self.shared.clear)
-            engine.resources.check_visible(self.stores)
+        """Connects, and waits until there is a CPU to work on."""
+        if self.started:
+            return
+        self.started = True
+        self.connect()
+        self.callback(self.shared.clear)
+        if engine.capacity.can_grow():
+            self.enter_context(engine.capacity.reminding())
+            self._require_mounts()
+        engine.capacity.wait_for_cpus(1, "the number of CPUs that a task takes")
+
+    def _require_mounts(self) -> None:
+        """Nodes share no disk unless one is mounted. The first store is OUT, which gets a token to look for."""
+        out, token = self.stores[0], f"{TOKEN}{uuid.uuid4().hex}"
+        proofs = [(store.url, store.url) for store in self.stores[1:] if not store.remote]
+        if not out.remote:
+            out.delete(name for name in os.listdir(out.url) if name.startswith(TOKEN))  # a killed run's
+            out.write(token, b"")
+            self.callback(out.delete, [token])
+            proofs.insert(0, (out.url, out.path(token)))
+        engine.nodes.mounts = engine.nodes.Mounts(proofs)
+        self.callback(setattr, engine.nodes, "mounts", engine.nodes.Mounts())
+
+    def gpus(self, wanted: int) -> Gpus:
+        if wanted not in self._gpus:
+            self._gpus[wanted] = engine.capacity.gpus(wanted)
+        return self._gpus[wanted]

@@ -1,7 +1,6 @@
 """Files through Ray Data. A task reads and writes by itself, so their content never enters the object store."""
 
 import pickle
-import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
@@ -10,8 +9,9 @@ import numpy as np
 import ray
 import ray.data
 
-from ictal.engine.messages import RETRIES, WHY_WORKERS_DIE, hush
-from ictal.engine.resources import capacity, node_id
+from ictal.engine import capacity, nodes
+from ictal.engine.messages import OUT_OF_MEMORY, RETRIES, WHY_WORKERS_DIE, as_failure, hush
+from ictal.engine.resources import node_id
 from ictal.engine.worker import keep_freed_memory
 from ictal.errors import IctalError
 from ictal.progress import some
@@ -20,22 +20,39 @@ T = TypeVar("T")
 R = TypeVar("R")
 # A core stands idle for about a tenth of a second between Ray Data's tasks, and a task that dies is done again whole.
 LEAST_TASK_BYTES, MOST_TASK_BYTES = 16 << 20, 1 << 30
+LIKELY_CORES = 64  # of a cluster that has yet to grow
 
 
 def map_files(work: Callable[[T], R], files: Mapping[str, T], sizes: Mapping[str, int]) -> Iterator[tuple[R, str]]:
     """Each result with its node, in any order. A task whose worker dies is run again, so `work` must be idempotent."""
-    left = dict(files)
-    tasks = tapering_tasks(sizes, max(int(capacity()["CPU"]), 1))
+    left, cores = dict(files), max(int(capacity.now()["CPU"]), 1)
+    # Nodes that join later must find work left for them.
+    tasks = tapering_tasks(sizes, max(4 * cores, LIKELY_CORES) if capacity.can_grow() else cores)
     while left:
         for name, result, node in _map(work, [{name: files[name] for name in task} for task in tasks]):
             del left[name]
             yield result, node
-        if left and all(len(task) == 1 for task in tasks):
-            raise IctalError(
-                f"the worker died {RETRIES + 1} times while reading {some(list(left))}; {WHY_WORKERS_DIE}. "
-                "The other files are done"
-            )
+        if all(len(task) == 1 for task in tasks):
+            break
         tasks = [[name] for name in left]  # those that shared a task with a fatal one each get their own
+    # Ray Data does not say why a task failed, so a plain task has the last try.
+    for name in list(left):
+        try:
+            outcome = ray.get(_last_try.remote(work, name, left[name], nodes.mounts))
+        except (
+            ray.exceptions.OutOfMemoryError,
+            ray.exceptions.WorkerCrashedError,
+            ray.exceptions.NodeDiedError,
+        ) as error:
+            memory = isinstance(error, ray.exceptions.OutOfMemoryError)
+            what, why = (
+                (OUT_OF_MEMORY, "use larger nodes") if memory else ("the worker died each time", WHY_WORKERS_DIE)
+            )
+            raise IctalError(f"{what} while reading {some(list(left))}; {why}. The other files are done") from error
+        if isinstance(outcome, Exception):
+            raise outcome
+        del left[name]
+        yield outcome[1:]
 
 
 def tapering_tasks(sizes: Mapping[str, int], cores: int) -> list[list[str]]:
@@ -62,7 +79,12 @@ def _map(work: Callable[[T], R], tasks: Sequence[Mapping[str, T]]) -> Iterator[t
         # Ray Data's default is to retry for ever, and up to Ray 2.63 this deprecated argument is the way to stop it.
         warnings.filterwarnings("ignore", "`ray_remote_args` is deprecated")
         done = dataset.map_batches(
-            _process, fn_kwargs={"work": work}, batch_size=None, batch_format="pyarrow", num_cpus=1, max_retries=RETRIES
+            _process,
+            fn_kwargs={"work": ray.cloudpickle.dumps(work), "mounts": nodes.mounts},
+            batch_size=None,
+            batch_format="pyarrow",
+            num_cpus=1,
+            max_retries=RETRIES,
         )
     for batch in done.iter_batches(batch_size=None, prefetch_batches=0):
         for outcome in map(pickle.loads, batch["outcome"]):
@@ -71,13 +93,27 @@ def _map(work: Callable[[T], R], tasks: Sequence[Mapping[str, T]]) -> Iterator[t
             yield outcome
 
 
-def _process(batch: Any, work: Callable[[Any], Any]) -> dict[str, np.ndarray]:
-    keep_freed_memory()
+def _process(batch: Any, work: bytes, mounts: nodes.Mounts) -> dict[str, np.ndarray]:
+    """The work is unpickled here, so that a package which this node lacks is an outcome like any other."""
     outcomes: list[Any] = []
-    for name, file in (item for task in batch["task"].to_pylist() for item in pickle.loads(task).items()):
-        try:
-            outcomes.append((name, work(file), node_id()))
-        except Exception as error:  # raised again by the driver: as one message, or as a bug
-            outcomes.append(error if isinstance(error, IctalError) else RuntimeError(traceback.format_exc()))
-            break
+    try:
+        function = pickle.loads(work)
+        for name, file in (item for task in batch["task"].to_pylist() for item in pickle.loads(task).items()):
+            outcomes.append(_outcome(function, name, file, mounts))
+            if isinstance(outcomes[-1], Exception):
+                break
+    except Exception as error:
+        outcomes.append(as_failure(error))
     return {"outcome": np.array([pickle.dumps(outcome) for outcome in outcomes], object)}
+
+
+def _outcome(work: Callable[[Any], Any], name: str, file: Any, mounts: nodes.Mounts) -> Any:
+    keep_freed_memory()
+    try:
+        mounts.check()
+        return name, work(file), node_id()
+    except Exception as error:  # raised again by the driver
+        return as_failure(error)
+
+
+_last_try = ray.remote(num_cpus=1, max_retries=0)(lambda *arguments: _outcome(*arguments))

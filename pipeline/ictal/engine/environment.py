@@ -9,6 +9,7 @@ QUIET = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
     "TUNE_DISABLE_SIGINT_HANDLER": "1",  # Ctrl-C must stop the command, not end the trials as if they were done
     "TUNE_GLOBAL_CHECKPOINT_S": "120",  # finished trials are their own record
+    "RAY_task_oom_retries": "2",  # Ray's default is for ever
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
 

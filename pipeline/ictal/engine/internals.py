@@ -1,6 +1,7 @@
 """The few private names of Ray that we cannot do without. tests/engine/test_internals.py fails when one changes."""
 
 import contextlib
+import json
 import os
 import secrets
 from collections.abc import Iterator
@@ -32,6 +33,24 @@ def on_loopback() -> Iterator[None]:
 def init_in(folder: str, **options: Any) -> None:
     """Ray's public variable would add a level to the paths of its sockets, which have little room."""
     ray.init(_temp_dir=folder, **options)
+
+
+def started_here() -> bool:
+    """Whether this process started the Ray that it uses, which then has one node and cannot grow."""
+    return bool(ray._private.worker.global_worker.node.head)
+
+
+def is_launching() -> bool:
+    """Whether an autoscaler has nodes on the way. It is what `ray status` shows, which has no public form."""
+    from ray.autoscaler.v2.sdk import get_cluster_status
+    from ray.autoscaler.v2.utils import is_autoscaler_v2
+    from ray.experimental.internal_kv import _internal_kv_get
+
+    if is_autoscaler_v2():
+        report = vars(get_cluster_status(ray.get_runtime_context().gcs_address))
+    else:
+        report = json.loads(_internal_kv_get(ray_constants.DEBUG_AUTOSCALING_STATUS) or "{}").get("autoscaler_report")
+    return bool(report and (report["pending_nodes"] or report["pending_launches"]))
 
 
 class KeepsCtrlC:

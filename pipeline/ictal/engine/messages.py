@@ -4,6 +4,7 @@ import contextlib
 import errno
 import logging
 import os
+import re
 import sys
 import traceback
 import warnings
@@ -16,6 +17,8 @@ from ictal.progress import log
 
 RETRIES = 5  # after a worker or a node has died
 WHY_WORKERS_DIE = "a lack of memory is the usual cause, and --verbose shows what Ray knows"
+OUT_OF_MEMORY = "a node ran out of memory each time, and Ray ended the work"
+_SAME_PACKAGES = "install the same packages on every node, and check them with `ictal doctor`"
 LOGGERS = ("ray", "ray.data", "ray.tune", "ray.train", "ray.air")
 
 
@@ -45,6 +48,10 @@ def explained() -> Iterator[None]:
                 raise StorageError(
                     f"Ray could not write its state, in OUT or in the temporary folder: {reason}"
                 ) from error
+        if missing := re.search(r"No module named '([\w.]+)'", str(error)):
+            raise IctalError(f"a node has no module {missing[1]}; {_SAME_PACKAGES}") from error
+        if isinstance(error, ray.exceptions.OutOfMemoryError):
+            raise IctalError(f"{OUT_OF_MEMORY}; lower train.memory_gb, or use larger nodes") from error
         if isinstance(error, ray.exceptions.WorkerCrashedError | ray.exceptions.ActorDiedError):
             raise IctalError(f"a worker died {RETRIES + 1} times on one piece of work; {WHY_WORKERS_DIE}") from error
         raise
@@ -53,10 +60,7 @@ def explained() -> Iterator[None]:
 def as_failure(error: Exception) -> Exception:
     """What the driver raises for an error on a node: one message, or a bug with its traceback."""
     if isinstance(error, ModuleNotFoundError):
-        return IctalError(
-            f"the node at {ray.util.get_node_ip_address()} has no module {error.name}; "
-            "install the same packages on every node, and check them with `ictal doctor`"
-        )
+        return IctalError(f"the node at {ray.util.get_node_ip_address()} has no module {error.name}; {_SAME_PACKAGES}")
     return error if isinstance(error, IctalError) else RuntimeError("".join(traceback.format_exception(error)))
 
 

@@ -16,9 +16,7 @@ from ray import tune
 from ray.tune.schedulers import ASHAScheduler, FIFOScheduler
 from ray.tune.search import Searcher
 
-from ictal.engine import resources
-from ictal.engine.environment import environment
-from ictal.engine.tune import NAME, DriverOnly, Listener, Reporter, experiment
+from ictal.engine.tune import NAME, DriverOnly, Listener, Paced, Reporter, experiment
 from ictal.engine.worker import Epoch, Needs, Worker
 from ictal.errors import Diverged
 from ictal.progress import log
@@ -60,10 +58,7 @@ def run_searches(
         log.info("%s: %d of %d trials were already done", label, done, len(names) * space.budget)
     if due:
         count, trainable = len(due) * space.budget, partial(_try, due, space, store)
-        options = dict(search_alg=_Searches(list(due), space), scheduler=_Rungs(space, store), num_samples=count)
-        # With a searcher of our own, Tune would ask the cluster for one trial at a time.
-        with environment({"TUNE_MAX_PENDING_TRIALS_PG": str(max(200, int(resources.capacity()["CPU"])))}):
-            experiment(label, trainable, count, needs, store, listener, {}, **options)
+        experiment(label, trainable, count, needs, store, listener, _Searches(list(due), space), _Rungs(space, store))
     return {
         search: concurrently(lambda name: Tried(**store.read_json(f"{name}.json")), names[search]) for search in names
     }
@@ -147,26 +142,27 @@ def _optuna(space: Space) -> Searcher:
     return OptunaSearch(choices | _domains(space), metric=SCORE, mode="max", seed=space.seed)
 
 
-class _Searches(DriverOnly, Searcher):
+class _Searches(Paced):
     def __init__(self, names: Sequence[str], space: Space) -> None:
         super().__init__()
-        self.space, self.begun, self.running = space, dict.fromkeys(names, 0), dict[str, str]()
+        self.space, self.begun, self.searches = space, dict.fromkeys(names, 0), dict[str, str]()
         self.fixed = [] if space.optuna else list(_at_random(space))
         self.optuna = {name: _optuna(space) for name in names if space.optuna}
 
-    def suggest(self, trial_id: str) -> dict[str, Any] | None:
-        busy = set(self.running.values()) if self.space.optuna or self.space.judged_by else set()
+    def next_config(self, trial_id: str) -> dict[str, Any] | None:
+        busy = set(self.searches.values()) if self.space.optuna or self.space.judged_by else set()
         free = (name for name, count in self.begun.items() if count < self.space.budget and name not in busy)
         if (search := min(free, key=self.begun.__getitem__, default=None)) is None:
             return None
-        number, self.running[trial_id] = self.begun[search], search
+        number, self.searches[trial_id] = self.begun[search], search
         self.begun[search] += 1
         settings = dict((self.optuna[search].suggest(trial_id) or {}) if self.optuna else self.fixed[number])
         row = self.space.rows[settings.pop(ROW)] if ROW in settings else {}
         return {NAME: _candidate(search, number)} | row | settings
 
     def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
-        if (search := self.running.pop(trial_id, None)) and self.optuna:
+        super().on_trial_complete(trial_id)
+        if (search := self.searches.pop(trial_id, None)) and self.optuna:
             self.optuna[search].on_trial_complete(trial_id, result, error)
 
 

@@ -3,7 +3,9 @@
 import contextlib
 import logging
 import os
+import re
 import signal
+import socket
 import sys
 import tempfile
 import threading
@@ -26,6 +28,7 @@ PRIVATE = {
     "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo",
     "NCCL_SOCKET_IFNAME": "lo",
 }
+REACH_S = 10
 # What Ray's processes still need from the user's home: AWS files, user-installed packages, compiled kernels.
 FROM_HOME = (".aws", ".local", ".cache", ".config", "Library")
 
@@ -54,6 +57,13 @@ def joined_ray(address: str) -> Iterator[None]:
             f"RAY_ADDRESS is {address}, which takes jobs, not drivers: run `ray job submit -- ictal ...`, "
             "or on a node of the cluster set it to the head's HOST:6379"
         )
+    if place := re.fullmatch(r"\[?([^/]+?)\]?:(\d{1,5})", address):  # Ray would try a wrong one for many minutes
+        try:
+            socket.create_connection((place[1], int(place[2])), REACH_S).close()
+        except (OSError, OverflowError) as error:
+            raise IctalError(
+                f"cannot join the Ray cluster at RAY_ADDRESS={address}: {error}; is its head up?"
+            ) from None
     log.info("joining the Ray cluster at %s", address)
     try:
         ray.init(address=address, **_chatter())

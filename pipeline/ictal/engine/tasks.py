@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import ray
 
-from ictal.engine import resources
+from ictal.engine import capacity, nodes, resources
 from ictal.engine.messages import RETRIES
 from ictal.engine.worker import keep_freed_memory
 from ictal.errors import IctalError
@@ -20,8 +20,8 @@ def run_tasks(function: Callable[..., R], *arguments: Iterable[Any], memory: int
 
 def start(function: Callable[..., Any], *arguments: Any, memory: int = 0) -> Any:
     """A handle for `finish`."""
-    call = _call.options(**resources.memory_request(memory, resources.capacity())) if memory else _call
-    return call.remote(function, *arguments)
+    call = _call.options(**resources.memory_request(memory, capacity.now())) if memory else _call
+    return call.remote(nodes.mounts, function, *arguments)
 
 
 def finish(started: Sequence[Any]) -> list[Any]:
@@ -32,6 +32,7 @@ def finish(started: Sequence[Any]) -> list[Any]:
 
 
 @ray.remote(num_cpus=1, max_retries=RETRIES)
-def _call(function: Callable[..., R], *arguments: Any) -> R:
+def _call(mounts: nodes.Mounts, function: Callable[..., R], *arguments: Any) -> R:
     keep_freed_memory()
+    mounts.check()
     return function(*arguments)

@@ -13,17 +13,19 @@ import torch
 from ray.train.torch import TorchTrainer, get_device
 from torch import distributed
 
-from ictal.engine import resources
+from ictal.engine import capacity, nodes, resources
 from ictal.engine.checkpoints import STATE
 from ictal.engine.environment import environment
 from ictal.engine.internals import KeepsCtrlC
 from ictal.engine.messages import RETRIES, hush, verbose
 from ictal.engine.rendezvous import Meeting
+from ictal.engine.state import storage_options
 from ictal.engine.worker import Needs, Worker, keep_freed_memory
 from ictal.errors import IctalError
 from ictal.storage import Store
 
 R = TypeVar("R")
+STARTS, START_S = 24, 3600  # a start that fails is tried again, and so is one that has waited this long for nodes
 
 
 class _Trainer(KeepsCtrlC, TorchTrainer):
@@ -32,30 +34,36 @@ class _Trainer(KeepsCtrlC, TorchTrainer):
 
 def run_workers(work: Callable[[Worker], R], needs: Needs, state: Store) -> R:
     """The first worker's result. `needs.memory` is for each worker. The checkpoints are kept in `state`."""
-    scaling, has = needs.scaling, resources.capacity()
-    request = resources.worker_request(scaling, has) | resources.memory_request(needs.memory, has, scaling.workers)
+    scaling, has = needs.scaling, capacity.now()
+    request = resources.worker_request(scaling) | resources.memory_request(needs.memory, has, scaling.workers)
     gpus = "GPU" in request
-    cuda = gpus and ray.get(ray.remote(num_cpus=0, num_gpus=0.01)(lambda: torch.cuda.is_available()).remote())
     hush()
     trainer = _Trainer(
         _work,
-        train_loop_config={"work": work, "checkpoint_s": scaling.checkpoint_s},
-        torch_config=Meeting(backend="nccl" if cuda else "gloo"),
+        train_loop_config={"work": work, "checkpoint_s": scaling.checkpoint_s, "mounts": nodes.mounts},
+        torch_config=Meeting(backend="nccl" if gpus and scaling.gpus.cuda else "gloo"),
         scaling_config=ray.train.ScalingConfig(num_workers=scaling.workers, use_gpu=gpus, resources_per_worker=request),
         run_config=ray.train.RunConfig(
             name=state.name,
-            **resources.storage_options(state.parent),
-            failure_config=ray.train.FailureConfig(max_failures=RETRIES, controller_failure_limit=20),
+            **storage_options(state.parent),
+            failure_config=ray.train.FailureConfig(max_failures=RETRIES, controller_failure_limit=STARTS - 1),
             checkpoint_config=ray.train.CheckpointConfig(num_to_keep=2),
         ),
     )
     quiet = {} if verbose() else {"RAY_TRAIN_ENABLE_PRINT_PATCH": "0"}
-    with environment({"RAY_TRAIN_HEALTH_CHECK_INTERVAL_S": "0.5", **quiet}):
+    timing = {"RAY_TRAIN_HEALTH_CHECK_INTERVAL_S": "0.5", "RAY_TRAIN_WORKER_GROUP_START_TIMEOUT_S": str(START_S)}
+    with environment(timing | quiet):
         try:
             outcome: Any = trainer.fit().return_value
         except KeyboardInterrupt:
             trainer.abort()  # the calling program's Ray may live on
             raise
+        except ray.train.ControllerError as error:
+            cause = " ".join(str(error.controller_failure).split())[:300]
+            raise IctalError(
+                f"Ray Train could not start {scaling.workers} worker(s) with {request} each ({cause}). "
+                "Give the cluster room or lower train.workers, and run again: finished work is kept"
+            ) from error
     if isinstance(outcome, IctalError):
         raise outcome
     return outcome
@@ -82,6 +90,7 @@ def _work(config: dict[str, Any]) -> Any:
         worker, rank=rank, size=context.get_world_size(), device=device, states=states, after_epoch=after_epoch
     )
     try:
+        config["mounts"].check()
         return config["work"](own)
     except IctalError as error:  # every worker meets it alike, and another try would too
         return error

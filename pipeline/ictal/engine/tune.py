@@ -1,15 +1,20 @@
 """Trials through Ray Tune, in reused actors."""
 
+import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import ray
 from ray import tune
+from ray.tune.search import Searcher
 
-from ictal.engine import resources
+from ictal.engine import capacity, nodes, resources
 from ictal.engine.checkpoints import with_checkpoints
+from ictal.engine.environment import environment
 from ictal.engine.messages import RETRIES, as_failure, hush
+from ictal.engine.state import storage_options
 from ictal.engine.worker import Epoch, Needs, Report, Worker, keep_freed_memory
 from ictal.errors import IctalError, StorageError
 from ictal.progress import progress
@@ -17,18 +22,19 @@ from ictal.storage import Store
 
 NAME = "trial"  # its key in Tune's config; the other keys are searched settings
 REPORT_EVERY_S = 2  # a report is a round trip to the driver, and a small network's epoch is not much longer
+MOST_PENDING = 200
 Listener = Callable[[Report], None]
 
 
 class Reporter:
     """Passes a trial's epochs on to Tune, several at a time unless one is urgent."""
 
-    def __init__(self) -> None:
-        self.waiting, self.sent = list[Epoch](), time.monotonic()
+    def __init__(self, every_s: float = REPORT_EVERY_S) -> None:
+        self.waiting, self.sent, self.every_s = list[Epoch](), time.monotonic(), every_s
 
     def __call__(self, epoch: Epoch, /, **urgent: float) -> None:
         self.waiting.append(epoch)
-        if urgent or time.monotonic() - self.sent >= REPORT_EVERY_S:
+        if urgent or time.monotonic() - self.sent >= self.every_s:
             tune.report(self.result(**urgent))
 
     def result(self, **more: Any) -> dict[str, Any]:
@@ -48,7 +54,7 @@ def run_trials(
     def trainable(config: dict[str, Any], worker: Worker, reporter: Reporter) -> None:
         trials[config[NAME]](worker)
 
-    experiment(label, trainable, len(trials), needs, store, listener, {NAME: tune.grid_search(list(trials))})
+    experiment(label, trainable, len(trials), needs, store, listener, _InOrder(list(trials)))
 
 
 def experiment(
@@ -58,27 +64,31 @@ def experiment(
     needs: Needs,
     store: Store,
     listener: Listener,
-    space: dict[str, Any],
-    **search: Any,
+    searcher: "Paced",
+    scheduler: Any = None,
 ) -> None:
-    request, at_once = resources.trial_request(needs, resources.capacity())
-    shared = tune.with_parameters(_trial, work=trainable, needs=needs, store=store)
+    request = resources.trial_request(needs, has := capacity.now())
+    if resources.on_several_workers(needs):
+        searcher.limit = lambda: resources.trials_at_once(needs.scaling, capacity.now(), capacity.can_grow())
+    shared = tune.with_parameters(_trial, work=trainable, needs=needs, store=store, mounts=nodes.mounts)
     hush()
-    with progress(label, count) as advance:
+    # With a searcher of our own, Tune would ask the cluster for one trial at a time.
+    pending = {"TUNE_MAX_PENDING_TRIALS_PG": str(max(MOST_PENDING, int(has["CPU"])))}
+    with environment(pending), progress(label, count) as advance:
         watcher = _Watcher(advance, listener)
         results = tune.Tuner(
             tune.with_resources(shared, tune.PlacementGroupFactory([request])),
-            param_space=space,
             tune_config=tune.TuneConfig(
                 reuse_actors=True,
-                max_concurrent_trials=at_once,
+                search_alg=searcher,
+                scheduler=scheduler,
+                num_samples=count,
                 trial_name_creator=_name,
                 trial_dirname_creator=_name,
-                **search,
             ),
             run_config=tune.RunConfig(
                 name="tune",
-                **resources.storage_options(store),
+                **storage_options(store),
                 callbacks=[watcher],
                 stop=watcher,
                 verbose=0,
@@ -101,6 +111,36 @@ class DriverOnly:
 
     def __getstate__(self) -> dict[str, Any]:
         return {}
+
+
+class Paced(DriverOnly, Searcher):
+    """A searcher that holds trials back while `limit` of them run. Tune's own limit is fixed when it starts."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.limit: Callable[[], float] = lambda: math.inf
+        self.running: set[str] = set()
+
+    def next_config(self, trial_id: str) -> dict[str, Any] | None:
+        raise NotImplementedError
+
+    def suggest(self, trial_id: str) -> dict[str, Any] | None:
+        if len(self.running) >= self.limit() or (config := self.next_config(trial_id)) is None:
+            return None
+        self.running.add(trial_id)
+        return config
+
+    def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
+        self.running.discard(trial_id)
+
+
+class _InOrder(Paced):
+    def __init__(self, names: Sequence[str]) -> None:
+        super().__init__()
+        self.configs = ({NAME: name} for name in names)
+
+    def next_config(self, trial_id: str) -> dict[str, Any] | None:
+        return next(self.configs, None)
 
 
 class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
@@ -130,11 +170,22 @@ class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
         return self.error is not None
 
 
-def _trial(config: dict[str, Any], work: Trainable, needs: Needs, store: Store) -> dict[str, Any]:
+def _trial(config: dict[str, Any], work: Trainable, needs: Needs, store: Store, mounts: nodes.Mounts) -> dict[str, Any]:
+    if not resources.on_several_workers(needs):
+        return _outcome(config, work, needs, store, mounts, Reporter())
+    # A task has a CPU for scaling, trees and scoring, and Ray lends that out while it waits for Train's workers.
+    task = ray.remote(num_cpus=1, max_retries=0, scheduling_strategy="DEFAULT")(lambda *given: _outcome(*given))
+    return ray.get(task.remote(config, work, needs, store, mounts, Reporter(math.inf)))
+
+
+def _outcome(
+    config: dict[str, Any], work: Trainable, needs: Needs, store: Store, mounts: nodes.Mounts, reporter: Reporter
+) -> dict[str, Any]:
     keep_freed_memory()
-    reporter = Reporter()
-    worker = replace(resources.this_worker(needs.networks), report=reporter)
     try:
+        mounts.check()
+        nodes.mounts = mounts  # for the work that this starts in turn
+        worker = replace(resources.this_worker(needs.networks), report=reporter)
         if needs.networks and needs.scaling.workers == 1:
             worker = with_checkpoints(worker, store.child(f"checkpoints/{config[NAME]}"), needs.scaling.checkpoint_s)
         return reporter.result(finished=True, **(work(config, worker, reporter) or {}))

@@ -10,12 +10,21 @@ _M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3  # from malloc.h
 
 
 @dataclass(frozen=True)
+class Gpus:
+    """Those that a run may ask for."""
+
+    count: int = 0
+    cuda: bool = False  # else they are only logical
+
+
+@dataclass(frozen=True)
 class Scaling:
     """How a network is trained."""
 
     workers: int = 1
     gpu_share: float = 0
     checkpoint_s: float = 60
+    gpus: Gpus = Gpus()
 
 
 @dataclass(frozen=True)

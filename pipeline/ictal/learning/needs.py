@@ -16,7 +16,7 @@ def needs_of(trials: Sequence[Trial]) -> Needs:
     """Of the largest of them, on the safe side. With several workers, the memory is each one's."""
     first = {trial.model: trial for trial in trials}.values()
     networks = any(trial.architecture.has_networks for trial in first)
-    return Needs(scaling_of(trials[0].config), networks, max(map(_memory, first)))
+    return Needs(scaling_of(trials[0]), networks, max(map(_memory, first)))
 
 
 def _memory(trial: Trial) -> int:

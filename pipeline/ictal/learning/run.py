@@ -8,9 +8,11 @@ from typing import Any
 from ictal import engine
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
+from ictal.engine.worker import Gpus
 from ictal.errors import IctalError
 from ictal.learning.cohort import Cohort
-from ictal.learning.trial import Workplace, scaling_of
+from ictal.learning.method import architecture_of
+from ictal.learning.trial import Workplace
 from ictal.outputs import tracking
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_sets import current_entries, find_set
@@ -54,21 +56,30 @@ class Run:
         """Start Ray, and give the folder for finished trials. Those of other settings or data are cleared away."""
         check_packages(self.config)
         cluster.start()
-        engine.resources.worker_request(scaling_of(self.config), engine.resources.capacity())
+        train, models = self.config.train, self.config.model_names
+        networks = any(architecture_of(self.config, model, self.cohort.names).has_networks for model in models)
+        engine.capacity.wait_for_cpus(train.workers if networks else 1, "train.workers")
+        gpus = cluster.gpus(train.workers) if networks and train.gpu_share else Gpus()
         own = f"{self._work}/{self.origin.fingerprint}"
         self.folder.delete(file.key for file in self.folder.list(self._work) if not file.key.startswith(f"{own}/"))
         logs = self.folder.child(f"{tracking.FOLDER}/{self._stage}")
         if not self.folder.list(own):
             logs.delete_folder("")
-        return Workplace(self.folder.child(own), self.folder.child("work/sample"), logs)
+        return Workplace(self.folder.child(own), self.folder.child("work/sample"), logs, gpus)
 
     def withdraw(self) -> None:
         """Outputs are about to be replaced. If that is cut short, the old receipt must not vouch for a mixture."""
         if receipt := read_receipt(self.folder, self.origin.receipt):
             self.folder.write_json(self.origin.receipt, receipt | {"fingerprint": None})
 
+    def sign(self, folder: Store, files: Sequence[str], /, **more: Any) -> None:
+        write_receipt(folder, self.origin, self.config, self.cohort.folder.name, files, **more)
+
     def finish(self, files: Sequence[str], **more: Any) -> None:
-        write_receipt(self.folder, self.origin, self.config, self.cohort.folder.name, files, **more)
+        self.sign(self.folder, files, **more)
+        self.clear_work()
+
+    def clear_work(self) -> None:
         self.folder.delete_folder(self._work)
 
 

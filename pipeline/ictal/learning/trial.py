@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ictal.config import Config
-from ictal.engine.worker import Scaling, Worker
+from ictal.engine.worker import Gpus, Scaling, Worker
 from ictal.learning.cohort import Cohort
 from ictal.learning.folds import Fold, Split
 from ictal.learning.method import Architecture, Layers, Network, architecture_of
@@ -17,11 +17,12 @@ from ictal.storage import Store
 
 @dataclass(frozen=True)
 class Workplace:
-    """A stage's folders."""
+    """A stage's folders, and the GPUs that it may use."""
 
     trials: Store  # finished ones wait here until the stage publishes
     sample: Store
     logs: Store
+    gpus: Gpus
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,9 @@ class Trial:
         return int(np.random.SeedSequence([self.seed, self.fold.number, member, *inner]).generate_state(1)[0] >> 1)
 
 
-def scaling_of(config: Config) -> Scaling:
-    return Scaling(config.train.workers, config.train.gpu_share, config.train.checkpoint_s)
+def scaling_of(trial: Trial) -> Scaling:
+    train = trial.config.train
+    return Scaling(train.workers, train.gpu_share, train.checkpoint_s, trial.place.gpus)
 
 
 def _ranking_network(channels: tuple[str, ...], values: int) -> Layers:

@@ -14,6 +14,7 @@ from ictal.outputs.catalog import Entry
 from ictal.storage import Store, check_format
 
 FORMAT = 1
+_DAMAGE = (pa.ArrowException, OSError, UnicodeError, json.JSONDecodeError)
 WINDOW_FIELDS = [
     pa.field("patient", pa.string()),
     pa.field("recording", pa.string()),
@@ -50,10 +51,17 @@ def opened(store: Store, key: str) -> Iterator[tuple[pq.ParquetFile, dict[str, A
                 metadata = json.loads((file.metadata.metadata or {}).get(b"ictal", b"{}"))
                 check_format(store.path(key), metadata, FORMAT)
                 yield file, metadata
-            except pa.ArrowInvalid as error:
-                raise IctalError(f"{store.path(key)} is damaged ({error}); delete it and {again}") from None
+            except _DAMAGE as error:
+                if not _is_damage(error):
+                    raise
+                raise IctalError(f"{store.path(key)} is damaged; delete it and {again}") from error
     except FileNotFoundError:
         raise IctalError(f"{store.path(key)} is missing; {again}") from None
+
+
+def _is_damage(error: Exception) -> bool:
+    """Arrow raises a bare OSError, with no number, for what Thrift cannot parse."""
+    return not isinstance(error, OSError | MemoryError) or (type(error) is OSError and error.errno is None)
 
 
 def footer_entry(store: Store, key: str) -> Entry | None:
@@ -61,6 +69,8 @@ def footer_entry(store: Store, key: str) -> Entry | None:
     with store.reading(key) as raw:
         try:
             metadata = json.loads((pq.read_metadata(raw).metadata or {}).get(b"ictal", b"{}"))
-        except pa.ArrowInvalid:
+        except _DAMAGE as error:
+            if not _is_damage(error):
+                raise
             return None
     return Entry.from_json(metadata["entry"]) if metadata.get("format") == FORMAT and "entry" in metadata else None

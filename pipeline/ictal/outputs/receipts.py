@@ -114,11 +114,11 @@ def why_stale(run: Store, origin: Origin) -> str | None:
     receipt = read_receipt(run, origin.receipt)
     if receipt is None:
         return "not done yet"
+    if receipt["fingerprint"] is None or not receipt.get("copied", True):
+        return "it was stopped while writing its results"
     if receipt["fingerprint"] == origin.fingerprint:
         missing = sorted(set(receipt["files"]) - {file.key for file in run.list()})
         return f"output missing: {some(missing)}" if missing else None
-    if receipt["fingerprint"] is None:
-        return "it was stopped while writing its results"
     settings, before, now = _LATER | flatten(receipt["config"]), receipt["made_from"], origin.recordings
     compared = {
         key: own for key, own in _LATER.items() if not key.startswith(_IGNORED[origin.receipt])

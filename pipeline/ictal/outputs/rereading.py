@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ictal.config import Config
 from ictal.corpus import open_signal
-from ictal.errors import BadRecording, Unreadable
+from ictal.errors import BadRecording
 from ictal.features import highest_hz
 from ictal.outputs.catalog import READING, Entry, why_due
 from ictal.outputs.sweep import PlannedFile
@@ -21,7 +21,7 @@ def reread(
         entry = known[each.wanted.recording]
         try:
             signal = open_signal(each.source, config.channels, config.source, highest_hz(config))
-        except (BadRecording, Unreadable):
+        except BadRecording:
             return False
         same = (signal.seizures, signal.missing_channels) == (entry.intervals, tuple(entry.missing_channels))
         return same and not entry.skipped

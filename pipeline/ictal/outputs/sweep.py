@@ -9,7 +9,7 @@ from ictal import engine
 from ictal.config import Config
 from ictal.corpus import Corpus, Recording, Signal, open_signal
 from ictal.engine.cluster import Cluster
-from ictal.errors import BadRecording, IctalError, Unavailable, Unreadable
+from ictal.errors import BadRecording, IctalError, Unavailable
 from ictal.features import highest_hz
 from ictal.outputs.catalog import Catalog, Entry, describe, parquet_key, why_due
 from ictal.outputs.parquet import footer_entry
@@ -144,13 +144,9 @@ def _attempt(work: Callable[[Entry, Any], Entry], each: PlannedFile) -> Entry:
     try:
         return work(each.wanted, each.source)
     except Unavailable as error:
-        return replace(each.wanted, skipped=str(error), made_with="")
+        return replace(each.wanted, skipped=str(error), made_with="")  # its return will leave no trace in the stamp
     except BadRecording as error:
         return replace(each.wanted, skipped=str(error))
-    except Unreadable as error:
-        if not isinstance(each.source, Recording) or each.source.key not in str(error):
-            raise
-        return replace(each.wanted, skipped=str(error), made_with="")  # new permissions leave no trace in the stamp
 
 
 def _log_warnings(entries: Iterable[Entry]) -> None:

@@ -1,7 +1,5 @@
 """Short pieces of the recordings in SOURCE, read by byte range."""
 
-import threading
-from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +11,7 @@ from ictal.errors import IctalError
 from ictal.features import Block, blocks
 from ictal.outputs.catalog import Entry
 from ictal.storage import Store
+from ictal.storage.files import within
 
 PATIENCE_S = 15.0
 Computed = dict[tuple[str, int, int, int], list[Block]]  # one page's features, by recording, span and range
@@ -43,21 +42,18 @@ class _Part(Signal):
 
 
 def reach(source: Store) -> Store:
-    """The folder that recordings' names start from. A silent store is given up: its retries take minutes."""
-    answer: Future[Store] = Future()
+    """The folder that recordings' names start from."""
 
-    def ask() -> None:
-        try:
-            readable = source.readable()
-            answer.set_result(readable.parent if readable.stat() else readable)
-        except Exception as error:
-            answer.set_exception(error)
+    def ask() -> Store:
+        readable = source.readable()
+        return readable.parent if readable.stat() else readable
 
-    threading.Thread(target=ask, daemon=True).start()
-    try:
-        return answer.result(PATIENCE_S)
-    except TimeoutError:
-        raise IctalError(f"{source.url} did not answer within {PATIENCE_S:g} s") from None
+    (answer,) = within(PATIENCE_S, [ask])
+    if isinstance(answer, TimeoutError):
+        raise IctalError(f"{source.url} did not answer within {PATIENCE_S:g} s")
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
 
 
 def reopen(folder: Store, entry: Entry, config: Config) -> Signal:

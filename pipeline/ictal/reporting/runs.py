@@ -32,7 +32,8 @@ class StoredRun:
     def read(cls, out: Store, name: str) -> StoredRun | None:
         """None unless an evaluation has finished."""
         folder = run_folder(out, name)
-        evaluation, document = read_receipt(folder, EVALUATION), folder.read_json(metrics.KEY, metrics.FORMAT)
+        evaluation = read_receipt(folder, EVALUATION)
+        document = _results(folder, evaluation or {}).read_json(metrics.KEY, metrics.FORMAT)
         if evaluation is None or evaluation["fingerprint"] is None or document is None:
             return None
         catalog = Catalog.read(out, f"catalog/{evaluation['feature_set']}.json") or Catalog()
@@ -41,6 +42,10 @@ class StoredRun:
         except ValueError:
             raise IctalError(f"{folder.path(EVALUATION)} has settings that this ictal cannot read") from None
         return cls(name, folder, config, evaluation, document, catalog)
+
+    @property
+    def results(self) -> Store:
+        return _results(self.folder, self.evaluation)
 
     @property
     def main(self) -> dict[str, Any]:
@@ -72,16 +77,17 @@ class StoredRun:
     def recordings(self, model: str) -> list[Marked]:
         """A model's test scores and events in the first repeat. They can be large: hold one model's at a time."""
         keys, rules = [trial["predictions"] for trial in self.trials(model)], self.rules(model)
-        return [metrics.marked(scored, rules) for scored in read_predictions(self.folder, keys, self.tested)]
+        return [metrics.marked(scored, rules) for scored in read_predictions(self.results, keys, self.tested)]
 
     def fold_card(self, fold: int) -> Card:
-        return read_card(self.folder.child(f"fold-models/{self.config.main_model}_fold-{fold:03}"))
+        return read_card(self.results.child(f"fold-models/{self.config.main_model}_fold-{fold:03}"))
 
     def parameters(self, model: str) -> int | None:
         """The size of a network: of the first fold's, or else of the final model if it has the same settings."""
         first = self.trials(model)[0]
         folders = [
-            self.folder.child(key) for key in (f"fold-models/{model}_fold-{first['fold']:03}", f"models/{model}")
+            self.results.child(f"fold-models/{model}_fold-{first['fold']:03}"),
+            self.folder.child(f"models/{model}"),
         ]
         stored = next((folder for folder in folders if folder.stat(CARD)), None)
         if stored is None or not first["history"]:
@@ -95,3 +101,7 @@ class StoredRun:
         if stored != folders[0] and not same:
             return None
         return sum(x.size for key, x in arrays.items() if x.dtype.kind == "f" and "scaler." not in key)
+
+
+def _results(run: Store, evaluation: dict[str, Any]) -> Store:
+    return run.child(evaluation.get("folder", ""))

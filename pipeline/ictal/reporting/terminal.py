@@ -185,3 +185,14 @@ def status(found: dict[str, Any]) -> str:
         for stage, own in run.items()
     ]
     return "\n".join([*lines, "", table(("run", "stage", "state", "why"), rows, range(4))] if rows else lines)
+
+
+def checks(found: dict[str, Any]) -> str:
+    """Nodes that answer alike share a line."""
+    places: dict[tuple[str, str, str], list[str]] = {}
+    for own in found["checks"]:
+        places.setdefault((own["state"], own["check"], own["detail"]), []).append(own["where"])
+    return "\n".join(
+        f"{state if state == 'ok' else state.upper():<8}{check}, on {some(where, 2)}: {detail}"
+        for (state, check, detail), where in places.items()
+    )

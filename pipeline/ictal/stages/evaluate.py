@@ -19,12 +19,12 @@ from ictal.learning.run import Run
 from ictal.learning.search import searched, selections
 from ictal.learning.trial import Trial, Workplace
 from ictal.outputs import metrics
+from ictal.outputs.publishing import publish
 from ictal.outputs.receipts import EVALUATION
 from ictal.progress import log, some
 from ictal.scoring.rules import is_enough
 from ictal.storage import Store, concurrently
 
-PUBLISHED = ("predictions", "events", "fold-models")
 MANY_PATIENTS = 50
 
 
@@ -57,8 +57,8 @@ def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
         tested = [
             own for repeat, split in enumerate(splits) for own in _test(run.cohort, split, repeat, place, cluster)
         ]
-        files = _publish(run, place.trials, splits, tested, notes)
-        run.finish(files, trials=[own.to_json() for own in tested], wall_s=time.perf_counter() - began)
+        _publish(run, place.trials, splits, tested, notes, began)
+        run.clear_work()
     return run.folder.read_json(metrics.KEY, metrics.FORMAT)
 
 
@@ -119,10 +119,9 @@ def _explains(trial: Trial) -> bool:
 
 
 def _publish(
-    run: Run, work: Store, splits: Sequence[Split], tested: Sequence[Tested], notes: Sequence[str]
-) -> list[str]:
-    """Work everything out first, so that the previous results are replaced in one short step."""
-    config, cohort, folder = run.config, run.cohort, run.folder
+    run: Run, work: Store, splits: Sequence[Split], tested: Sequence[Tested], notes: Sequence[str], began: float
+) -> None:
+    config, cohort = run.config, run.cohort
     groups: dict[tuple[str, int], list[tuple[Trial, FoldResult]]] = {}
     for each in tested:
         groups.setdefault((each.trial.model, each.trial.repeat), []).append((each.trial, each.result))
@@ -145,11 +144,14 @@ def _publish(
     document = metrics.document(config.protocol, models, leaky, meaningful, cohort.segment is not None, notes)
     listed = [fold.to_json() | {"repeat": repeat} for repeat, split in enumerate(splits) for fold in split.folds]
 
-    run.withdraw()
-    concurrently(lambda key: folder.copy(work, copies[key], key), copies)
-    concurrently(lambda key: folder.write(key, texts[key]), texts)
-    for name in PUBLISHED:
-        folder.keep_only(name, [*copies, *texts])
-    folder.write_json("folds.json", listed)
-    folder.write_json(metrics.KEY, document)
-    return [*copies, *texts, "folds.json", metrics.KEY]
+    def write(folder: Store) -> None:
+        concurrently(lambda key: folder.copy(work, copies[key], key), copies)
+        concurrently(lambda key: folder.write(key, texts[key]), texts)
+        folder.write_json("folds.json", listed)
+        folder.write_json(metrics.KEY, document)
+
+    def sign(folder: Store, /, **more: Any) -> None:
+        files, trials = [*copies, *texts, "folds.json", metrics.KEY], [own.to_json() for own in tested]
+        run.sign(folder, files, trials=trials, wall_s=time.perf_counter() - began, **more)
+
+    publish(run.folder, write, sign)

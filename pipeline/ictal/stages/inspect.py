@@ -9,7 +9,7 @@ from ictal.corpus import Corpus, Recording, list_corpus, open_signal, verify_che
 from ictal.corpus.layouts.sheet_writing import Labelled, write_sheet
 from ictal.corpus.layouts.spreadsheet import NAME
 from ictal.corpus.profile import implausible, profile
-from ictal.errors import BadRecording, IctalError, Unreadable
+from ictal.errors import BadRecording, IctalError
 from ictal.features import highest_hz
 from ictal.storage import Store, concurrently
 
@@ -40,7 +40,7 @@ def _row(recording: Recording, config: Config) -> Row:
     try:
         signal = open_signal(recording, config.channels, config.source, highest_hz(config))
         amplitude_uv, _ = profile(signal)
-    except (BadRecording, Unreadable) as error:
+    except BadRecording as error:
         unknown: Row = {"duration_s": None, "seizures": None, "missing_channels": [], "montage": None}
         return {**row, **unknown, "warnings": list(recording.warnings), "skipped": str(error)}
     return {

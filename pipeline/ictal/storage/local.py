@@ -10,7 +10,7 @@ from typing import IO
 from ictal.storage.files import BROKEN_LINK, PARTIAL, File
 
 
-def stat(key: str, path: str) -> File:
+def stat(key: str, path: str | int) -> File:
     status = os.stat(path)
     return File(key, status.st_size, f"{status.st_size}:{status.st_mtime_ns}")
 
@@ -36,10 +36,11 @@ def files(folder: str, prefix: str, above: tuple[str, ...] = ()) -> Iterator[Fil
                 yield File(key, 0, BROKEN_LINK)  # listed, so that it is reported and not taken as deleted
 
 
-def read(path: str, start: int, stop: int | None) -> bytes:
+def read(path: str, start: int, stop: int | None) -> tuple[bytes, str]:
+    """With the file's stamp as it was afterwards."""
     with open(path, "rb") as file:
         file.seek(start)
-        return file.read(-1 if stop is None else stop - start)
+        return file.read(-1 if stop is None else stop - start), stat("", file.fileno()).stamp
 
 
 @contextlib.contextmanager

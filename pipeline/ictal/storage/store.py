@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
 
-from ictal.errors import IctalError, StorageError, Unreadable
-from ictal.storage import local, s3
+from ictal.errors import IctalError, Replaced, StorageError, Unreadable
+from ictal.storage import local, s3, s3_errors
 from ictal.storage.files import PARTIAL, S3, File, concurrently
 from ictal.storage.formats import check_format
+from ictal.storage.s3_errors import is_refusal
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,15 @@ class Store:
     endpoint_url: str | None = None
     profile: str | None = None
     anonymous: bool = False
+    requester_pays: bool = False
 
     @classmethod
     def at(cls, location: str | os.PathLike[str], endpoint_url: str | None = None, profile: str | None = None) -> Store:
         text = os.fspath(location)
         if text.lower().startswith(S3):
             endpoint = endpoint_url or os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-            return cls(S3 + text[len(S3) :].strip("/"), endpoint, profile)
+            pays = os.environ.get("AWS_REQUEST_PAYER", "").lower() == "requester"
+            return cls(S3 + text[len(S3) :].strip("/"), endpoint, profile, requester_pays=pays)
         if "://" in text or not text:
             raise IctalError(f"{text!r} is neither a local path nor an s3:// address")
         return cls(os.path.abspath(os.path.expanduser(text)))
@@ -54,7 +59,12 @@ class Store:
         """The folder above; a bucket and `/` are their own parents."""
         if not self.remote:
             return replace(self, url=os.path.dirname(self.url))
-        return replace(self, url=S3 + self.url[len(S3) :].rsplit("/", 1)[0])
+        return replace(self, url=self.url.rsplit("/", 1)[0]) if self != self.top else self
+
+    @property
+    def top(self) -> Store:
+        """The bucket, or `/`."""
+        return replace(self, url=S3 + s3.split(self.url)[0] if self.remote else "/")
 
     def path(self, key: str = "") -> str:
         if key.startswith("/") or ".." in key.split("/"):
@@ -65,7 +75,7 @@ class Store:
         return replace(self, url=self.path(key))
 
     def filesystem(self) -> Any:
-        return s3.connect(self.endpoint_url, self.profile, self.anonymous)
+        return s3.connect(self.endpoint_url, self.profile, self.anonymous, self.requester_pays)
 
     def readable(self) -> Store:
         """This store, or the same without credentials where only that works, as for a public bucket."""
@@ -74,20 +84,23 @@ class Store:
         try:
             self._probe()
         except StorageError as refusal:
-            if not s3.is_refusal(refusal.__cause__):
+            if not is_refusal(refusal.__cause__):
                 raise
             public = replace(self, anonymous=True)
             try:
                 public._probe()
             except StorageError as second:
-                raise (refusal if s3.is_refusal(second.__cause__) else second) from None
+                raise (refusal if is_refusal(second.__cause__) else second) from None
             return public
         return self
 
     def _probe(self) -> None:
-        bucket, prefix = s3.split(self.url)
         with self._errors(""):
-            self.filesystem().call_s3("list_objects_v2", Bucket=bucket, Prefix=prefix, MaxKeys=1)
+            try:
+                s3.first(self.filesystem(), f"{self.url}/")
+            except PermissionError:
+                if not self.stat():  # one file needs no right to list
+                    raise
 
     def stat(self, key: str = "") -> File | None:
         """The file at `key`, or None if that is absent or a folder."""
@@ -99,31 +112,42 @@ class Store:
         except FileNotFoundError:
             return None
 
-    def list(self, prefix: str = "") -> list[File]:
-        """Every file below the folder `prefix`, by key. A listing is complete or raises; an absent folder is empty."""
+    def walk(self, prefix: str = "") -> Iterator[File]:
+        """As `list`, but in no order, and only as far as it is asked."""
         with self._errors(prefix):
-            found = (
+            yield from (
                 s3.files(self.filesystem(), self.url, prefix) if self.remote else local.files(self.path(prefix), prefix)
             )
-            return sorted(found, key=lambda file: file.key)
+
+    def list(self, prefix: str = "") -> list[File]:
+        """Every file below the folder `prefix`, by key. A listing is complete or raises; an absent folder is empty."""
+        return sorted(self.walk(prefix), key=lambda file: (file.key, file.object_name))
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes:
         """The bytes `[start, stop)`; fewer at the file's end."""
+        return self._read(key, self.path(key), start, stop)[0] if stop is None or stop > start else b""
+
+    def read_listed(self, file: File, start: int = 0, stop: int | None = None) -> bytes:
+        """As `read`, but only from the version that was listed."""
         if stop is not None and stop <= start:
             return b""
+        path = f"{self.top.url}/{file.object_name}" if file.object_name else self.path(file.key)
+        data, stamp = self._read(file.key, path, start, stop)
+        if stamp != file.stamp:
+            with self._errors(file.key):  # some gateways give other ETags in their listings
+                now = s3.listed(self.filesystem(), file.key, path) if self.remote else None
+            if not now or now.stamp != file.stamp:
+                raise Replaced(f"{path} has changed since it was listed; run again once it is completely written")
+        return data
+
+    def _read(self, key: str, path: str, start: int, stop: int | None) -> tuple[bytes, str]:
         with self._errors(key):
-            if self.remote:
-                return s3.read(self.filesystem(), self.path(key), start, stop)
-            return local.read(self.path(key), start, stop)
+            return s3.read(self.filesystem(), path, start, stop) if self.remote else local.read(path, start, stop)
 
     @contextlib.contextmanager
     def reading(self, key: str) -> Iterator[Any]:
         """A seekable file that fetches only what is asked for."""
-        path = self.path(key)
-        with (
-            self._errors(key),
-            self.filesystem().open(path, "rb", cache_type="none") if self.remote else pa.OSFile(path) as file,
-        ):
+        with self._errors(key), Ranged(self, key) if self.remote else pa.OSFile(self.path(key)) as file:
             yield file
 
     @contextlib.contextmanager
@@ -144,7 +168,7 @@ class Store:
         """From a store on the same disk or server, which does the copying itself."""
         if self.remote:
             with self._errors(key):
-                self.filesystem().cp_file(source.path(source_key), self.path(key))
+                s3.copy(self.filesystem(), source.path(source_key), self.path(key))
             return
         with source.reading(source_key) as original, self.writing(key) as file:
             shutil.copyfileobj(original, file, 1 << 20)
@@ -156,7 +180,7 @@ class Store:
                 Path(self.path(key)).parent.mkdir(parents=True, exist_ok=True)
             try:
                 if self.remote:
-                    self.filesystem().pipe_file(self.path(key), data, mode="create")
+                    s3.create(self.filesystem(), self.path(key), data)
                 else:
                     local.create(Path(self.path(key)), data)
             except FileExistsError:
@@ -182,7 +206,7 @@ class Store:
         paths = [self.path(key) for key in keys]
         with self._errors(""):
             if self.remote:
-                concurrently(self.filesystem().rm_file, paths)
+                concurrently(partial(s3.delete, self.filesystem()), paths)
                 return
             for path in paths:
                 Path(path).unlink(missing_ok=True)
@@ -205,25 +229,40 @@ class Store:
     def _errors(self, key: str) -> Iterator[None]:
         try:
             yield
+        except IctalError:
+            raise
         except Exception as error:
-            message = self._explain(error, self.path(key))
-            if message is None:
+            path = self.path(key)
+            if self.remote and (refusal := s3_errors.explained(error, path, s3.split(self.url)[0])):
+                raise refusal from error
+            if not isinstance(error, OSError) or isinstance(error, FileNotFoundError):
                 raise
-            kind = Unreadable if isinstance(error, PermissionError) and not self.remote else StorageError
-            raise kind(message) from error
-
-    def _explain(self, error: Exception, path: str) -> str | None:
-        if self.remote and "bucket does not exist" in str(error).lower():
-            return f"{path}: there is no bucket named {s3.split(self.url)[0]!r}"
-        if isinstance(error, FileNotFoundError):
-            return None
-        if self.remote and s3.is_refusal(error):
-            return f"{path}: the credentials were refused or are missing ({error}); check the AWS_* variables"
-        if isinstance(error, OSError):
             ours = not error.filename or PARTIAL in str(error.filename)
-            return f"{path if ours else error.filename}: {error.strerror or error}"
-        if type(error).__name__ == "ProfileNotFound":
-            return f"{path}: {error}; check source.profile and AWS_PROFILE"
-        if type(error).__module__.split(".")[0] in ("botocore", "aiobotocore", "aiohttp", "fsspec"):
-            return f"{path}: the object store did not answer properly, even after retries ({error})"
-        return None
+            kind = Unreadable if isinstance(error, PermissionError) and not self.remote else StorageError
+            raise kind(f"{path if ours else error.filename}: {error.strerror or error}") from error
+
+
+class Ranged(io.RawIOBase):
+    """One version of a file, a request for each read."""
+
+    def __init__(self, store: Store, key: str) -> None:
+        if (file := store.stat(key)) is None:
+            raise FileNotFoundError(store.path(key))
+        self.store, self.file, self.at = store, file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self.at = offset + (0, self.at, self.file.size)[whence]
+        return self.at
+
+    def read(self, size: int = -1) -> bytes:
+        data = self.store.read_listed(
+            self.file, self.at, self.file.size if size < 0 else min(self.at + size, self.file.size)
+        )
+        self.at += len(data)
+        return data

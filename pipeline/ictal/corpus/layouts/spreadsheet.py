@@ -25,6 +25,7 @@ NEAR_NAMES = tuple(
     for suffix in (".csv", ".xlsx", ".xlsm", ".tsv", ".txt")
     if stem + suffix not in PROPER_NAMES
 )
+LIKELIEST = ("seizures.csv.csv", "seizures.tsv", "seizures.txt")
 TIMES = ("start_s", "end_s", "duration_s")
 _SECONDS = "(time)?(s|secs?|seconds)?"
 ALIASES = {
@@ -47,7 +48,8 @@ def tables(tree: Tree, paths: Sequence[str]) -> dict[File, list[str]]:
 def _table_in(tree: Tree, folder: str) -> File | None:
     if file := tree.first(join(folder, name) for name in PROPER_NAMES):
         return file
-    for file in filter(None, concurrently(tree.find, [join(folder, name) for name in NEAR_NAMES])):
+    near = NEAR_NAMES if tree.covers(join(folder, NAME)) else LIKELIEST  # above SOURCE, each is a request
+    for file in filter(None, concurrently(tree.find, [join(folder, name) for name in near])):
         try:
             _rows(tree, file, [])
         except BadRecording:
