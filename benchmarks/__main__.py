@@ -1,6 +1,6 @@
 """python -m benchmarks [NAME [ARGUMENT ...]]
 
-With no name it runs all that need no data: kernels, training, detection, planning and long_file.
+With no name it runs all that need no data: kernels, training, detection, planning, long_file and review.
 The others take yours:
 
   extraction SOURCE                        `ictal extract` against a SciPy script
@@ -8,6 +8,7 @@ The others take yours:
   crowd SOURCE OUT                         `ictal run` on 1,000 copies of its patients
   whole_run SOURCE OUT [OPTION ...]        `ictal run`, with each stage's time, memory and disk
   accuracy CHBMIT SIENA OUT [VARIANT ...]  the detectors on new patients, and at another hospital
+  adaptation DATA OUT                      `ictal adapt` on both excerpts; DATA also holds seizure-free/
 
 Keep the machine otherwise idle.
 """
@@ -18,11 +19,11 @@ import subprocess
 import sys
 from importlib import import_module
 
-ON_MADE_UP_SIGNAL = ("kernels", "training", "detection", "planning", "long_file")
+ON_MADE_UP_SIGNAL = ("kernels", "training", "detection", "planning", "long_file", "review")
 
 
 def show(name: str, *arguments: str) -> None:
-    if name not in (*ON_MADE_UP_SIGNAL, "extraction", "patients", "crowd", "whole_run", "accuracy"):
+    if name not in (*ON_MADE_UP_SIGNAL, "extraction", "patients", "crowd", "whole_run", "accuracy", "adaptation"):
         sys.exit(__doc__)
     measure = import_module(f"benchmarks.{name}").measure
     try:

@@ -49,3 +49,14 @@ def demo_out(request, tmp_path_factory):
 def lab(corpus, demo_out, tmp_path):
     """Copies of the corpus and its finished run, for a test to change."""
     return shutil.copytree(corpus, tmp_path / "corpus"), shutil.copytree(demo_out, tmp_path / "out")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("no chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(
+            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        )

@@ -11,6 +11,24 @@ def write_recording(path, seconds=300, seizures=(), seed=0, focus=range(8), chan
     path.write_bytes(edf_bytes(signal[[CHANNELS.index(name) for name in channels]], channels))
 
 
+def plain_eeg(seed, seconds, rhythms=()):
+    """No artefact, and strong spike-waves, each (start, end, Hz, channels): `default` marks those and nothing else."""
+    hz = np.fft.rfftfreq(seconds * 256, 1 / 256)
+    white = np.random.default_rng(seed).standard_normal((len(CHANNELS), seconds * 256))
+    signal = np.fft.irfft(np.fft.rfft(white) / np.maximum(hz, 1))
+    signal *= 25 / signal.std()
+    for start, end, own, focus in rhythms:
+        phase = 2 * np.pi * own * np.arange((end - start) * 256) / 256
+        wave = np.sin(phase) + 0.5 * np.sin(2 * phase) + 0.3 * np.sin(3 * phase)
+        signal[list(focus), start * 256 : end * 256] += np.linspace(90, 200, len(focus))[:, None] * wave
+    return signal
+
+
+def write_plain(path, seconds, rhythms=(), seed=0):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(edf_bytes(plain_eeg(seed, seconds, rhythms), CHANNELS))
+
+
 def write_labels(folder, labels):
     rows = [f"{name},{start},{end}" for name, own in labels.items() for start, end in own or [("", "")]]
     (folder / "seizures.csv").write_text("\n".join(["recording,start_s,end_s", *rows]) + "\n")

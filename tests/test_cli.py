@@ -18,7 +18,8 @@ def cli(*arguments, before="pass"):
 
 def test_the_exports_are_the_commands_the_config_and_the_loader():
     listed = {line.split()[0].replace("-", "_") for line in cli("--help").stdout.split("Commands:\n")[1].splitlines()}
-    assert set(ictal.__all__) == listed - {"methods"} | {"Config", "IctalError", "list_methods", "load_features"}
+    others = {"Config", "IctalError", "detect_signal", "list_methods", "load_features"}
+    assert set(ictal.__all__) == listed - {"methods"} | others
     assert all(callable(getattr(ictal, name)) for name in ictal.__all__)
 
 

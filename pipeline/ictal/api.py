@@ -5,7 +5,7 @@ They return plain dictionaries, log to the `ictal` logger, and raise `IctalError
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ictal.config import Config
@@ -19,7 +19,9 @@ from ictal.outputs.arrays import feature_arrays
 from ictal.outputs.claim import claimed
 from ictal.outputs.detections import rule_of
 from ictal.outputs.model_card import find_card
+from ictal.stages import adapt as adapt_stage
 from ictal.stages import detect as detect_stage
+from ictal.stages import detect_signal as detect_signal_stage
 from ictal.stages import doctor as doctor_stage
 from ictal.stages import evaluate as evaluate_stage
 from ictal.stages import extract as extract_stage
@@ -27,7 +29,9 @@ from ictal.stages import inspect as inspect_stage
 from ictal.stages import methods as methods_stage
 from ictal.stages import prune as prune_stage
 from ictal.stages import report as report_stage
+from ictal.stages import review as review_stage
 from ictal.stages import run as run_stage
+from ictal.stages import score as score_stage
 from ictal.stages import select_channels as select_channels_stage
 from ictal.stages import status as status_stage
 from ictal.stages import train as train_stage
@@ -113,15 +117,94 @@ def detect(
     """
     card = find_card(model)
     rule_of(card, false_alarms_per_day)  # a budget that cannot be read is refused before anything is written
-    settings = Config.load(card.config, overrides)
-    if settings.model_copy(update={"source": card.config.source}) != card.config:
-        raise IctalError("detect takes only the source.* settings; the others are fixed by the model")
+    settings = _reading(card.config, overrides, "detect")
     corpus = _source(source, settings)
     inputs = _stores(corpus, settings) + ([] if card.shipped else [card.folder])
     with _working(out, "detect", *inputs) as (store, cluster):
         marking = detect_stage.Marking(card, store, annotations, false_alarms_per_day)
         found = detect_stage.detect(marking, corpus, settings.source, cluster, strict)
         return found | {"report": report_stage.report_detections(store, only_if_stale=True)}
+
+
+def detect_signal(
+    signal: Any,
+    rate: float | None = None,
+    channels: Sequence[str] | None = None,
+    *,
+    unit: str | None = None,
+    model: Location = "default",
+    overrides: Overrides = (),
+    false_alarms_per_day: float | None = None,
+) -> detect_signal_stage.Detections:
+    """As `detect`, on an `mne.io.Raw`, or on a (channels, samples) array with its `rate` in Hz and its channels' names.
+
+    An array's `unit` is "uV" unless you give "mV" or "V". The result has `events`, `warnings`, each window's
+    `start_s`, `end_s` and `scores`, and `to_annotations()`. It writes nothing, and starts no Ray.
+    """
+    card = find_card(model)
+    settings = _reading(card.config, overrides, "detect_signal")
+    return detect_signal_stage.detect_signal(card, settings, signal, rate, channels, unit, false_alarms_per_day)
+
+
+def review(
+    marks: Location,
+    *,
+    source: Location | None = None,
+    port: int = 0,
+    export: Location | None = None,
+    ready: Callable[[str], object] = print,
+) -> dict[str, Any]:
+    """Serve a page for going through `detect`'s marks, until interrupted. `ready` is called with its link.
+
+    `source` is where the recordings are, if they have moved. With `export`, a new file, it serves nothing and writes a
+    `seizures.csv` there. Returns the counts of marks `accepted`, `rejected`, `unsure` and `open`, of `recordings` and
+    those `done`, the names of the `unlabelled` ones, and `labels`, the file.
+    """
+    moved, sheet = (None if own is None else Store.at(own) for own in (source, export))
+    return review_stage.review(Store.at(marks), moved, port, sheet, ready)
+
+
+def adapt(
+    model: Location,
+    source: Location,
+    out: Location,
+    *,
+    review: Location | None = None,
+    overrides: Overrides = (),
+    false_alarms_per_day: float | None = None,
+    hours: float | None = None,
+) -> dict[str, Any]:
+    """Fit a model to one patient or one ward, into the new folder `out`.
+
+    It learns from the labels of `source`, and from the decisions in `review`, a folder of marks; `source` may itself
+    be such a folder. `hours` is the most EEG to read. Returns `model` (the folder), `changed`, `threshold`, what it
+    `learnt_from`, `held_out` (the figures of both models, or None if nothing could be held out) and `notes`.
+    """
+    card, marks = find_card(model), None if review is None else Store.at(review)
+    start = card.config
+    if marks is None and (made := adapt_stage.source_of_marks(Store.at(source), start)):
+        marks, (source, start) = Store.at(source), made
+    settings = _reading(start, overrides, "adapt")
+    corpus = _source(source, settings)
+    return adapt_stage.adapt(card, corpus, marks, settings, Store.at(out), false_alarms_per_day, hours)
+
+
+def score(
+    source: Location,
+    marks: Location,
+    *others: Location,
+    out: Location | None = None,
+    config: Settings = DEFAULT_PRESET,
+    strict: bool = False,
+) -> dict[str, Any]:
+    """Score folders of `_events.tsv` files against the labels of `source`, and compare them pairwise.
+
+    Only the `source.*` settings of `config` count. Returns the content of `score.json` and `report`, the page; those
+    are written only if there is an `out`.
+    """
+    settings, folders = _config(config), [Store.at(own) for own in (marks, *others)]
+    written = None if out is None else Store.at(out)
+    return score_stage.score(_source(source, settings), folders, settings.source, written, strict)
 
 
 def inspect(
@@ -189,6 +272,13 @@ def load_features(
 
 def _config(config: Settings) -> Config:
     return config if isinstance(config, Config) else Config.load(config)
+
+
+def _reading(model: Config, overrides: Overrides, command: str) -> Config:
+    settings = Config.load(model, overrides)
+    if settings.model_copy(update={"source": model.source}) != model:
+        raise IctalError(f"{command} takes only the source.* settings; the others are fixed by the model")
+    return settings
 
 
 def _source(source: Location, config: Config) -> Store:

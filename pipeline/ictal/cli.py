@@ -2,6 +2,7 @@
 
 import json
 import logging
+import shlex
 import signal
 import sys
 from importlib.metadata import version as version_of
@@ -12,7 +13,7 @@ import typer
 import ictal
 from ictal.errors import IctalError
 from ictal.progress import log, printable
-from ictal.reporting import terminal
+from ictal.reporting import summaries, terminal
 
 app = typer.Typer(
     help="Detect seizures in scalp EEG, and tell how well that works on a new patient. "
@@ -30,6 +31,9 @@ def _be_verbose(wanted: bool) -> None:
 
 
 Source = Annotated[str, typer.Argument(metavar="SOURCE", help="A folder of recordings or one file; local or s3://.")]
+Model = Annotated[
+    str, typer.Argument(metavar="MODEL", help="`default`, or a model folder: OUT/runs/NAME/models/MODEL.")
+]
 Out = Annotated[str, typer.Argument(metavar="OUT", help="Where results go; local or s3://.")]
 Preset = Annotated[
     str | None,
@@ -136,9 +140,7 @@ def report(out: Out, config: Preset = None, sets: Sets = None, verbose: Verbose 
 
 @app.command()
 def detect(
-    model: Annotated[
-        str, typer.Argument(metavar="MODEL", help="`default`, or a model folder: OUT/runs/NAME/models/MODEL.")
-    ],
+    model: Model,
     source: Source,
     out: Out,
     sets: Sets = None,
@@ -159,6 +161,71 @@ def detect(
         model, source, out, overrides=sets or (), annotations=annotations, strict=strict, false_alarms_per_day=budget
     )
     _print(terminal.detections(found))
+    if any(found["events"].values()):
+        log.info("to go through them: ictal review %s", shlex.quote(out))
+
+
+@app.command()
+def review(
+    marks: Annotated[str, typer.Argument(metavar="MARKS", help="The OUT of `detect`; local or s3://.")],
+    source: Annotated[
+        str | None, typer.Option("--source", metavar="SOURCE", help="Where the recordings are, if they have moved.")
+    ] = None,
+    port: Annotated[int, typer.Option("--port", help="On 127.0.0.1.  [default: a free one]", show_default=False)] = 0,
+    export: Annotated[
+        str | None, typer.Option("--export", metavar="FILE", help="Write the review as a seizures.csv, and stop.")
+    ] = None,
+    verbose: Verbose = False,
+) -> None:
+    """Go through the detections in your browser, and keep or reject each."""
+
+    def ready(link: str) -> None:
+        print(link, flush=True)
+        log.info("Open this link, and keep it to yourself. Each decision is saved at once; Ctrl-C stops.")
+
+    _print(summaries.review(ictal.review(marks, source=source, port=port, export=export, ready=ready)))
+
+
+@app.command()
+def adapt(
+    model: Model,
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="Labelled recordings, or reviewed marks.")],
+    out: Annotated[str, typer.Argument(metavar="OUT", help="A new folder, for the new model.")],
+    marks: Annotated[
+        str | None, typer.Option("--review", metavar="MARKS", help="Also learn from the decisions in these marks.")
+    ] = None,
+    sets: Sets = None,
+    budget: Annotated[
+        float | None,
+        typer.Option("--false-alarms-per-day", metavar="N", help="Keep this budget, even if it costs seizures."),
+    ] = None,
+    hours: Annotated[
+        float | None, typer.Option("--hours", help="The most EEG to read.  [default: 12 a patient, up to 100]")
+    ] = None,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Fit a model to one patient or one ward, from labels or a review."""
+    found = ictal.adapt(
+        model, source, out, review=marks, overrides=sets or (), false_alarms_per_day=budget, hours=hours
+    )
+    _print_json(found) if as_json else _print(summaries.adaptation(found))
+
+
+@app.command()
+def score(
+    source: Source,
+    marks: Annotated[list[str], typer.Argument(metavar="MARKS...", help="Folders of _events.tsv files, anyone's.")],
+    out: Annotated[str, typer.Option("--out", metavar="OUT", help="For score.html and score.json.")] = "ictal-score",
+    config: Preset = None,
+    sets: Sets = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail if a file is missing, skipped or odd.")] = False,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Score marks against the labels, as SzCORE does, and compare sets of them."""
+    found = ictal.score(source, *marks, out=out, config=_settings(config, sets), strict=strict)
+    _print_json(found) if as_json else _print(summaries.scores(found))
 
 
 @app.command()

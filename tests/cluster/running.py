@@ -124,7 +124,9 @@ def autoscaling_cluster(folder, kinds, variables):
     `AutoscalingCluster` would do this too, but it stops every Ray on the machine.
     """
     head = "f" * 51 + "00000"
-    provider = {"type": "fake_multinode", "use_node_id_as_ip": True, "disable_node_updaters": True}
+    # By its own type, the provider wants a file of defaults that Ray's wheel lacks.
+    module = "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider"
+    provider = {"type": "external", "module": module, "use_node_id_as_ip": True, "disable_node_updaters": True}
     provider |= {"disable_launch_config_check": True, "launch_multiple": True, "head_node_id": head}
     types = {"ray.head.default": ({"CPU": 0}, 0)} | kinds
     commands = ("initialization", "setup", "head_setup", "worker_setup", "head_start_ray", "worker_start_ray")

@@ -19,6 +19,8 @@ def test_a_trial_asks_for_its_memory_but_never_for_more_than_a_node_has():
     has = {"CPU": 8, "GPU": 0, "node memory": 10e9}
     assert trial_request(Needs(Scaling(), True, 2 * 10**9), has) == {"CPU": 1, "memory": 2e9}
     assert trial_request(Needs(Scaling(), True, 20 * 10**9), has)["memory"] <= 10e9
+    growing = has | {"CPU's memory": 3e9}
+    assert [trial_request(Needs(Scaling(), True, gb * 10**9), growing).get("memory") for gb in (2, 4)] == [None, 4e9]
 
 
 @pytest.mark.parametrize("cpus", [0, 2, 64])

@@ -1,9 +1,10 @@
 """The pages in headless Chromium."""
 
-import shutil
+from pathlib import Path
 
 import pytest
 
+import ictal
 from ictal.reporting.page import detection_page, run_page
 from ictal.storage import Store
 from tests.reporting.made_up import cohort, entry, write_run
@@ -16,15 +17,6 @@ CLIPPED = """() => [...document.querySelectorAll('svg text')].filter(text => {
 
 
 @pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("no chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
-
-
-@pytest.fixture(scope="module")
 def odd_page(tmp_path_factory):
     out = Store.at(tmp_path_factory.mktemp("odd"))
     named = entry(f"{ODD}/{'long' * 40}.edf", ODD, [[100.0, 160.0]], warnings=[ODD])
@@ -34,7 +26,7 @@ def odd_page(tmp_path_factory):
     return run_page(out, "band-gcn")
 
 
-@pytest.fixture(scope="module", params=["odd", "twenty models", "run", "detections"])
+@pytest.fixture(scope="module", params=["odd", "twenty models", "run", "detections", "score"])
 def html(request, tmp_path_factory):
     if request.param == "twenty models":
         write_run(out := Store.at(tmp_path_factory.mktemp("gft")), cohort(), "repeats=1", preset="gft")
@@ -42,6 +34,10 @@ def html(request, tmp_path_factory):
     if request.param == "odd":
         return request.getfixturevalue("odd_page")
     out = Store.at(request.getfixturevalue("demo_out"))
+    if request.param == "score":
+        events = [out.path(f"runs/band-gcn/events/{band}") for band in ("theta", "broadband")]
+        found = ictal.score(request.getfixturevalue("corpus"), *events, out=tmp_path_factory.mktemp("score"))
+        return Path(found["report"]).read_text()
     return (
         run_page(out, "band-gcn") if request.param == "run" else detection_page(out.child("runs/band-gcn/detections"))
     )
@@ -70,7 +66,7 @@ def test_it_fetches_nothing_and_fits_the_window(show, html, width):
     page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     assert heard == [] and page.locator("script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == width
-    assert page.locator("svg text").count() > 20 and page.evaluate(CLIPPED) == []
+    assert page.locator("svg text, .timeline path").count() > 20 and page.evaluate(CLIPPED) == []
 
 
 def test_in_print_no_table_is_cut_and_nothing_stays_folded(show, html):

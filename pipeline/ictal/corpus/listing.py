@@ -38,6 +38,7 @@ def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
     """SOURCE is a corpus, any folder in or a little above one, or one file. `exclude` is OUT."""
     source = source.readable()
     single = source.stat()
+    unused: dict[str, str]
     if single:
         store, files, unused = source.parent, [replace(single, key=source.name)], {}
     else:

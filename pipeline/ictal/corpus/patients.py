@@ -18,7 +18,7 @@ def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[
     """Each recording's case: as its labels state, as a known corpus names it, or else by its folder."""
     layouts = (chbmit, bids, tuh, siena, seizeit1)
     named = {path: next(filter(None, (layout.patient(path) for layout in layouts)), None) for path in paths}
-    parted, warnings = bids.apart(tree, {p: own for p in paths if (own := bids.patient(p)) and own == named[p]})
+    parted, warnings = bids.apart(tree, {p: sub for p in paths if (sub := bids.patient(p)) and sub == named[p]})
     named |= parted
     own = [path for path in paths if not named[path]]
     tables = [dirname(file.key) for file in spreadsheet.tables(tree, own) if spreadsheet.in_use(tree, file)]

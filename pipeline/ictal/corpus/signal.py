@@ -1,7 +1,7 @@
 """An opened recording: its channels, timeline and final labels, and any range of its samples."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -48,6 +48,21 @@ class Signal:
         self.samples.fill(out, span, int(start))
         return out
 
+    def part(self, span: int, start: int, stop: int) -> "Signal":
+        """Some of one span's samples as a signal of their own, at their own times."""
+        own = Span(self.spans[span].start_s + start / self.rate, max(stop - start, 0))
+        return replace(self, spans=(own,), samples=_Shifted(self.samples, span, start))
+
+
+@dataclass(frozen=True)
+class _Shifted:
+    whole: Samples
+    span: int
+    offset: int
+
+    def fill(self, out: np.ndarray, span: int, start: int) -> None:
+        self.whole.fill(out, self.span, self.offset + start)
+
 
 def open_signal(recording: Recording, channels: Sequence[str], settings: Source, highest_hz: float = 0.0) -> Signal:
     """Read the header, and data records only for EDF+ labels or gaps. `highest_hz` is the top of the highest band."""
@@ -56,9 +71,28 @@ def open_signal(recording: Recording, channels: Sequence[str], settings: Source,
     if recording.segment:
         return _open_segment(recording, highest_hz)
     settings = settings.of_corpus(recording.corpus)
+    return signal_of(_contents(recording, settings), recording, channels, settings, highest_hz)
+
+
+def read_labels(recording: Recording, settings: Source) -> tuple[float, Intervals | None, list[str]]:
+    """The duration, the seizures and the warnings, whatever channels it has."""
+    if recording.error:
+        raise BadRecording(recording.error)
+    settings = settings.of_corpus(recording.corpus)
+    contents = _contents(recording, settings)
+    seizures, doubts = _seizures(recording, contents, settings)
+    return contents.timeline.duration_s, seizures, [*recording.warnings, *contents.warnings, *doubts]
+
+
+def _contents(recording: Recording, settings: Source) -> Contents:
     wording = Wording.of(settings) if recording.embedded else None
-    contents = (open_edf if is_edf(recording.key) else open_with_mne)(recording, wording)
-    return signal_of(contents, recording, channels, settings, highest_hz)
+    return (open_edf if is_edf(recording.key) else open_with_mne)(recording, wording)
+
+
+def _seizures(recording: Recording, contents: Contents, settings: Source) -> tuple[Intervals | None, list[str]]:
+    found = _labels(recording, contents, settings)
+    seizures, doubts = (None, []) if found.marks is None else within(found.marks, contents.timeline.duration_s)
+    return seizures, [*found.warnings, *doubts]
 
 
 def signal_of(
@@ -80,8 +114,7 @@ def signal_of(
     if blank := sum(own.blank_unit for own in used):
         warnings.append(f"the unit of {blank} signal(s) is blank, and is taken as µV")
 
-    found = _labels(recording, contents, settings)
-    seizures, doubts = (None, []) if found.marks is None else within(found.marks, contents.timeline.duration_s)
+    seizures, doubts = _seizures(recording, contents, settings)
     return Signal(
         recording=recording,
         channels=tuple(channels),
@@ -90,7 +123,7 @@ def signal_of(
         spans=contents.spans,
         duration_s=contents.timeline.duration_s,
         seizures=seizures,
-        warnings=(*warnings, *found.warnings, *doubts),
+        warnings=(*warnings, *doubts),
         montage=montage.describe(labels, derived),
         started=contents.timeline.started,
         samples=contents.samples(tuple(derived)),

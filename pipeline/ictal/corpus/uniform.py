@@ -55,12 +55,13 @@ def uniform(traces: Sequence[Trace], count: int, read: Reader, cuts: Sequence[in
     runs = tuple(pairwise([0, *sorted({cut for cut in cuts if 0 < cut < count}), count]))
     started = more.pop("started", None)
     clock_s = started and started.hour * 3600 + started.minute * 60 + started.second + started.microsecond / 1e6
+    more = {"notes": (), "warnings": ()} | more
     return Contents(
         traces,
         tuple(Span(float(first / rate), int((stop - first) / rate * RATE)) for first, stop in runs),
         Timeline(started, clock_s, float(count / rate)),
         samples=partial(_Decoder, read, rate / RATE, runs, len(traces)),
-        **{"notes": (), "warnings": ()} | more,
+        **more,
     )
 
 

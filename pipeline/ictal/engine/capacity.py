@@ -24,11 +24,12 @@ def can_grow() -> bool:
 
 
 def now() -> dict[str, float]:
-    total = ray.cluster_resources()
-    largest = max(
-        (own["Resources"].get("memory", 0) for own in nodes.alive() if own["Resources"].get("CPU")), default=0
-    )
-    return {name: total.get(name, 0) for name in ("CPU", "GPU")} | {"node memory": largest}
+    """With the largest node's memory; and where nodes can be added, the least that any has for each of its CPUs."""
+    total, workers = ray.cluster_resources(), [own["Resources"] for own in nodes.alive() if own["Resources"].get("CPU")]
+    memory = {"node memory": max((own.get("memory", 0) for own in workers), default=0)}
+    if can_grow():
+        memory["CPU's memory"] = min((own.get("memory", 0) / own["CPU"] for own in workers), default=0)
+    return {name: total.get(name, 0) for name in ("CPU", "GPU")} | memory
 
 
 def ask_for(bundles: Sequence[dict[str, float]], go_on: Callable[[float], bool] = lambda waited_s: True) -> bool:

@@ -24,7 +24,7 @@ def named(node: Node) -> str:
 def on(node: Node, function: Callable[..., Any], *arguments: Any) -> Any:
     """It takes no CPU, so it runs at once, even on the head; in a process of its own; elsewhere if the node is gone."""
     pin = NodeAffinitySchedulingStrategy(node["NodeID"], soft=True)
-    return ray.remote(num_cpus=0, max_calls=1, scheduling_strategy=pin)(function).remote(*arguments)
+    return ray.remote(num_cpus=0, max_calls=1)(function).options(scheduling_strategy=pin).remote(*arguments)
 
 
 def gpu_faults() -> list[str]:

@@ -38,8 +38,11 @@ def trials_at_once(scaling: Scaling, has: Mapping[str, float], can_grow: bool) -
 
 def memory_request(wanted: float, has: Mapping[str, float], shares: int = 1) -> dict[str, float]:
     """Never more than a `shares`-th of what the largest node can give, since Ray would wait for that for ever."""
+    # An autoscaler adds no node for memory that its node types do not list, so ask only if a CPU brings too little.
+    if wanted <= has.get("CPU's memory", 0):
+        return {}
     most = 0.9 * has.get("node memory", 0) / shares
-    return {"memory": int(min(wanted, most))} if wanted and most else {}
+    return {"memory": int(min(wanted, most))} if most else {}
 
 
 def this_worker(networks: bool) -> Worker:

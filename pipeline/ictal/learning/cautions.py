@@ -28,6 +28,11 @@ def cautions(card: Card, recordings: Sequence[Marked], budget: float | None) -> 
 
 def of_threshold(card: Card, budget: float | None) -> list[str]:
     mend = "Use the model `default`, or train on seizure-free recordings too, with --set calibration_folds=4"
+    if card.curve is None and card.adapted_hours is not None:
+        minutes = f"{card.adapted_hours * 60:.0f} min"
+        return [
+            f"this model was adapted on {minutes} of background, too little to tell its false alarms; adapt it on more"
+        ]
     if card.curve is None:
         if card.format == 1 and card.rule.chosen_by.startswith(_ON_EVENTS):
             return ["this model does not record how much background its threshold rests on; it may be minutes"]

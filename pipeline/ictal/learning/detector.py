@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ictal.features import Block
+from ictal.learning.correction import Correction, summarised
 from ictal.learning.method import Architecture, Member, Network, Weights, probability
 from ictal.learning.scaler import Scaler
 from ictal.learning.stream import surrounded
@@ -62,6 +63,7 @@ class Detector:
     """One estimator, or the mean log odds of one from each calibration fold."""
 
     estimators: tuple[Estimator, ...]
+    corrections: tuple[Correction, ...] = ()  # one for each time that it was adapted
 
     @property
     def architecture(self) -> Architecture:
@@ -72,7 +74,16 @@ class Detector:
         return self.estimators[0].channels
 
     def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return np.mean([own.log_odds(own.scaler.scaled(x, present), present, rows) for own in self.estimators], axis=0)
+        each = [own.log_odds(own.scaler.scaled(x, present), present, rows) for own in self.estimators]
+        if not self.corrections:
+            return np.mean(each, axis=0)
+        summary = self.summary(x, present, rows)
+        return np.mean(each, axis=0) + np.sum([own.of(summary) for own in self.corrections], axis=0)
+
+    def summary(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """What a correction sees of each window."""
+        own = rows[:, -1]
+        return summarised(self.estimators[0].scaler.scaled(x[own], present[own]), present[own])
 
     def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
         """The scores of a recording's windows, or of the `wanted` ones."""
@@ -88,11 +99,13 @@ class Detector:
                 log_odds[asked] = self.log_odds(x, present, rows[asked])
             pieces.append(np.stack([block.start_s, block.end_s, log_odds]))
         start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
-        if self.architecture.smoothing:
-            log_odds += self.architecture.smoothing * (smooth(track_of(entry, start_s, end_s, log_odds), 3) - log_odds)
-        score = probability(log_odds).astype(np.float32)
+        score = self.scores(track_of(entry, start_s, end_s, log_odds))
         kept = slice(None) if wanted is None else wanted
         return track_of(entry, start_s[kept], end_s[kept], score[kept])
+
+    def scores(self, log_odds: Track) -> np.ndarray:
+        own, share = log_odds.score, self.architecture.smoothing
+        return probability(own + share * (smooth(log_odds, 3) - own) if share else own).astype(np.float32)
 
     def channel_effects(self, blocks: Iterable[Block], start_s: float, end_s: float) -> np.ndarray:
         """How far the mean log odds between two times fall when each channel is masked; NaN for an absent one."""

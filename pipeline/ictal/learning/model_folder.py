@@ -6,6 +6,7 @@ The weights are written first, under their digest, so the folder is whole at eve
 import hashlib
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import safetensors.numpy
@@ -13,12 +14,14 @@ import safetensors.numpy
 from ictal.config import Config
 from ictal.config.registry import plugin_named
 from ictal.errors import IctalError
+from ictal.learning.correction import Correction
 from ictal.learning.decision import Decision
 from ictal.learning.detector import Detector, Estimator
 from ictal.learning.method import architecture_of
 from ictal.learning.scaler import Scaler
 from ictal.outputs.catalog import Entry
-from ictal.outputs.model_card import CARD, FORMAT, Card, Coverage, plugin_code
+from ictal.outputs.model_card import ADAPTED_FORMAT, CARD, FORMAT, Card, Coverage, plugin_code
+from ictal.scoring import EventRule, OperatingCurve
 from ictal.storage import Store
 
 
@@ -36,9 +39,7 @@ def save_model(
     for prefix, each in zip(_prefixes(len(detector.estimators)), detector.estimators, strict=True):
         arrays |= {f"{prefix}scaler.mean": each.scaler.mean, f"{prefix}scaler.spread": each.scaler.spread}
         arrays |= {f"{prefix}{i}.{key}": value for i, own in enumerate(each.weights) for key, value in own.items()}
-    data = safetensors.numpy.save({key: np.asarray(value, order="C") for key, value in arrays.items()})
-    digest = hashlib.sha256(data).hexdigest()
-    weights = f"weights-{digest[:12]}.safetensors"
+    data, digest, weights = _packed(arrays)
     # A model travels: it keeps how the signal was read, but no name of a patient or a place.
     source = {"max_missing": config.source.max_missing}
     settings = (
@@ -66,6 +67,42 @@ def save_model(
     return [weights, CARD]
 
 
+def save_adapted(
+    folder: Store,
+    start: Card,
+    correction: Correction | None,
+    rule: EventRule,
+    curve: OperatingCurve | None,
+    learnt_from: Sequence[Entry],
+    about: dict[str, Any],
+) -> None:
+    """The model `start`, whole, with what was learnt."""
+    arrays = safetensors.numpy.load(start.read_weights())
+    if correction:
+        arrays |= {f"correction{start.corrections}.{key}": value for key, value in vars(correction).items()}
+    data, digest, weights = _packed(arrays)
+    changes = {
+        "format": ADAPTED_FORMAT,
+        "weights": weights,
+        "sha256": digest,
+        "event_rule": asdict(rule),
+        "curve": curve and asdict(curve),
+        "corrections": start.corrections + bool(correction),
+        "adapted": {"from": start.shipped or start.fingerprint} | about,
+        "trained_on": sorted(start.trained_on | {entry.digest for entry in learnt_from}),
+    }
+    card = start.folder.read_json(CARD) | changes
+    folder.write(weights, data)
+    folder.write_json(CARD, card)
+
+
+def _packed(arrays: dict[str, np.ndarray]) -> tuple[bytes, str, str]:
+    """The weights' bytes, digest and file name."""
+    data = safetensors.numpy.save({key: np.asarray(value, order="C") for key, value in arrays.items()})
+    digest = hashlib.sha256(data).hexdigest()
+    return data, digest, f"weights-{digest[:12]}.safetensors"
+
+
 def _prefixes(estimators: int) -> list[str]:
     return [""] if estimators == 1 else [f"fold{number}." for number in range(estimators)]
 
@@ -84,7 +121,9 @@ def load_detector(card: Card) -> Detector:
         return Estimator(architecture, card.channels, scaler, weights)
 
     try:
-        detector = Detector(tuple(map(estimator, _prefixes(card.estimators))))
+        parts = (below(f"correction{number}.") for number in range(card.corrections))
+        corrections = tuple(Correction(own["weight"], own["bias"]) for own in parts)
+        detector = Detector(tuple(map(estimator, _prefixes(card.estimators))), corrections)
         # Score one blank window, so that settings which do not fit the weights show now.
         blank = {
             name: np.zeros((1, len(card.channels), len(names[name])), np.float32)

@@ -6,7 +6,7 @@ Each file's footer holds its own entry, so the catalog is an index that a crash 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any
 
@@ -88,6 +88,12 @@ class Entry:
 
 def describe(signal: Signal) -> dict[str, Any]:
     """The fields of an entry that come from the open file."""
+    recording = signal.recording
+    values = signal.read(0, 0, signal.spans[0].samples).tolist() if recording.segment else None
+    return describe_signal(signal) | {"digest": digest_of(recording) if values is None else fingerprint(values)}
+
+
+def describe_signal(signal: Signal) -> dict[str, Any]:
     amplitude_uv, bandwidth_hz = profile(signal)
     return {
         "amplitude_uv": amplitude_uv,
@@ -99,15 +105,16 @@ def describe(signal: Signal) -> dict[str, Any]:
         "segment_rate": float(signal.rate) if signal.recording.segment else None,
         "missing_channels": list(signal.missing_channels),
         "started": signal.started.isoformat() if signal.started else None,
-        "digest": _digest(signal),
     }
 
 
-def _digest(signal: Signal) -> str:
+def noting_shortness(entry: Entry, config: Config) -> Entry:
+    short = f"it is shorter than one window of {config.features.window_s:g} s, so nothing in it is scored"
+    return entry if len(entry.times(config)[0]) else replace(entry, warnings=[*entry.warnings, short])
+
+
+def digest_of(recording: Recording) -> str:
     """Of two pieces of the data, so that it depends on neither the name, the header's text nor the channels read."""
-    recording = signal.recording
-    if recording.segment:
-        return fingerprint(signal.read(0, 0, signal.spans[0].samples).tolist())
     file = max(recording.files, key=lambda file: file.size)
     starts = (file.size // 2, file.size * 3 // 4)
     return fingerprint(file.size, [recording.read(at, min(at + 4096, file.size), file).hex() for at in starts])

@@ -21,6 +21,7 @@ from ictal.scoring import EventRule, OperatingCurve
 from ictal.storage import Store, fingerprint
 
 FORMAT = 2  # format 1 had one estimator, and neither a curve nor a coverage
+ADAPTED_FORMAT = 3  # only `adapt` writes it, since an earlier ictal would leave its corrections out
 CARD = "model.json"
 
 
@@ -67,6 +68,8 @@ class Card:
     coverage: Coverage | None
     code: str | None  # a digest of the plug-in that made it
     shipped: str | None  # its fixed name, if it came with ictal
+    corrections: int = 0
+    adapted_hours: float | None = None  # of background, if `adapt` made it
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
@@ -117,7 +120,7 @@ def find_card(model: str | os.PathLike[str]) -> Card:
 
 
 def read_card(folder: Store, shipped: str | None = None) -> Card:
-    values = None if folder.stat() else folder.read_json(CARD, FORMAT)
+    values = None if folder.stat() else folder.read_json(CARD, ADAPTED_FORMAT)
     if values is None:
         raise IctalError(
             f"{folder.url} is not a model folder: it has no {CARD}. Yours are in OUT/runs/NAME/models/, and ictal "
@@ -141,6 +144,8 @@ def read_card(folder: Store, shipped: str | None = None) -> Card:
             TypeAdapter(Coverage | None).validate_python(values.get("coverage")),
             (values.get("plugin") or {}).get("code"),
             shipped,
+            int(values.get("corrections", 0)),
+            float(values["adapted"]["background_hours"]) if "adapted" in values else None,
         )
     except MissingMethod as error:
         raise MissingMethod(f"{folder.url}: {_what_to_install(values.get('plugin'), error)}") from None

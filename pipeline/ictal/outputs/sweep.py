@@ -11,7 +11,7 @@ from ictal.corpus import Corpus, Recording, Signal, open_signal
 from ictal.engine.cluster import Cluster
 from ictal.errors import BadRecording, IctalError, Unavailable
 from ictal.features import highest_hz
-from ictal.outputs.catalog import Catalog, Entry, describe, parquet_key, why_due
+from ictal.outputs.catalog import Catalog, Entry, describe, noting_shortness, parquet_key, why_due
 from ictal.outputs.parquet import footer_entry
 from ictal.progress import log, progress, some
 from ictal.scoring import events_key
@@ -160,11 +160,7 @@ def _log_warnings(entries: Iterable[Entry]) -> None:
 
 def opened(wanted: Entry, recording: Recording, config: Config) -> tuple[Entry, Signal]:
     signal = open_signal(recording, config.channels, config.source, highest_hz(config))
-    entry = replace(wanted, **describe(signal))
-    if not len(entry.times(config)[0]):
-        short = f"it is shorter than one window of {config.features.window_s:g} s, so nothing in it is scored"
-        entry = replace(entry, warnings=[*entry.warnings, short])
-    return entry, signal
+    return noting_shortness(replace(wanted, **describe(signal)), config), signal
 
 
 def check_skipped(entries: Sequence[Entry], strict: bool) -> None:

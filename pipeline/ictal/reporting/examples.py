@@ -54,6 +54,17 @@ def choose(recordings: Sequence[Marked], outcomes: Sequence[Match], each: int) -
     return examples
 
 
+def strongest(recordings: Sequence[Marked], outcomes: Sequence[Match], count: int) -> list[Example]:
+    """The most confident detections, whatever the labels make of them."""
+    found = [(marked, own, event) for marked, own in zip(recordings, outcomes, strict=True) for event in marked[1]]
+    examples = []
+    for (scored, events), outcome, event in sorted(found, key=lambda each: -each[2].confidence)[:count]:
+        true = any(event.start_s < end + AFTER_S and event.end_s > onset - BEFORE_S for onset, end in outcome.found)
+        kind = FOUND if true else FALSE_ALARM if scored.entry.labelled else DETECTION
+        examples.append(_example(kind, scored, events, event))
+    return examples
+
+
 def _example(kind: str, scored: Scored, events: Sequence[Event], event: Event) -> Example:
     track = scored.track
     peak_s, fold = (event.start_s + event.end_s) / 2, -1

@@ -9,7 +9,7 @@ from ictal.corpus import Signal, Span, open_signal
 from ictal.corpus.listing import unlabelled
 from ictal.errors import IctalError
 from ictal.features import Block, blocks
-from ictal.outputs.catalog import Entry
+from ictal.outputs.catalog import Entry, digest_of
 from ictal.storage import Store
 from ictal.storage.files import within
 
@@ -28,19 +28,6 @@ class Excerpt:
         return self.start_s + self.samples.shape[1] / RATE
 
 
-@dataclass(frozen=True, eq=False)
-class _Part(Signal):
-    """Part of one span of a signal, as a signal of its own."""
-
-    span: int = 0
-    offset: int = 0
-
-    def read(self, span: int, start: int, stop: int) -> np.ndarray:
-        out = np.zeros((len(self.channels), stop - start), np.float32)
-        self.samples.fill(out, self.span, self.offset + start)
-        return out
-
-
 def reach(source: Store) -> Store:
     """The folder that recordings' names start from."""
 
@@ -56,13 +43,13 @@ def reach(source: Store) -> Store:
     return answer
 
 
-def reopen(folder: Store, entry: Entry, config: Config) -> Signal:
-    """The very file that was scored."""
+def reopen(folder: Store, entry: Entry, config: Config, or_copy: bool = False) -> Signal:
+    """The very file that was scored, or one with the same signal."""
     key = entry.recording.removeprefix(f"{entry.corpus}/")
     recording = unlabelled(folder, key)
     if recording is None:
         raise IctalError(f"{folder.path(key)} is out of reach")
-    if recording.version != entry.stamp:
+    if recording.version != entry.stamp and not (or_copy and digest_of(recording) == entry.digest):
         raise IctalError(f"{folder.path(key)} has changed since it was scored")
     recording = replace(recording, id=entry.recording, patient=entry.patient, corpus=entry.corpus)
     return open_signal(recording, config.channels, config.source)
@@ -96,7 +83,6 @@ def blocks_around(signal: Signal, config: Config, middle_s: float, margin_s: flo
     if stop - first * hop > span.samples / 2:  # then all of it, which serves the recording's other examples too
         first, stop = 0, span.samples
     if (key := (signal.recording.id, index, first, stop)) not in known:
-        own = Span(span.start_s + first * hop / RATE, max(stop - first * hop, 0))
-        part = replace(_Part(**vars(signal), span=index, offset=first * hop), spans=(own,))
+        part = signal.part(index, first * hop, stop)
         known[key] = [replace(block, first=block.first + first) for block in blocks(part, config, perturb=False)]
     return known[key]

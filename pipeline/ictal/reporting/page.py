@@ -1,9 +1,11 @@
-"""The two pages: of a run, and of what `detect` found. Each is one file, with no script and nothing to fetch."""
+"""The pages of a run, of `detect` and of `score`. Each is one file, with no script and nothing to fetch."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
+
+import yaml
 
 from ictal.config import Config, Source
 from ictal.config.loading import to_yaml
@@ -11,13 +13,12 @@ from ictal.errors import IctalError
 from ictal.learning.cautions import cautions
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients
-from ictal.outputs.detections import BUDGET, read_catalog, read_detections, rule_of
+from ictal.outputs.detections import BUDGET, card_of, read_catalog, read_detections, rule_of
 from ictal.outputs.feature_sets import read_listing
-from ictal.outputs.model_card import Card, read_card
-from ictal.pretrained import shipped_folder, shipped_names
-from ictal.reporting import choices, comparison, curves, figures, heads, terminal, traces
+from ictal.outputs.mark_sets import MarkSet
+from ictal.reporting import choices, colours, comparison, curves, figures, heads, terminal, traces
 from ictal.reporting.colours import model_pens
-from ictal.reporting.examples import choose
+from ictal.reporting.examples import FALSE_ALARM, MISSED, choose, strongest
 from ictal.reporting.exhibits import Exhibit, exhibits
 from ictal.reporting.rendering import render
 from ictal.reporting.runs import StoredRun
@@ -25,7 +26,7 @@ from ictal.reporting.timelines import outcomes_of, timelines
 from ictal.scoring import Event
 from ictal.storage import Store
 
-MOST_EVENTS_LISTED = 300
+MOST_EVENTS_LISTED, STRONGEST_DRAWN = 300, 3
 Events = dict[str, dict[str, list[Event]]]  # by model, then by recording
 
 
@@ -54,13 +55,13 @@ def run_page(out: Store, name: str) -> str:
         channels=choices.channels(run),
         searched=choices.searched(run),
         **_from_scores(out, run),
-        **_corpus(of_patients(run.catalog.entries.values(), config.source.patients), run.tested, run.catalog),
+        **corpus_notes(of_patients(run.catalog.entries.values(), config.source.patients), run.tested, run.catalog),
     )
 
 
 def detection_page(out: Store) -> str:
     catalog = read_catalog(out)
-    card = _card(out, catalog)
+    card = card_of(out, catalog)
     budget = catalog.settings.get(BUDGET)
     rule = rule_of(card, budget)
     recordings = read_detections(out, catalog, rule)
@@ -71,13 +72,16 @@ def detection_page(out: Store) -> str:
     document = out.read_json(metrics.KEY, metrics.FORMAT)
     continuous = [] if card.segment else recordings
     outcomes = outcomes_of(continuous)
-    examples = choose(continuous, outcomes, 1 if document and len(recordings) == 1 else 2)
+    first = strongest(continuous, outcomes, STRONGEST_DRAWN)
+    drawn = {(own.entry.recording, own.start_s) for own in first}
+    errors = [own for own in choose(continuous, outcomes, 1) if own.kind in (MISSED, FALSE_ALARM)]
+    errors = [own for own in errors if (own.entry.recording, own.start_s) not in drawn]
+    shown = exhibits([*first, *errors], source, config, lambda _: card, pens[card.model])
     alarms = None
     if document and continuous:
         curve = curves.alarm_curve(recordings, [rule])
         alarms = figures.alarms({card.model: curve}, document["models"], pens)
     found = [(scored.entry.recording, event) for scored, events in recordings for event in events]
-    strongest = sorted(found, key=lambda each: -each[1].confidence)[:MOST_EVENTS_LISTED]
     listed = [catalog.entries[name] for name in catalog.settings["recordings"] if name in catalog.entries]
     scored = [each.entry for each, _ in recordings]
     return render(
@@ -93,24 +97,27 @@ def detection_page(out: Store) -> str:
         version=version("ictal"),
         scored=scored,
         found=len(found),
-        events=sorted(strongest, key=lambda each: (each[0], each[1].start_s)),
+        events=sorted(found, key=lambda each: -each[1].confidence)[:MOST_EVENTS_LISTED],
         alarms=alarms,
         confusions={card.model: curves.confusion(recordings)},
         timelines=timelines(continuous, outcomes),
-        exhibits=exhibits(examples, source, config, lambda _: card, pens[card.model]),
-        **_corpus(listed, scored, catalog),
+        strongest=shown[: len(first)],
+        errors=shown[len(first) :],
+        **corpus_notes(listed, scored, catalog),
     )
 
 
-def _card(out: Store, catalog: Catalog) -> Card:
-    url, again = catalog.settings["model"], "run `ictal detect` again"
-    try:
-        card = read_card(shipped_folder(url), url) if url in shipped_names() else read_card(Store.at(url).readable())
-    except IctalError as error:
-        raise IctalError(f"the model that made the detections in {out.url} cannot be read ({error}); {again}") from None
-    if card.fingerprint != catalog.settings["fingerprint"]:
-        raise IctalError(f"the model in {url} has changed since it made the detections in {out.url}; {again}")
-    return card
+def score_page(document: dict[str, Any], sets: Mapping[str, MarkSet], reference: Catalog, reading: Source) -> str:
+    entries = list(reference.entries.values())
+    return render(
+        "score.html",
+        metrics=document | {"models": document["marks"]},
+        pens=colours.pens(list(sets)),
+        settings=yaml.safe_dump({"source": reading.model_dump(mode="json")}, allow_unicode=True),
+        version=version("ictal"),
+        timelines={name: timelines(own.recordings, outcomes_of(own.recordings)) for name, own in sets.items()},
+        **corpus_notes(entries, [entry for entry in entries if entry.labelled], reference),
+    )
 
 
 def _from_scores(out: Store, run: StoredRun) -> dict[str, Any]:
@@ -155,7 +162,7 @@ def _bands(shown: Sequence[Exhibit], config: Config, events: Events) -> dict[str
     return {"plot": plot, "spacings": spacings, "channel": channel, "recording": entry.recording}
 
 
-def _corpus(listed: Sequence[Entry], scored: Sequence[Entry], catalog: Catalog) -> dict[str, Any]:
+def corpus_notes(listed: Sequence[Entry], scored: Sequence[Entry], catalog: Catalog) -> dict[str, Any]:
     warnings: dict[str, list[str]] = {warning: [] for warning in catalog.warnings}
     for entry in listed:
         for warning in entry.warnings:

@@ -10,6 +10,7 @@ from ictal.reporting import colours
 
 NONE = "–"
 RATES = ("false_alarms_per_day", "latency_s")
+FEWEST_COMPARED = 5
 AREAS = ("auroc", "auprc", "f1", "event_f1")
 
 
@@ -42,6 +43,16 @@ def clock(seconds: float) -> str:
     return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
 
 
+def verdict(comparison: dict[str, Any]) -> str:
+    """On a paired difference. A bootstrap over a handful of patients is too narrow to go by."""
+    if comparison["patients"] < FEWEST_COMPARED:
+        return "too few patients to tell"
+    low, high = comparison["interval"]
+    if low <= 0 <= high:
+        return "no clear difference"
+    return f"{comparison['a' if (low > 0) != (comparison['metric'] in RATES) else 'b']} is better"
+
+
 def render(template: str, **values: Any) -> str:
     environment = Environment(
         loader=PackageLoader("ictal.reporting", ""),
@@ -50,6 +61,6 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {own.__name__: own for own in (figure, between, number, counted, clock, some)}
+    environment.filters |= {own.__name__: own for own in (figure, between, number, counted, clock, some, verdict)}
     environment.globals["colours"] = colours
     return environment.get_template(template).render(values)

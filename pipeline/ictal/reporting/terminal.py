@@ -101,8 +101,9 @@ def detections(result: dict[str, Any]) -> str:
 
 
 def operating_point(point: dict[str, Any]) -> str:
+    found = f"found {point['seizures_found']} of {point['seizures']} seizures, with" if point["seizures"] else "gave"
     return (
-        f"At this threshold the model found {point['seizures_found']} of {point['seizures']} seizures, with "
+        f"At this threshold the model {found} "
         f"{point['false_alarms']} false alarm(s) in {point['hours']:.1f} h of background ({point['scores']} scores of "
         f"{point['patients']} people). Allowing for one more, expect about {point['false_alarms_per_day']:.0f} a day "
         "on EEG like theirs."

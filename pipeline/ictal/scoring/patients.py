@@ -23,7 +23,7 @@ Metrics = dict[str, float | None]
 Detections = Sequence[tuple[Track, list[Event]]]
 
 
-def _event_metrics(detections: Detections) -> Metrics:
+def event_metrics(detections: Detections) -> Metrics:
     seizures = found = false = seconds = free_alarms = free_s = 0
     delays: list[float] = []
     for track, events in detections:
@@ -56,7 +56,7 @@ def patient_metrics(
     metrics: Metrics = dict.fromkeys(METRICS + COUNTS)
     metrics |= window_metrics(label, score, predicted)
     metrics |= {"windows": len(label), "ictal_windows": int(np.count_nonzero(label))}
-    return metrics | _event_metrics(labelled) if labelled else metrics
+    return metrics | event_metrics(labelled) if labelled else metrics
 
 
 def _interval(values: Sequence[float]) -> list[float] | None:

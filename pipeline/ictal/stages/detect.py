@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 from ictal.config import Config, Source
@@ -13,7 +13,7 @@ from ictal.errors import BadRecording, IctalError
 from ictal.features import Block, blocks
 from ictal.learning.cautions import cautions
 from ictal.learning.detector import with_channels
-from ictal.learning.model_folder import load_detector
+from ictal.learning.marking import detector_of
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients, parquet_key
 from ictal.outputs.detections import (
@@ -38,7 +38,6 @@ from ictal.storage import Store, concurrently, fingerprint
 
 STORED_BYTES_A_SECOND = 5000  # roughly, of band features; it only sizes the tasks
 _BUDGETED = "budgeted"  # the recordings whose files may follow another rule than the model's own
-_detector = lru_cache(maxsize=2)(load_detector)  # a worker loads the model once
 
 
 @dataclass(frozen=True)
@@ -156,14 +155,14 @@ def _detect_stored(marking: Marking, folder: Store, config: Config, wanted: Entr
         raise BadRecording(
             f"it lacks {', '.join(missing)}, of the {len(card.channels)} channels that the model selected"
         )
-    columns = _detector(card).architecture.inputs.columns
+    columns = detector_of(card).architecture.inputs.columns
     features = with_channels(read_features(folder, stored, columns), layout(config, stored)[0], card.channels)
     return _mark(marking, wanted, features)
 
 
 def _mark(marking: Marking, entry: Entry, features: Iterable[Block]) -> Entry:
     card, out, rule = marking.card, marking.out, marking.rule
-    track = _detector(card).track(entry, features)
+    track = detector_of(card).track(entry, features)
     for key, data in _event_files(marking, entry, events_of(track, flagged(track, rule), rule.merge_s)).items():
         out.write(key, data)
     if not marking.annotations:

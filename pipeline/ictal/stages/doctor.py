@@ -67,7 +67,7 @@ def _scratch(out: Store | None) -> Iterator[Store | None]:
     if out is None:
         yield None
         return
-    scratch, made, above = out.child(f"ictal-doctor-{uuid.uuid4().hex}"), [], out
+    scratch, made, above = out.child(f"ictal-doctor-{uuid.uuid4().hex}"), list[str](), out
     while not above.remote and not os.path.lexists(above.url):
         made, above = [*made, above.url], above.parent
     try:

@@ -10,7 +10,7 @@ from ictal.corpus.scalp import adjacency
 from ictal.features import value_names
 from ictal.learning.method import architecture_of
 from ictal.learning.network import Net
-from ictal.methods.common.boosting import pooled
+from ictal.learning.pooling import pooled
 
 CHANNELS = MONTAGES[18]
 

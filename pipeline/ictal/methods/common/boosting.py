@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ictal.learning.method import Batch, Booster, Weights
+from ictal.learning.pooling import pooled
 
-QUANTILES = (0.1, 0.5, 0.9)
 BATCH = 64  # windows pooled at a time; all at once, the copies would take gigabytes
 PAGE_BYTES = 64 << 20  # of rows that XGBoost is handed at a time
 Rows = tuple[np.ndarray, np.ndarray]  # x and label
@@ -76,16 +76,6 @@ def tree_scorer(weights: Weights) -> Callable[[np.ndarray], np.ndarray]:
 
     booster = xgboost.Booster({"nthread": 1}, model_file=bytearray(weights["trees"].tobytes()))
     return lambda x: booster.inplace_predict(x) if len(x) else np.zeros(0, np.float32)
-
-
-def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """Quantiles of each value over the channels that are there: no channel has a place of its own."""
-    ranked = x.transpose(0, 2, 1).copy()
-    ranked.transpose(0, 2, 1)[~present] = np.inf
-    ranked.sort()
-    last = np.maximum(present.sum(1) - 1, 0)
-    parts = [ranked[np.arange(len(x)), :, np.rint(last * quantile).astype(int)] for quantile in QUANTILES]
-    return np.nan_to_num(np.concatenate(parts, axis=1), posinf=np.nan)
 
 
 def pooled_trees(view: tuple[slice, slice], trees: int, depth: int) -> Booster:

@@ -1,0 +1,143 @@
+"""A reviewer's decisions, a small file each in `MARKS/review/`. None is ever changed, so no kill or rival loses one.
+
+They are about times in a signal, not about a model's detections, and so outlive those.
+"""
+
+import time
+import uuid
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+
+from ictal.errors import IctalError
+from ictal.outputs.catalog import Entry
+from ictal.scoring import Interval
+from ictal.storage import Store, concurrently
+
+FORMAT = 1
+FOLDER = "review"
+Verdict = Literal["open", "accepted", "rejected", "unsure"]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Mark(_Strict):
+    """A later one with the same `id` replaces it."""
+
+    kind: Literal["mark"] = "mark"
+    id: Annotated[str, Field(min_length=1, max_length=80)]
+    start_s: Annotated[float, Field(ge=0)]
+    end_s: float
+    verdict: Verdict = "open"
+    detected: Interval | None = None  # as the model had it; None if the reviewer added it
+    confidence: float | None = None
+
+    @model_validator(mode="after")
+    def _has_length(self) -> "Mark":
+        if self.end_s <= self.start_s:
+            raise ValueError("a mark must end after it starts")
+        return self
+
+
+class Done(_Strict):
+    """All of the recording has been looked at, so the rest of it is free of seizures."""
+
+    kind: Literal["done"] = "done"
+    done: bool
+
+
+class Undo(_Strict):
+    kind: Literal["undo"] = "undo"
+    undoes: str  # a decision's name
+
+
+Change = Annotated[Mark | Done | Undo, Field(discriminator="kind")]
+CHANGE: TypeAdapter[Change] = TypeAdapter(Change)
+
+
+class Decision(_Strict):
+    recording: str
+    digest: str  # of its signal
+    at: str
+    change: Change
+
+
+@dataclass
+class Reviewed:
+    """What stands of the decisions about one recording."""
+
+    marks: dict[str, Mark] = field(default_factory=dict)
+    done: bool = False
+
+    def intervals(self, *verdicts: Verdict) -> list[Interval]:
+        return sorted((mark.start_s, mark.end_s) for mark in self.marks.values() if mark.verdict in verdicts)
+
+
+@dataclass
+class Journal:
+    out: Store
+    decisions: dict[str, Decision] = field(default_factory=dict)  # by name; the names sort by time
+
+    def refresh(self) -> "Journal":
+        """Takes in what others have added."""
+        keys = (file.key.removeprefix(f"{FOLDER}/") for file in self.out.list(FOLDER))
+        names = [key.removesuffix(".json") for key in keys if key.endswith(".json") and key[:20].isdecimal()]
+        new = [name for name in names if name not in self.decisions]
+        self.decisions |= zip(new, concurrently(self._read, new), strict=True)
+        return self
+
+    def _read(self, name: str) -> Decision:
+        key = f"{FOLDER}/{name}.json"
+        try:
+            return Decision.model_validate(self.out.read_json(key, FORMAT))
+        except ValidationError as error:
+            cause = error.errors()[0]["msg"]
+            raise IctalError(
+                f"{self.out.path(key)} is damaged ({cause}); restore it, or delete that one file"
+            ) from None
+
+    def add(self, entry: Entry, change: Change) -> str:
+        # It must sort last, even if another machine's clock is ahead.
+        order = max(time.time_ns(), int(max(self.decisions, default="0")[:20]) + 1)
+        name, at = f"{order:020}-{uuid.uuid4().hex[:8]}", datetime.now(UTC).isoformat(timespec="seconds")
+        decision = Decision(recording=entry.recording, digest=entry.digest, at=at, change=change)
+        self.out.write_json(f"{FOLDER}/{name}.json", {"format": FORMAT} | decision.model_dump(mode="json"))
+        self.decisions[name] = decision
+        return name
+
+    def standing(self, entries: Iterable[Entry]) -> dict[str, tuple[str, Mark | Done]]:
+        """Those not undone, oldest first, each with the recording that it is now about.
+
+        A renamed file keeps its decisions, and another signal under an old name gets none.
+        """
+        digests = {entry.recording: entry.digest for entry in entries}
+        copies = Counter(digests.values())
+        alone = {digest: name for name, digest in digests.items() if copies[digest] == 1}
+        undone = {own.change.undoes for own in self.decisions.values() if isinstance(own.change, Undo)}
+        found = {}
+        for name, own in sorted(self.decisions.items()):
+            recording = own.recording if digests.get(own.recording) == own.digest else alone.get(own.digest)
+            if recording and name not in undone and not isinstance(own.change, Undo):
+                found[name] = recording, own.change
+        return found
+
+    def reviews(self, entries: Iterable[Entry]) -> dict[str, Reviewed]:
+        found: dict[str, Reviewed] = {}
+        for recording, change in self.standing(entries).values():
+            own = found.setdefault(recording, Reviewed())
+            if isinstance(change, Mark):
+                own.marks[change.id] = change
+            else:
+                own.done = change.done
+        return found
+
+    def strays(self, entries: Sequence[Entry]) -> list[str]:
+        """The recordings that were reviewed, and whose signal is not among `entries`."""
+        digests = {entry.digest for entry in entries}
+        return sorted({own.recording for own in self.decisions.values() if own.digest not in digests})

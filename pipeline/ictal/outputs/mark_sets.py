@@ -1,0 +1,100 @@
+"""A folder of anyone's events files, matched to labelled recordings."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from posixpath import basename
+
+import numpy as np
+
+from ictal.config import Source
+from ictal.corpus.formats import stem
+from ictal.corpus.text import one_form
+from ictal.errors import IctalError
+from ictal.outputs import metrics
+from ictal.outputs.catalog import Entry
+from ictal.outputs.detections import CATALOG
+from ictal.outputs.event_files import SUFFIX, EventFile, read_events
+from ictal.outputs.predictions import Scored
+from ictal.progress import some
+from ictal.scoring import Event, Track, events_key
+from ictal.scoring.marks import on_the_grid
+from ictal.scoring.tracks import whole_seconds
+from ictal.storage import Store, concurrently
+
+
+@dataclass(frozen=True)
+class MarkSet:
+    folder: Store
+    recordings: list[metrics.Marked]  # the labelled ones, with no windows; seizures and events are on SzCORE's grid
+    missing: list[str]
+    warnings: list[str]
+    leaky: bool  # by the word of the `detect` that made it
+
+
+def read_marks(folder: Store, entries: Sequence[Entry], settings: Source) -> MarkSet:
+    """`entries` are all of SOURCE's recordings, so that an unlabelled one's file is not taken for a stray."""
+    folder = folder.readable()
+    folder, listed = (folder.parent, [folder.name]) if folder.stat() else (folder, [own.key for own in folder.list()])
+    keys = [key for key in listed if key.endswith(SUFFIX) and not basename(key).startswith(".")]
+    if not keys:
+        raise IctalError(f"{folder.url} has no file that ends in {SUFFIX}, such as {events_key(entries[0].recording)}")
+    matched, labelled = _matched(keys, entries), [entry for entry in entries if entry.labelled]
+    present = [entry.recording for entry in labelled if entry.recording in matched]
+    files = dict(
+        zip(present, concurrently(lambda own: read_events(folder, matched[own], settings), present), strict=True)
+    )
+    missing = [entry.recording for entry in labelled if entry.recording not in files]
+    misfits = [entry.recording for entry in labelled if _misfit(entry, files.get(entry.recording))]
+    lists = {
+        "recording(s) have no events file, which counts as nothing found": missing,
+        "file(s) give another recordingDuration than their recording's, which counts as nothing found": misfits,
+        "file(s) are of no recording in SOURCE, and are not scored": sorted({*keys} - {*matched.values()}),
+        "eventType(s) are not taken for seizures; add any that is one to source.seizure_texts": sorted(
+            {repr(kind) for file in files.values() for kind in file.other_types}
+        ),
+        "file(s) have a mark past the recording's end or within one second, which counts for nothing": [
+            matched[entry.recording] for entry in labelled if _has_lost_marks(entry, files.get(entry.recording))
+        ],
+    }
+    warnings = [f"{len(names)} {what}: {some(names)}" for what, names in lists.items() if names]
+    own = folder.read_json(metrics.KEY) if {CATALOG, metrics.KEY} <= {*listed} else {}
+    return MarkSet(
+        folder, [_marked(e, files.get(e.recording)) for e in labelled], missing, warnings, bool(own.get("leaky"))
+    )
+
+
+def _matched(keys: Sequence[str], entries: Sequence[Entry]) -> dict[str, str]:
+    """By path; or else by the file's name, where that is unique on both sides and no folder says otherwise."""
+    by_path, by_name = {one_form(key): key for key in keys}, {one_form(basename(key)): key for key in keys}
+    names = {e.recording: [one_form(events_key(e.recording)), one_form(stem(e.recording) + SUFFIX)] for e in entries}
+    theirs = Counter(basename(path) for path in by_path)
+    ours = Counter(name for paths in names.values() for name in {*map(basename, paths)})
+    found = {}
+    for recording, paths in names.items():
+        alone = {path: by_name[own] for path in paths if theirs[own := basename(path)] == 1 == ours[own]}
+        within = [key for path, key in alone.items() if _ends_alike(path, one_form(key))]
+        if candidates := [by_path[path] for path in paths if path in by_path] or within:
+            found[recording] = candidates[0]
+    return found
+
+
+def _ends_alike(a: str, b: str) -> bool:
+    return f"/{a}".endswith(f"/{b}") or f"/{b}".endswith(f"/{a}")
+
+
+def _misfit(entry: Entry, file: EventFile | None) -> bool:
+    stated = file.duration_s if file else None
+    return stated is not None and whole_seconds(entry.duration_s) not in (int(stated), whole_seconds(stated))
+
+
+def _has_lost_marks(entry: Entry, file: EventFile | None) -> bool:
+    last = whole_seconds(entry.duration_s)
+    return any(int(own.start_s) >= min(int(own.end_s), last) for own in (file.events if file else ()))
+
+
+def _marked(entry: Entry, file: EventFile | None) -> metrics.Marked:
+    given = file.events if file and not _misfit(entry, file) else ()
+    events = [Event(*own, 1.0) for own in on_the_grid([(own.start_s, own.end_s) for own in given], entry.duration_s)]
+    none, seizures = np.zeros(0), on_the_grid(entry.seizures or (), entry.duration_s)
+    return Scored(entry, Track(none, none, none, None, entry.duration_s, seizures, entry.patient), none, none), events

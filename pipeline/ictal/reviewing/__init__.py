@@ -1,0 +1,1 @@
+"""Going through detections in a browser."""

@@ -1,0 +1,33 @@
+"""A review as labels. Only a recording that the reviewer has finished has any background."""
+
+from ictal.corpus.layouts.sheet_writing import Labelled
+from ictal.outputs.catalog import Entry
+from ictal.outputs.decisions import Mark, Reviewed
+from ictal.reviewing.session import Session
+
+
+def labels(session: Session) -> list[Labelled]:
+    reviews = session.reviews()
+    return [_labelled(session.entries[name], own, session.marks(name, own)) for name, own in reviews.items()]
+
+
+def _labelled(entry: Entry, reviewed: Reviewed, marks: list[Mark]) -> Labelled:
+    name, patient = entry.recording, (entry.case or entry.patient).removeprefix(f"{entry.corpus}/")
+    accepted, doubtful = reviewed.intervals("accepted"), reviewed.intervals("unsure")
+    if reviewed.done and not doubtful:
+        later = sum(mark.verdict == "open" for mark in marks)
+        return Labelled(name, patient, accepted, "reviewed" + f"; {later} later detection(s) undecided" * bool(later))
+    # The sheet takes the place of any that SOURCE has, so it keeps the labels that the review does not dispute.
+    if entry.seizures is not None and not reviewed.done and not any(_disputes(own, entry) for own in marks):
+        return Labelled(name, patient, entry.seizures, "as labelled before the review")
+    said = [
+        f"{verdict}: {', '.join(f'{start:.2f} to {end:.2f} s' for start, end in own)}"
+        for verdict, own in (("accepted", accepted), ("unsure", doubtful))
+        if own
+    ]
+    return Labelled(name, patient, None, "; ".join(["unlabelled" + ", as it is not done" * (not reviewed.done), *said]))
+
+
+def _disputes(mark: Mark, entry: Entry) -> bool:
+    labelled = any(mark.start_s < end and mark.end_s > start for start, end in entry.seizures or ())
+    return mark.verdict == "rejected" if labelled else mark.verdict in ("accepted", "unsure")

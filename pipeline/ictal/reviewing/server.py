@@ -1,0 +1,126 @@
+"""The review's web server. It shows patient data, so it answers only on loopback, and only to its own link."""
+
+import contextlib
+import hmac
+import re
+import secrets
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from importlib import resources
+
+import uvicorn
+from pydantic import BaseModel, ValidationError
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import Headers
+from starlette.requests import Request
+from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.routing import Route
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from ictal.corpus.layouts.sheet_writing import sheet_bytes
+from ictal.errors import IctalError
+from ictal.outputs.decisions import Change
+from ictal.reviewing.export import labels
+from ictal.reviewing.pages import Page, Pages
+from ictal.reviewing.session import Session
+
+KINDS = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cross-Origin-Resource-Policy": "same-origin",
+}
+
+
+class _Posted(BaseModel):
+    recording: str
+    change: Change
+
+
+def _app(session: Session, pages: Pages, token: str) -> ASGIApp:
+    files = {own.name: own.read_bytes() for own in (resources.files(__package__) / "static").iterdir() if own.is_file()}
+
+    def static(request: Request) -> Response:
+        name = request.path_params.get("name", "review.html")
+        if name not in files:
+            return PlainTextResponse("There is no such page.", 404, HEADERS)
+        return Response(files[name], headers=HEADERS, media_type=KINDS.get(name.rpartition(".")[2], "text/plain"))
+
+    def answer(value: object, status: int = 200) -> Response:
+        return JSONResponse(value, status, HEADERS)
+
+    async def decide(request: Request) -> Response:
+        posted = _Posted.model_validate_json(await request.body())
+        return answer(await run_in_threadpool(session.decide, posted.recording, posted.change))
+
+    def sheet(request: Request) -> Response:
+        session.refresh()
+        saved = {"Content-Disposition": 'attachment; filename="seizures.csv"'}
+        return Response(sheet_bytes(labels(session)), headers=HEADERS | saved, media_type="text/csv")
+
+    def refuse(request: Request, error: Exception) -> Response:
+        return answer({"error": error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)}, 400)
+
+    reads: dict[str, Callable[[Request], Response]] = {
+        "state": lambda _: answer(session.state()),
+        "traces": lambda request: answer(pages.traces(Page.model_validate(dict(request.query_params)))),
+        "overview": lambda request: answer(pages.overview(request.query_params.get("recording", ""))),
+        "seizures.csv": sheet,
+        "": static,
+        "{name}": static,
+    }
+    routes = [Route(f"/{token}/decisions", decide, methods=["POST"])]
+    routes += [Route(f"/{token}/{path}", read) for path, read in reads.items()]
+    refused = (IctalError, ValidationError, FileNotFoundError)
+    return _guarded(Starlette(routes=routes, exception_handlers=dict.fromkeys(refused, refuse)), token)
+
+
+def _guarded(app: ASGIApp, token: str) -> ASGIApp:
+    """The token is in the path: a cookie would go to every other port of this host. A tunnel may change the port."""
+
+    async def guard(scope: Scope, receive: Receive, send: Send) -> None:
+        headers = Headers(scope=scope)
+        host, given = headers.get("host", ""), scope["path"].lstrip("/").partition("/")[0]
+        allowed = (
+            re.fullmatch(r"(127\.0\.0\.1|localhost)(:\d+)?", host)
+            and headers.get("origin", f"http://{host}") == f"http://{host}"
+            and hmac.compare_digest(given.encode(errors="replace"), token.encode())
+        )
+        refusal = PlainTextResponse("Open the link that `ictal review` printed.", 403, HEADERS)
+        await (app if allowed else refusal)(scope, receive, send)
+
+    return guard
+
+
+@contextlib.contextmanager
+def serving(session: Session, pages: Pages, port: int) -> Iterator[tuple[str, threading.Thread]]:
+    """Gives the link, and the server's thread. That leaves signals and any notebook's event loop to the caller."""
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except (OSError, OverflowError) as error:
+        raise IctalError(f"port {port} cannot be used ({error}); give another, or leave it out") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    token = secrets.token_urlsafe(24)
+    quiet = uvicorn.Config(
+        _app(session, pages, token),
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,
+        timeout_graceful_shutdown=5,
+    )
+    server = uvicorn.Server(quiet)
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    with listener:
+        thread.start()
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}/{token}/", thread
+        finally:
+            server.should_exit = True
+            thread.join(10)

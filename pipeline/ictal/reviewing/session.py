@@ -1,0 +1,122 @@
+"""A folder of marks under review: its recordings, its detections, and what has been decided of them."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from ictal.config import Source
+from ictal.errors import IctalError
+from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.decisions import Change, Done, Journal, Mark, Reviewed
+from ictal.outputs.detections import BUDGET, CATALOG, card_of, read_catalog, rule_of
+from ictal.outputs.event_files import read_events
+from ictal.scoring import Event, Interval, events_key
+from ictal.storage import File, Store, concurrently
+
+UNSEEN_S = 10  # a page: a detection that reaches further than this beyond what was judged is shown again
+
+
+class Session:
+    """Requests come on several threads, and `detect` or another review may write to the folder meanwhile."""
+
+    def __init__(self, out: Store) -> None:
+        self.out, self.journal, self._lock = out, Journal(out), threading.RLock()
+        self._read_from: File | None = None
+        self.refresh()
+
+    def refresh(self) -> None:
+        with self._lock:
+            if (now := self.out.stat(CATALOG)) is None or now != self._read_from:
+                self._load(read_catalog(self.out))
+                self._read_from = now
+            self.journal.refresh()
+
+    def _load(self, catalog: Catalog) -> None:
+        entries = [own for own in catalog.entries.values() if not own.skipped and own.segment_rate is None]
+        if not entries:
+            raise IctalError(f"{self.out.url} has no marks of continuous EEG to review")
+        files = concurrently(self._events, entries)
+        self.entries = {entry.recording: entry for entry in entries}
+        self.events = dict(zip(self.entries, files, strict=True))
+        self.reading = Source.model_validate(catalog.settings["reading"])
+        self.threshold: float | None = None
+        self.channels: tuple[str, ...] = ()
+        try:
+            card = card_of(self.out, catalog)
+        except IctalError:  # its marks can be reviewed without it
+            return
+        self.threshold, self.channels = rule_of(card, catalog.settings.get(BUDGET)).threshold, card.channels
+
+    def _events(self, entry: Entry) -> Sequence[Event]:
+        try:
+            return read_events(self.out, events_key(entry.recording), Source()).events
+        except FileNotFoundError:
+            raise IctalError(
+                f"{self.out.path(events_key(entry.recording))} is missing; run `ictal detect` again"
+            ) from None
+
+    def entry(self, recording: str) -> Entry:
+        if recording not in self.entries:
+            raise IctalError(f"{self.out.url} has no marks of {recording[:200]!r}")
+        return self.entries[recording]
+
+    def reviews(self) -> dict[str, Reviewed]:
+        with self._lock:
+            found = self.journal.reviews(self.entries.values())
+            return {name: found.get(name, Reviewed()) for name in self.entries}
+
+    def marks(self, recording: str, reviewed: Reviewed) -> list[Mark]:
+        """Those of the review, and the detections that they leave open."""
+        judged = [(mark.start_s, mark.end_s) for mark in reviewed.marks.values()]
+        judged += [mark.detected for mark in reviewed.marks.values() if mark.detected]
+        fresh = [
+            Mark(id=f"{own.start_s:.2f}-{own.end_s:.2f}", **vars(own), detected=(own.start_s, own.end_s))
+            for own in self.events[recording]
+            if own.end_s > own.start_s and not _covered(own, judged)
+        ]
+        return sorted([*reviewed.marks.values(), *fresh], key=lambda mark: mark.start_s)
+
+    def state(self) -> dict[str, Any]:
+        with self._lock:
+            self.refresh()
+            recordings = [self._view(name, own) for name, own in self.reviews().items()]
+            made_from = self._read_from and self._read_from.stamp
+            return {"recordings": recordings, "threshold": self.threshold, "last": self._last(), "made_from": made_from}
+
+    def decide(self, recording: str, change: Change) -> dict[str, Any]:
+        """Stores a decision. Returns its name, and its recording as it now stands."""
+        with self._lock:
+            self.refresh()
+            entry = self.entry(recording)
+            self._check(entry, change)
+            name = self.journal.add(entry, change)
+            return {"name": name, "recording": self._view(recording, self.reviews()[recording]), "last": self._last()}
+
+    def _check(self, entry: Entry, change: Change) -> None:
+        if isinstance(change, Mark):
+            if change.start_s >= entry.duration_s or change.end_s > entry.duration_s + 1:
+                raise IctalError(f"the mark runs past the recording's end at {entry.duration_s:g} s")
+        elif isinstance(change, Done):
+            marks = self.marks(entry.recording, self.reviews()[entry.recording])
+            if change.done and (left := sum(mark.verdict == "open" for mark in marks)):
+                raise IctalError(f"this recording has {left} undecided detection(s); decide those first")
+        elif self.journal.standing(self.entries.values()).get(change.undoes, [None])[0] != entry.recording:
+            raise IctalError("that decision has been undone already")
+
+    def _last(self) -> dict[str, Any] | None:
+        for name, (recording, change) in reversed(self.journal.standing(self.entries.values()).items()):
+            return {"name": name, "recording": recording, "id": change.id if isinstance(change, Mark) else None}
+        return None
+
+    def _view(self, recording: str, reviewed: Reviewed) -> dict[str, Any]:
+        entry, marks = self.entries[recording], [mark.model_dump() for mark in self.marks(recording, reviewed)]
+        known = {"name": recording, "duration_s": entry.duration_s, "amplitude_uv": entry.amplitude_uv}
+        return known | {"done": reviewed.done, "marks": marks}
+
+
+def _covered(event: Event, judged: Sequence[Interval]) -> bool:
+    seen_s, at = 0.0, event.start_s
+    for start, end in sorted(judged):
+        if (stop := min(end, event.end_s)) > (begin := max(start, at)):
+            seen_s, at = seen_s + stop - begin, stop
+    return seen_s > 0 and event.end_s - event.start_s - seen_s <= UNSEEN_S

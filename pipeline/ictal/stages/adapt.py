@@ -1,0 +1,158 @@
+"""Fitting a stored model to one patient or one ward."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ictal.config import Config, Source
+from ictal.corpus import Recording, Signal, list_corpus
+from ictal.errors import BadRecording, IctalError
+from ictal.learning.adaptation import Adapter, folds_of, held_out
+from ictal.learning.evidence import Known, Piece, Stretch, chosen, known_of, piece_of, stretches_of
+from ictal.learning.marking import detector_of, need_continuous
+from ictal.learning.model_folder import save_adapted
+from ictal.learning.tally import hours_of
+from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.decisions import Journal
+from ictal.outputs.detections import CATALOG, read_catalog
+from ictal.outputs.model_card import Card
+from ictal.outputs.sweep import check_skipped, opened
+from ictal.progress import log, progress, some
+from ictal.storage import Store, concurrently
+
+HOURS_A_PATIENT, MOST_HOURS = 12, 100
+USUAL_BUDGET = 8.0  # false alarms a day, for a model that was given none
+
+
+def source_of_marks(folder: Store, model: Config) -> tuple[str, Config] | None:
+    """If this is a folder of marks: its recordings, and the model's settings with their way of being read."""
+    if folder.readable().anonymous or folder.stat() or not (catalog := Catalog.read(folder, CATALOG)):
+        return None
+    reading = Source.model_validate(catalog.settings["reading"])
+    return catalog.settings["source"], model.model_copy(update={"source": reading})
+
+
+def adapt(
+    card: Card,
+    source: Store,
+    marks: Store | None,
+    config: Config,
+    out: Store,
+    budget: float | None,
+    hours: float | None,
+) -> dict[str, Any]:
+    _check(card, out, budget, hours)
+    known, signals = _known(source, marks, config)
+    stretches = [own for each in known for own in stretches_of(each, config)]
+    if not stretches:
+        how = "go through some detections with `ictal review`" if marks else "give it labels, or add --review MARKS"
+        raise IctalError(f"there is nothing to learn from in {source.url}; {how}")
+    patients = len({each.entry.patient for each in known})
+    taken = chosen(stretches, hours or min(HOURS_A_PATIENT * patients, MOST_HOURS))
+    pieces = _pieces(card, config, taken, signals)
+    if not any(piece.background.any() for piece in pieces):
+        raise IctalError(
+            "there are seizures to learn from, but no background; reject a false alarm, or mark a recording as done"
+        )
+
+    usual = card.config.events.false_alarms_per_day
+    wanted = budget if budget is not None else USUAL_BUDGET if usual is None else usual
+    adapter, (folds, unit) = Adapter(detector_of(card), card.rule, wanted, budget is not None), folds_of(pieces)
+    adapted = adapter.fit(folds)
+    measured = held_out(adapter, folds) | {"left_out": unit} if len(folds) > 1 else None
+    entries = list({piece.known.entry.recording: piece.known.entry for piece in pieces}.values())
+    learnt = {
+        "patients": len({entry.patient for entry in entries}),
+        "recordings": len(entries),
+        "hours": hours_of(pieces),
+        "background_hours": hours_of(pieces, clear=True),
+        "seizures": sum(len(piece.track.seizures or ()) for piece in pieces),
+        "rejected": sum(len(own.rejected) for own in {id(p.known): p.known for p in pieces}.values()),
+    }
+    moved = adapted.rule.threshold != card.rule.threshold
+    changed = ["scores"] * bool(adapted.correction) + ["threshold"] * moved
+    # With the scores as they were, the model's own curve says more than a few minutes do.
+    curve = adapted.curve or (None if adapted.correction else card.curve)
+    rule = adapted.rule if changed or adapted.curve else card.rule
+    save_adapted(out, card, adapted.correction, rule, curve, entries, learnt | {"held_out": measured})
+
+    notes = _notes(card, pieces, entries, sum(own.hours for own in stretches) if len(taken) < len(stretches) else None)
+    if not adapted.within_budget:
+        notes.append(
+            f"Keeping to {wanted:g} false alarms a day would lose seizures; --false-alarms-per-day insists on it."
+        )
+    return {
+        "model": out.url,
+        "from": card.location,
+        "changed": changed,
+        "threshold": {"before": card.rule.threshold, "after": rule.threshold},
+        "learnt_from": learnt,
+        "held_out": measured,
+        "notes": notes,
+    }
+
+
+def _check(card: Card, out: Store, budget: float | None, hours: float | None) -> None:
+    need_continuous(card)
+    if budget is not None and not 0 <= budget < math.inf:
+        raise IctalError(f"--false-alarms-per-day is {budget:g}; it must be a number from 0 up")
+    if hours is not None and not hours > 0:
+        raise IctalError(f"--hours is {hours:g}; it must be above 0")
+    if out.stat() or next(out.walk(), None):
+        raise IctalError(f"{out.url} is not empty, and nothing in it may be lost; give a new folder for the new model")
+
+
+def _known(source: Store, marks: Store | None, config: Config) -> tuple[list[Known], dict[str, Signal]]:
+    if marks:
+        read_catalog(marks)  # a mistyped folder must not pass for one without decisions
+    corpus, journal = list_corpus(source, config.source, exclude=marks), marks and Journal(marks).refresh()
+    read = concurrently(partial(_open, source, config), corpus.recordings)
+    check_skipped([entry for entry, _ in read], strict=False)
+    entries = [entry for entry, signal in read if signal]
+    reviews = journal.reviews(entries) if journal else {}
+    if journal and (strays := journal.strays(entries)):
+        log.warning("decisions are not used, as their recordings are not in SOURCE or have changed: %s", some(strays))
+    known = [own for entry in entries if (own := known_of(entry, reviews.get(entry.recording)))]
+    for warning in dict.fromkeys([*corpus.warnings, *(own for each in known for own in each.entry.warnings)]):
+        log.warning("%s", warning)
+    return known, {entry.recording: signal for entry, signal in read if signal}
+
+
+def _open(source: Store, config: Config, recording: Recording) -> tuple[Entry, Signal | None]:
+    wanted = Entry.of(recording, config, source.url, "")
+    try:
+        if recording.segment:
+            raise BadRecording("the model takes continuous EEG only")
+        return opened(wanted, recording, config)
+    except BadRecording as error:
+        return replace(wanted, skipped=str(error)), None
+
+
+def _pieces(card: Card, config: Config, stretches: Sequence[Stretch], signals: dict[str, Signal]) -> list[Piece]:
+    """On threads: starting Ray would take as long as one patient does."""
+    detector = detector_of(card)
+    with progress("adapt", len(stretches)) as advance:
+
+        def read(stretch: Stretch) -> Piece:
+            piece = piece_of(stretch, signals[stretch.known.entry.recording], detector, config)
+            advance()
+            return piece
+
+        return concurrently(read, stretches, min(os.cpu_count() or 1, 4))
+
+
+def _notes(card: Card, pieces: Sequence[Piece], entries: Sequence[Entry], all_hours: float | None) -> list[str]:
+    notes = []
+    if seen := sum(entry.digest in card.trained_on for entry in entries):
+        notes.append(f"LEAKY: {card.location} was trained on {seen} of these recordings, which flatters both models.")
+    if partly := len({piece.known.entry.recording for piece in pieces if not piece.known.complete}):
+        notes.append(
+            f"{partly} recording(s) are not marked as done, so only their marks count. Those came from a model's "
+            "detections: a seizure that it missed, or a new false alarm, is in no figure."
+        )
+    if all_hours:
+        notes.append(f"It read {hours_of(pieces):.1f} of {all_hours:.1f} h; --hours reads more.")
+    return notes

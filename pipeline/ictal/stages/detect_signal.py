@@ -1,0 +1,66 @@
+"""Marking the seizures in a signal that is already in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from ictal.config import Config
+from ictal.corpus import Recording
+from ictal.corpus.in_memory import contents_of, is_raw
+from ictal.corpus.patients import UNKNOWN
+from ictal.corpus.signal import signal_of
+from ictal.errors import IctalError
+from ictal.features import highest_hz
+from ictal.learning.cautions import cautions
+from ictal.learning.marking import mark, need_continuous
+from ictal.outputs.detections import rule_of
+from ictal.outputs.model_card import Card
+from ictal.progress import log
+from ictal.storage import Store
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """Each window's times and score, and the events. Times are seconds from the first sample."""
+
+    events: list[dict[str, float]]
+    warnings: list[str]
+    start_s: np.ndarray = field(repr=False)
+    end_s: np.ndarray = field(repr=False)
+    scores: np.ndarray = field(repr=False)
+    _origin: tuple[datetime | None, float] = field(repr=False)  # a Raw's date, and its first sample's time after that
+
+    def to_annotations(self) -> Any:
+        """The events as `mne.Annotations`, for `raw.set_annotations`."""
+        try:
+            import mne
+        except ImportError:
+            raise IctalError("annotations need MNE: pip install 'ictal[mne]'") from None
+        date, first_s = self._origin
+        onsets = [event["start_s"] + first_s for event in self.events]
+        lengths = [event["end_s"] - event["start_s"] for event in self.events]
+        return mne.Annotations(onsets, lengths, ["seizure detected"] * len(onsets), orig_time=date)
+
+
+def detect_signal(
+    card: Card,
+    config: Config,
+    signal: Any,
+    rate: float | None,
+    channels: Sequence[str] | None,
+    unit: str | None,
+    false_alarms_per_day: float | None,
+) -> Detections:
+    need_continuous(card)
+    rule, contents = rule_of(card, false_alarms_per_day), contents_of(signal, rate, channels, unit)
+    recording = Recording("the signal", Store(""), "", 0, "", UNKNOWN)
+    scored, events = mark(card, signal_of(contents, recording, card.channels, config.source, highest_hz(config)), rule)
+    warnings = [*scored.entry.warnings, *cautions(card, [(scored, events)], false_alarms_per_day)]
+    for warning in warnings:
+        log.warning("%s", warning)
+    date, track = signal.info["meas_date"] if is_raw(signal) else None, scored.track
+    origin = (date, float(signal.first_time) if date else 0.0)
+    return Detections([dict(vars(own)) for own in events], warnings, track.start_s, track.end_s, track.score, origin)

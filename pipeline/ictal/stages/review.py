@@ -1,0 +1,54 @@
+"""Serving a folder of marks for review, or writing out what was decided."""
+
+import contextlib
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from ictal.corpus.layouts.sheet_writing import write_sheet
+from ictal.errors import IctalError
+from ictal.outputs.detections import CATALOG
+from ictal.progress import log, some
+from ictal.reviewing.export import labels
+from ictal.reviewing.session import Session
+from ictal.storage import Store
+
+
+def review(
+    marks: Store, source: Store | None, port: int, export: Store | None, ready: Callable[[str], object]
+) -> dict[str, Any]:
+    if not marks.stat(CATALOG) and marks.stat("source.json"):
+        raise IctalError(f"{marks.url} is the OUT of a run, whose marks are in its runs/NAME/detections; give that")
+    session = Session(marks)
+    if strays := session.journal.strays(list(session.entries.values())):
+        log.warning("decisions are kept, but not used, for recordings that have left or changed: %s", some(strays))
+    if export is None:
+        _serve(session, source, port, ready)
+        session.refresh()
+    reviews, rows = session.reviews(), labels(session)
+    if export:
+        write_sheet(export, rows)
+    verdicts = Counter[str](mark.verdict for name, own in reviews.items() for mark in session.marks(name, own))
+    return {
+        **{verdict: verdicts[verdict] for verdict in ("accepted", "rejected", "unsure", "open")},
+        "recordings": len(reviews),
+        "done": sum(own.done for own in reviews.values()),
+        "unlabelled": [row.recording for row in rows if row.seizures is None],
+        "labels": export and export.url,
+    }
+
+
+def _serve(session: Session, source: Store | None, port: int, ready: Callable[[str], object]) -> None:
+    from ictal.reviewing.pages import Pages
+    from ictal.reviewing.server import serving
+
+    pages = Pages(session, source)
+    try:
+        pages.signal(next(iter(session.entries.values())))
+    except IctalError as error:
+        log.warning("%s; if the recordings have moved, give their folder with --source", error)
+    with serving(session, pages, port) as (link, thread), contextlib.suppress(KeyboardInterrupt):
+        ready(link)
+        while thread.is_alive():
+            time.sleep(0.2)

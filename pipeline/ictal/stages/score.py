@@ -1,0 +1,108 @@
+"""Scoring anyone's events files against a corpus's labels."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ictal.config import Source
+from ictal.errors import IctalError
+from ictal.outputs import metrics
+from ictal.outputs.catalog import Entry
+from ictal.outputs.mark_sets import MarkSet, read_marks
+from ictal.outputs.reference import read_reference
+from ictal.outputs.sweep import check_skipped
+from ictal.progress import log, some
+from ictal.reporting.page import score_page
+from ictal.scoring import Track, compare
+from ictal.scoring.marks import mark_metrics, szcore_results
+from ictal.scoring.patients import Metrics
+from ictal.scoring.rules import clear_background_s, is_enough
+from ictal.storage import Store
+
+FORMAT = 1
+KEY, PAGE = "score.json", "score.html"
+COMPARED = ("event_sensitivity", "false_alarms_per_day", "event_f1", "f1")
+NO_BACKGROUND = (
+    "The event scores mean little here: these recordings have too little background for a false alarm to show, "
+    'so "always a seizure" would score as well. Compare by the F1 of seconds.'
+)
+
+
+def score(source: Store, folders: Sequence[Store], reading: Source, out: Store | None, strict: bool) -> dict[str, Any]:
+    reference = read_reference(source, reading, list(folders))
+    entries = list(reference.entries.values())
+    check_skipped(entries, strict)
+    if not any(entry.labelled for entry in entries):
+        raise IctalError(f"{source.url} has no labelled recording to score against; see `ictal inspect`")
+    sets = {name: read_marks(own, entries, reading) for name, own in zip(_names(folders), folders, strict=True)}
+    unlabelled = [entry.recording for entry in entries if not entry.skipped and not entry.labelled]
+    warnings = [f"{len(unlabelled)} unlabelled, and so not scored: {some(unlabelled)}"] * bool(unlabelled)
+    warnings += [f"{name}: {warning}" for name, own in sets.items() for warning in own.warnings]
+    for warning in (*reference.warnings, *warnings):
+        log.warning("%s", warning)
+    if strict and (faults := [warning for own in sets.values() for warning in own.warnings]):
+        raise IctalError(f"--strict: {faults[0]}")
+
+    blocks = {name: _block(own, bool(reading.corpora)) for name, own in sets.items()}
+    meaningful = _has_background([scored.track for scored, _ in next(iter(sets.values())).recordings])
+    leaks = [
+        f"LEAKY: the model behind {name} was trained on some of these recordings" for name in sets if sets[name].leaky
+    ]
+    document = {
+        "format": FORMAT,
+        "source": source.url,
+        "leaky": bool(leaks),
+        "events_meaningful": meaningful,
+        "notes": [*[NO_BACKGROUND] * (not meaningful), *leaks],
+        "warnings": warnings,
+        "marks": blocks,
+        "comparisons": [
+            {"a": a, "b": b, "metric": metric, **found}
+            for a, b in itertools.combinations(blocks, 2)
+            for metric in COMPARED
+            if (found := compare(blocks[a]["patients"], blocks[b]["patients"], metric))
+        ],
+    }
+    if out:
+        out.write(PAGE, score_page(document, sets, reference, reading))
+        out.write_json(KEY, document)
+    return document | {"report": out and out.path(PAGE)}
+
+
+def _names(folders: Sequence[Store]) -> list[str]:
+    """The shortest ends of their paths that tell them apart."""
+    paths = [folder.url.split("/") for folder in folders]
+    for length in range(1, max(map(len, paths)) + 1):
+        if len(set(names := ["/".join(path[-length:]) for path in paths])) == len(paths):
+            return names
+    raise IctalError("one folder of marks is given twice; give each once")
+
+
+def _block(marks: MarkSet, by_corpus: bool) -> dict[str, Any]:
+    def by(group: Callable[[Entry], str]) -> dict[str, Metrics]:
+        ordered = sorted(marks.recordings, key=lambda own: group(own[0].entry))
+        grouped = itertools.groupby(ordered, lambda own: group(own[0].entry))
+        return {name: mark_metrics([(scored.track, events) for scored, events in own]) for name, own in grouped}
+
+    patients = by(lambda entry: entry.patient)
+    # SzCORE knows subjects by their folders, also where two are one person.
+    joined = any(scored.entry.case != scored.entry.patient for scored, _ in marks.recordings)
+    theirs = szcore_results(by(lambda entry: entry.case) if joined else patients)
+    return metrics.summary([patients], by_corpus) | {
+        "szcore": theirs,
+        "folder": marks.folder.url,
+        "missing": marks.missing,
+        "leaky": marks.leaky,
+    }
+
+
+def _has_background(tracks: Sequence[Track]) -> bool:
+    clear_s = total_s = 0.0
+    for track in tracks:
+        second = np.arange(float(int(track.duration_s)))
+        own = clear_background_s([replace(track, start_s=second, end_s=second + 1)])
+        clear_s, total_s = clear_s + own[0], total_s + own[1]
+    return is_enough(clear_s, total_s)

@@ -1,0 +1,100 @@
+import json
+import shutil
+
+import pytest
+
+import ictal
+from ictal import IctalError
+from ictal.outputs.decisions import Done, Undo
+from ictal.reviewing.session import Session
+from ictal.storage import Store
+from tests.reviewing.running import ODD
+from tests.synthetic import write_labels, write_plain
+
+A, QUIET = "p1/a.edf", "p3/quiet.edf"
+
+
+def marks_of(session, name):
+    return session.marks(name, session.reviews()[name])
+
+
+def judge(session, name, *verdicts, done=False, **changes):
+    for mark, verdict in zip(marks_of(session, name), verdicts, strict=False):
+        session.decide(name, mark.model_copy(update={"verdict": verdict} | changes))
+    if done:
+        session.decide(name, Done(done=True))
+
+
+def verdicts(folder, name):
+    return [mark.verdict for mark in marks_of(Session(Store.at(folder)), name)]
+
+
+def exported(marks):
+    (sheet := marks.parent / "in/seizures.csv").unlink(missing_ok=True)
+    ictal.review(marks, export=sheet)
+    found = ictal.inspect(sheet.parent)
+    assert not found["warnings"] and not any(row["skipped"] for row in found["recordings"])
+    return {row["recording"]: row["seizures"] for row in found["recordings"]}
+
+
+def test_only_a_recording_that_is_done_and_sure_has_background(marks):
+    session = Session(Store.at(marks))
+    judge(session, A, "accepted", start_s=101.25, end_s=139)
+    assert exported(marks) == dict.fromkeys((A, ODD, QUIET))
+    assert "accepted: 101.25 to 139.00 s" in (marks.parent / "in/seizures.csv").read_text()
+    with pytest.raises(IctalError, match="1 undecided"):
+        session.decide(A, Done(done=True))
+    judge(session, A, "accepted", "rejected", done=True)
+    judge(session, ODD, "unsure", done=True)
+    judge(session, QUIET, done=True)
+    assert exported(marks) == {A: [[101.25, 139]], ODD: None, QUIET: []}
+    judge(session, ODD, "rejected")
+    assert exported(marks)[ODD] == []
+    with pytest.raises(IctalError, match="exists"):
+        ictal.review(marks, export=marks.parent / "in/seizures.csv")
+
+
+def test_the_export_keeps_the_labels_that_the_review_does_not_dispute(marks):
+    write_labels(marks.parent / "in", {A: [(100, 140)], ODD: [(200, 240)], QUIET: []})
+    ictal.detect("default", marks.parent / "in", marks)
+    judge(Session(Store.at(marks)), A, "accepted", "accepted")
+    assert exported(marks) == {A: None, ODD: [[200, 240]], QUIET: []}
+
+
+def test_decisions_outlive_another_threshold_another_model_and_a_new_name(marks):
+    source = marks.parent / "in"
+    judge(Session(Store.at(marks)), A, "accepted", "rejected")
+    ictal.detect("default", source, marks, false_alarms_per_day=0)
+    assert verdicts(marks, A) == ["accepted", "rejected"]
+    ictal.adapt("default", marks, marks.parent / "own")
+    assert len(ictal.detect(marks.parent / "own", source, marks)["events"][A]) == 1
+    shutil.rmtree(marks.parent / "own")
+    assert verdicts(marks, A) == ["accepted", "rejected"]
+    (source / A).rename(source / "p1/b.edf")
+    write_plain(source / A, 600, [(100, 140, 4, range(16))], seed=7)
+    ictal.detect("default", source, marks)
+    assert (verdicts(marks, "p1/b.edf"), verdicts(marks, A)) == (["accepted", "rejected"], ["open"])
+
+
+def test_a_detection_that_reaches_into_unseen_time_is_shown_again(marks):
+    judge(Session(Store.at(marks)), ODD, "rejected")
+    (file,) = (marks / "p2").glob("*_events.tsv")
+    file.write_text("onset\tduration\teventType\tconfidence\n205\t100\tsz\t0.9\n")
+    assert verdicts(marks, ODD) == ["rejected", "open"]
+
+
+def test_two_servers_lose_nothing_and_a_later_format_is_refused(marks):
+    one, two = Session(Store.at(marks)), Session(Store.at(marks))
+    judge(one, A, "accepted")
+    name = two.decide(QUIET, Done(done=True))["name"]
+    judge(two, ODD, "rejected")
+    one.decide(QUIET, Undo(undoes=name))
+    assert one.state() == two.state() and not two.reviews()[QUIET].done
+    assert (verdicts(marks, A), verdicts(marks, ODD)) == (["accepted", "open"], ["rejected"])
+    with pytest.raises(IctalError, match="undone already"):
+        two.decide(QUIET, Undo(undoes=name))
+    file = marks / f"review/{name}.json"
+    for change, message in (({"format": 2}, "upgrade ictal"), ({"format": 1, "change": {}}, "is damaged")):
+        file.write_text(json.dumps(json.loads(file.read_text()) | change))
+        with pytest.raises(IctalError, match=f"{name}.json.*{message}"):
+            Session(Store.at(marks))

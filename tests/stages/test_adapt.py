@@ -1,0 +1,131 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LogisticRegression
+
+import ictal
+from ictal import IctalError
+from ictal.learning import adaptation, correction
+from ictal.reporting import summaries
+from ictal.reviewing.session import Session
+from ictal.storage import Store
+from tests.stages.results import document, predictions
+from tests.synthetic import write_labels, write_plain, write_recording
+
+RELEASED = Path(__file__).parents[1] / "released/0.1.0"
+SEIZURE, HABIT = (100, 140), (400, 440)
+
+
+def write_night(path, seed, seizure=True, habit=True, seconds=600):
+    """A patient with a harmless rhythm on the right, which `default` takes for a seizure."""
+
+    write_plain(path, seconds, [(*SEIZURE, 4, range(8))] * seizure + [(*HABIT, 6, range(8, 16))] * habit, seed)
+
+
+def marked(model, file, out):
+    (events,) = ictal.detect(model, file, out)["events"].values()
+    return [own for own in (SEIZURE, HABIT) if any(e["start_s"] < own[1] and e["end_s"] > own[0] for e in events)]
+
+
+@pytest.fixture
+def patient(tmp_path):
+    for number in range(3):
+        write_night(tmp_path / f"in/Ada/{number}.edf", number)
+    write_night(tmp_path / "new.edf", 9)
+    return tmp_path / "in"
+
+
+def test_rejected_alarms_go_and_seizures_stay(patient, tmp_path):
+    ictal.detect("default", patient, tmp_path / "marks")
+    with pytest.raises(IctalError, match="nothing to learn from"):
+        ictal.adapt("default", tmp_path / "marks", tmp_path / "own")
+    session = Session(Store.at(tmp_path / "marks"))
+    for verdict, at in (("accepted", 0), ("rejected", 1)):
+        with pytest.raises(IctalError, match="no background" if at else "add --review"):
+            ictal.adapt("default", tmp_path / "marks" if at else patient, tmp_path / "own")
+        for name, own in session.reviews().items():
+            session.decide(name, session.marks(name, own)[at].model_copy(update={"verdict": verdict}))
+    found = ictal.adapt("default", patient, tmp_path / "own", review=tmp_path / "marks")
+    assert found["learnt_from"]["rejected"] == 3 and found["learnt_from"]["background_hours"] < 3 * 60 / 3600
+    both = [found["held_out"][which] for which in ("before", "after")]
+    assert [(own["seizures_found"], own["false_alarms"]) for own in both] == [(3, 3), (3, 0)]
+    assert "too little data to tell" in summaries.adaptation(found) and "not marked as done" in found["notes"][0]
+    assert marked("default", tmp_path / "new.edf", tmp_path / "a") == [SEIZURE, HABIT]
+    assert marked(tmp_path / "own", tmp_path / "new.edf", tmp_path / "b") == [SEIZURE]
+    assert not any(text in (tmp_path / "own/model.json").read_text() for text in ("Ada", str(tmp_path)))
+
+
+def test_the_held_out_figures_are_those_of_adapting_without_the_recording(patient, tmp_path):
+    labels = {f"Ada/{number}.edf": [(100, 120)] for number in range(3)}  # half of each, so that no AUROC is 1
+    write_labels(patient, labels)
+    measured, areas = ictal.adapt("default", patient, tmp_path / "all")["held_out"], []
+    for number, name in enumerate(labels):
+        others = shutil.copytree(patient, tmp_path / f"others{number}")
+        write_labels(others, {own: labels[own] for own in labels if own != name})
+        ictal.adapt("default", others, model := tmp_path / f"model{number}")
+        metrics = ictal.detect(model, patient / name, tmp_path / f"marks{number}")["metrics"]
+        assert not metrics["leaky"]
+        areas.append(metrics["models"]["rhythm"]["mean"]["auroc"])
+    assert measured["after"]["auroc"] == pytest.approx(np.mean(areas), abs=1e-3) and max(areas) < 1
+    assert abs(measured["after"]["auroc"] - measured["before"]["auroc"]) > 5e-3
+    assert ictal.detect(tmp_path / "all", patient, tmp_path / "seen")["metrics"]["leaky"]
+    again = ictal.adapt(tmp_path / "all", patient, tmp_path / "twice")
+    assert again["notes"][0].startswith("LEAKY") and document(tmp_path / "twice/model.json")["corrections"] == 2
+
+
+def test_a_ward_leaves_out_whole_patients_and_copies_stay_together(tmp_path, monkeypatch):
+    labels = {f"p{number // 2}/{number}.edf": [SEIZURE] for number in range(8)}
+    for number, name in enumerate(labels):
+        write_night(tmp_path / "in" / name, number % 7, seconds=200, habit=False)  # the last is the first again
+    write_labels(tmp_path / "in", labels)
+    fits, fit = [], adaptation.Adapter.fit
+    monkeypatch.setattr(adaptation.Adapter, "fit", lambda own, folds: fits.append(folds) or fit(own, folds))
+    assert ictal.adapt("default", tmp_path / "in", tmp_path / "own")["held_out"]["left_out"] == "patients"
+    folds = [{piece.track.patient for piece in fold} for fold in fits[0]]
+    assert sorted(map(sorted, folds)) == [["p0", "p3"], ["p1"], ["p2"]]
+
+
+def test_background_alone_moves_just_the_threshold(tmp_path):
+    write_night(tmp_path / "in/a.edf", 1, seizure=False)
+    write_labels(tmp_path / "in", {"a.edf": []})
+    found = ictal.adapt("default", tmp_path / "in", tmp_path / "own")
+    assert found["changed"] == ["threshold"] and found["threshold"]["after"] > found["threshold"]["before"]
+    assert found["held_out"] is None and "Too little data to tell" in summaries.adaptation(found)
+    assert marked("default", tmp_path / "in", tmp_path / "a") == [HABIT]
+    assert marked(tmp_path / "own", tmp_path / "in", tmp_path / "b") == []
+    assert predictions(tmp_path / "a").score.tolist() == predictions(tmp_path / "b").score.tolist()
+
+
+def test_only_hours_of_background_lower_the_threshold(tmp_path):
+    write_plain(tmp_path / "in/a.edf", 7200)
+    write_labels(tmp_path / "in", {"a.edf": []})
+    short = ictal.adapt("default", tmp_path / "in", tmp_path / "short", false_alarms_per_day=15, hours=1)
+    assert short["changed"] == [] and "1.0 of 2.0 h" in short["notes"][0]
+    found = ictal.adapt("default", tmp_path / "in", tmp_path / "own", false_alarms_per_day=15)
+    assert found["threshold"]["after"] < found["threshold"]["before"]
+    detected = ictal.detect(tmp_path / "own", tmp_path / "in", tmp_path / "marks")
+    assert detected["operating_point"]["false_alarms_per_day"] <= 15 and detected["events"] == {"a.edf": []}
+
+
+@pytest.mark.parametrize("name", ["theta", "fusion"])
+def test_a_released_model_can_be_adapted_and_no_folder_is_overwritten(tmp_path, name):
+    write_recording(tmp_path / "in/a.edf", 300, [SEIZURE])
+    write_labels(tmp_path / "in", {"a.edf": [SEIZURE]})
+    assert "scores" in ictal.adapt(RELEASED / "models" / name, tmp_path / "in", tmp_path / "own")["changed"]
+    found = ictal.detect(tmp_path / "own", tmp_path / "in", tmp_path / "marks")
+    assert found["metrics"]["models"][name]["mean"]["auroc"] > 0.9 and "was adapted on" in found["warnings"][0]
+    assert json.loads((tmp_path / "own/model.json").read_text())["format"] == 3
+    for taken in ("own", "in", "in/a.edf"):
+        with pytest.raises(IctalError, match="not empty"):
+            ictal.adapt("default", tmp_path / "in", tmp_path / taken)
+
+
+def test_the_fit_is_scikit_learns_ridge_logistic_regression():
+    rng = np.random.default_rng(0)
+    x, share = rng.normal(1, 1, (300, 5)), rng.dirichlet(np.ones(300))
+    label = x[:, 0] + rng.normal(size=300) > 1.5
+    theirs = LogisticRegression(C=1 / correction.PENALTY, tol=1e-9).fit(x, label, share).coef_[0]
+    np.testing.assert_allclose(correction.fit_weight(x, np.zeros(300), label, share), theirs, atol=1e-3)
