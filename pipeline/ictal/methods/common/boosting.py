@@ -11,6 +11,7 @@ from ictal.learning.method import Batch, Booster, Weights
 from ictal.learning.pooling import pooled
 
 BATCH = 64  # windows pooled at a time; all at once, the copies would take gigabytes
+HELD_VALUES = 64 << 20  # past this they stay on the disk, which gives the same trees in about the same time
 PAGE_BYTES = 64 << 20  # of rows that XGBoost is handed at a time
 Rows = tuple[np.ndarray, np.ndarray]  # x and label
 
@@ -48,9 +49,10 @@ def fit_trees_in_pages(batches: Iterable[Rows], seed: int, memory: float, **para
                     input_data(data=np.load(file), label=np.load(file))
                 return True
 
-        source = Pages(cache_prefix=f"{scratch}/cache" if values > memory else None)
+        outside = values > min(memory, HELD_VALUES)
+        source = Pages(cache_prefix=f"{scratch}/cache" if outside else None)
         source.reset()
-        matrix = xgboost.ExtMemQuantileDMatrix if values > memory else xgboost.QuantileDMatrix
+        matrix = xgboost.ExtMemQuantileDMatrix if outside else xgboost.QuantileDMatrix
         return _boost(matrix(source, nthread=1, max_bin=params.get("max_bin")), seed, **params)
 
 
