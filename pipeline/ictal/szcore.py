@@ -7,6 +7,7 @@ import os
 import sys
 
 from ictal.corpus import open_signal
+from ictal.corpus.formats import SUFFIXES, suffix
 from ictal.corpus.listing import unlabelled
 from ictal.errors import IctalError
 from ictal.features import highest_hz
@@ -19,6 +20,8 @@ from ictal.storage import Store
 
 
 def _mark_file(edf: Store, tsv: Store) -> None:
+    if suffix(tsv.name) in SUFFIXES:
+        raise IctalError(f"its events would be written to {tsv.name}, which is a recording's name; give a .tsv file")
     card, recording = read_card(shipped_folder(DEFAULT), DEFAULT), unlabelled(edf.parent, edf.name)
     if recording is None:
         raise IctalError("there is no such file")

@@ -113,7 +113,7 @@ def test_what_is_no_edf_is_refused(edf, data, cause):
 def test_a_file_that_changes_after_the_listing_is_a_bad_recording(edf):
     signal = opened(edf)
     edf.write_bytes(edf.read_bytes()[:20_000])
-    with pytest.raises(BadRecording, match="shrunk"):
+    with pytest.raises(BadRecording, match="changed since it was listed"):
         whole(signal)
     edf.unlink()
     with pytest.raises(BadRecording, match="gone"):
@@ -140,10 +140,8 @@ def test_only_the_needed_bytes_of_72_hours_are_read(edf, monkeypatch):
     with edf.open("r+b") as file:  # sparse
         file.seek(256 * 19 + last * record)
         file.write(data[256 * 19 :])
-    sizes, read = [], Store.read
-    monkeypatch.setattr(
-        Store, "read", lambda store, key, start, stop: sizes.append(stop - start) or read(store, key, start, stop)
-    )
+    sizes, read = [], Store.read_listed
+    monkeypatch.setattr(Store, "read_listed", lambda store, file, a, b: sizes.append(b - a) or read(store, file, a, b))
     tracemalloc.start()
     values = opened(edf).read(0, last * 256, (last + 10) * 256)
     peak = tracemalloc.get_traced_memory()[1]

@@ -52,10 +52,14 @@ def test_by_keyboard_and_after_a_kill(marks, tabs):
     with reviewing(marks) as (link, process):
         page, detections = tabs(link), stored(link)
         expect(page.locator("#recording")).to_have_text(detections[0]["name"])
-        press(page, "a", "u", "z")
+        press(page, "a", "u")
+        page.evaluate(
+            "[...'zr'].forEach(key => dispatchEvent(new KeyboardEvent('keydown', {key})))"
+        )  # R comes too soon
+        settled(page)
         expect(page.locator("#where")).to_contain_text("2 of 3")
         expect(page.locator("#verdict")).to_have_text("undecided")
-        press(page, "r", "ArrowRight", "]", "u")
+        press(page, "r", "End", "]", "u")
         page.select_option("#recordings", "p3/quiet.edf")
         press(page, "ArrowRight", "ArrowRight", "Shift+ArrowLeft", "m", "d")
         expect(page.locator("#finished")).to_have_text("1 of 3 recordings done")
@@ -68,7 +72,7 @@ def test_by_keyboard_and_after_a_kill(marks, tabs):
     with reviewing(marks) as (link, _):
         page, after = tabs(link), stored(link)
         expect(page.locator("#queue b")).to_have_text(["accepted", "rejected", "unsure", "accepted"])
-        assert after[2]["end_s"] == detections[2]["start_s"] - 2 + 15  # the middle of its second page
+        assert after[2]["end_s"] == detections[2]["end_s"] - 2  # the middle of its last page
         assert (after[3]["name"], after[3]["start_s"], after[3]["end_s"]) == ("p3/quiet.edf", 21, 27)
         with page.expect_download() as download:
             page.click("a[download]")

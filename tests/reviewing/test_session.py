@@ -81,11 +81,25 @@ def test_a_detection_that_reaches_into_unseen_time_is_shown_again(marks):
     (file,) = (marks / "p2").glob("*_events.tsv")
     file.write_text("onset\tduration\teventType\tconfidence\n205\t100\tsz\t0.9\n")
     assert verdicts(marks, ODD) == ["rejected", "open"]
+    judge(session := Session(Store.at(marks)), A, "accepted", end_s=110)
+    first, rest, _ = marks_of(session, A)
+    assert (rest.start_s, rest.end_s, rest.verdict) == (110, first.detected[1], "open")
+
+
+def test_what_a_later_model_finds_in_a_done_recording_is_not_learnt_as_background(marks, caplog):
+    (file,) = (marks / "p2").glob("*_events.tsv")
+    file.write_text("onset\tduration\teventType\n")
+    judge(Session(Store.at(marks)), ODD, done=True)
+    file.unlink()
+    ictal.detect("default", marks.parent / "in", marks)
+    assert ictal.adapt("default", marks, marks.parent / "own")["changed"] == [] and "teach nothing" in caplog.text
+    assert exported(marks)[ODD] == [] and "background until judged" in caplog.text
 
 
 def test_two_servers_lose_nothing_and_a_later_format_is_refused(marks):
     one, two = Session(Store.at(marks)), Session(Store.at(marks))
     judge(one, A, "accepted")
+    judge(two, A, "open", start_s=99)
     name = two.decide(QUIET, Done(done=True))["name"]
     judge(two, ODD, "rejected")
     one.decide(QUIET, Undo(undoes=name))

@@ -72,6 +72,9 @@ def test_the_held_out_figures_are_those_of_adapting_without_the_recording(patien
     assert measured["after"]["auroc"] == pytest.approx(np.mean(areas), abs=1e-3) and max(areas) < 1
     assert abs(measured["after"]["auroc"] - measured["before"]["auroc"]) > 5e-3
     assert ictal.detect(tmp_path / "all", patient, tmp_path / "seen")["metrics"]["leaky"]
+    unlabelled = shutil.copytree(patient, tmp_path / "unlabelled", ignore=shutil.ignore_patterns("*.csv"))
+    ictal.detect(tmp_path / "all", unlabelled, tmp_path / "blind")
+    assert ictal.score(patient, tmp_path / "blind")["leaky"]
     again = ictal.adapt(tmp_path / "all", patient, tmp_path / "twice")
     assert again["notes"][0].startswith("LEAKY") and document(tmp_path / "twice/model.json")["corrections"] == 2
 
@@ -94,6 +97,8 @@ def test_background_alone_moves_just_the_threshold(tmp_path):
     found = ictal.adapt("default", tmp_path / "in", tmp_path / "own")
     assert found["changed"] == ["threshold"] and found["threshold"]["after"] > found["threshold"]["before"]
     assert found["held_out"] is None and "Too little data to tell" in summaries.adaptation(found)
+    warnings = ictal.detect(tmp_path / "own", tmp_path / "in", tmp_path / "b")["warnings"]
+    assert all("on background alone" in own[0] for own in (found["notes"], warnings))
     assert marked("default", tmp_path / "in", tmp_path / "a") == [HABIT]
     assert marked(tmp_path / "own", tmp_path / "in", tmp_path / "b") == []
     assert predictions(tmp_path / "a").score.tolist() == predictions(tmp_path / "b").score.tolist()

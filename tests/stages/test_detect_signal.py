@@ -71,12 +71,16 @@ def test_annotations_land_on_the_seizure_of_a_cropped_raw(tmp_path, date):
         (lambda x: (x, 0, CHANNELS), "the rate is 0"),
         (lambda x: ("a.edf",), "is a str"),
         (lambda x: (x[:2], 256, CHANNELS[:2]), "channels are missing"),
-        (lambda x: (np.where(np.arange(x.shape[1]) == 999, np.nan, x), 256, CHANNELS), "not finite"),
+        (lambda x: (np.where(np.arange(x.shape[1]) == 999, np.nan, x), 256, CHANNELS), "3.9.* not finite"),
     ],
 )
 def test_a_mistake_says_what_to_do(change, message):
     with pytest.raises(IctalError, match=message):
         ictal.detect_signal(*change(plain_eeg(0, 20)))
+
+
+def test_a_flat_signal_does_not_pass_for_a_quiet_one():
+    assert "flat" in ictal.detect_signal(np.zeros((len(CHANNELS), 9999)), 256, CHANNELS).warnings[0]
 
 
 def beyond_the_image():

@@ -62,8 +62,10 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool
     for values in (values for own in (columns, perturbed, *copies) for values in own.values()):
         values[..., ~signal.present, :] = 0
         if not np.isfinite(values).all():
+            odd_s = span.start_s + (start + np.flatnonzero(~np.isfinite(samples).all(0))) / signal.rate
+            first_s, last_s = odd_s[[0, -1]] if len(odd_s) else (start_s[0], end_s[-1])
             raise BadRecording(
-                f"{signal.recording.id}: samples between {start_s[0]:g} s and {end_s[-1]:g} s "
+                f"{signal.recording.id}: samples between {first_s:g} s and {last_s:g} s "
                 "are not finite, or too large to be EEG"
             )
     return Block(index, grid.start // grid.hop, start_s, end_s, signal.present, columns, perturbed, copies)

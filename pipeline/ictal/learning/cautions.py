@@ -22,8 +22,16 @@ def cautions(card: Card, recordings: Sequence[Marked], budget: float | None) -> 
         return []
     entries = [scored.entry for scored, _ in recordings]
     found = [*of_threshold(card, budget), *_of_signals(card, entries), *_of_marks(recordings)]
+    found = [raised_unchecked(card.rule.threshold), *found] if card.raised_unchecked and budget is None else found
     changed = "the plug-in's code has changed since this model was trained, so its marks may be wrong; train it again"
     return [changed, *found] if card.code_changed else found
+
+
+def raised_unchecked(threshold: float) -> str:
+    return (
+        f"the threshold was raised to {threshold:.5g} on background alone, so nothing shows that the model still finds "
+        "seizures; adapt on some too, or try it on a recording that has one"
+    )
 
 
 def of_threshold(card: Card, budget: float | None) -> list[str]:

@@ -15,7 +15,7 @@ import numpy as np
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
 from ictal.corpus.patients import is_named
-from ictal.corpus.profile import implausible, profile
+from ictal.corpus.profile import PIECE_S, implausible, profile
 from ictal.features import window_labels, window_times
 from ictal.storage import Store, fingerprint
 
@@ -95,10 +95,12 @@ def describe(signal: Signal) -> dict[str, Any]:
 
 def describe_signal(signal: Signal) -> dict[str, Any]:
     amplitude_uv, bandwidth_hz = profile(signal)
+    long = not signal.recording.segment and max(span.samples for span in signal.spans) >= PIECE_S * signal.rate
+    flat = ["it is flat wherever it was sampled; check that it holds EEG"] * (long and amplitude_uv is None)
     return {
         "amplitude_uv": amplitude_uv,
         "bandwidth_hz": bandwidth_hz,
-        "warnings": [*signal.warnings, *implausible(amplitude_uv)],
+        "warnings": [*signal.warnings, *implausible(amplitude_uv), *flat],
         "duration_s": float(signal.duration_s),
         "seizures": None if signal.seizures is None else [[float(a), float(b)] for a, b in signal.seizures],
         "spans": [[float(span.start_s), int(span.samples)] for span in signal.spans],

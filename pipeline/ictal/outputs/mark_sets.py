@@ -13,7 +13,7 @@ from ictal.corpus.text import one_form
 from ictal.errors import IctalError
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Entry
-from ictal.outputs.detections import CATALOG
+from ictal.outputs.detections import CATALOG, card_of, read_catalog
 from ictal.outputs.event_files import SUFFIX, EventFile, read_events
 from ictal.outputs.predictions import Scored
 from ictal.progress import some
@@ -29,7 +29,7 @@ class MarkSet:
     recordings: list[metrics.Marked]  # the labelled ones, with no windows; seizures and events are on SzCORE's grid
     missing: list[str]
     warnings: list[str]
-    leaky: bool  # by the word of the `detect` that made it
+    leaky: bool  # known only of our own models
 
 
 def read_marks(folder: Store, entries: Sequence[Entry], settings: Source) -> MarkSet:
@@ -58,10 +58,17 @@ def read_marks(folder: Store, entries: Sequence[Entry], settings: Source) -> Mar
         ],
     }
     warnings = [f"{len(names)} {what}: {some(names)}" for what, names in lists.items() if names]
-    own = folder.read_json(metrics.KEY) if {CATALOG, metrics.KEY} <= {*listed} else {}
-    return MarkSet(
-        folder, [_marked(e, files.get(e.recording)) for e in labelled], missing, warnings, bool(own.get("leaky"))
-    )
+    leaky = CATALOG in listed and _leaky(folder, {matched[name] for name in present})
+    return MarkSet(folder, [_marked(e, files.get(e.recording)) for e in labelled], missing, warnings, leaky)
+
+
+def _leaky(folder: Store, keys: set[str]) -> bool:
+    catalog = read_catalog(folder)
+    try:
+        seen = card_of(folder, catalog).trained_on
+    except IctalError:  # the model is gone, so go by what `detect` said then
+        return bool((folder.read_json(metrics.KEY) or {}).get("leaky"))
+    return any(entry.digest in seen for name, entry in catalog.entries.items() if events_key(name) in keys)
 
 
 def _matched(keys: Sequence[str], entries: Sequence[Entry]) -> dict[str, str]:

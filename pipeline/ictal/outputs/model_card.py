@@ -70,6 +70,7 @@ class Card:
     shipped: str | None  # its fixed name, if it came with ictal
     corrections: int = 0
     adapted_hours: float | None = None  # of background, if `adapt` made it
+    raised_unchecked: bool = False  # its threshold, by `adapt`, with no seizure to show what that costs
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
@@ -146,6 +147,7 @@ def read_card(folder: Store, shipped: str | None = None) -> Card:
             shipped,
             int(values.get("corrections", 0)),
             float(values["adapted"]["background_hours"]) if "adapted" in values else None,
+            bool(values.get("adapted", {}).get("raised_unchecked")),
         )
     except MissingMethod as error:
         raise MissingMethod(f"{folder.url}: {_what_to_install(values.get('plugin'), error)}") from None

@@ -11,6 +11,7 @@ from ictal.corpus.listing import location
 from ictal.corpus.signal import read_labels
 from ictal.errors import BadRecording, IctalError
 from ictal.outputs.catalog import Catalog, Entry, of_patients
+from ictal.outputs.detections import CATALOG
 from ictal.outputs.event_files import SUFFIX, read_events
 from ictal.storage import Store, concurrently
 
@@ -18,6 +19,8 @@ from ictal.storage import Store, concurrently
 def read_reference(source: Store, settings: Source, marks: list[Store]) -> Catalog:
     """No signal is decoded. Folders of `marks` within SOURCE are no part of it."""
     source = source.readable()
+    if not source.stat() and source.stat(CATALOG):
+        raise IctalError(f"{source.url} holds a model's marks, which are no labels; give the labelled recordings first")
     below = [
         location(own).removeprefix(location(source)) for own in marks if location(own).startswith(location(source))
     ]

@@ -8,7 +8,9 @@ from ictal.reviewing.session import Session
 
 def labels(session: Session) -> list[Labelled]:
     reviews = session.reviews()
-    return [_labelled(session.entries[name], own, session.marks(name, own)) for name, own in reviews.items()]
+    rows = [_labelled(session.entries[name], own, session.marks(name, own)) for name, own in reviews.items()]
+    note = "skipped by detect, so not reviewed; copy its labels here, if it has any"
+    return rows + [Labelled(entry.recording, entry.patient, None, note) for entry in session.skipped]
 
 
 def _labelled(entry: Entry, reviewed: Reviewed, marks: list[Mark]) -> Labelled:

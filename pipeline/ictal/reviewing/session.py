@@ -13,7 +13,7 @@ from ictal.outputs.event_files import read_events
 from ictal.scoring import Event, Interval, events_key
 from ictal.storage import File, Store, concurrently
 
-UNSEEN_S = 10  # a page: a detection that reaches further than this beyond what was judged is shown again
+UNSEEN_S = 10  # a page: what is left of a detection beside a mark is shown, if it is longer than this
 
 
 class Session:
@@ -37,6 +37,7 @@ class Session:
             raise IctalError(f"{self.out.url} has no marks of continuous EEG to review")
         files = concurrently(self._events, entries)
         self.entries = {entry.recording: entry for entry in entries}
+        self.skipped = [own for own in catalog.entries.values() if own.skipped]
         self.events = dict(zip(self.entries, files, strict=True))
         self.reading = Source.model_validate(catalog.settings["reading"])
         self.threshold: float | None = None
@@ -66,15 +67,21 @@ class Session:
             return {name: found.get(name, Reviewed()) for name in self.entries}
 
     def marks(self, recording: str, reviewed: Reviewed) -> list[Mark]:
-        """Those of the review, and the detections that they leave open."""
-        judged = [(mark.start_s, mark.end_s) for mark in reviewed.marks.values()]
-        judged += [mark.detected for mark in reviewed.marks.values() if mark.detected]
-        fresh = [
-            Mark(id=f"{own.start_s:.2f}-{own.end_s:.2f}", **vars(own), detected=(own.start_s, own.end_s))
-            for own in self.events[recording]
-            if own.end_s > own.start_s and not _covered(own, judged)
-        ]
+        """Those of the review, and what they leave open of the detections."""
+        judged, fresh = sorted((mark.start_s, mark.end_s) for mark in reviewed.marks.values()), []
+        for event in self.events[recording]:
+            for start_s, end_s in _unjudged(event, judged):
+                name = f"{start_s:.2f}-{end_s:.2f}"
+                while name in reviewed.marks:  # that one has been moved off it
+                    name += "+"
+                times = {"start_s": start_s, "end_s": end_s, "detected": (start_s, end_s)}
+                fresh.append(Mark.model_validate({"id": name, "confidence": event.confidence} | times))
         return sorted([*reviewed.marks.values(), *fresh], key=lambda mark: mark.start_s)
+
+    def reopened(self) -> dict[str, list[Mark]]:
+        """The undecided marks of recordings that are done: a later model found them."""
+        done = {name: self.marks(name, own) for name, own in self.reviews().items() if own.done}
+        return {name: left for name, own in done.items() if (left := [mark for mark in own if mark.verdict == "open"])}
 
     def state(self) -> dict[str, Any]:
         with self._lock:
@@ -89,6 +96,9 @@ class Session:
             self.refresh()
             entry = self.entry(recording)
             self._check(entry, change)
+            if isinstance(change, Mark) and change.verdict == "open":  # a stale page's edge must not erase a verdict
+                known = self.reviews()[recording].marks.get(change.id, change)
+                change = change.model_copy(update={"verdict": known.verdict})
             name = self.journal.add(entry, change)
             return {"name": name, "recording": self._view(recording, self.reviews()[recording]), "last": self._last()}
 
@@ -114,9 +124,12 @@ class Session:
         return known | {"done": reviewed.done, "marks": marks}
 
 
-def _covered(event: Event, judged: Sequence[Interval]) -> bool:
-    seen_s, at = 0.0, event.start_s
-    for start, end in sorted(judged):
-        if (stop := min(end, event.end_s)) > (begin := max(start, at)):
-            seen_s, at = seen_s + stop - begin, stop
-    return seen_s > 0 and event.end_s - event.start_s - seen_s <= UNSEEN_S
+def _unjudged(event: Event, judged: Sequence[Interval]) -> list[Interval]:
+    """All of it, or its long parts outside the marks: one detection may hold several seizures."""
+    parts, at = [], event.start_s
+    for start, end in judged:
+        if start < event.end_s and end > at:
+            parts.append((at, start))
+            at = end
+    least_s = UNSEEN_S if parts else 0
+    return [(start, end) for start, end in [*parts, (at, event.end_s)] if end - start > least_s]

@@ -11,16 +11,17 @@ from ictal.config import Config, Source
 from ictal.corpus import Recording, Signal, list_corpus
 from ictal.errors import BadRecording, IctalError
 from ictal.learning.adaptation import Adapter, folds_of, held_out
+from ictal.learning.cautions import raised_unchecked
 from ictal.learning.evidence import Known, Piece, Stretch, chosen, known_of, piece_of, stretches_of
 from ictal.learning.marking import detector_of, need_continuous
 from ictal.learning.model_folder import save_adapted
 from ictal.learning.tally import hours_of
 from ictal.outputs.catalog import Catalog, Entry
-from ictal.outputs.decisions import Journal
-from ictal.outputs.detections import CATALOG, read_catalog
+from ictal.outputs.detections import CATALOG
 from ictal.outputs.model_card import Card
 from ictal.outputs.sweep import check_skipped, opened
 from ictal.progress import log, progress, some
+from ictal.reviewing.session import Session
 from ictal.storage import Store, concurrently
 
 HOURS_A_PATIENT, MOST_HOURS = 12, 100
@@ -77,9 +78,13 @@ def adapt(
     # With the scores as they were, the model's own curve says more than a few minutes do.
     curve = adapted.curve or (None if adapted.correction else card.curve)
     rule = adapted.rule if changed or adapted.curve else card.rule
-    save_adapted(out, card, adapted.correction, rule, curve, entries, learnt | {"held_out": measured})
+    unchecked = not learnt["seizures"] and (rule.threshold > card.rule.threshold or card.raised_unchecked)
+    about = learnt | {"held_out": measured, "raised_unchecked": unchecked}
+    save_adapted(out, card, adapted.correction, rule, curve, entries, about)
 
     notes = _notes(card, pieces, entries, sum(own.hours for own in stretches) if len(taken) < len(stretches) else None)
+    if unchecked:
+        notes.append(f"Warning: {raised_unchecked(rule.threshold)}.")
     if not adapted.within_budget:
         notes.append(
             f"Keeping to {wanted:g} false alarms a day would lose seizures; --false-alarms-per-day insists on it."
@@ -106,15 +111,19 @@ def _check(card: Card, out: Store, budget: float | None, hours: float | None) ->
 
 
 def _known(source: Store, marks: Store | None, config: Config) -> tuple[list[Known], dict[str, Signal]]:
-    if marks:
-        read_catalog(marks)  # a mistyped folder must not pass for one without decisions
-    corpus, journal = list_corpus(source, config.source, exclude=marks), marks and Journal(marks).refresh()
+    session = marks and Session(marks)
+    corpus, journal = list_corpus(source, config.source, exclude=marks), session and session.journal
     read = concurrently(partial(_open, source, config), corpus.recordings)
     check_skipped([entry for entry, _ in read], strict=False)
     entries = [entry for entry, signal in read if signal]
     reviews = journal.reviews(entries) if journal else {}
     if journal and (strays := journal.strays(entries)):
         log.warning("decisions are not used, as their recordings are not in SOURCE or have changed: %s", some(strays))
+    if session and (reopened := session.reopened()):
+        log.warning("recordings that are done have undecided detections, which teach nothing: %s", some(list(reopened)))
+        later = {session.entries[name].digest: own for name, own in reopened.items()}
+        for entry in (own for own in entries if own.digest in later and own.recording in reviews):
+            reviews[entry.recording].marks.update({mark.id: mark for mark in later[entry.digest]})
     known = [own for entry in entries if (own := known_of(entry, reviews.get(entry.recording)))]
     for warning in dict.fromkeys([*corpus.warnings, *(own for each in known for own in each.entry.warnings)]):
         log.warning("%s", warning)

@@ -214,7 +214,7 @@ def _conclude(marking: Marking, reading: Source) -> dict[str, Any]:
         out.delete([metrics.KEY])
     return {
         "out": out.url,
-        "model": card.shipped or card.model,
+        "model": card.shipped or card.model + ", adapted" * (card.adapted_hours is not None),
         "events": {scored.entry.recording: [vars(event) for event in own] for scored, own in recordings},
         "metrics": document,
         "warnings": warnings,

@@ -27,8 +27,12 @@ def review(
         _serve(session, source, port, ready)
         session.refresh()
     reviews, rows = session.reviews(), labels(session)
+    if later := list(session.reopened()):
+        log.warning("recordings that are done have new detections, which are background until judged: %s", some(later))
     if export:
         write_sheet(export, rows)
+        if skipped := [entry.recording for entry in session.skipped]:
+            log.warning("the sheet has no labels for what `detect` skipped: %s", some(skipped))
     verdicts = Counter[str](mark.verdict for name, own in reviews.items() for mark in session.marks(name, own))
     return {
         **{verdict: verdicts[verdict] for verdict in ("accepted", "rejected", "unsure", "open")},

@@ -32,6 +32,8 @@ def sheet_bytes(recordings: Iterable[Labelled]) -> bytes:
 
 
 def write_sheet(file: Store, recordings: Iterable[Labelled]) -> None:
+    if file.name.lower().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
+        raise IctalError(f"{file.url} would be a workbook, and the labels are written as text; end its name in .csv")
     if not file.parent.create(file.name, sheet_bytes(recordings)):
         raise IctalError(f"{file.url} exists, and may hold someone's work; give another name, or move it away")
 

@@ -110,8 +110,8 @@ async function refresh() {
 const refreshed = () => refresh().catch((error) => complain(`This page may be out of date: ${error.message}.`));
 
 // Decisions are sent in order. The page moves on at once, and goes back to one that could not be saved.
-function save(decision, then = () => {}) {
-  const from = view, turn = { name: view.name };
+function save(decision, then = null) {
+  const from = view, turn = { name: view.name, turns: then };
   unsaved.add(turn);
   $("saved").textContent = "Saving…";
   saving = saving.then(async () => {
@@ -128,8 +128,8 @@ function save(decision, then = () => {}) {
       tabs.postMessage("changed");
     }
     if (![...unsaved].some((own) => own.name === name) && stored.has(name)) take([stored.get(name)]);
-    if (answer?.recording) then();
-    if (!unsaved.size) $("saved").textContent = $("problem").hidden ? "Saved" : "";
+    if (answer?.recording) then?.();
+    if (!unsaved.size) $("saved").textContent = $("problem").hidden ? "Saved" : "The last decision was not saved";
     show();
   });
 }
@@ -141,8 +141,8 @@ function saveMark(changed) {
   save(() => ({ name: own.name, change }));
 }
 
-// Nothing can be judged before its traces are on the screen.
-const seen = () => drawn?.name === view.name && drawn.id === view.id;
+// Nothing can be judged before its traces are on the screen, nor while an undo is about to turn the page.
+const seen = () => ![...unsaved].some((own) => own.turns) && drawn?.name === view.name && drawn.id === view.id;
 
 function judge(verdict) {
   if (!mark() || !seen()) return;
