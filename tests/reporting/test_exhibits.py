@@ -71,9 +71,11 @@ def test_a_detection_page_shows_the_signal_but_not_the_header_s_patient(detected
 def test_with_labels_a_detection_page_has_metrics(detected):
     model, file, out = detected
     write_labels(file.parent, {file.name: [(100, 150)]})
-    ictal.detect(model, file, out.url)
+    (event,) = ictal.detect(model, file, out.url)["events"][file.name]
     page = detection_page(out)
-    assert "Seizure found: night.edf, 100 to 150 s" in page and "Against the labels" in page
+    drawn = f"Seizure found: night.edf, {event['start_s']:g} to {event['end_s']:g} s"
+    places = [page.index(own) for own in ("Hours read", "Detections<b>1", "Warnings<b>", drawn, "Against the labels")]
+    assert places == sorted(places)
 
 
 @pytest.mark.parametrize(("change", "why"), [(os.utime, "has changed since"), (os.remove, "is out of reach")])

@@ -20,7 +20,7 @@ from ictal.learning.trial import Trial
 BATCH_BYTES = 16 << 20  # of windows that pass through, and are not held
 RUN_BYTES = 1 << 20  # windows are dealt to the loads in runs, so that a load is read in few requests
 SMOTE_AMONG = 4096  # seizure windows; the search for neighbours is quadratic in this
-STRETCHES = 64  # a worker's share is so many stretches from all over the sample
+STRETCHES = 64  # a worker's share is about so many stretches from all over the sample
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Load:
 
 def owned(count: int, rank: int, workers: int) -> np.ndarray:
     """The places among `count` that one of several workers reads."""
-    return np.flatnonzero(np.arange(count) * min(STRETCHES * workers, count) // count % workers == rank)
+    return np.flatnonzero(np.arange(count) // max(count // (STRETCHES * workers), 1) % workers == rank)
 
 
 class TrainingSet:
