@@ -54,7 +54,8 @@ def test_a_long_recording_is_read_by_the_hour_with_little_to_spare():
 def test_samples_that_are_no_eeg_make_a_bad_recording(kind, bad):
     x = eeg(2, 12)
     x[1, 700] = bad
-    with pytest.raises(BadRecording, match=r"p1/a\.edf: samples between 0 s and"):
+    first_s = 0 if np.isfinite(bad) else 700 / 256  # an overflow is known only by its block
+    with pytest.raises(BadRecording, match=rf"p1/a\.edf: samples between {first_s:g} s and"):
         extract(x, configure(kind))
 
 
