@@ -160,3 +160,15 @@ def test_a_poor_model_on_a_corpus_the_size_of_chb_mit_stays_small(out):
     page = run_page(out, "band-gcn")
     assert page.count('class="timeline"') == 686
     assert len(page.encode()) < 3e6  # of 10 MB; the traces add about 1, and a further model under 0.1
+
+
+def test_a_crowd_is_folded_under_the_patients_who_fared_worst(out):
+    patients = write_run(out, cohort(70, 140), ONE_BAND, skill=1)["models"]["alpha"]["patients"]
+    page = run_page(out, "band-gcn")
+    section = page.partition('id="patients"')[2].partition("<h2")[0]
+    lowest, loudest, folded = (re.findall(r'<th class="name">(\w+)', part) for part in section.split("</table>")[:3])
+    with_seizures = {name: own["auroc"] for name, own in patients.items() if own["seizures"]}
+    assert lowest == sorted(with_seizures, key=with_seizures.get)[:10]
+    assert loudest == sorted(patients, key=lambda name: -patients[name]["false_alarms_per_day"])[:10]
+    assert folded == list(patients) and "<details><summary>All 70 patients" in section
+    assert "<details><summary>70 patients" in page.partition('id="timelines"')[2]

@@ -11,6 +11,7 @@ from ictal.reporting import colours
 NONE = "–"
 RATES = ("false_alarms_per_day", "latency_s")
 FEWEST_COMPARED = 5
+MOST_LISTED = 60  # patients; a longer list is folded
 AREAS = ("auroc", "auprc", "f1", "event_f1")
 
 
@@ -62,5 +63,5 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {own.__name__: own for own in (figure, between, number, counted, clock, some, verdict)}
-    environment.globals["colours"] = colours
+    environment.globals |= {"colours": colours, "MOST_LISTED": MOST_LISTED}
     return environment.get_template(template).render(values)
