@@ -15,7 +15,7 @@ from ictal.engine.checkpoints import with_checkpoints
 from ictal.engine.environment import environment
 from ictal.engine.messages import RETRIES, as_failure, hush
 from ictal.engine.state import storage_options
-from ictal.engine.worker import Epoch, Needs, Report, Worker, keep_freed_memory
+from ictal.engine.worker import Epoch, Needs, Report, Worker, keep_freed_memory, release_freed_memory
 from ictal.errors import IctalError, StorageError
 from ictal.progress import progress
 from ictal.storage import Store
@@ -196,3 +196,5 @@ def _outcome(
     except (TypeError, ValueError, LookupError, AttributeError, ImportError) as error:  # every try would meet it
         failure = as_failure(error)
         return {"error": str(failure), "bug": not isinstance(failure, IctalError)}
+    finally:
+        release_freed_memory()  # Tune runs each trial of an actor in a new thread

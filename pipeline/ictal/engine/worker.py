@@ -73,3 +73,12 @@ def keep_freed_memory() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # the most that it allows
         libc.mallopt(_M_TOP_PAD, 128 << 20)
+
+
+def release_freed_memory() -> None:
+    """For a thread that is about to end. The next may get another of glibc's arenas, and each would keep its peak."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_TOP_PAD, 0)
+        bytearray(1 << 20)  # only freeing a large block makes an arena give up its end
+        libc.malloc_trim(0)
