@@ -6,7 +6,7 @@ from scipy import signal
 
 from ictal.config import RATE
 from ictal.config.settings import BANDS
-from ictal.features import butterworth, extraction
+from ictal.features import butterworth, extraction, filters
 from tests.corpus.files import DATA, needs_data, opened, whole
 from tests.features import reference
 from tests.features.signals import Memory, configure, eeg, extract
@@ -100,3 +100,11 @@ def test_a_channel_does_not_depend_on_the_others():
     together, alone = extract(Memory(x), config), extract(x[5:6], config)
     for band in config.bands:
         np.testing.assert_array_equal(together[band][:, 5:6], alone[band])
+
+
+@pytest.mark.parametrize("level", [0, 37.5])
+def test_a_filter_that_rings_down_stays_clear_of_slow_numbers(level):
+    samples = np.full((1, 600 * RATE), level, np.float32)
+    samples[:, : 10 * RATE] = np.random.default_rng(0).normal(0, 40, 10 * RATE)
+    [(*_, state)] = filters.filtered_forward(samples, [(0.5, 4), (8, 13), (30, 70)])
+    assert np.abs(state).min() > np.finfo(np.float64).smallest_normal

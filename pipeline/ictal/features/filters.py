@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ictal.features.butterworth import design
-from ictal.features.lanes import LANES, PART, kernel, load, load_part, store, store_part
+from ictal.features.lanes import LANES, PART, kernel, load, load_part, prefetch, store, store_part
 from ictal.features.tiles import fill, new_tile
 
 PAD = 27  # SciPy's odd extension for four sections
@@ -65,7 +65,7 @@ def filter_backward(tile: np.ndarray, taps: np.ndarray, state: np.ndarray) -> No
 @kernel
 def _at_rest(edge: np.ndarray, row: int) -> np.ndarray:
     """The state after an endless constant input. The first section passes none of it."""
-    state = np.zeros((10, LANES))
+    state = np.zeros((8, LANES))
     store(state, 0, load(edge, row))
     store(state, 1, load(edge, row))
     return state
@@ -73,24 +73,27 @@ def _at_rest(edge: np.ndarray, row: int) -> np.ndarray:
 
 @kernel
 def _run(tile: np.ndarray, backward: bool, taps: np.ndarray, state: np.ndarray) -> None:
-    """Filters in place, in double precision. The state is the last two inputs and each section's last two outputs."""
+    """In place, in double precision and in the transposed direct form, whose sections hardly wait for each other."""
     count = len(tile)
     first, onward = (count - 1, -1) if backward else (0, 1)
     for lane in range(0, LANES, PART):
-        x1, x2 = load_part(state, 0, lane), load_part(state, 1, lane)
-        p1, p2 = load_part(state, 2, lane), load_part(state, 3, lane)
-        q1, q2 = load_part(state, 4, lane), load_part(state, 5, lane)
-        r1, r2 = load_part(state, 6, lane), load_part(state, 7, lane)
-        s1, s2 = load_part(state, 8, lane), load_part(state, 9, lane)
+        p1, p2 = load_part(state, 0, lane), load_part(state, 1, lane)
+        q1, q2 = load_part(state, 2, lane), load_part(state, 3, lane)
+        r1, r2 = load_part(state, 4, lane), load_part(state, 5, lane)
+        s1, s2 = load_part(state, 6, lane), load_part(state, 7, lane)
         for step in range(count):
-            time = first + step * onward
-            x, faint = load_part(tile, time, lane), load_part(taps, 9 + (step >> 1 & 1), lane)
-            # The brackets need nothing of this step, so a section hardly waits for the one before it.
-            p = x - (x2 + faint + load_part(taps, 2, lane) * p2) - load_part(taps, 1, lane) * p1
-            q = p - (p2 + load_part(taps, 4, lane) * q2) - load_part(taps, 3, lane) * q1
-            r = q - (q2 + load_part(taps, 6, lane) * r2) - load_part(taps, 5, lane) * r1
-            s = r - (r2 + load_part(taps, 8, lane) * s2) - load_part(taps, 7, lane) * s1
+            time, faint = first + step * onward, load_part(taps, 9 + (step >> 1 & 1), lane)
+            prefetch(tile, first + (count + (lane * count + step * PART) // LANES) * onward)  # the next chunk, evenly
+            x = load_part(tile, time, lane) + faint
+            p = x - p1
+            passed = p + faint  # again, as a constant other than 0 has rounded it away
+            q = passed - q1
+            r = q - r1
+            s = r - s1
+            p1, p2 = p2 + load_part(taps, 1, lane) * p, x + load_part(taps, 2, lane) * p
+            q1, q2 = q2 + load_part(taps, 3, lane) * q, passed + load_part(taps, 4, lane) * q
+            r1, r2 = r2 + load_part(taps, 5, lane) * r, q + load_part(taps, 6, lane) * r
+            s1, s2 = s2 + load_part(taps, 7, lane) * s, r + load_part(taps, 8, lane) * s
             store_part(tile, time, lane, s * load_part(taps, 0, lane))
-            x1, x2, p1, p2, q1, q2, r1, r2, s1, s2 = x, x1, p, p1, q, q1, r, r1, s, s1
-        for row, value in enumerate((x1, x2, p1, p2, q1, q2, r1, r2, s1, s2)):
+        for row, value in enumerate((p1, p2, q1, q2, r1, r2, s1, s2)):
             store_part(state, row, lane, value)

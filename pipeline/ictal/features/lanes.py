@@ -130,6 +130,19 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), lower
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    """Asks for a row to be brought into the second cache. It may lie outside the array."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        given = [address, *map(cgutils.int32_t, (0, 2, 1))]  # to read, how near, as data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in given])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), given)
+
+    return types.void(array, types.intp), lower
+
+
 def _part_address(context: Any, builder: Any, kind: Any, array: Any, row: Any, lane: Any) -> Any:
     whole = builder.bitcast(
         _address(context, builder, kind, array, row), context.get_value_type(kind.dtype).as_pointer()
@@ -203,17 +216,24 @@ def frexp(_: Any, value: Any) -> Any:
 
 @intrinsic
 def transpose(_: Any, flat: Any, starts: Any, time: Any, out: Any) -> Any:
-    """`out[time + i, lane] = flat[starts[lane] + time + i]` for 16 values of i."""
+    """`out[time + i, lane] = flat[starts[lane] + time + i]` for four values of i.
+
+    It turns squares of four by four, since AVX2 is slow to move values between the halves of a register.
+    """
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
         source, offsets, at, target = values
         first = context.make_array(starts)(context, builder, offsets).data
+        four = context.get_value_type(Lanes(flat.dtype, 4)).as_pointer()
         begins = [builder.add(builder.load(builder.gep(first, [at.type(lane)])), at) for lane in range(LANES)]
-        rows = [builder.load(_address(context, builder, flat, source, begin), align=4) for begin in begins]
-        half = LANES // 2
-        zips = [_order(side + i // 2 + i % 2 * LANES for i in range(LANES)) for side in (0, half)]
-        for _ in range(half.bit_length()):
-            rows = [builder.shuffle_vector(rows[i], rows[i + half], order) for i in range(half) for order in zips]
+        places = [builder.bitcast(_address(context, builder, flat, source, begin), four) for begin in begins]
+        rows = [builder.load(place, align=4) for place in places]
+        for width in (8, 16):  # row i ends with lanes i, i + 4, i + 8 and i + 12, side by side
+            pairs = [(rows[i], rows[i + 4]) for i in range(len(rows)) if i % 8 < 4]
+            rows = [builder.shuffle_vector(*pair, _order(range(width))) for pair in pairs]
+        zips = [_order(i // 4 * 4 + side + i % 4 // 2 + i % 2 * LANES for i in range(LANES)) for side in (0, 2)]
+        for _ in range(2):
+            rows = [builder.shuffle_vector(rows[i], rows[i + 2], order) for i in range(2) for order in zips]
         for i, row in enumerate(rows):
             builder.store(row, _address(context, builder, out, target, builder.add(at, at.type(i))), align=4)
 

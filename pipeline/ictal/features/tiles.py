@@ -20,8 +20,8 @@ def new_tile(rows: int) -> np.ndarray:
 @kernel
 def fill(tile: np.ndarray, flat: np.ndarray, starts: np.ndarray) -> None:
     """Lane i gets the samples of `flat` from `starts[i]` on."""
-    whole = len(tile) - len(tile) % LANES
-    for time in range(0, whole, LANES):
+    whole = len(tile) - len(tile) % 4
+    for time in range(0, whole, 4):
         transpose(flat, starts, time, tile)
     for time in range(whole, len(tile)):
         for lane in range(LANES):
