@@ -12,7 +12,7 @@ from ictal.learning.pooling import pooled
 
 BATCH = 64  # windows pooled at a time; all at once, the copies would take gigabytes
 HELD_VALUES = 64 << 20  # past this they stay on the disk, which gives the same trees in about the same time
-PAGE_BYTES = 64 << 20  # of rows that XGBoost is handed at a time
+PAGE_BYTES = 8 << 20  # of rows that XGBoost is handed at a time
 Rows = tuple[np.ndarray, np.ndarray]  # x and label
 
 
