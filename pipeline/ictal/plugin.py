@@ -40,12 +40,12 @@ class Features(Extractor):
         out = np.empty((*windows.shape[:2], len(self.values)), np.float32)
         for at in (slice(first, first + _BATCH) for first in range(0, len(windows), _BATCH)):
             with blaming_plugin(f"{type(self).__name__}.compute"):
-                computed = np.asarray(self.compute(windows[at].copy()))
+                computed = np.asarray(self.compute(windows[at] * epochs.present[at, :, None]))
             if computed.shape != out[at].shape:
                 raise IctalError(f"{type(self).__name__}.compute gave the shape {computed.shape}, not {out[at].shape}")
             out[at] = computed
         # Blaming the recording would skip it, and so drop the very patients on whom the method fails.
-        if not np.isfinite(out[:, epochs.signal.present]).all():
+        if not np.isfinite(out[epochs.present]).all():
             name = epochs.signal.recording.id
             raise IctalError(f"{type(self).__name__}.compute gave NaN or infinity for {name}; is a channel flat there?")
         return {"values": out}

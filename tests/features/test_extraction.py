@@ -51,11 +51,10 @@ def test_a_long_recording_is_read_by_the_hour_with_little_to_spare():
 @pytest.mark.parametrize("kind", METHODS)
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 3e38])
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_samples_that_are_no_eeg_make_a_bad_recording(kind, bad):
+def test_samples_that_are_no_eeg_make_a_bad_recording_where_quality_is_not_judged(kind, bad):
     x = eeg(2, 12)
     x[1, 700] = bad
-    first_s = 0 if np.isfinite(bad) else 700 / 256  # an overflow is known only by its block
-    with pytest.raises(BadRecording, match=rf"p1/a\.edf: samples between {first_s:g} s and"):
+    with pytest.raises(BadRecording, match=r"p1/a\.edf: samples between 0 s and"):
         extract(x, configure(kind))
 
 

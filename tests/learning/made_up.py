@@ -35,7 +35,8 @@ def blocks_of(columns, config, size=10**6, span=0, present=None):
     for first in range(0, count, size):
         rows = slice(first, first + size)
         own = {name: x[rows] for name, x in columns.items()}
-        yield Block(span, first, start_s[rows], start_s[rows] + config.features.window_s, present, own)
+        times, read = (start_s[rows], start_s[rows] + config.features.window_s), np.ones(count, bool)[rows]
+        yield Block(span, first, *times, read[:, None] & present, read, own)
 
 
 def features_of(name, label, config):

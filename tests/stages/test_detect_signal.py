@@ -71,7 +71,6 @@ def test_annotations_land_on_the_seizure_of_a_cropped_raw(tmp_path, date):
         (lambda x: (x, 0, CHANNELS), "the rate is 0"),
         (lambda x: ("a.edf",), "is a str"),
         (lambda x: (x[:2], 256, CHANNELS[:2]), "channels are missing"),
-        (lambda x: (np.where(np.arange(x.shape[1]) == 999, np.nan, x), 256, CHANNELS), "3.9.* not finite"),
     ],
 )
 def test_a_mistake_says_what_to_do(change, message):

@@ -41,7 +41,8 @@ def _of_array(signal: Any, rate: float | None, channels: Sequence[str] | None, u
     if unit not in MICROVOLTS:
         raise IctalError(f"the unit is {unit!r}; it must be uV, mV or V")
     scale = MICROVOLTS[unit]
-    swing = float(np.median(values.max(1).astype(float) - values.min(1))) * scale
+    swings = np.fmax.reduce(values, 1).astype(float) - np.fmin.reduce(values, 1)  # these pass over NaN
+    swing = float(np.median(np.nan_to_num(swings))) * scale
     if 0 < swing < FAINTEST_UV:
         raise IctalError(f'taken as {unit}, the signal spans {swing:.2g} µV; if it is in volts, pass unit="V"')
 

@@ -47,6 +47,10 @@ def derive(labels: Mapping[int, str], channels: Sequence[str]) -> list[Terms]:
     return found
 
 
+def is_electrode(name: str) -> bool:
+    return bool(_ELECTRODE.fullmatch(name))
+
+
 def is_called(label: str, name: str) -> bool:
     """By its label, or by its electrode if that is on a reference: "Fz" is "EEG Fz-REF", but not "Fz-Cz"."""
     own, wanted = ends(label), ends(name)

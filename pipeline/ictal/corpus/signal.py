@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ictal.corpus.mne_files import open_with_mne
 from ictal.corpus.recording import Recording, Span
 from ictal.corpus.segments import read_segment
 from ictal.corpus.texts import Wording
+from ictal.corpus.wiring import Wiring, wiring_of
 from ictal.errors import BadRecording
 from ictal.progress import some
 
@@ -35,6 +37,7 @@ class Signal:
     montage: str
     started: datetime | None
     samples: Samples = field(repr=False)
+    wiring: Wiring | None = field(default=None, repr=False)  # a segment has none, and is not judged
 
     @property
     def missing_channels(self) -> tuple[str, ...]:
@@ -50,8 +53,13 @@ class Signal:
 
     def part(self, span: int, start: int, stop: int) -> "Signal":
         """Some of one span's samples as a signal of their own, at their own times."""
-        own = Span(self.spans[span].start_s + start / self.rate, max(stop - start, 0))
-        return replace(self, spans=(own,), samples=_Shifted(self.samples, span, start))
+        part = Span(self.spans[span].start_s + start / self.rate, max(stop - start, 0))
+        wiring = self.wiring and replace(self.wiring, samples=partial(_shifted, self.wiring, span, start))
+        return replace(self, spans=(part,), samples=_Shifted(self.samples, span, start), wiring=wiring)
+
+
+def _shifted(wiring: Wiring, span: int, offset: int, sums: tuple[montage.Terms, ...]) -> Samples:
+    return _Shifted(wiring.samples(sums), span, offset)
 
 
 @dataclass(frozen=True)
@@ -127,6 +135,7 @@ def signal_of(
         montage=montage.describe(labels, derived),
         started=contents.timeline.started,
         samples=contents.samples(tuple(derived)),
+        wiring=wiring_of(labels, derived, contents.samples),
     )
 
 

@@ -22,6 +22,7 @@ from ictal.corpus.resample import copy_held, needed, resample
 from ictal.corpus.texts import Wording, meaning
 
 PIECE_VALUES = 1 << 21  # of all a file's signals, read at a time
+LONGEST_FILLED_S = 0.05  # a wireless amplifier loses such packets often, and masking them would hide much EEG
 VOLTS = 107  # FIFF's number for the unit
 MNE_LOCK = threading.RLock()  # MNE sets its logger's level for all threads
 Reader = Callable[[list[int], int, int], np.ndarray]  # microvolts, from some signals' places and a range of samples
@@ -41,12 +42,24 @@ class _Decoder:
         for at in range(0, out.shape[1], piece):
             edges = start + at, start + min(at + piece, out.shape[1])
             low, high = needed(self.step, *edges)
-            signals = dict(zip(used, self.read(used, first + max(low, 0), min(first + high, last)), strict=True))
+            values = self.read(used, first + max(low, 0), min(first + high, last))
+            signals = dict(zip(used, _filled(values, int(LONGEST_FILLED_S * RATE * self.step)), strict=True))
             inputs = np.zeros((len(out), high - low), np.float32)
             for target, terms in zip(inputs, self.derived, strict=True):
                 if terms:
                     copy_held(np.sum([sign * signals[index] for index, sign in terms], axis=0), min(low, 0), target)
             out[:, at : at + piece] = resample(inputs, self.step, *edges)
+
+
+def _filled(values: np.ndarray, longest: int) -> np.ndarray:
+    """With a straight line across each run of up to `longest` samples that are not finite."""
+    for row in np.flatnonzero(~np.isfinite(values).all(1)):
+        finite = np.isfinite(values[row])
+        known, lost = np.flatnonzero(finite), np.flatnonzero(~finite)
+        lengths = np.diff([-1, *known, len(finite)])[np.searchsorted(known, lost)] - 1
+        if len(known):
+            values[row, lost] = np.where(lengths <= longest, np.interp(lost, known, values[row, known]), np.nan)
+    return values
 
 
 def uniform(traces: Sequence[Trace], count: int, read: Reader, cuts: Sequence[int] = (), **more: Any) -> Contents:

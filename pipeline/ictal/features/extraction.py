@@ -1,15 +1,17 @@
-"""Reads a signal an hour at a time and hands each hour to the chosen feature set."""
+"""Reads a signal an hour at a time, masks what is not EEG, and hands each hour to the chosen feature set."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ictal.config import RATE, Config
 from ictal.corpus import Signal
+from ictal.corpus.faults import Fault
+from ictal.corpus.quality import read_judged
 from ictal.errors import BadRecording, IctalError
 from ictal.features.extractor import Columns, Epochs, extractor
-from ictal.features.windows import Grid, span_grid
+from ictal.features.windows import Grid, span_grid, window_labels
 
 BLOCK_S = 3600
 
@@ -22,10 +24,12 @@ class Block:
     first: int
     start_s: np.ndarray
     end_s: np.ndarray
-    present: np.ndarray
+    present: np.ndarray  # (windows, channels); a masked channel's values are zeros
+    read: np.ndarray  # (windows,); the others keep their places here, but are never scored, counted or learnt from
     columns: Columns  # (windows, channels, values)
-    perturbed: Columns = field(default_factory=dict)  # (ictal windows, copies, channels, values)
+    perturbed: Columns = field(default_factory=dict)  # (ictal windows that are read, copies, channels, values)
     copies: tuple[Columns, ...] = ()  # `columns` again, for each made-up copy of the whole recording
+    faults: tuple[Fault, ...] = ()  # from its first window's start to the next block's; none in a stored block
 
 
 def blocks(signal: Signal, config: Config, perturb: bool = True) -> Iterator[Block]:
@@ -41,31 +45,48 @@ def blocks(signal: Signal, config: Config, perturb: bool = True) -> Iterator[Blo
         size = max(1, BLOCK_S * RATE // whole.hop)
         for first in range(0, whole.count, size):
             grid = replace(whole, start=first * whole.hop, count=min(size, whole.count - first))
-            yield _block(signal, config, index, grid, perturb)
+            stop = span.samples if first + size >= whole.count else (first + size) * whole.hop
+            yield _block(signal, config, index, grid, stop, perturb)
 
 
-def _block(signal: Signal, config: Config, index: int, grid: Grid, perturb: bool) -> Block:
+def collecting(found: Iterable[Block], faults: list[Fault]) -> Iterator[Block]:
+    """The same blocks. Each one's faults are added to `faults` as it passes."""
+    for block in found:
+        faults += block.faults
+        yield block
+
+
+def _block(signal: Signal, config: Config, index: int, grid: Grid, stop: int, perturb: bool) -> Block:
     features, span = extractor(config), signal.spans[index]
     start_s, end_s = grid.times(span, signal.rate)
     margin = features.margin(config)
+    judged = read_judged(signal, index, grid.start, stop, margin + max(grid.stop - stop, 0))
+    if signal.recording.segment:
+        present, read = np.ones((1, 1), bool), np.ones(1, bool)
+    else:
+        present, read = ~judged.masked(start_s, end_s), judged.read(start_s, end_s)
+        judged.bridge()
     start = max(0, grid.start - margin)
-    samples = np.ascontiguousarray(signal.read(index, start, min(span.samples, grid.stop + margin)), np.float32)
+    samples = np.ascontiguousarray(judged.samples[:, start - judged.first : grid.stop + margin - judged.first])
     within = replace(grid, start=grid.start - start)
     # The compiled kernels check no bounds.
     if samples.shape[1] < within.stop:
         raise BadRecording(f"{signal.recording.id}: the signal ends before its stated length")
 
-    epochs = Epochs(signal, samples, within, start_s, end_s)
+    epochs = Epochs(signal, samples, within, start_s, end_s, present)
     columns = features.columns(epochs, config)
     perturbed = features.perturbed(epochs, config) if perturb else {}
     copies = features.copies(epochs, config) if perturb and signal.seizures is not None else ()
-    for values in (values for own in (columns, perturbed, *copies) for values in own.values()):
-        values[..., ~signal.present, :] = 0
-        if not np.isfinite(values).all():
-            odd_s = span.start_s + (start + np.flatnonzero(~np.isfinite(samples).all(0))) / signal.rate
-            first_s, last_s = odd_s[[0, -1]] if len(odd_s) else (start_s[0], end_s[-1])
-            raise BadRecording(
-                f"{signal.recording.id}: samples between {first_s:g} s and {last_s:g} s "
-                "are not finite, or too large to be EEG"
-            )
-    return Block(index, grid.start // grid.hop, start_s, end_s, signal.present, columns, perturbed, copies)
+    for values in (values for each in (columns, *copies) for values in each.values()):
+        values[~present] = 0
+    ictal = window_labels(start_s, end_s, signal.seizures)
+    for name, values in perturbed.items():
+        values.swapaxes(1, 2)[~present[ictal]] = 0
+        perturbed[name] = values[read[ictal]]
+    if not all(np.isfinite(values).all() for each in (columns, perturbed, *copies) for values in each.values()):
+        raise BadRecording(
+            f"{signal.recording.id}: samples between {start_s[0]:g} s and {end_s[-1]:g} s "
+            "are not finite, or too large to be EEG"
+        )
+    first = grid.start // grid.hop
+    return Block(index, first, start_s, end_s, present, read, columns, perturbed, copies, judged.faults)

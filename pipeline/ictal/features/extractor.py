@@ -21,13 +21,14 @@ FLAT_UV = 1e-4
 
 @dataclass(frozen=True)
 class Epochs:
-    """Samples of a signal, (channels, samples), and the windows in them."""
+    """Samples of a signal, (channels, samples), and the windows in them. Straight lines replace what is not EEG."""
 
     signal: Signal
     samples: np.ndarray
     grid: Grid
     start_s: np.ndarray
     end_s: np.ndarray
+    present: np.ndarray  # (windows, channels): there, and EEG throughout; the other values are set to zero afterwards
 
 
 class Extractor(FeatureSettings):

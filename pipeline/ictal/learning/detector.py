@@ -86,18 +86,18 @@ class Detector:
         return summarised(self.estimators[0].scaler.scaled(x[own], present[own]), present[own])
 
     def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
-        """The scores of a recording's windows, or of the `wanted` ones."""
-        skipping = wanted is not None and not self.architecture.smoothing
+        """The scores of a recording's windows that are read, or of the `wanted` ones among those."""
         pieces, offset = [np.zeros((3, 0))], 0
         for around in surrounded(blocks):
-            block, count = around.block, len(around.block.start_s)
-            asked = wanted[offset : offset + count] if skipping and wanted is not None else np.ones(count, bool)
-            log_odds, offset = np.full(count, NO_SIGNAL), offset + count
-            if asked.any() and block.present.any():
-                x, rows = around.inputs(self.architecture.inputs, self.architecture.context)
-                present = np.tile(block.present, (len(x), 1))
+            block, count = around.block, int(around.block.read.sum())
+            asked = block.read & block.present.any(1)
+            if wanted is not None and not self.architecture.smoothing:
+                asked[block.read] &= wanted[offset : offset + count]
+            log_odds, offset = np.full(len(asked), NO_SIGNAL), offset + count
+            if asked.any():
+                x, present, rows = around.inputs(self.architecture.inputs, self.architecture.context)
                 log_odds[asked] = self.log_odds(x, present, rows[asked])
-            pieces.append(np.stack([block.start_s, block.end_s, log_odds]))
+            pieces.append(np.stack([block.start_s, block.end_s, log_odds])[:, block.read])
         start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
         score = self.scores(track_of(entry, start_s, end_s, log_odds))
         kept = slice(None) if wanted is None else wanted
@@ -112,16 +112,17 @@ class Detector:
         falls = []
         for around in surrounded(blocks):
             block = around.block
-            inside = np.flatnonzero((block.start_s < end_s) & (block.end_s > start_s))
+            inside = np.flatnonzero((block.start_s < end_s) & (block.end_s > start_s) & block.read)
             if not len(inside):
                 continue
-            x, rows = around.inputs(self.architecture.inputs, self.architecture.context)
+            x, present, rows = around.inputs(self.architecture.inputs, self.architecture.context)
             used, rows = np.unique(rows[inside], return_inverse=True)
             log_odds = []
             for masked in (None, *range(len(self.channels))):
-                present = np.tile(block.present & (np.arange(len(self.channels)) != masked), (len(used), 1))
-                log_odds.append(self.log_odds(x[used], present, rows.reshape(len(inside), -1)))
-            falls.append(np.where(block.present[:, None], log_odds[0] - np.array(log_odds[1:]), np.nan))
+                kept = present[used] & (np.arange(len(self.channels)) != masked)
+                log_odds.append(self.log_odds(x[used], kept, rows.reshape(len(inside), -1)))
+            there = block.present[inside].T.any(1, keepdims=True)
+            falls.append(np.where(there, log_odds[0] - np.array(log_odds[1:]), np.nan))
         return np.concatenate(falls, axis=1).mean(1) if falls else np.full(len(self.channels), np.nan)
 
 
@@ -131,6 +132,6 @@ def with_channels(blocks: Iterable[Block], stored: Sequence[str], wanted: Sequen
         return blocks
     kept = [stored.index(channel) for channel in wanted]
     return (
-        replace(block, present=block.present[kept], columns={name: x[:, kept] for name, x in block.columns.items()})
+        replace(block, present=block.present[:, kept], columns={name: x[:, kept] for name, x in block.columns.items()})
         for block in blocks
     )

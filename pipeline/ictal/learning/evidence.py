@@ -116,8 +116,7 @@ class Piece:
 def piece_of(stretch: Stretch, signal: Signal, detector: Detector, config: Config) -> Piece:
     known, parts = stretch.known, []
     for around in surrounded(blocks(signal.part(stretch.span, stretch.start, stretch.stop), config, perturb=False)):
-        x, rows = around.inputs(detector.architecture.inputs, detector.architecture.context)
-        present = np.tile(around.block.present, (len(x), 1))
+        x, present, rows = around.inputs(detector.architecture.inputs, detector.architecture.context)
         seen = detector.log_odds(x, present, rows), detector.summary(x, present, rows).astype(np.float16)
         parts.append((around.block.start_s, around.block.end_s, *seen))
     start_s, end_s, log_odds, summary = (np.concatenate(own) for own in zip(*parts, strict=True))

@@ -1,19 +1,22 @@
 """One open signal to scores and events, here and now: no OUT, and no Ray."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ictal.corpus import Signal
+from ictal.corpus.faults import Fault
 from ictal.errors import IctalError
-from ictal.features import blocks
+from ictal.features import Block, blocks
+from ictal.features.extraction import collecting
 from ictal.learning.model_folder import load_detector
 from ictal.outputs.catalog import Entry, describe_signal, noting_shortness
 from ictal.outputs.metrics import Marked, marked
 from ictal.outputs.model_card import Card
 from ictal.outputs.predictions import Scored
-from ictal.scoring import EventRule
+from ictal.scoring import EventRule, Track
 
 detector_of = lru_cache(maxsize=2)(load_detector)  # a process loads a model once
 
@@ -23,8 +26,15 @@ def need_continuous(card: Card) -> None:
         raise IctalError(f"{card.location} takes single-channel segments, and this needs a model of continuous EEG")
 
 
+def score(card: Card, entry: Entry, features: Iterable[Block]) -> tuple[Entry, Track]:
+    """The entry with what was found while reading, and the scores."""
+    faults: list[Fault] = []
+    track = detector_of(card).track(entry, collecting(features, faults))
+    return entry.with_faults(faults), track
+
+
 def mark(card: Card, signal: Signal, rule: EventRule) -> Marked:
     entry = replace(Entry.of(signal.recording, card.config, "", ""), **describe_signal(signal))
     entry = noting_shortness(entry, card.config)
-    track = detector_of(card).track(entry, blocks(signal, card.config, perturb=False))
+    entry, track = score(card, entry, blocks(signal, card.config, perturb=False))
     return marked(Scored(entry, track, track.score >= card.threshold, np.full(len(track.score), -1)), {-1: rule})

@@ -40,7 +40,7 @@ class Choice:
     """The windows of one recording that go into the sample."""
 
     patient: str
-    label: np.ndarray  # of all its windows
+    label: np.ndarray  # of all its windows that are read
     windows: np.ndarray
     group: np.ndarray
     neighbour: np.ndarray
@@ -104,35 +104,38 @@ def gather(blocks: Iterable[Block], choice: Choice, architecture: Architecture) 
     """Read the chosen windows of one recording, with their perturbed copies if the blocks hold any."""
     offset = 0
     for around in surrounded(blocks):
-        block, count = around.block, len(around.block.start_s)
-        here = np.flatnonzero((choice.windows >= offset) & (choice.windows < offset + count))
-        local, label = choice.windows[here] - offset, choice.label[offset : offset + count]
-        offset += count
+        block, read = around.block, np.flatnonzero(around.block.read)
+        here = np.flatnonzero((choice.windows >= offset) & (choice.windows < offset + len(read)))
+        local, label = choice.windows[here] - offset, choice.label[offset : offset + len(read)]
+        offset += len(read)
         if not len(here):
             continue
-        yield _drawn(*_inputs(around, local, architecture), block, choice, here)
+        yield _drawn(*_inputs(around, read[local], architecture), choice, here)
         for copy in around.copies():
-            yield replace(_drawn(*_inputs(copy, local, architecture), block, choice, here), perturbed=True)
+            yield replace(_drawn(*_inputs(copy, read[local], architecture), choice, here), perturbed=True)
         ictal = label[local]
         if block.perturbed and ictal.any():
             among_ictal = (np.cumsum(label) - 1)[local[ictal]]
             columns = {name: copies[among_ictal] for name, copies in block.perturbed.items()}
             x = architecture.inputs.prepare({name: np.concatenate(copies) for name, copies in columns.items()}, 0)
-            originals = np.repeat(here[ictal], len(x) // len(among_ictal))
-            yield replace(_drawn(x, np.arange(len(x))[:, None], block, choice, originals), perturbed=True)
+            originals = np.repeat(np.flatnonzero(ictal), len(x) // len(among_ictal))
+            present, rows = block.present[read[local[originals]]], np.arange(len(x))[:, None]
+            yield replace(_drawn(x, present, rows, choice, here[originals]), perturbed=True)
 
 
-def _inputs(around: Surrounded, windows: np.ndarray, architecture: Architecture) -> tuple[np.ndarray, np.ndarray]:
+def _inputs(
+    around: Surrounded, windows: np.ndarray, architecture: Architecture
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if architecture.inputs.reach or architecture.context > 1:
-        x, rows = around.inputs(architecture.inputs, architecture.context)
+        x, present, rows = around.inputs(architecture.inputs, architecture.context)
         used, rows = np.unique(rows[windows], return_inverse=True)
-        return x[used], rows.reshape(len(windows), -1)
+        return x[used], present[used], rows.reshape(len(windows), -1)
     x = architecture.inputs.prepare(
         {name: around.block.columns[name][windows] for name in architecture.inputs.columns}, 0
     )
-    return x, np.arange(len(x))[:, None]
+    return x, around.block.present[windows], np.arange(len(x))[:, None]
 
 
-def _drawn(x: np.ndarray, rows: np.ndarray, block: Block, choice: Choice, at: np.ndarray) -> Drawn:
-    examples = Examples(x, np.tile(block.present, (len(x), 1)), rows, choice.label[choice.windows[at]])
+def _drawn(x: np.ndarray, present: np.ndarray, rows: np.ndarray, choice: Choice, at: np.ndarray) -> Drawn:
+    examples = Examples(x, present, rows, choice.label[choice.windows[at]])
     return Drawn(examples, choice.patient, choice.group[at], choice.neighbour[at])

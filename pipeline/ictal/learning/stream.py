@@ -27,8 +27,11 @@ class Surrounded:
             before, after = (side and of(side, copy) for side in (self.before, self.after))
             yield Surrounded(before, of(self.block, copy), after)
 
-    def inputs(self, inputs: Inputs, context: int) -> tuple[np.ndarray, np.ndarray]:
-        """The prepared windows, and for each of the block's own the rows of its context, oldest first."""
+    def inputs(self, inputs: Inputs, context: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The prepared windows, their channels that are present, and the rows of each of the block's windows.
+
+        A window's rows are its context, oldest first.
+        """
         count = len(self.block.start_s)
         earlier = min(inputs.reach + context - 1, len(self.before.start_s)) if self.before else 0
         columns = {}
@@ -41,8 +44,14 @@ class Surrounded:
             columns[name] = np.concatenate(parts) if len(parts) > 1 else parts[0]
         lead = min(context - 1, earlier)
         x = inputs.prepare(columns, self.block.first - earlier)[earlier - lead : earlier + count]
-        # After a start or a gap, the first window stands in for those that are not there.
-        return x, np.maximum(lead + np.arange(count)[:, None] + np.arange(1 - context, 1), 0)
+        present, read = self.block.present, self.block.read
+        if self.before and lead:
+            present = np.concatenate([self.before.present[-lead:], present])
+            read = np.concatenate([self.before.read[-lead:], read])
+        # After a start, a gap or unread time, the first window stands in for those that are not there.
+        at = np.arange(lead + count)
+        oldest = np.minimum(np.maximum.accumulate(np.where(read, 0, at + 1)), at)
+        return x, present, np.maximum(at[:, None] + np.arange(1 - context, 1), oldest[:, None])[lead:]
 
 
 def surrounded(blocks: Iterable[Block]) -> Iterator[Surrounded]:

@@ -31,10 +31,10 @@ def feature_arrays(
     values = {name: np.empty((sum(counts), len(channels), len(own)), np.float32) for name, own in names.items()}
     present, row = np.empty((sum(counts), len(channels)), bool), 0
     for block in (block for entry in entries for block in read_features(features.folder, entry, list(names))):
-        rows = slice(row, row := row + len(block.start_s))
-        present[rows] = block.present
+        rows = slice(row, row := row + int(block.read.sum()))
+        present[rows] = block.present[block.read]
         for name in names:
-            values[name][rows] = block.columns[name]
+            values[name][rows] = block.columns[name][block.read]
     if isinstance(config.features, BandFeatures):
         shape = (len(present), len(channels), round(config.features.window_s), len(BAND_VALUES))
         values, names = {name: x.reshape(shape) for name, x in values.items()}, dict.fromkeys(names, BAND_VALUES)

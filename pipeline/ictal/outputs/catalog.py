@@ -14,13 +14,15 @@ import numpy as np
 
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
+from ictal.corpus.faults import Fault, merged_faults, overlapping, span_faults, unread_intervals
+from ictal.corpus.labels import Intervals
 from ictal.corpus.patients import is_named
 from ictal.corpus.profile import PIECE_S, implausible, profile
 from ictal.features import window_labels, window_times
 from ictal.storage import Store, fingerprint
 
 FORMAT = 1
-READING = 2  # raise it when the same files and settings start to give other labels or channels
+READING = 3  # raise it when the same files and settings start to give other labels, channels or faults
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Entry:
     corpus: str = ""  # its name in `source.corpora`
     reading: int = 1  # the `READING` that its labels and channels are known to agree with
     corrected: bool = False  # an earlier one gave others, from the same files
+    faults: tuple[Fault, ...] = ()  # known once all of it has been read
+    rhythmic: Intervals = ()  # where a model finds it rhythmic throughout, so that a seizure may be its own baseline
 
     @classmethod
     def of(cls, recording: Recording, config: Config, source: str, made_with: str) -> Entry:
@@ -58,7 +62,9 @@ class Entry:
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Entry:
-        return cls(**{item.name: values[item.name] for item in fields(cls) if item.name in values})
+        entry = cls(**{item.name: values[item.name] for item in fields(cls) if item.name in values})
+        rhythmic = tuple((start, end) for start, end in entry.rhythmic)
+        return replace(entry, faults=tuple(Fault(*row) for row in entry.faults), rhythmic=rhythmic)
 
     def to_json(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -79,8 +85,27 @@ class Entry:
     def start_time(self) -> datetime | None:
         return datetime.fromisoformat(self.started) if self.started else None
 
+    @property
+    def unread(self) -> Intervals:
+        return unread_intervals(self.faults)
+
+    @property
+    def unread_s(self) -> float:
+        return sum(end - start for start, end in self.unread)
+
+    @property
+    def read_s(self) -> float:
+        return max(self.duration_s - self.unread_s, 0.0)
+
+    def with_faults(self, faults: Iterable[Fault]) -> Entry:
+        return replace(self, faults=merged_faults([*self.faults, *faults]))
+
     def times(self, config: Config) -> tuple[np.ndarray, np.ndarray]:
-        return window_times([Span(start, int(samples)) for start, samples in self.spans], config, self.segment_rate)
+        """The start and end of each window that is read."""
+        spans = [Span(start, int(samples)) for start, samples in self.spans]
+        start_s, end_s = window_times(spans, config, self.segment_rate)
+        read = ~overlapping(start_s, end_s, self.unread)
+        return start_s[read], end_s[read]
 
     def labels(self, config: Config) -> np.ndarray:
         return window_labels(*self.times(config), self.intervals or ())
@@ -111,6 +136,10 @@ def describe_signal(signal: Signal) -> dict[str, Any]:
 
 
 def noting_shortness(entry: Entry, config: Config) -> Entry:
+    """With the gaps, and the spans that hold no window, as faults. No signal needs to be read for those."""
+    if entry.segment_rate is None:
+        spans = [Span(start, int(samples)) for start, samples in entry.spans]
+        entry = entry.with_faults(span_faults(spans, config.features.window_s))
     short = f"it is shorter than one window of {config.features.window_s:g} s, so nothing in it is scored"
     return entry if len(entry.times(config)[0]) else replace(entry, warnings=[*entry.warnings, short])
 

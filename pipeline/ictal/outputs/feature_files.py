@@ -8,11 +8,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ictal.config import Config
+from ictal.corpus.faults import Fault, overlapping
 from ictal.errors import IctalError
 from ictal.features import Block, value_names, window_labels
+from ictal.features.extraction import collecting
 from ictal.features.extractor import Names, extractor
 from ictal.outputs.catalog import Entry, parquet_key
-from ictal.outputs.parquet import WINDOW_FIELDS, opened, schema_with, window_columns
+from ictal.outputs.parquet import WINDOW_FIELDS, footer_with, opened, schema_with, window_columns
 from ictal.storage import Store
 
 PERTURBED = "_perturbed"
@@ -26,15 +28,15 @@ def layout(config: Config, entry: Entry) -> tuple[tuple[str, ...], Names]:
     return ("EEG",), value_names(config, int(entry.spans[0][1]))
 
 
-def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable[Block]) -> None:
+def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable[Block]) -> Entry:
+    """Returns the entry with the blocks' faults, as the file's footer holds it."""
     channels, names = layout(config, entry)
     fields = [*WINDOW_FIELDS, pa.field("present", pa.list_(pa.bool_(), len(channels)))]
     fields += [pa.field(name, pa.list_(_VALUE, len(channels) * len(values)), False) for name, values in names.items()]
     copied = list(names) if getattr(config.features, "perturbed_copies", 0) else []
     whole = extractor(config).whole_copies
     fields += [pa.field(name + PERTURBED, pa.list_(_VALUE), False) for name in copied]
-    schema = schema_with(
-        fields,
+    metadata = dict(
         channels=channels,
         features=list(dict.fromkeys(value for values in names.values() for value in values)),
         columns=list(names),
@@ -44,15 +46,16 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
         fingerprint=entry.fingerprint,
         entry=entry.to_json(),
     )
+    schema, faults = schema_with(fields, **metadata), list[Fault]()
     # Floats barely compress, and statistics or dictionaries over them cost more than computing them did.
     plain = [field.name for field in WINDOW_FIELDS]
     options = dict(compression="none", use_dictionary=plain[:2], write_statistics=plain, write_batch_size=1 << 16)
     with folder.writing(parquet_key(entry.recording)) as file, pq.ParquetWriter(file, schema, **options) as writer:
-        for block in blocks:
+        for block in collecting(blocks, faults):
             count = len(block.start_s)
             label = None if entry.intervals is None else window_labels(block.start_s, block.end_s, entry.intervals)
             arrays = window_columns(entry, block.start_s, block.end_s, label)
-            arrays.append(pa.FixedSizeListArray.from_arrays(np.tile(block.present, count), len(channels)))
+            arrays.append(pa.FixedSizeListArray.from_arrays(block.present.ravel(), len(channels)))
             for name in names:
                 flat = pa.array(block.columns[name].ravel())
                 arrays.append(pa.FixedSizeListArray.from_arrays(flat, type=schema.field(name).type))
@@ -63,17 +66,23 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
                     sizes = np.full(count, copies[0].size)
                 else:
                     copies = block.perturbed[name]
-                    sizes = (np.zeros(count, bool) if label is None else label) * int(np.prod(copies.shape[1:]))
+                    sizes = (np.zeros(count, bool) if label is None else label & block.read) * int(
+                        np.prod(copies.shape[1:])
+                    )
                 offsets = pa.array(np.append(0, np.cumsum(sizes)), pa.int32())
                 arrays.append(pa.ListArray.from_arrays(offsets, pa.array(copies.ravel()), pa.list_(_VALUE)))
             writer.write_table(pa.Table.from_arrays(arrays, schema=schema), row_group_size=count)
+        entry = entry.with_faults(faults)
+        if faults:
+            writer.add_key_value_metadata(footer_with(**metadata | {"entry": entry.to_json()}))
+    return entry
 
 
 def read_features(folder: Store, entry: Entry, columns: Sequence[str], perturbed: bool = False) -> Iterator[Block]:
     """The blocks as they were written, with only `columns` fetched."""
     key = parquet_key(entry.recording)
     copied = [name + PERTURBED for name in columns] if perturbed else []
-    span_starts = np.array([start for start, _ in entry.spans])
+    span_starts, unread = np.array([start for start, _ in entry.spans]), entry.unread
     with opened(folder, key) as (file, metadata):
         if metadata.get("fingerprint") != entry.fingerprint:
             raise IctalError(f"{folder.path(key)} is not the file that the catalog lists; run `ictal extract` again")
@@ -88,8 +97,8 @@ def read_features(folder: Store, entry: Entry, columns: Sequence[str], perturbed
             for name in columns if perturbed else ():
                 shape = (metadata["settings"]["perturbed_copies"], *values[name].shape[1:])
                 copies[name] = _flat(table[name + PERTURBED]).reshape(-1, *shape)
-            present = np.array(table["present"][0].as_py())
-            block = Block(span, first, start_s, table["end_s"].to_numpy(), present, values)
+            present, end_s = _flat(table["present"]).reshape(count, channels), table["end_s"].to_numpy()
+            block = Block(span, first, start_s, end_s, present, ~overlapping(start_s, end_s, unread), values)
             if copies and metadata.get("whole_copies"):
                 each = zip(*(own.swapaxes(0, 1) for own in copies.values()), strict=True)
                 yield replace(block, copies=tuple(dict(zip(copies, own, strict=True)) for own in each))
@@ -99,4 +108,5 @@ def read_features(folder: Store, entry: Entry, columns: Sequence[str], perturbed
 
 
 def _flat(column: pa.ChunkedArray) -> np.ndarray:
-    return (column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()).flatten().to_numpy()
+    values = (column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()).flatten()
+    return values.to_numpy(zero_copy_only=False)

@@ -36,8 +36,12 @@ def window_columns(entry: Entry, start_s: np.ndarray, end_s: np.ndarray, label: 
     ]
 
 
+def footer_with(**metadata: Any) -> dict[str, str]:
+    return {"ictal": json.dumps({"format": FORMAT, **metadata})}
+
+
 def schema_with(fields: list[pa.Field], **metadata: Any) -> pa.Schema:
-    return pa.schema(fields, metadata={"ictal": json.dumps({"format": FORMAT, **metadata})})
+    return pa.schema(fields, metadata=footer_with(**metadata))
 
 
 @contextlib.contextmanager

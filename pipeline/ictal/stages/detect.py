@@ -13,7 +13,7 @@ from ictal.errors import BadRecording, IctalError
 from ictal.features import Block, blocks
 from ictal.learning.cautions import cautions
 from ictal.learning.detector import with_channels
-from ictal.learning.marking import detector_of
+from ictal.learning.marking import detector_of, score
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients, parquet_key
 from ictal.outputs.detections import (
@@ -29,7 +29,7 @@ from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
 from ictal.outputs.model_card import Card, read_card
 from ictal.outputs.predictions import write_predictions
-from ictal.outputs.rereading import reread
+from ictal.outputs.rereading import read_again
 from ictal.outputs.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.progress import log, some
 from ictal.scoring import Event, EventRule, events_edf, events_key, events_of, events_tsv, flagged
@@ -71,8 +71,8 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     budgeted = {*catalog.settings.get(_BUDGETED, ())}
     budgeted |= {each.id for each in corpus.recordings if marking.false_alarms_per_day is not None}
     settings = _settings(marking, source, reading, planned) | ({_BUDGETED: sorted(budgeted)} if budgeted else {})
-    entries, planned = reread(catalog.entries, planned, config)
-    catalog, work = Catalog(entries, settings, list(corpus.warnings)), partial(_detect_one, marking, config)
+    planned = read_again(catalog.entries, planned)
+    catalog, work = Catalog(catalog.entries, settings, list(corpus.warnings)), partial(_detect_one, marking, config)
     catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, one_here=True)
     check_skipped([catalog.entries[each.id] for each in corpus.recordings], strict)
     return _conclude(marking, reading)
@@ -162,7 +162,7 @@ def _detect_stored(marking: Marking, folder: Store, config: Config, wanted: Entr
 
 def _mark(marking: Marking, entry: Entry, features: Iterable[Block]) -> Entry:
     card, out, rule = marking.card, marking.out, marking.rule
-    track = detector_of(card).track(entry, features)
+    entry, track = score(card, entry, features)
     for key, data in _event_files(marking, entry, events_of(track, flagged(track, rule), rule.merge_s)).items():
         out.write(key, data)
     if not marking.annotations:

@@ -64,5 +64,4 @@ def _check_same_source(source: Store, out: Store, corpus: Corpus) -> None:
 
 def _extract_one(folder: Store, config: Config, wanted: Entry, recording: Recording) -> Entry:
     entry, signal = opened(wanted, recording, config)
-    write_features(folder, entry, config, blocks(signal, config))
-    return entry
+    return write_features(folder, entry, config, blocks(signal, config))

@@ -42,7 +42,7 @@ class TransformFeatures(Extractor):
         if signal.recording.segment:
             raw = mixed = samples[None, :, : segment_length(samples.shape[1])].copy()
         else:
-            raw = epochs.grid.cut(samples).copy()
+            raw = np.ascontiguousarray(epochs.grid.cut(samples) * epochs.present[..., None])
             mixed = across_channels(raw, signal.channels, signal.present)
         gft = np.log1p(np.abs(path_transform(mixed)) / self.log_floor)
         return {"raw": raw, "dwt": dwt(raw, self.wavelet, self.levels), "gft": gft}

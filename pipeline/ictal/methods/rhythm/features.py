@@ -65,7 +65,7 @@ class RhythmFeatures(Extractor):
         return _margin(round(self.window_s * RATE))
 
     def columns(self, epochs: Epochs, config: Config) -> Columns:
-        return {"rhythm": values(epochs.samples, epochs.grid, epochs.signal.channels, epochs.signal.present)}
+        return {"rhythm": values(epochs.samples, epochs.grid, epochs.signal.channels, epochs.present)}
 
     def copies(self, epochs: Epochs, config: Config) -> tuple[Columns, ...]:
         return tuple(_copy(epochs, number) for number in range(self.perturbed_copies))
@@ -79,11 +79,13 @@ def _margin(length: int) -> int:
 def values(
     samples: np.ndarray, grid: Grid, channels: Sequence[str], present: np.ndarray, stride: int = STRIDE, tilt: float = 0
 ) -> np.ndarray:
-    """(windows, channels, VALUES).
+    """(windows, channels, VALUES). `present` is by channel, or by window and channel.
 
     For made-up copies, another `stride` plays each window faster or slower, and `tilt` weighs the spectrum by f**tilt.
     """
     out = np.zeros((grid.count, len(samples), len(VALUES)), np.float32)
+    good = np.broadcast_to(present, out.shape[:2])
+    present = np.asarray(good.any(0))
     reach, length = _margin(grid.length), grid.length // STRIDE
     size = max(TRANSFORM, 1 << (2 * grid.length + 2 * reach).bit_length())
     step = (size - grid.length - 2 * reach) // grid.hop + 1
@@ -95,7 +97,8 @@ def values(
         spectrum *= _response(size, tilt)
         filtered = fft.irfft(spectrum)
         found = _of_windows(filtered[:, (part.starts - part.start)[:, None] + offsets].swapaxes(0, 1).copy())
-        found["live"] = _live(Grid(reach, part.length, part.hop, part.count).cut(raw))
+        moving = _live(Grid(reach, part.length, part.hop, part.count).cut(raw))
+        found["live"] = moving & good[first : first + part.count, present]
         found |= _across_channels(found)
         x, y = positions(channels)[present].T
         found |= {"off_midline": np.abs(x), "frontness": y}
@@ -111,7 +114,7 @@ def _copy(epochs: Epochs, number: int) -> Columns:
     stride = COPY_STRIDES[number % len(COPY_STRIDES)]
     tilt = rng.uniform(-MOST_TILT, MOST_TILT) * (stride != STRIDE)
     spoilt = with_artefacts(epochs.samples, signal.channels, signal.present, rng)
-    return {"rhythm": values(spoilt, epochs.grid, signal.channels, signal.present, stride, tilt)}
+    return {"rhythm": values(spoilt, epochs.grid, signal.channels, epochs.present, stride, tilt)}
 
 
 def _extended(samples: np.ndarray, present: np.ndarray, start: int, stop: int) -> np.ndarray:
