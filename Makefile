@@ -3,8 +3,12 @@ BIN := .venv/bin
 OFFLINE := $(BIN)/python cluster/loopback-only
 WEED := $(CURDIR)/build/seaweedfs/bin
 DATA ?= ../shared/data
+# One thread each: the tests' arrays are small, and idle threads would spin on the other half's core.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(OFFLINE) $(BIN)/pytest -q
+TOGETHER := $(MAKE) --no-print-directory --jobs=2 --keep-going --output-sync
+FIRST_HALF := $(addprefix tests/,corpus engine features learning methods released test_plugin.py)
 
-.PHONY: install demo test test-slow lint benchmark default-model
+.PHONY: install demo test test-fast fast-first-half fast-second-half test-slow lint benchmark default-model
 
 install: .venv/.dev
 
@@ -23,6 +27,16 @@ demo: .venv/.ictal
 
 test: install
 	$(OFFLINE) $(BIN)/pytest -q
+
+# No Ray, S3 server, browser, subprocess or real data: tests/tiers.py selects them. A half runs on each of two cores.
+test-fast: install
+	@$(TOGETHER) fast-first-half fast-second-half
+
+fast-first-half:
+	$(PYTEST) -m fast $(FIRST_HALF)
+
+fast-second-half:
+	$(PYTEST) -m fast $(addprefix --ignore=,$(FIRST_HALF))
 
 # The tests start and stop SeaweedFS, their second S3 server, if `weed` is on the PATH or micromamba can fetch it.
 test-slow: install

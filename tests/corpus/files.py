@@ -2,20 +2,17 @@
 
 import warnings
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import pyedflib
-import pytest
 
 from ictal.config import Config, Source
 from ictal.corpus import list_corpus, open_signal
 from ictal.storage import Store
+from tests.tiers import DATA, needs_data  # noqa: F401
 
 PAIRS = Config().channels
 ELECTRODES = tuple(dict.fromkeys(end for pair in PAIRS for end in pair.split("-")))
-DATA = Path(__file__).parents[3] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real recordings in ../shared/data are absent")
 
 FIELDS = {"date": (168, 8), "time": (176, 8), "size": (184, 8), "kind": (192, 44), "records": (236, 8)}
 FIELDS |= {"record_s": (244, 8), "signals": (252, 4), "patient": (8, 80)}

@@ -173,6 +173,7 @@ VALUES = st.sampled_from([b"", b"0", b"-1", b"1e30", b"1e-30", b"nan", b"0.3", b
 )
 
 
+@pytest.mark.heavy
 @settings(max_examples=300, derandomize=True, database=None, deadline=None)
 @given(
     changes=st.lists(st.tuples(st.sampled_from([*FIELDS, *SIGNAL_FIELDS]), st.integers(0, 2), VALUES), max_size=3),

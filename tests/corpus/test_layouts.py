@@ -233,6 +233,7 @@ def test_helsinkis_babies_are_patients_and_its_experts_vote(tmp_path):
         assert list(seizures(tmp_path, agreement=agreement).values()) == [(seizure,), (), None]
 
 
+@pytest.mark.heavy
 @settings(max_examples=400, derandomize=True, database=None, deadline=None)
 @given(
     layout=st.sampled_from(list(CORPORA)),

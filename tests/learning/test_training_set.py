@@ -54,12 +54,14 @@ def test_loads_hold_each_window_once_and_each_is_a_likeness_of_the_whole():
     np.testing.assert_allclose([load.label.mean() for load in held], whole.held(0).label.mean(), atol=0.02)
 
 
+@pytest.mark.heavy
 def test_workers_read_disjoint_shares():
     shares = [training_set(REAL, rank=rank, workers=3).held(0).x for rank in range(3)]
     assert as_set(np.concatenate(shares)) == as_set(training_set(REAL).held(0).x)
     assert np.ptp([len(share) for share in shares]) < 64
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "settings", [("band-gcn", "train.epochs=2"), ("trees", "model.trees=10")], ids=lambda own: own[0]
 )

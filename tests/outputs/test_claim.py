@@ -24,7 +24,7 @@ with claimed(Store.at(sys.argv[1]), "run"):
 """
 
 
-@pytest.fixture(params=["local", "s3"])
+@pytest.fixture(params=["local", pytest.param("s3", marks=pytest.mark.s3)])
 def out(request, tmp_path):
     return Store.at(tmp_path / "out") if request.param == "local" else request.getfixturevalue("bucket").child("out")
 

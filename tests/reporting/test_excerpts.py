@@ -38,6 +38,7 @@ def untrained(config, features):
     return Detector((Estimator(architecture, config.channels, scaler, weights),))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("preset", METHODS)
 def test_a_piece_gives_the_head_map_of_the_whole(tmp_path, preset):
     config = Config.load(preset, METHODS[preset])

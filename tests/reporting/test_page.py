@@ -154,6 +154,7 @@ def test_an_evaluation_that_was_cut_short_is_refused(out):
         run_page(out, "band-gcn")
 
 
+@pytest.mark.heavy
 def test_a_poor_model_on_a_corpus_the_size_of_chb_mit_stays_small(out):
     total = write_run(out, cohort(23, 686, 5160.0), ONE_BAND)["models"]["alpha"]["total"]
     assert total["windows"] > 580_000 and total["false_alarms"] > 5000

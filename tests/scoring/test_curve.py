@@ -37,6 +37,7 @@ def test_each_point_has_the_alarms_that_szcore_counts(rule):
     assert [point.seizures_found for point in curve.points] == [point.threshold <= 0.6 for point in curve.points]
 
 
+@pytest.mark.heavy
 def test_a_budget_holds_on_new_recordings_on_average():
     rng, rates = np.random.default_rng(1), []
     for _ in range(60):

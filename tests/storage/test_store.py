@@ -38,7 +38,7 @@ def impatient(monkeypatch):
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
 
 
-@pytest.fixture(params=["local", "s3"])
+@pytest.fixture(params=["local", pytest.param("s3", marks=pytest.mark.s3)])
 def store(request, tmp_path):
     return Store.at(tmp_path) if request.param == "local" else request.getfixturevalue("bucket").child("a b+c")
 
