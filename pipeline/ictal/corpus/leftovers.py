@@ -26,7 +26,7 @@ _LABEL_WORDS = "|".join([*sorted(SUSPECT_PARTS), r"(?<![a-z])sz|annot|label|even
 # What BIDS, known corpora and ictal itself keep beside recordings.
 _KNOWN = (
     r"(^|_)(channels|electrodes|scans|sessions|participants|coordsystem|dataset_description|i?eeg)\.(tsv|json)$"
-    r"|(^|_)events\.json$|^(readme|changes|license|sha256sums|records)\b|^~\$"
+    r"|(^|_)events\.json$|^signal_quality\.csv$|^(readme|changes|license|sha256sums|records)\b|^~\$"
 )
 _COLUMNS = r"(?i)(?<![a-z])(start|onset|begin)", r"(?i)(?<![a-z])(end|offset|stop|duration)"
 PEEK_BYTES, MOST_PEEKS = 4096, 200
