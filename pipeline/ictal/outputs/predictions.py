@@ -40,7 +40,7 @@ class Scored:
 
 def track_of(entry: Entry, start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray) -> Track:
     label = None if entry.intervals is None else window_labels(start_s, end_s, entry.intervals)
-    return Track(start_s, end_s, score, label, entry.duration_s, entry.intervals, entry.patient)
+    return Track(start_s, end_s, score, label, entry.duration_s, entry.intervals, entry.patient, entry.unread)
 
 
 def write_predictions(

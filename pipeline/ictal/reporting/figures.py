@@ -22,7 +22,7 @@ def alarms(curves: Mapping[str, Sequence[tuple[float, float]]], models: Models, 
     chosen = {
         name: (model["mean"]["false_alarms_per_day"], model["mean"]["event_sensitivity"])
         for name, model in models.items()
-        if model["mean"]["event_sensitivity"] is not None
+        if None not in (model["mean"]["event_sensitivity"], model["mean"]["false_alarms_per_day"])
     }
     if not chosen:
         return None

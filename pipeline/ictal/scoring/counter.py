@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ictal.scoring.szcore import AFTER_S, BEFORE_S, MERGE_S, SPLIT_S, merged_seizures
-from ictal.scoring.tracks import SLACK_S, Track, groups, rounded, smooth, stretches, whole_seconds
+from ictal.scoring.tracks import SLACK_S, Track, groups, read_seconds, rounded, smooth, stretches, whole_seconds
 
 Spans = tuple[np.ndarray, np.ndarray]  # starts and ends, both rising
 
@@ -30,14 +30,14 @@ def _touched(spans: Spans, by: Spans) -> np.ndarray:
 
 
 class Counter:
-    """Takes labelled tracks, at least one. `seizures` and `days` are by patient, in sorted order."""
+    """Takes labelled tracks, at least one. `seizures` and the `days` that were read are by patient, in sorted order."""
 
     def __init__(self, tracks: Sequence[Track], merge_s: float) -> None:
         self.tracks, self.merge_s = tracks, merge_s
         seconds = np.array([whole_seconds(track.duration_s) for track in tracks])
         self._offset = np.cumsum(seconds + MERGE_S) - seconds - MERGE_S  # too far apart for the scorer to merge
         self._patient = np.unique([track.patient for track in tracks], return_inverse=True)[1]
-        self.days = np.bincount(self._patient, seconds) / 86400
+        self.days = np.bincount(self._patient, [read_seconds(track) for track in tracks]) / 86400
 
         sizes = [len(track.score) for track in tracks]
         self._start_s = np.concatenate([track.start_s for track in tracks])

@@ -6,10 +6,11 @@ from pathlib import PurePosixPath
 
 from edfio import Edf, EdfAnnotation, Recording
 
-from ictal.scoring.tracks import Event
+from ictal.scoring.tracks import SLACK_S, Event, Interval
 
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 _EDF_YEARS = range(1985, 2085)
+Note = tuple[float, float, str]  # a start, an end and a text
 
 
 def events_key(recording_id: str) -> str:
@@ -28,12 +29,28 @@ def events_tsv(events: Sequence[Event], duration_s: float, started: datetime | N
     return "".join("\t".join(line) + "\n" for line in (_COLUMNS, *lines))
 
 
-def events_edf(events: Sequence[Event], duration_s: float, started: datetime | None) -> bytes:
-    """An EDF+ file of annotations alone. It has the recording's start, for viewers that align by it, and no name."""
-    notes = [EdfAnnotation(e.start_s, e.end_s - e.start_s, f"seizure detected ({e.confidence:.2f})") for e in events]
+def events_edf(
+    events: Sequence[Event], duration_s: float, started: datetime | None, not_cleared: Sequence[Note] = ()
+) -> bytes:
+    """An EDF+ file of annotations alone. It has the recording's start, for viewers that align by it, and no name.
+
+    The stretches in `not_cleared` get their own text, and never "no seizure detected".
+    """
+    notes = [(event.start_s, event.end_s, f"seizure detected ({event.confidence:.2f})") for event in events]
+    notes = notes or [(*quiet, "no seizure detected") for quiet in _outside(not_cleared, duration_s)]
     return Edf(
         [],
         recording=Recording(startdate=started.date() if started and started.year in _EDF_YEARS else None),
         starttime=started.time() if started else None,
-        annotations=notes or [EdfAnnotation(0, duration_s, "no seizure detected")],
+        annotations=[EdfAnnotation(start_s, end_s - start_s, text) for start_s, end_s, text in (*notes, *not_cleared)],
     ).to_bytes()
+
+
+def _outside(notes: Sequence[Note], duration_s: float) -> list[Interval]:
+    """The parts of a recording that no note covers."""
+    parts, at_s = [], 0.0
+    for start_s, end_s, _ in sorted(notes):
+        parts.append((at_s, start_s))
+        at_s = max(at_s, end_s)
+    parts.append((at_s, duration_s))
+    return [(start_s, end_s) for start_s, end_s in parts if end_s - start_s > SLACK_S or not notes]

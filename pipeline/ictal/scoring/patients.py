@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from ictal.scoring.szcore import latencies, scored
-from ictal.scoring.tracks import Event, Track, whole_seconds
+from ictal.scoring.tracks import Event, Track, read_seconds
 from ictal.scoring.windows import ratio, window_metrics
 
 WINDOW_METRICS = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "precision", "f1", "auroc", "auprc")
@@ -16,6 +16,7 @@ METRICS = WINDOW_METRICS + EVENT_METRICS
 COUNTS = (
     *("windows", "ictal_windows", "seizures", "seizures_found", "false_alarms", "hours"),
     *("seizure_free_alarms", "seizure_free_hours"),  # in the recordings that have no seizure
+    "unread_hours",  # which count in no other hours
 )
 RESAMPLES = 10_000
 
@@ -24,15 +25,16 @@ Detections = Sequence[tuple[Track, list[Event]]]
 
 
 def event_metrics(detections: Detections) -> Metrics:
-    seizures = found = false = seconds = free_alarms = free_s = 0
+    seizures = found = false = free_alarms = 0
+    seconds = free_s = 0.0
     delays: list[float] = []
     for track, events in detections:
         result = scored(track, events)
         seizures, found, false = seizures + result.refTrue, found + result.tp, false + result.fp
-        seconds += whole_seconds(track.duration_s)
+        seconds += read_seconds(track)
         delays += latencies(track, events)
         if not track.seizures:
-            free_alarms, free_s = free_alarms + result.fp, free_s + whole_seconds(track.duration_s)
+            free_alarms, free_s = free_alarms + result.fp, free_s + read_seconds(track)
     return {
         "event_sensitivity": ratio(found, seizures),
         "event_precision": ratio(found, found + false),
@@ -56,7 +58,9 @@ def patient_metrics(
     metrics: Metrics = dict.fromkeys(METRICS + COUNTS)
     metrics |= window_metrics(label, score, predicted)
     metrics |= {"windows": len(label), "ictal_windows": int(np.count_nonzero(label))}
-    return metrics | event_metrics(labelled) if labelled else metrics
+    if not labelled:
+        return metrics
+    return metrics | event_metrics(labelled) | {"unread_hours": sum(track.unread_s for track, _ in labelled) / 3600}
 
 
 def _interval(values: Sequence[float]) -> list[float] | None:

@@ -20,6 +20,11 @@ class Track:
     duration_s: float
     seizures: tuple[Interval, ...] | None
     patient: str
+    unread: tuple[Interval, ...] = ()  # in order and apart; no window touches them
+
+    @property
+    def unread_s(self) -> float:
+        return sum(end_s - start_s for start_s, end_s in self.unread)
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,12 @@ class Event:
 def whole_seconds(duration_s: float) -> int:
     """The length of SzCORE's 1 Hz mask, given the duration as the TSV stores it."""
     return max(int(round(duration_s, 2)), 1)
+
+
+def read_seconds(track: Track) -> float:
+    """The time that false alarms are counted over: SzCORE's whole seconds, less those that were not read."""
+    seconds = whole_seconds(track.duration_s)
+    return max(min(seconds, track.duration_s) - track.unread_s, 0) if track.unread else seconds
 
 
 def stretches(track: Track) -> np.ndarray:
