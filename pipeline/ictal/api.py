@@ -19,6 +19,7 @@ from ictal.outputs.arrays import feature_arrays
 from ictal.outputs.claim import claimed
 from ictal.outputs.detections import rule_of
 from ictal.outputs.model_card import find_card
+from ictal.outputs.quality_summary import quality_summary
 from ictal.stages import adapt as adapt_stage
 from ictal.stages import detect as detect_stage
 from ictal.stages import detect_signal as detect_signal_stage
@@ -44,7 +45,8 @@ Settings = Config | Location
 def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False) -> dict[str, Any]:
     """Extract, evaluate, train, mark the unlabelled recordings and report, doing only what is out of date.
 
-    Returns `metrics`, `models` (each one's folder), `detections` (as from `detect`, or None) and `report`.
+    Returns `metrics`, `models` (each one's folder), `detections` (as from `detect`, or None), the labelled
+    recordings' `signal_quality` and `report`.
     """
     settings = _config(config)
     corpus = _source(source, settings)
@@ -55,7 +57,10 @@ def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, s
 def extract(
     source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False
 ) -> dict[str, Any]:
-    """Bring the Parquet features up to date. Returns `features` (their folder), counts, and what was `skipped`."""
+    """Bring the Parquet features up to date.
+
+    Returns `features` (their folder), counts, the `hours` that were read, `signal_quality`, and what was `skipped`.
+    """
     settings = _config(config)
     corpus = _source(source, settings)
     with _working(out, "extract", *_stores(corpus, settings)) as (store, cluster):
@@ -66,7 +71,8 @@ def extract(
         "recordings": len(usable),
         "patients": len({entry.patient for entry in usable}),
         "seizures": sum(len(entry.seizures or ()) for entry in usable),
-        "hours": sum(entry.duration_s for entry in usable) / 3600,
+        "hours": sum(entry.read_s for entry in usable) / 3600,
+        "signal_quality": quality_summary(usable),
         "skipped": {entry.recording: entry.skipped for entry in entries if entry.skipped},
     }
 
@@ -113,7 +119,9 @@ def detect(
 
     `overrides` may set `source.*`; the rest is the model's. `false_alarms_per_day` takes the threshold from the
     model's curve, in place of its own. Returns `events` (by recording: `start_s`, `end_s`, `confidence`), `warnings`,
-    `operating_point` (None without a curve), `metrics` (None without labels) and `report`.
+    `operating_point` (None without a curve), `metrics` (None without labels), `report`, `faults` (by recording:
+    `electrode`, `start_s`, `end_s`, `cause`), `quality_file`, which lists them, and `signal_quality`: `read_s`,
+    `unread_s` and `rhythmic_s`, in all and for the `patients` who have a fault or rhythmic time.
     """
     card = find_card(model)
     rule_of(card, false_alarms_per_day)  # a budget that cannot be read is refused before anything is written
@@ -139,7 +147,8 @@ def detect_signal(
     """As `detect`, on an `mne.io.Raw`, or on a (channels, samples) array with its `rate` in Hz and its channels' names.
 
     An array's `unit` is "uV" unless you give "mV" or "V". The result has `events`, `warnings`, each window's
-    `start_s`, `end_s` and `scores`, and `to_annotations()`. It writes nothing, and starts no Ray.
+    `start_s`, `end_s` and `scores`, `faults`, `read_s`, `unread_s`, `rhythmic`, and `to_annotations()`. Unread time
+    has no window. It writes nothing, and starts no Ray.
     """
     card = find_card(model)
     settings = _reading(card.config, overrides, "detect_signal")
@@ -208,15 +217,21 @@ def score(
 
 
 def inspect(
-    source: Location, config: Settings = DEFAULT_PRESET, *, verify: bool = False, write_labels: Location | None = None
+    source: Location,
+    config: Settings = DEFAULT_PRESET,
+    *,
+    verify: bool = False,
+    write_labels: Location | None = None,
+    quality: bool = False,
 ) -> dict[str, Any]:
     """What a corpus holds and what is wrong with it. `verify` also checks it against its SHA256SUMS.txt.
 
-    `write_labels` is a new file, for a `seizures.csv` of what was understood.
+    `write_labels` is a new file, for a `seizures.csv` of what was understood. `quality` reads all of the signal, and
+    gives each recording's `faults` and the `signal_quality`, as `detect` does; without it they are None.
     """
     settings = _config(config)
     sheet = None if write_labels is None else Store.at(write_labels)
-    return inspect_stage.inspect(_source(source, settings), settings, verify, sheet)
+    return inspect_stage.inspect(_source(source, settings), settings, verify, sheet, quality)
 
 
 def status(out: Location, config: Settings | None = None) -> dict[str, Any]:

@@ -99,11 +99,14 @@ def inspect(
         str | None,
         typer.Option("--write-labels", metavar="FILE", help="Write the labels as understood, for you to correct."),
     ] = None,
+    quality: Annotated[
+        bool, typer.Option("--quality", help="Read all of the signal, and show bad electrodes and unreadable time.")
+    ] = False,
     strict: Strict = False,
     verbose: Verbose = False,
 ) -> None:
     """Show what is there, what is wrong with it, and what to do next."""
-    found = ictal.inspect(source, _settings(config, sets), verify=verify, write_labels=write_labels)
+    found = ictal.inspect(source, _settings(config, sets), verify=verify, write_labels=write_labels, quality=quality)
     _print_json(found) if as_json else _print(terminal.inspection(found))
     skipped = sum(row["skipped"] is not None for row in found["recordings"])
     if found["checksum_problems"]:

@@ -18,6 +18,7 @@ OTHERS = ("#882255", "#44aa99", "#999933", "#8c510a", "#555555", "#aa4499")
 DASHES = ("none", "7 3", "2 3", "9 3 2 3")
 INK, FAINT = "#1c2330", "#8a93a0"
 LABELLED, DETECTED, FALSE_ALARM = "#f0c808", "#1c2330", "#d43d1a"
+UNREAD, RHYTHMIC = "url(#unread)", "#7b4fc9"  # the first is a hatching, which base.html defines
 
 
 def pens(names: Sequence[str]) -> dict[str, Pen]:

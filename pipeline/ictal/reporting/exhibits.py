@@ -17,7 +17,9 @@ from ictal.reporting import traces
 from ictal.reporting.examples import CONTEXT_S, TRACES_S, Example
 from ictal.reporting.excerpts import Computed, Excerpt, blocks_around, centred, excerpt, reach, reopen
 from ictal.reporting.heads import head_map
+from ictal.reporting.masks import channel_faults
 from ictal.reporting.plot import Pen, Plot
+from ictal.reporting.quality import unread_causes
 from ictal.storage import Store
 
 SETTLING_S = 40  # for the filters
@@ -35,6 +37,12 @@ class Exhibit:
     effects: Sequence[tuple[str, float]] = ()  # the largest first
     head: Markup | None = None
     problem: str | None = None
+    masked: Sequence[str] = ()  # each channel that is masked in the traces, with the cause
+
+    @property
+    def unread(self) -> str:
+        """Why some of the example's time was not read. Empty if all of it was."""
+        return unread_causes(self.example.entry, self.example.start_s, self.example.end_s)
 
 
 def exhibits(
@@ -67,17 +75,21 @@ def _exhibit(
     try:
         signal = reopen(folder, example.entry, config)
         piece = excerpt(signal, example.peak_s, CONTEXT_S)
+        if piece.end_s <= example.start_s or piece.start_s >= example.end_s:
+            raise IctalError("the file has no signal at this time")
         if piece.end_s - piece.start_s < 1:
             raise IctalError("there is less than a second of signal here")
     except IctalError as error:
         return _without_signal(example, pen, error)
     limits = centred(example.peak_s, TRACES_S, piece.start_s, piece.end_s)
+    masked = channel_faults(signal, example.entry.faults, *limits)
     shown = Exhibit(
         example,
         traces.scores(example, (piece.start_s, piece.end_s), pen),
         piece,
-        traces.traces(piece, example, limits),
-        traces.spectrogram(piece),
+        traces.traces(piece, example, limits, masked),
+        traces.spectrogram(piece, masked),
+        masked=[f"{channel} ({faults[0].cause})" for channel, faults in masked.items()],
     )
     try:
         start_s, end_s = max(limits[0], example.start_s), min(limits[1], example.end_s)

@@ -16,7 +16,8 @@ from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.detections import BUDGET, card_of, read_catalog, read_detections, rule_of
 from ictal.outputs.feature_sets import read_listing
 from ictal.outputs.mark_sets import MarkSet
-from ictal.reporting import choices, colours, comparison, curves, figures, heads, terminal, traces
+from ictal.outputs.quality_summary import quality_summary
+from ictal.reporting import choices, colours, comparison, curves, figures, heads, quality, terminal, traces
 from ictal.reporting.colours import model_pens
 from ictal.reporting.examples import FALSE_ALARM, MISSED, choose, strongest
 from ictal.reporting.exhibits import Exhibit, exhibits
@@ -54,6 +55,8 @@ def run_page(out: Store, name: str) -> str:
         graph=heads.graph(config),
         channels=choices.channels(run),
         searched=choices.searched(run),
+        signal_quality=quality_summary(run.tested),
+        cautions=quality.quality_warnings(run.tested),
         **_from_scores(out, run),
         **corpus_notes(of_patients(run.catalog.entries.values(), config.source.patients), run.tested, run.catalog),
     )
@@ -84,11 +87,19 @@ def detection_page(out: Store) -> str:
     found = [(scored.entry.recording, event) for scored, events in recordings for event in events]
     listed = [catalog.entries[name] for name in catalog.settings["recordings"] if name in catalog.entries]
     scored = [each.entry for each, _ in recordings]
+    signal_quality = quality_summary(scored)
     return render(
         "detection.html",
         card=card,
         rule=rule,
-        cautions=cautions(card, recordings, budget),
+        cautions=[
+            *quality.quality_warnings(scored),
+            *quality.unjudged_warnings(scored),
+            *cautions(card, recordings, budget),
+        ],
+        signal_quality=signal_quality,
+        not_cleared=quality.not_cleared(signal_quality),
+        nothing_found=quality.nothing_found(signal_quality),
         operating_point=point and terminal.operating_point(point),
         source=source.url,
         metrics=document,

@@ -67,12 +67,13 @@ class Plot:
         self._unstretched: list[Markup] = []
 
     def line(self, x: ArrayLike, y: ArrayLike, pen: Pen, width: float = 1.8, opacity: float = 1) -> None:
+        """The line is broken at a point that is no number."""
         across, down = self.x.share(x) * GRID, (1 - self.y.share(y)) * GRID
-        if (finite := np.isfinite(across + down)).any():
+        if len(finite := np.flatnonzero(np.isfinite(across + down))):
+            parts = np.split(finite, np.flatnonzero(np.diff(finite) > 1) + 1)
+            steps = "".join(path(across[part], down[part]) for part in parts)
             mark = Markup('<path d="{}" stroke="{}" stroke-dasharray="{}" stroke-width="{}" opacity="{}"/>')
-            self._stretched.append(
-                mark.format(path(across[finite], down[finite]), pen.colour, pen.dash, width, opacity)
-            )
+            self._stretched.append(mark.format(steps, pen.colour, pen.dash, width, opacity))
 
     def box(self, x: Sequence[float], y: Sequence[float], colour: str, opacity: float = 1) -> None:
         left, right = np.sort(self.x.share(x).clip(0, 1)) * GRID
@@ -80,6 +81,13 @@ class Plot:
         if right > left:
             mark = Markup('<rect x="{:.0f}" y="{:.0f}" width="{:.0f}" height="{:.0f}" fill="{}" opacity="{}"/>')
             self._stretched.append(mark.format(left, top, right - left, bottom - top, colour, opacity))
+
+    def cover(self, x: Sequence[float], fill: str) -> None:
+        """A box of the full height, over all lines. A pattern in it is not stretched."""
+        left, right = self.x.share(x).clip(0, 1)
+        if right > left:
+            mark = Markup('<rect x="{:.2%}" width="{:.2%}" height="100%" fill="{}"/>')
+            self._unstretched.append(mark.format(left, right - left, fill))
 
     def image(self, uri: str) -> None:
         mark = Markup('<image width="{0}" height="{0}" preserveAspectRatio="none" href="{1}"/>')

@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ictal.progress import some
-from ictal.reporting import colours
+from ictal.reporting import colours, quality
 
 NONE = "–"
 RATES = ("false_alarms_per_day", "latency_s")
@@ -63,5 +63,6 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {own.__name__: own for own in (figure, between, number, counted, clock, some, verdict)}
+    environment.filters |= {"time": quality.length, "patient_rows": quality.patient_rows}
     environment.globals |= {"colours": colours, "MOST_LISTED": MOST_LISTED}
     return environment.get_template(template).render(values)

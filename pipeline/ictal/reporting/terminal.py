@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ictal.progress import some
+from ictal.reporting import quality
 
 _WINDOW_COLUMNS = {
     "auroc": "AUROC",
@@ -15,7 +16,7 @@ _WINDOW_COLUMNS = {
     "sensitivity": "sensitivity",
     "specificity": "specificity",
 }
-MOST_EVENTS = 40
+MOST_EVENTS, MOST_MASKED = 40, 20
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: Sequence[int] = (0,)) -> str:
@@ -50,7 +51,20 @@ def metrics(document: dict[str, Any]) -> str:
     title = document["protocol"] + (" (LEAKY)" if document["leaky"] else "")
     title += f": means over {len(first['patients'])} patient(s) [95% interval]" if timeline else ""
     title += f", ± the spread of {len(first['repeats'])} repeats" if "repeats" in first else ""
+    if unread_hours := first["total"].get("unread_hours"):
+        flags.append(f"Not read, and in no rate: {quality.length(unread_hours * 3600)}. A seizure there is missed.")
     return "\n".join([title, table(header, rows), *_corpora(models), *document["notes"], *flags])
+
+
+def signal_quality(summary: dict[str, Any]) -> list[str]:
+    """A row for each patient with unread or rhythmic time, and then the masked electrodes. Empty if there are none."""
+    rows, lines = quality.patient_rows(summary), []
+    header = ("patient", "read", "not read", "why", "rhythmic throughout")[: 5 if summary["rhythmic_s"] else 4]
+    if not_cleared := [row[: len(header)] for row in rows if row.unread or row.rhythmic]:
+        lines.append(table(header, [[cell or "-" for cell in row] for row in not_cleared], (0, 3)))
+    masked = [f"masked in {row.patient}: {row.masked}" for row in rows if row.masked]
+    more = len(masked) - MOST_MASKED
+    return lines + masked[:MOST_MASKED] + [f"{more} more patient(s) have masked electrodes"] * (more > 0)
 
 
 def _corpora(models: dict[str, Any]) -> list[str]:
@@ -76,12 +90,14 @@ def models(folders: dict[str, str]) -> str:
 def run(result: dict[str, Any]) -> str:
     found, folder = result["detections"], next(iter(result["models"].values())).rpartition("/")[0]
     marks = [f"\nUnlabelled recordings:\n{detections(found)}"] if found and found["events"] else []
-    return "\n".join([metrics(result["metrics"]), *marks, f"\nmodels: {folder}", f"report: {result['report']}"])
+    lines = [metrics(result["metrics"]), *signal_quality(result["signal_quality"]), *marks]
+    return "\n".join([*lines, f"\nmodels: {folder}", f"report: {result['report']}"])
 
 
 def extraction(result: dict[str, Any]) -> str:
     counts = ", ".join(f"{result[key]} {key}" for key in ("recordings", "patients", "seizures"))
-    return f"{counts}, {result['hours']:.1f} h; {len(result['skipped'])} skipped\nfeatures: {result['features']}"
+    title = f"{counts}, {result['hours']:.1f} h; {len(result['skipped'])} skipped"
+    return "\n".join([title, *signal_quality(result["signal_quality"]), f"features: {result['features']}"])
 
 
 def detections(result: dict[str, Any]) -> str:
@@ -91,6 +107,11 @@ def detections(result: dict[str, Any]) -> str:
         for event in events
     ]
     lines = [f"{len(rows)} event(s) in {len(result['events'])} recording(s), by the model {result['model']}"]
+    summary = result["signal_quality"]
+    if not_cleared := quality.not_cleared(summary):
+        lines.append(not_cleared if rows else quality.nothing_found(summary))
+    if faults := signal_quality(summary):
+        lines += [*faults, f"every stretch: {result['quality_file']}", ""]
     if 0 < len(rows) <= MOST_EVENTS:
         lines.append(table(("recording", "start_s", "end_s", "confidence"), rows))
     if point := result["operating_point"]:
@@ -149,6 +170,8 @@ def inspection(found: dict[str, Any]) -> str:
     problems += [f"warning: {some(names, 3)}: {warning}" for warning, names in warned.items()]
     problems += [f"warning: {warning}" for warning in found["warnings"]]
     problems += [f"checksum: {problem}" for problem in found["checksum_problems"] or ()]
+    if (summary := found["signal_quality"]) is not None:
+        problems += signal_quality(summary)
     verified = ["Every checksum matches."] if found["checksum_problems"] == [] else []
     unused: dict[str, list[str]] = {}
     for name, why in found["unused"].items():
@@ -177,6 +200,8 @@ def status(found: dict[str, Any]) -> str:
     folders = {f"features/{name}": summary for name, summary in found["features"].items()}
     for name, own in (folders | ({"detections": found["detections"]} if found["detections"] else {})).items():
         lines.append(f"{name}: {own['recordings']} recordings ({own['unlabelled']} unlabelled), {own['hours']:.1f} h")
+        if own["unread_hours"]:
+            lines[-1] += f" read, {quality.length(own['unread_hours'] * 3600)} not read"
         if "runs" in own:
             lines[-1] += f"; used by {', '.join(own['runs']) or 'no run'}"
         lines += [f"  skipped {recording}: {why}" for recording, why in own["skipped"].items()]

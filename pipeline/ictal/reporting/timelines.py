@@ -1,13 +1,15 @@
-"""A strip for each recording that has a seizure or a detection. Its size does not grow with the recording's."""
+"""A strip for each recording that has a seizure, a detection, or unread or rhythmic time. Its size is bounded."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ictal.outputs.catalog import Entry
 from ictal.outputs.metrics import Marked
 from ictal.reporting.plot import path
-from ictal.scoring import Event, Interval, Match, Track, match
+from ictal.reporting.quality import recording_note
+from ictal.scoring import Event, Match, Track, match
 
 WIDTH, SCORE_HEIGHT = 600, 20
 SCORE_CELLS = 200
@@ -17,13 +19,16 @@ MOST_TIMELINES = 1000
 
 @dataclass(frozen=True)
 class Timeline:
-    """The last four are SVG paths."""
+    """The last six are SVG paths."""
 
     recording: str
     patient: str
     duration_s: float
     events: int
     outcome: Match | None  # None if unlabelled
+    note: str  # on its unread and rhythmic time
+    unread: str
+    rhythmic: str
     score: str
     labels: str
     detections: str
@@ -35,12 +40,11 @@ def timelines(recordings: Sequence[Marked], outcomes: Sequence[Match]) -> tuple[
     eventful = [
         (scored, events, outcome)
         for (scored, events), outcome in zip(recordings, outcomes, strict=True)
-        if events or scored.track.seizures
+        if events or scored.track.seizures or scored.entry.unread or scored.entry.rhythmic
     ]
-    eventful.sort(key=lambda each: (not each[0].track.seizures, -len(each[1])))
+    eventful.sort(key=lambda each: (not each[0].track.seizures, -len(each[1]), -each[0].entry.unread_s))
     strips = [
-        _timeline(scored.entry.recording, scored.track, events, outcome)
-        for scored, events, outcome in eventful[:MOST_TIMELINES]
+        _timeline(scored.entry, scored.track, events, outcome) for scored, events, outcome in eventful[:MOST_TIMELINES]
     ]
     return sorted(strips, key=lambda strip: strip.recording), len(eventful) - len(strips)
 
@@ -49,16 +53,19 @@ def outcomes_of(recordings: Sequence[Marked]) -> list[Match]:
     return [match(scored.track, events) for scored, events in recordings]
 
 
-def _timeline(recording: str, track: Track, events: Sequence[Event], outcome: Match) -> Timeline:
+def _timeline(entry: Entry, track: Track, events: Sequence[Event], outcome: Match) -> Timeline:
     def spans(own: Iterable[Event]) -> str:
         return _spans([(event.start_s, event.end_s) for event in own], track.duration_s)
 
     return Timeline(
-        recording,
+        entry.recording,
         track.patient,
         track.duration_s,
         len(events),
         None if track.seizures is None else outcome,
+        recording_note(entry),
+        _spans(entry.unread, track.duration_s),
+        _spans(entry.rhythmic, track.duration_s),
         _score(track),
         _spans(track.seizures or (), track.duration_s),
         spans(events),
@@ -66,7 +73,7 @@ def _timeline(recording: str, track: Track, events: Sequence[Event], outcome: Ma
     )
 
 
-def _spans(intervals: Iterable[Interval], duration_s: float) -> str:
+def _spans(intervals: Iterable[Sequence[float]], duration_s: float) -> str:
     """Strokes along y = 0. Those that would overlap are joined."""
     covered = np.zeros(WIDTH + 2, np.int8)
     for start_s, end_s in intervals:

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from PIL import Image
@@ -11,6 +11,7 @@ from ictal.config import RATE
 from ictal.reporting import colours
 from ictal.reporting.examples import Example
 from ictal.reporting.excerpts import Excerpt
+from ictal.reporting.masks import bridged, broken_at_gaps
 from ictal.reporting.plot import Axis, Pen, Plot, linear, rows
 from ictal.scoring import Event, Interval
 
@@ -22,18 +23,22 @@ SHADES = np.array([(8, 6, 30), (80, 18, 110), (185, 55, 85), (248, 140, 20), (25
 
 
 def band_passed(samples: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
-    """The features' Butterworth filter, forward and backward, by its squared gain: SciPy's takes long to import."""
+    """The features' Butterworth filter, forward and backward, by its squared gain: SciPy's takes long to import.
+
+    A sample that is no number comes out as NaN, and does not spread.
+    """
     pad = min(samples.shape[-1] - 1, 8 * RATE)
-    padded = np.pad(samples, [(0, 0), (pad, pad)], mode="reflect", reflect_type="odd")
+    padded = np.pad(bridged(samples), [(0, 0), (pad, pad)], mode="reflect", reflect_type="odd")
     low, high = np.tan(np.pi * np.array(limits) / RATE)
     warped = np.maximum(np.tan(np.pi * np.fft.rfftfreq(padded.shape[1])), 1e-9)
     gain = 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** 8)
-    return np.fft.irfft(np.fft.rfft(padded) * gain, padded.shape[1])[:, pad : pad + samples.shape[1]]
+    passed = np.fft.irfft(np.fft.rfft(padded) * gain, padded.shape[1])[:, pad : pad + samples.shape[1]]
+    return np.where(np.isfinite(samples), passed, np.nan)
 
 
 def power_db(samples: np.ndarray) -> np.ndarray:
     """The channels' mean power density in dB of 1 µV²/Hz, (Hz from 0, steps of 1/4 s), from 1 s Hann windows."""
-    padded = np.pad(samples, [(0, 0), (RATE * 3 // 8, RATE * 3 // 8)], mode="reflect")
+    padded = np.pad(bridged(samples), [(0, 0), (RATE * 3 // 8, RATE * 3 // 8)], mode="reflect")
     pieces = np.lib.stride_tricks.sliding_window_view(padded, RATE, axis=1)[:, :: RATE // 4]
     taper = np.hanning(RATE + 1)[:-1].astype(np.float32)
     spectra = np.fft.rfft((pieces - pieces.mean(axis=2, keepdims=True)) * taper)[..., : int(SHOWN_HZ[1]) + 1]
@@ -41,9 +46,9 @@ def power_db(samples: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(density.T, 1e-6))
 
 
-def spectrogram(excerpt: Excerpt) -> tuple[Plot, Interval]:
-    """The plot, and the power of its darkest and brightest shades."""
-    power = power_db(excerpt.samples)
+def spectrogram(excerpt: Excerpt, masked: Collection[str] = ()) -> tuple[Plot, Interval]:
+    """The plot, and the power of its darkest and brightest shades. It leaves out the `masked` channels."""
+    power = power_db(excerpt.samples[_good_rows(excerpt, masked)])
     top = float(np.ceil(np.percentile(power[1:], 99.5)))
     levels = ((power[::-1] - top) / RANGE_DB + 1).clip(0, 1) * 63
     picture = Image.fromarray(levels.round().astype(np.uint8))
@@ -62,23 +67,28 @@ def scores(example: Example, limits: Interval, pen: Pen) -> Plot:
     _shade(plot, example.entry.intervals)
     for event in example.events:
         plot.box((event.start_s, event.end_s), (1.1, 1.25), colours.DETECTED)
-    plot.line((track.start_s + track.end_s) / 2, track.score, Pen(pen.colour))
+    plot.line(*broken_at_gaps(track.start_s, track.end_s, track.score), Pen(pen.colour))
+    _hatch(plot, example.entry.unread)
     return plot
 
 
-def traces(excerpt: Excerpt, example: Example, limits: Interval) -> tuple[Plot, float]:
+def traces(excerpt: Excerpt, example: Example, limits: Interval, masked: Collection[str] = ()) -> tuple[Plot, float]:
     """The plot, and the microvolts from one row to the next. Negative is up, as EEG is read."""
     time_s = excerpt.start_s + np.arange(excerpt.samples.shape[1]) / RATE
     shown = np.flatnonzero((time_s >= limits[0]) & (time_s <= limits[1]))[::2]
     samples = band_passed(excerpt.samples, SHOWN_HZ)[:, shown]
-    spacing = _spacing(samples)
+    spacing = _spacing(samples[_good_rows(excerpt, masked)])
     y = Axis("", len(samples), -1.3, list(enumerate(excerpt.channels)))
     plot = Plot("EEG traces", linear(TIME, *limits), y, 27 * len(samples) + 36, LEFT_PX)
     _shade(plot, example.entry.intervals)
     for event in example.events:
         plot.box((event.start_s, event.end_s), (-1.3, -1), colours.DETECTED)
-    for row, values in enumerate(samples):
-        plot.line(time_s[shown], row + values / spacing, Pen(colours.INK), 0.6)
+    for row, (channel, values) in enumerate(zip(excerpt.channels, samples / spacing, strict=True)):
+        if channel in masked:  # kept within its row, so that it hides no good channel
+            plot.line(time_s[shown], row + values.clip(-0.5, 0.5), Pen(colours.FAINT), 0.4)
+        else:
+            plot.line(time_s[shown], row + values, Pen(colours.INK), 0.6)
+    _hatch(plot, example.entry.unread)
     return plot, spacing
 
 
@@ -97,7 +107,7 @@ def band_traces(
     spacings = {}
     for row, (band, pen) in enumerate(colours.pens(list(bands)).items()):
         (values,) = band_passed(samples, bands[band])
-        spacings[band] = _round_up(2.6 * float(np.abs(values).max()))
+        spacings[band] = _round_up(2.6 * float(np.abs(np.nan_to_num(values)).max()))
         plot.line(time_s[::2], row + 0.05 + values[::2] / spacings[band], Pen(pen.colour), 0.6)
         for event in events[band]:
             plot.box((event.start_s, event.end_s), (row - 0.46, row - 0.38), colours.DETECTED)
@@ -109,8 +119,19 @@ def _shade(plot: Plot, seizures: Sequence[Interval] | None) -> None:
         plot.box(seizure, (plot.y.low, plot.y.high), colours.LABELLED, 0.22)
 
 
+def _hatch(plot: Plot, unread: Sequence[Interval]) -> None:
+    for interval in unread:
+        plot.cover(interval, colours.UNREAD)
+
+
+def _good_rows(excerpt: Excerpt, masked: Collection[str]) -> list[int]:
+    """The rows of the channels that are not masked, or all rows if every channel is."""
+    every = range(len(excerpt.channels))
+    return [row for row in every if excerpt.channels[row] not in masked] or list(every)
+
+
 def _spacing(samples: np.ndarray) -> float:
-    return _round_up(1.5 * float(np.percentile(np.abs(samples), 99)))
+    return _round_up(1.5 * float(np.percentile(np.abs(np.nan_to_num(samples)), 99)))
 
 
 def _round_up(microvolts: float) -> float:

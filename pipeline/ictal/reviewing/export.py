@@ -3,6 +3,7 @@
 from ictal.corpus.layouts.sheet_writing import Labelled
 from ictal.outputs.catalog import Entry
 from ictal.outputs.decisions import Mark, Reviewed
+from ictal.reporting.quality import length
 from ictal.reviewing.session import Session
 
 
@@ -18,7 +19,8 @@ def _labelled(entry: Entry, reviewed: Reviewed, marks: list[Mark]) -> Labelled:
     accepted, doubtful = reviewed.intervals("accepted"), reviewed.intervals("unsure")
     if reviewed.done and not doubtful:
         later = sum(mark.verdict == "open" for mark in marks)
-        return Labelled(name, patient, accepted, "reviewed" + f"; {later} later detection(s) undecided" * bool(later))
+        note = "reviewed" + f"; {later} later detection(s) undecided" * bool(later)
+        return Labelled(name, patient, accepted, note + f"; {length(entry.unread_s)} not read" * bool(entry.unread))
     # The sheet takes the place of any that SOURCE has, so it keeps the labels that the review does not dispute.
     if entry.seizures is not None and not reviewed.done and not any(_disputes(own, entry) for own in marks):
         return Labelled(name, patient, entry.seizures, "as labelled before the review")

@@ -1,6 +1,7 @@
 """What the browser draws: a page of filtered traces with its scores, and a whole recording's overview."""
 
 import base64
+import math
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -10,12 +11,15 @@ from scipy import signal as sp
 
 from ictal.config import RATE, Config
 from ictal.corpus import Signal, corpus_store
+from ictal.corpus.faults import ALL
 from ictal.outputs.catalog import Entry, parquet_key
 from ictal.outputs.detections import PREDICTIONS
 from ictal.outputs.predictions import read_predictions
 from ictal.reporting.excerpts import reach, reopen
+from ictal.reporting.masks import bridged, broken_at_gaps, channel_faults
 from ictal.reviewing.session import Session
 from ictal.scoring import Track
+from ictal.scoring.tracks import groups, stretches
 from ictal.storage import Store
 
 PAGE_S = 10
@@ -59,7 +63,10 @@ class Pages:
         return self._signal(entry.recording, entry.fingerprint)
 
     def traces(self, page: Page) -> dict[str, Any]:
-        """`samples` is float32 microvolts, a channel after the other, with NaN where there is no signal."""
+        """`samples` is float32 microvolts, a channel after the other, with NaN where there is no signal.
+
+        `masked` has the faults of each channel that is masked on this page.
+        """
         entry = self.session.entry(page.recording)
         signal, track = self.signal(entry), self._track(entry.recording, entry.fingerprint)
         samples = np.full((int(signal.present.sum()), PAGE_S * RATE), np.nan, "<f4")
@@ -72,31 +79,44 @@ class Pages:
                 samples[:, start - first : stop - first] = shown[:, start - before : stop - before]
         middle_s = (track.start_s + track.end_s) / 2
         near = slice(max(middle_s.searchsorted(page.start_s) - 1, 0), middle_s.searchsorted(page.start_s + PAGE_S) + 1)
+        masked = channel_faults(signal, entry.faults, page.start_s, page.start_s + PAGE_S)
         return {
             "rate": RATE,
             "channels": [name for name, present in zip(signal.channels, signal.present, strict=True) if present],
             "absent": signal.missing_channels,
             "samples": base64.b64encode(samples.tobytes()).decode(),
-            "scores": [middle_s[near].tolist(), track.score[near].tolist()],
+            "masked": {channel: [fault._asdict() for fault in faults] for channel, faults in masked.items()},
+            "scores": _line(track.start_s[near], track.end_s[near], track.score[near]),
         }
 
     def overview(self, recording: str) -> dict[str, Any]:
-        """The highest score in each cell, so that thinning hides no peak."""
+        """The highest score in each cell, so that thinning hides no peak; and the unread and the rhythmic time."""
         entry = self.session.entry(recording)
         track = self._track(entry.recording, entry.fingerprint)
-        middle_s = (track.start_s + track.end_s) / 2
-        first = np.unique((middle_s / entry.duration_s * OVERVIEW_CELLS).astype(int), return_index=True)[1]
+        cell = ((track.start_s + track.end_s) / 2 / entry.duration_s * OVERVIEW_CELLS).astype(int)
+        first, last = groups(np.arange(len(cell)), np.diff(cell + stretches(track)) == 0)
         peaks = np.maximum.reduceat(track.score, first) if len(first) else track.score
-        return {"scores": [middle_s[first].tolist(), peaks.astype(float).round(3).tolist()]}
+        return {
+            "scores": _line(track.start_s[first], track.end_s[last], peaks.astype(float).round(3)),
+            "unread": [fault._asdict() for fault in entry.faults if fault.electrode == ALL],
+            "rhythmic": [{"start_s": start_s, "end_s": end_s} for start_s, end_s in entry.rhythmic],
+        }
+
+
+def _line(start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray) -> list[list[float | None]]:
+    """Times and scores, with None where the line is broken."""
+    times, scores = broken_at_gaps(start_s, end_s, score)
+    return [times.tolist(), [None if math.isnan(value) else value for value in scores.tolist()]]
 
 
 def filtered(samples: np.ndarray, page: Page) -> np.ndarray:
-    """Forward and backward, so that nothing shifts in time."""
-    centred = samples - samples.mean(axis=1, keepdims=True, dtype=np.float64)
+    """Forward and backward, so that nothing shifts in time. A sample that is no number comes out as NaN."""
+    whole = bridged(samples)
+    shown = whole - whole.mean(axis=1, keepdims=True, dtype=np.float64)
     cuts = ((page.low_hz, "highpass", 1), (page.high_hz, "lowpass", 2))
     sections = [sp.butter(order, hz, kind, fs=RATE, output="sos") for hz, kind, order in cuts if hz]
     if page.notch_hz:
         sections.append(sp.tf2sos(*sp.iirnotch(page.notch_hz, 20, RATE)))
-    if not sections:
-        return centred
-    return sp.sosfiltfilt(np.vstack(sections), centred, padlen=min(centred.shape[1] - 1, 2 * RATE))
+    if sections:
+        shown = sp.sosfiltfilt(np.vstack(sections), shown, padlen=min(shown.shape[1] - 1, 2 * RATE))
+    return np.where(np.isfinite(samples), shown, np.nan)

@@ -10,6 +10,7 @@ from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.decisions import Change, Done, Journal, Mark, Reviewed
 from ictal.outputs.detections import BUDGET, CATALOG, card_of, read_catalog, rule_of
 from ictal.outputs.event_files import read_events
+from ictal.reporting.quality import recording_note
 from ictal.scoring import Event, Interval, events_key
 from ictal.storage import File, Store, concurrently
 
@@ -37,6 +38,7 @@ class Session:
             raise IctalError(f"{self.out.url} has no marks of continuous EEG to review")
         files = concurrently(self._events, entries)
         self.entries = {entry.recording: entry for entry in entries}
+        self.notes = {entry.recording: recording_note(entry) for entry in entries}
         self.skipped = [own for own in catalog.entries.values() if own.skipped]
         self.events = dict(zip(self.entries, files, strict=True))
         self.reading = Source.model_validate(catalog.settings["reading"])
@@ -121,7 +123,7 @@ class Session:
     def _view(self, recording: str, reviewed: Reviewed) -> dict[str, Any]:
         entry, marks = self.entries[recording], [mark.model_dump() for mark in self.marks(recording, reviewed)]
         known = {"name": recording, "duration_s": entry.duration_s, "amplitude_uv": entry.amplitude_uv}
-        return known | {"done": reviewed.done, "marks": marks}
+        return known | {"done": reviewed.done, "marks": marks, "note": self.notes[recording]}
 
 
 def _unjudged(event: Event, judged: Sequence[Interval]) -> list[Interval]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ictal.config import Config, Source
 from ictal.corpus import Corpus, Recording, list_corpus
+from ictal.corpus.faults import ALL
 from ictal.corpus.listing import location
 from ictal.engine.cluster import Cluster
 from ictal.errors import BadRecording, IctalError
@@ -14,7 +15,7 @@ from ictal.features import Block, blocks
 from ictal.learning.cautions import cautions
 from ictal.learning.detector import with_channels
 from ictal.learning.marking import detector_of, score
-from ictal.outputs import metrics
+from ictal.outputs import metrics, quality_file
 from ictal.outputs.catalog import Catalog, Entry, of_patients, parquet_key
 from ictal.outputs.detections import (
     BUDGET,
@@ -29,9 +30,11 @@ from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
 from ictal.outputs.model_card import Card, read_card
 from ictal.outputs.predictions import write_predictions
+from ictal.outputs.quality_summary import fault_rows, quality_summary
 from ictal.outputs.rereading import read_again
 from ictal.outputs.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.progress import log, some
+from ictal.reporting.quality import quality_warnings
 from ictal.scoring import Event, EventRule, events_edf, events_key, events_of, events_tsv, flagged
 from ictal.stages.report import PAGE, RECEIPT
 from ictal.storage import Store, concurrently, fingerprint
@@ -74,6 +77,7 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     planned = read_again(catalog.entries, planned)
     catalog, work = Catalog(catalog.entries, settings, list(corpus.warnings)), partial(_detect_one, marking, config)
     catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, one_here=True)
+    quality_file.write_quality_file(out, catalog.entries.values())
     check_skipped([catalog.entries[each.id] for each in corpus.recordings], strict)
     return _conclude(marking, reading)
 
@@ -88,15 +92,21 @@ def detect_unlabelled(
         return None
     card, known = read_card(model), catalog.entries if catalog else {}
     marking = Marking(card, out)
-    wanted = [replace(entry, made_with=fingerprint(card.scorer, entry.made_with)) for entry in unlabelled]
+    # A `corrected` entry is always due, and that of the features stays so after they are made again.
+    wanted = [
+        replace(entry, made_with=fingerprint(card.scorer, entry.made_with), corrected=False) for entry in unlabelled
+    ]
     planned = [
         PlannedFile(new, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND)
         for new, entry in zip(wanted, unlabelled, strict=True)
     ]
+    planned = read_again(known, planned)
     gone = sorted(set(known) - {entry.recording for entry in unlabelled})
     catalog = Catalog(known, _settings(marking, source, features.config.source, planned))
     work = partial(_detect_stored, marking, features.folder, features.config)
-    for entry in sweep("detect", _place(out, False), catalog, planned, gone, work, cluster).entries.values():
+    catalog = sweep("detect", _place(out, False), catalog, planned, gone, work, cluster)
+    quality_file.write_quality_file(out, catalog.entries.values())
+    for entry in catalog.entries.values():
         if entry.skipped:
             log.warning("not marked: %s: %s", entry.recording, entry.skipped)
     return _conclude(marking, features.config.source)
@@ -110,6 +120,7 @@ def _check_out(out: Store, corpus: Corpus, catalog: Catalog, planned: Sequence[P
     ours = {key for name in (*catalog.entries, *catalog.settings.get("recordings", ())) for key in place.files(name)}
     wanted = {key for each in planned for key in place.files(each.wanted.recording)}
     wanted |= set() if catalog.settings else {metrics.KEY, PAGE, RECEIPT}
+    wanted |= set() if quality_file.owns_quality_file(out, catalog) else {quality_file.KEY}
     if theirs := sorted((wanted - ours) & place.on_disk()):
         raise IctalError(f"{out.path(theirs[0])} is not from `detect`, and would be overwritten; use another OUT")
     for new in (each.wanted for each in planned):
@@ -135,6 +146,7 @@ def _settings(marking: Marking, source: Store, reading: Source, planned: Sequenc
         "source": source.url,
         "reading": reading.model_dump(mode="json"),
         "recordings": [each.wanted.recording for each in planned],
+        **quality_file.SETTINGS,
     }
 
 
@@ -175,7 +187,9 @@ def _mark(marking: Marking, entry: Entry, features: Iterable[Block]) -> Entry:
 def _event_files(marking: Marking, entry: Entry, events: Sequence[Event]) -> dict[str, bytes]:
     files = {events_key(entry.recording): events_tsv(events, entry.duration_s, entry.start_time).encode()}
     if marking.annotations:
-        files[annotations_key(entry.recording)] = events_edf(events, entry.duration_s, entry.start_time)
+        notes = [(start_s, end_s, f"not read: {cause}") for name, start_s, end_s, cause in entry.faults if name == ALL]
+        notes += [(start_s, end_s, "rhythmic throughout") for start_s, end_s in entry.rhythmic]
+        files[annotations_key(entry.recording)] = events_edf(events, entry.duration_s, entry.start_time, notes)
     return files
 
 
@@ -201,7 +215,8 @@ def _conclude(marking: Marking, reading: Source) -> dict[str, Any]:
     _mark_again(marking, catalog, recordings)
     seen = [scored.entry.recording for scored, _ in recordings if scored.entry.digest in card.trained_on]
     notes = [f"LEAKY: the model was trained on {len(seen)} of these recordings ({some(seen)})"] if seen else []
-    warnings = cautions(card, recordings, marking.false_alarms_per_day)
+    entries = [scored.entry for scored, _ in recordings]
+    warnings = [*quality_warnings(entries), *cautions(card, recordings, marking.false_alarms_per_day)]
     for note in (*notes, *warnings):
         log.warning("%s", note)
     document = None
@@ -216,6 +231,9 @@ def _conclude(marking: Marking, reading: Source) -> dict[str, Any]:
         "out": out.url,
         "model": card.shipped or card.model + ", adapted" * (card.adapted_hours is not None),
         "events": {scored.entry.recording: [vars(event) for event in own] for scored, own in recordings},
+        "faults": {entry.recording: fault_rows(entry) for entry in entries},
+        "signal_quality": quality_summary(entries),
+        "quality_file": out.path(quality_file.KEY),
         "metrics": document,
         "warnings": warnings,
         "operating_point": card.curve and card.curve.described(marking.rule.threshold),

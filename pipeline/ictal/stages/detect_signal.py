@@ -1,7 +1,7 @@
 """Marking the seizures in a signal that is already in memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -18,13 +18,15 @@ from ictal.learning.cautions import cautions
 from ictal.learning.marking import mark, need_continuous
 from ictal.outputs.detections import rule_of
 from ictal.outputs.model_card import Card
+from ictal.outputs.quality_summary import fault_rows
 from ictal.progress import log
+from ictal.reporting.quality import quality_warnings
 from ictal.storage import Store
 
 
 @dataclass(frozen=True, eq=False)
 class Detections:
-    """Each window's times and score, and the events. Times are seconds from the first sample."""
+    """Each window's times and score, the events, and what was not read. Times are seconds from the first sample."""
 
     events: list[dict[str, float]]
     warnings: list[str]
@@ -32,6 +34,10 @@ class Detections:
     end_s: np.ndarray = field(repr=False)
     scores: np.ndarray = field(repr=False)
     _origin: tuple[datetime | None, float] = field(repr=False)  # a Raw's date, and its first sample's time after that
+    faults: list[dict[str, Any]] = field(repr=False)
+    read_s: float
+    unread_s: float
+    rhythmic: list[tuple[float, float]]  # the stretches that are rhythmic throughout, which a person must look at
 
     def to_annotations(self) -> Any:
         """The events as `mne.Annotations`, for `raw.set_annotations`."""
@@ -58,9 +64,21 @@ def detect_signal(
     rule, contents = rule_of(card, false_alarms_per_day), contents_of(signal, rate, channels, unit)
     recording = Recording("the signal", Store(""), "", 0, "", UNKNOWN)
     scored, events = mark(card, signal_of(contents, recording, card.channels, config.source, highest_hz(config)), rule)
-    warnings = [*scored.entry.warnings, *cautions(card, [(scored, events)], false_alarms_per_day)]
+    entry = replace(scored.entry, patient=recording.id)  # the warnings name it by its patient
+    warnings = [*entry.warnings, *quality_warnings([entry]), *cautions(card, [(scored, events)], false_alarms_per_day)]
     for warning in warnings:
         log.warning("%s", warning)
     date, track = signal.info["meas_date"] if is_raw(signal) else None, scored.track
     origin = (date, float(signal.first_time) if date else 0.0)
-    return Detections([dict(vars(own)) for own in events], warnings, track.start_s, track.end_s, track.score, origin)
+    return Detections(
+        [dict(vars(event)) for event in events],
+        warnings,
+        track.start_s,
+        track.end_s,
+        track.score,
+        origin,
+        faults=fault_rows(entry),
+        read_s=entry.read_s,
+        unread_s=entry.unread_s,
+        rhythmic=[(start_s, end_s) for start_s, end_s in entry.rhythmic],
+    )

@@ -1,27 +1,37 @@
-"""What a corpus holds and what is wrong with it, from headers, label files and a few seconds of each recording."""
+"""What a corpus holds and what is wrong with it, from headers, label files and a few seconds of each recording.
+
+To judge the signal's quality, it reads all of each recording.
+"""
 
 import shlex
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ictal.config import Config
 from ictal.corpus import Corpus, Recording, list_corpus, open_signal, verify_checksums
+from ictal.corpus.faults import Fault
 from ictal.corpus.layouts.sheet_writing import Labelled, write_sheet
 from ictal.corpus.layouts.spreadsheet import NAME
 from ictal.corpus.profile import implausible, profile
+from ictal.corpus.quality import faults_of
 from ictal.errors import BadRecording, IctalError
 from ictal.features import highest_hz
+from ictal.outputs.catalog import Entry
+from ictal.outputs.quality_summary import Summary, quality_summary
+from ictal.progress import progress
 from ictal.storage import Store, concurrently
 
 FORMAT = 1
+JUDGED_AT_ONCE = 2  # each holds up to an hour of signal
 Row = dict[str, Any]
 
 
-def inspect(source: Store, config: Config, verify: bool, sheet: Store | None) -> dict[str, Any]:
+def inspect(source: Store, config: Config, verify: bool, sheet: Store | None, quality: bool) -> dict[str, Any]:
     corpus = list_corpus(source, config.source)
     if sheet and (corpus.parts or corpus.recordings[0].segment):
         raise IctalError(f"a {NAME} is for one corpus of continuous recordings; inspect each corpus by itself")
-    rows = concurrently(lambda recording: _row(recording, config), corpus.recordings)
+    rows = _judged_rows(corpus, config) if quality else concurrently(partial(_row, config), corpus.recordings)
     if sheet:
         write_sheet(sheet, map(_labelled, corpus.recordings, rows))
     return {
@@ -31,15 +41,36 @@ def inspect(source: Store, config: Config, verify: bool, sheet: Store | None) ->
         "warnings": list(corpus.warnings),
         "unused": corpus.unused,
         "checksum_problems": verify_checksums(corpus) if verify else None,
+        "signal_quality": _summary(rows) if quality else None,
         "next": _next_steps(source, corpus, rows, sheet),
     }
 
 
-def _row(recording: Recording, config: Config) -> Row:
-    row = {"recording": recording.id, "patient": recording.patient}
+def _judged_rows(corpus: Corpus, config: Config) -> list[Row]:
+    with progress("quality", len(corpus.recordings)) as advance:
+
+        def judged(recording: Recording) -> Row:
+            row = _row(config, recording, quality=True)
+            advance()
+            return row
+
+        return concurrently(judged, corpus.recordings, JUDGED_AT_ONCE)
+
+
+def _summary(rows: Sequence[Row]) -> Summary:
+    def entry(row: Row) -> Entry:
+        faults = tuple(Fault(**fault) for fault in row["faults"])
+        return Entry(row["recording"], row["patient"], "", "", "", "", duration_s=row["duration_s"], faults=faults)
+
+    return quality_summary(entry(row) for row in rows if not row["skipped"])
+
+
+def _row(config: Config, recording: Recording, quality: bool = False) -> Row:
+    row = {"recording": recording.id, "patient": recording.patient, "faults": None}
     try:
         signal = open_signal(recording, config.channels, config.source, highest_hz(config))
         amplitude_uv, _ = profile(signal)
+        faults = [fault._asdict() for fault in faults_of(signal, config.features.window_s)] if quality else None
     except BadRecording as error:
         unknown: Row = {"duration_s": None, "seizures": None, "missing_channels": [], "montage": None}
         return {**row, **unknown, "warnings": list(recording.warnings), "skipped": str(error)}
@@ -49,6 +80,7 @@ def _row(recording: Recording, config: Config) -> Row:
         "seizures": None if signal.seizures is None else [list(seizure) for seizure in signal.seizures],
         "missing_channels": list(signal.missing_channels),
         "montage": signal.montage,
+        "faults": faults,
         "warnings": [*signal.warnings, *implausible(amplitude_uv)],
         "skipped": None,
     }

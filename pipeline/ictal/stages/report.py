@@ -59,9 +59,10 @@ def why_report_stale(out: Store, name: str) -> str | None:
 
 
 def _made_from(out: Store, name: str) -> str:
-    """A page shows its own run, what was skipped, and the other runs beside it."""
+    """A page shows its own run, what was skipped or not read, and the other runs beside it."""
     own = [read_receipt(run_folder(out, name), receipt) or {} for receipt in (EVALUATION, TRAINING, SELECTION)]
     others = [read_receipt(run_folder(out, other), EVALUATION) or {} for other in run_names(out) if other != name]
     catalog = Catalog.read(out, f"catalog/{own[0].get('feature_set')}.json") or Catalog()
     skipped = {entry.recording: entry.skipped for entry in catalog.entries.values() if entry.skipped}
-    return fingerprint([receipt.get("fingerprint") for receipt in (*own, *others)], skipped)
+    faults = {name: entry.faults for name, entry in catalog.entries.items() if entry.labelled and entry.faults}
+    return fingerprint([receipt.get("fingerprint") for receipt in (*own, *others)], skipped, *[faults] * bool(faults))

@@ -10,6 +10,7 @@ from ictal.corpus.layouts.sheet_writing import write_sheet
 from ictal.errors import IctalError
 from ictal.outputs.detections import CATALOG
 from ictal.progress import log, some
+from ictal.reporting.quality import quality_warnings, unjudged_warnings
 from ictal.reviewing.export import labels
 from ictal.reviewing.session import Session
 from ictal.storage import Store
@@ -23,6 +24,9 @@ def review(
     session = Session(marks)
     if strays := session.journal.strays(list(session.entries.values())):
         log.warning("decisions are kept, but not used, for recordings that have left or changed: %s", some(strays))
+    entries = list(session.entries.values())
+    for warning in (*quality_warnings(entries), *unjudged_warnings(entries)):
+        log.warning("%s", warning)
     if export is None:
         _serve(session, source, port, ready)
         session.refresh()

@@ -6,6 +6,7 @@ from ictal.config import Config
 from ictal.engine.cluster import Cluster
 from ictal.learning.run import Run, check_packages
 from ictal.outputs.model_card import CARD
+from ictal.outputs.quality_summary import quality_summary
 from ictal.outputs.receipts import TRAINING, read_receipt, run_folder, why_stale
 from ictal.stages.detect import detect_unlabelled
 from ictal.stages.evaluate import evaluate
@@ -34,4 +35,10 @@ def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: boo
     models = train(out, config, cluster)
     detections = mark()
     cluster.close()  # the report needs no Ray, and may use the memory
-    return {"metrics": metrics, "models": models, "detections": detections, "report": report(out, config.name, True)}
+    return {
+        "metrics": metrics,
+        "models": models,
+        "detections": detections,
+        "signal_quality": quality_summary(entry for entry in entries if entry.labelled),
+        "report": report(out, config.name, True),
+    }

@@ -54,7 +54,8 @@ def _summary(catalog: Catalog) -> dict[str, Any]:
     return {
         "recordings": sum(not entry.skipped for entry in entries),
         "unlabelled": sum(not entry.skipped and not entry.labelled for entry in entries),
-        "hours": sum(entry.duration_s for entry in entries) / 3600,
+        "hours": sum(entry.read_s for entry in entries) / 3600,
+        "unread_hours": sum(entry.unread_s for entry in entries) / 3600,
         "skipped": {entry.recording: entry.skipped for entry in entries if entry.skipped},
     }
 

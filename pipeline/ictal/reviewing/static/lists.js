@@ -18,9 +18,11 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-export function drawQueue(queue, at, go) {
+export function drawQueue(queue, at, go, recordings) {
   const decided = queue.filter(({ mark }) => mark.verdict !== "open").length;
-  $("progress").textContent = queue.length ? `${decided} of ${queue.length} decided` : "No detections";
+  const noted = [...recordings.values()].filter(({ note }) => note).length;
+  const none = noted ? `No detections, but ${noted} recording(s) have unread or rhythmic time` : "No detections";
+  $("progress").textContent = queue.length ? `${decided} of ${queue.length} decided` : none;
   const first = Math.max(at - AROUND, 0);
   const rows = queue.slice(first, first + 2 * AROUND).map((item, i) => {
     const button = element(
@@ -40,8 +42,8 @@ export function drawRecordings(recordings, current) {
   const all = [...recordings.values()], list = $("recordings");
   $("finished").textContent = `${all.filter((own) => own.done).length} of ${all.length} recordings done`;
   list.length = Math.min(list.length, all.length);
-  all.forEach(({ name, done }, i) => {
-    const text = (done ? "✓ " : "") + name;
+  all.forEach(({ name, done, note }, i) => {
+    const text = (done ? "✓ " : "") + name + (note && `: ${note}`);
     if (list.options[i]?.textContent !== text) list.options[i] = new Option(text, name);
   });
   list.value = current;

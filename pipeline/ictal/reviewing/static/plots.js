@@ -4,6 +4,7 @@ export const PAGE_S = 10;
 const LEFT_PX = 62, RIGHT_PX = 22;
 const FONT = "11px system-ui, sans-serif", INK = "#1c2330", GRID = { stroke: "#e3e6ea", width: 1 };
 const VERDICTS = { open: "#0b5cad", accepted: "#007a58", rejected: "#b8400f", unsure: "#8a6400" };
+const MASKED = "#9aa2ae", RHYTHMIC = "#7b4fc930";
 const STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400, 604800];
 
 export function clock(seconds) {
@@ -28,18 +29,70 @@ function timeAxis(size) {
   return { size, font: FONT, gap: 2, space: 58, incrs: STEPS_S, values, grid: GRID, ticks: { show: false } };
 }
 
+// The stretches that are on the plot, each with its left edge and its width in pixels.
+function placed(plot, stretches) {
+  const { bbox } = plot;
+  return stretches.flatMap((stretch) => {
+    const [left, right] = [stretch.start_s, stretch.end_s].map((time) => plot.valToPos(time, "x", true));
+    const from = Math.max(left, bbox.left), to = Math.min(right, bbox.left + bbox.width);
+    return to > from ? [[stretch, from, Math.max(to - from, 3 * devicePixelRatio)]] : [];
+  });
+}
+
 function shade(plot, marks, strength) {
   const { ctx, bbox } = plot;
-  for (const mark of marks) {
-    const [left, right] = [mark.start_s, mark.end_s].map((time) => plot.valToPos(time, "x", true));
-    const from = Math.max(left, bbox.left), to = Math.min(right, bbox.left + bbox.width);
-    if (to < from) continue;
-    const width = Math.max(to - from, 3 * devicePixelRatio);
+  for (const [mark, from, width] of placed(plot, marks)) {
     ctx.fillStyle = VERDICTS[mark.verdict] + strength;
     ctx.fillRect(from, bbox.top, width, bbox.height);
     ctx.fillStyle = VERDICTS[mark.verdict];
     ctx.fillRect(from, bbox.top, width, 4 * devicePixelRatio);
   }
+}
+
+function hatching(ctx) {
+  const side = Math.round(8 * devicePixelRatio), tile = new OffscreenCanvas(side, side), pen = tile.getContext("2d");
+  pen.fillStyle = "#8a93a026";
+  pen.fillRect(0, 0, side, side);
+  pen.fillStyle = "#535d6b70";
+  for (let at = 0; at < side; at++) pen.fillRect(at, side - 1 - at, 1, 1);
+  return ctx.createPattern(tile, "repeat");
+}
+
+function fillStretches(plot, stretches, style, top = plot.bbox.top, height = plot.bbox.height) {
+  plot.ctx.save();
+  plot.ctx.fillStyle = style;
+  for (const [, from, width] of placed(plot, stretches)) plot.ctx.fillRect(from, top, width, height);
+  plot.ctx.restore();
+}
+
+// Writes on each stretch that is wide enough for its text.
+function label(plot, stretches, textOf, y) {
+  const { ctx } = plot, unit = devicePixelRatio;
+  ctx.save();
+  ctx.font = `600 ${11 * unit}px system-ui, sans-serif`;
+  ctx.textAlign = "left";
+  ctx.textBaseline = "middle";
+  for (const [stretch, from, width] of placed(plot, stretches)) {
+    const text = textOf(stretch), needed = ctx.measureText(text).width + 8 * unit;
+    if (needed > width) continue;
+    ctx.fillStyle = "#fff7e0";
+    ctx.fillRect(from, y - 7 * unit, needed, 14 * unit);
+    ctx.fillStyle = INK;
+    ctx.fillText(text, from + 4 * unit, y);
+  }
+  ctx.restore();
+}
+
+const unreadText = ({ cause }) => `not read: ${cause}`;
+const maskedText = ({ electrode, cause }) => `${electrode} masked: ${cause}`;
+const heightOf = (plot, row) => plot.valToPos(row, "y", true);
+const topOf = (plot) => plot.bbox.top + 12 * devicePixelRatio;
+
+// What the traces say of unread time and masked channels, for a screen reader.
+export function describeFaults(page, unread, start_s) {
+  const shown = unread.filter((fault) => fault.start_s < start_s + PAGE_S && fault.end_s > start_s);
+  const texts = new Set([...shown.map(unreadText), ...Object.values(page.masked).flat().map(maskedText)]);
+  return ["EEG traces", ...texts].join("; ");
 }
 
 function stroke(plot, points, dash = []) {
@@ -89,37 +142,56 @@ function draw(element, data, x, y, { axes, series, under, over }) {
   plots.set(element, new uPlot(options, data[0].length ? data : empty, place));
 }
 
-export function drawTraces(element, page, start_s, microvolts, marks) {
+export function drawTraces(element, page, start_s, microvolts, marks, unread) {
   const count = PAGE_S * page.rate, rows = rowsOf(page.channels);
   const times = Array.from({ length: count }, (_, i) => start_s + i / page.rate);
   // The axis runs downwards, so a negative voltage is drawn above its row.
   const lines = rows.map((row, at) =>
     Array.from(page.samples.subarray(at * count, (at + 1) * count), (value) =>
       Number.isNaN(value) ? null : row + value / microvolts));
+  const faults = page.channels.map((name) => page.masked[name] ?? []);
   draw(element, [times, ...lines], [start_s, start_s + PAGE_S], { range: [-1, rows.at(-1) + 1.6], dir: -1 }, {
     axes: [timeAxis(20), { splits: () => rows, filter: (_, all) => all, values: () => page.channels }],
-    series: page.channels.map((name) => ({ stroke: colourOf(name), width: 0.8 })),
-    under: (plot) => shade(plot, marks, "14"),
-    over: (plot) => scaleBar(plot, microvolts),
+    series: page.channels.map((name, at) => ({ stroke: faults[at].length ? MASKED + "90" : colourOf(name), width: 0.8 })),
+    under: (plot) => {
+      shade(plot, marks, "14");
+      fillStretches(plot, unread, hatching(plot.ctx));
+      const height = heightOf(plot, 1) - heightOf(plot, 0);
+      rows.forEach((row, at) => fillStretches(plot, faults[at], MASKED + "40", heightOf(plot, row - 0.5), height));
+    },
+    over: (plot) => {
+      rows.forEach((row, at) => label(plot, faults[at], maskedText, heightOf(plot, row)));
+      label(plot, unread, unreadText, topOf(plot));
+      scaleBar(plot, microvolts);
+    },
   });
 }
 
-function drawScore(element, scores, limits, threshold, label, axis, under) {
+function drawScore(element, scores, whole, limits, threshold, title, axis, under) {
   draw(element, scores, limits, { range: [0, 1.05] }, {
-    axes: [axis, { splits: () => [0.5, 1], filter: (_, all) => all, values: () => [label, "1"] }],
+    axes: [axis, { splits: () => [0.5, 1], filter: (_, all) => all, values: () => [title, "1"] }],
     series: [{ stroke: "#535d6b", fill: "#535d6b30", width: 1 }],
-    under,
-    over: (plot) => threshold !== null && stroke(plot, limits.map((time) => [time, threshold]), [3, 3]),
+    under: (plot) => {
+      fillStretches(plot, whole.rhythmic, RHYTHMIC);
+      fillStretches(plot, whole.unread, hatching(plot.ctx));
+      under(plot);
+    },
+    over: (plot) => {
+      if (threshold !== null) stroke(plot, limits.map((time) => [time, threshold]), [3, 3]);
+      const middle = heightOf(plot, 0.5);
+      label(plot, whole.rhythmic, () => "rhythmic throughout", middle);
+      label(plot, whole.unread, unreadText, middle);
+    },
   });
 }
 
-export function drawScores(element, scores, start_s, threshold) {
-  drawScore(element, scores, [start_s, start_s + PAGE_S], threshold, "score", timeAxis(0), () => {});
+export function drawScores(element, scores, start_s, threshold, whole) {
+  drawScore(element, scores, whole, [start_s, start_s + PAGE_S], threshold, "score", timeAxis(0), () => {});
 }
 
-export function drawOverview(element, scores, recording, start_s, threshold) {
+export function drawOverview(element, whole, recording, start_s, threshold) {
   const end_s = Math.min(start_s + PAGE_S, recording.duration_s);
-  drawScore(element, scores, [0, recording.duration_s], threshold, "overview", timeAxis(20), (plot) => {
+  drawScore(element, whole.scores, whole, [0, recording.duration_s], threshold, "overview", timeAxis(20), (plot) => {
     shade(plot, recording.marks, "30");
     stroke(plot, [[start_s, 0], [start_s, 1.05], [end_s, 1.05], [end_s, 0], [start_s, 0]]);
   });

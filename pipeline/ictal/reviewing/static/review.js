@@ -1,7 +1,7 @@
 // What is shown, and what each key does.
 
 import { $, WORDS, describe, drawQueue, drawRecordings, fill } from "./lists.js";
-import { PAGE_S, drawOverview, drawScores, drawTraces, leftOf, shareAt } from "./plots.js";
+import { PAGE_S, describeFaults, drawOverview, drawScores, drawTraces, leftOf, shareAt } from "./plots.js";
 import * as server from "./server.js";
 
 const LEAD_S = 2, SHORTEST_S = 1, AHEAD = 3;
@@ -56,7 +56,9 @@ function drawText() {
     placeEdge(edge, own?.[edge]);
   }
   $("done").ariaPressed = String(recording().done);
-  drawQueue(queue, at, go);
+  $("quality").textContent = `${recording().note}. A seizure there may have no detection.`;
+  $("quality").hidden = !recording().note;
+  drawQueue(queue, at, go, recordings);
   drawRecordings(recordings, view.name);
 }
 
@@ -73,10 +75,11 @@ async function show(wanted = { ...view }) {
   try {
     const [page, whole] = await load(wanted);
     if (wanted !== view) return;
-    drawTraces($("traces"), page, view.start_s, Number($("gain").value), recording().marks);
-    drawScores($("scores"), page.scores, view.start_s, threshold);
-    drawOverview($("overview"), whole.scores, recording(), view.start_s, threshold);
+    drawTraces($("traces"), page, view.start_s, Number($("gain").value), recording().marks, whole.unread);
+    drawScores($("scores"), page.scores, view.start_s, threshold, whole);
+    drawOverview($("overview"), whole, recording(), view.start_s, threshold);
     $("absent").textContent = page.absent.length ? `Absent: ${page.absent.join(", ")}` : "";
+    $("traces").ariaLabel = describeFaults(page, whole.unread, view.start_s);
     drawn = wanted;
     document.body.classList.remove("stale");
   } catch (error) {
