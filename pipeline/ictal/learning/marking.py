@@ -16,6 +16,7 @@ from ictal.outputs.catalog import Entry, describe_signal, noting_shortness
 from ictal.outputs.metrics import Marked, marked
 from ictal.outputs.model_card import Card
 from ictal.outputs.predictions import Scored
+from ictal.outputs.short_stretches import with_short_stretches
 from ictal.scoring import EventRule, Track
 
 detector_of = lru_cache(maxsize=2)(load_detector)  # a process loads a model once
@@ -30,7 +31,7 @@ def score(card: Card, entry: Entry, features: Iterable[Block]) -> tuple[Entry, T
     """The entry with what was found while reading, and the scores."""
     faults: list[Fault] = []
     track = detector_of(card).track(entry, collecting(features, faults))
-    return entry.with_faults(faults), track
+    return with_short_stretches(entry.with_faults(faults), card.config), track
 
 
 def mark(card: Card, signal: Signal, rule: EventRule) -> Marked:

@@ -15,6 +15,7 @@ from ictal.features.extraction import collecting
 from ictal.features.extractor import Names, extractor
 from ictal.outputs.catalog import Entry, parquet_key
 from ictal.outputs.parquet import WINDOW_FIELDS, footer_with, opened, schema_with, window_columns
+from ictal.outputs.short_stretches import with_short_stretches
 from ictal.storage import Store
 
 PERTURBED = "_perturbed"
@@ -72,7 +73,7 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
                 offsets = pa.array(np.append(0, np.cumsum(sizes)), pa.int32())
                 arrays.append(pa.ListArray.from_arrays(offsets, pa.array(copies.ravel()), pa.list_(_VALUE)))
             writer.write_table(pa.Table.from_arrays(arrays, schema=schema), row_group_size=count)
-        entry = entry.with_faults(faults)
+        entry = with_short_stretches(entry.with_faults(faults), config)
         if faults:
             writer.add_key_value_metadata(footer_with(**metadata | {"entry": entry.to_json()}))
     return entry

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from ictal.config import Config
-from ictal.corpus import Corpus, Recording, list_corpus, open_signal, verify_checksums
+from ictal.corpus import Corpus, Recording, Signal, list_corpus, open_signal, verify_checksums
 from ictal.corpus.faults import Fault
 from ictal.corpus.layouts.sheet_writing import Labelled, write_sheet
 from ictal.corpus.layouts.spreadsheet import NAME
@@ -18,7 +18,8 @@ from ictal.corpus.quality import faults_of
 from ictal.errors import BadRecording, IctalError
 from ictal.features import highest_hz
 from ictal.outputs.catalog import Entry
-from ictal.outputs.quality_summary import Summary, quality_summary
+from ictal.outputs.quality_summary import Summary, fault_rows, quality_summary
+from ictal.outputs.short_stretches import with_short_stretches
 from ictal.progress import progress
 from ictal.storage import Store, concurrently
 
@@ -70,7 +71,7 @@ def _row(config: Config, recording: Recording, quality: bool = False) -> Row:
     try:
         signal = open_signal(recording, config.channels, config.source, highest_hz(config))
         amplitude_uv, _ = profile(signal)
-        faults = [fault._asdict() for fault in faults_of(signal, config.features.window_s)] if quality else None
+        faults = _faults(signal, config) if quality else None
     except BadRecording as error:
         unknown: Row = {"duration_s": None, "seizures": None, "missing_channels": [], "montage": None}
         return {**row, **unknown, "warnings": list(recording.warnings), "skipped": str(error)}
@@ -84,6 +85,13 @@ def _row(config: Config, recording: Recording, quality: bool = False) -> Row:
         "warnings": [*signal.warnings, *implausible(amplitude_uv)],
         "skipped": None,
     }
+
+
+def _faults(signal: Signal, config: Config) -> list[Row]:
+    faults = faults_of(signal, config.features.window_s)
+    spans = [(span.start_s, span.samples) for span in signal.spans]
+    entry = Entry("", "", "", "", "", "", duration_s=signal.duration_s, spans=spans, faults=faults)
+    return fault_rows(with_short_stretches(entry, config))
 
 
 def _labelled(recording: Recording, row: Row) -> Labelled:
