@@ -65,6 +65,8 @@ def _shares(cohort: Cohort, folds: Sequence[tuple[Trial, FoldResult]]) -> Iterat
             keys.setdefault(name, []).append(f"{trial.key}.parquet")
     for entry in cohort.entries:
         entries.setdefault(entry.patient, []).append(entry)
+    # A patient of whom nothing was read is in no fold, but their seizures are still missed.
+    keys |= {name: [] for name in entries if name not in keys and sum(entry.read_s for entry in entries[name]) < 1}
     rules = {trial.fold.number: result.event_rule for trial, result in folds}
     names, windows = [], 0.0
     for count, name in enumerate(sorted(keys), 1):
