@@ -1,4 +1,4 @@
-"""What `detect`, `detect_signal`, `inspect` and `status` say of unread time and bad electrodes."""
+"""What `detect`, `detect_signal`, `run`, `inspect` and `status` say of unread time and bad electrodes."""
 
 import csv
 import json
@@ -17,7 +17,7 @@ from ictal.corpus.synthetic import CHANNELS
 from ictal.reporting import terminal
 from tests.faulty import CLEAN, DEAD, FLAT, GAPS, MASKED, write_flat, write_ward
 from tests.stages.results import changed, document, stamps
-from tests.synthetic import plain_eeg, write_labels
+from tests.synthetic import plain_eeg, write_lab, write_labels
 
 NAME, HEADER = "signal_quality.csv", ["recording", "electrode", "start_s", "end_s", "cause"]
 
@@ -200,3 +200,31 @@ def test_a_signal_in_memory():
     assert result.unread_s == fault["end_s"] - fault["start_s"] == 120 - result.read_s == pytest.approx(20, abs=4)
     assert not ((result.end_s > 50) & (result.start_s < 70)).any() and result.rhythmic == []
     assert any("not read" in warning and "missing samples" in warning for warning in result.warnings)
+
+
+def test_good_signal_that_holds_no_window_is_not_read():
+    signal = plain_eeg(0, 60)
+    signal[:, np.arange(60 * 256) % (4 * 256) < 128] = np.nan
+    result = ictal.detect_signal(signal, 256, CHANNELS)
+    assert (len(result.scores), result.read_s, result.unread_s) == (0, 0, 60)
+    assert {fault["cause"] for fault in result.faults} == {"missing samples", "too short"}
+
+
+def test_a_run_shows_its_unread_hours_and_a_second_one_changes_nothing(shared_ray, tmp_path):
+    source, out = tmp_path / "in", tmp_path / "out"
+    labels = write_lab(source)
+    write_flat(source / FLAT, 300, 120, 298)
+    write_flat(source / DEAD, 60, 0, 60)
+    write_flat(source / "new/night.edf", 120, 60, 120)
+    write_labels(source, labels | {FLAT: [(200, 240)], DEAD: [(20, 40)]})
+    config = ictal.Config.load("trees", ["bands=[theta]", "model.trees=3"])
+    result = ictal.run(source, out, config)
+    (model,) = result["metrics"]["models"].values()
+    assert model["total"]["unread_hours"] * 3600 == pytest.approx(240, abs=3)
+    assert [model["patients"]["dead"][key] for key in ("hours", "seizures", "seizures_found")] == [0, 1, 0]
+    for text in (" ".join(terminal.run(result).split()), text_of(result).partition("Patients against")[0]):
+        assert "dead 0 s 60 s flat" in text and "flat 2 min 3 min flat" in text
+    assert [row[:2] for row in rows_of(result["detections"]["out"])] == [("new/night.edf", "all")]
+    before = stamps(out)
+    ictal.run(source, out, config)
+    assert not changed(before, out)

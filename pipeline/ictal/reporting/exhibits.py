@@ -91,8 +91,10 @@ def _exhibit(
         traces.spectrogram(piece, masked),
         masked=[f"{channel} ({faults[0].cause})" for channel, faults in masked.items()],
     )
+    start_s, end_s = max(limits[0], example.start_s), min(limits[1], example.end_s)
+    if not ((example.track.start_s < end_s) & (example.track.end_s > start_s)).any():
+        return shown  # there is no score to explain
     try:
-        start_s, end_s = max(limits[0], example.start_s), min(limits[1], example.end_s)
         effects = channel_effects(card_of(example.fold), signal, start_s, end_s, known)
     except IctalError as error:
         return replace(shown, problem=f"The head map is left out: {error}.")

@@ -85,7 +85,7 @@ def quality_warnings(entries: Iterable[Entry]) -> list[str]:
     usable, warnings = [entry for entry in entries if not entry.skipped], []
     summary = quality_summary(usable)
     if unread := [f"{row.patient}: {row.unread} ({row.causes})" for row in patient_rows(summary) if row.unread]:
-        warnings.append(f"some time was not read, so no seizure can be found in it: {some(unread, 3)}")
+        warnings.append(f"some time was not read, and may hold seizures: {some(unread, 3)}")
     if masked := [f"{entry.recording} ({some(names)})" for entry in usable if (names := _long_masked(entry))]:
         warnings.append(
             f"bad electrodes were masked for {MASKED_SHARE:.0%} of a recording or more, so a seizure that shows only "

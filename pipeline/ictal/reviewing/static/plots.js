@@ -4,7 +4,7 @@ export const PAGE_S = 10;
 const LEFT_PX = 62, RIGHT_PX = 22;
 const FONT = "11px system-ui, sans-serif", INK = "#1c2330", GRID = { stroke: "#e3e6ea", width: 1 };
 const VERDICTS = { open: "#0b5cad", accepted: "#007a58", rejected: "#b8400f", unsure: "#8a6400" };
-const MASKED = "#9aa2ae", RHYTHMIC = "#7b4fc930";
+const MASKED = "#c3c8d1", RHYTHMIC = "#7b4fc930";
 const STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400, 604800];
 
 export function clock(seconds) {
@@ -150,14 +150,16 @@ export function drawTraces(element, page, start_s, microvolts, marks, unread) {
     Array.from(page.samples.subarray(at * count, (at + 1) * count), (value) =>
       Number.isNaN(value) ? null : row + value / microvolts));
   const faults = page.channels.map((name) => page.masked[name] ?? []);
-  draw(element, [times, ...lines], [start_s, start_s + PAGE_S], { range: [-1, rows.at(-1) + 1.6], dir: -1 }, {
+  // Masked channels are drawn first, since a bad electrode can swing across the good ones.
+  const order = [...rows.keys()].sort((a, b) => faults[b].length - faults[a].length);
+  draw(element, [times, ...order.map((at) => lines[at])], [start_s, start_s + PAGE_S], { range: [-1, rows.at(-1) + 1.6], dir: -1 }, {
     axes: [timeAxis(20), { splits: () => rows, filter: (_, all) => all, values: () => page.channels }],
-    series: page.channels.map((name, at) => ({ stroke: faults[at].length ? MASKED + "90" : colourOf(name), width: 0.8 })),
+    series: order.map((at) => ({ stroke: faults[at].length ? MASKED : colourOf(page.channels[at]), width: 0.8 })),
     under: (plot) => {
       shade(plot, marks, "14");
       fillStretches(plot, unread, hatching(plot.ctx));
       const height = heightOf(plot, 1) - heightOf(plot, 0);
-      rows.forEach((row, at) => fillStretches(plot, faults[at], MASKED + "40", heightOf(plot, row - 0.5), height));
+      rows.forEach((row, at) => fillStretches(plot, faults[at], MASKED + "50", heightOf(plot, row - 0.5), height));
     },
     over: (plot) => {
       rows.forEach((row, at) => label(plot, faults[at], maskedText, heightOf(plot, row)));
