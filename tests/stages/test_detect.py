@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,18 @@ from ictal import IctalError
 from tests.stages.results import changed, document, predictions, stamps
 from tests.synthetic import write_lab, write_recording
 
+RELEASED = Path(__file__).parents[1] / "released/format-3"
+
 
 @pytest.fixture
 def model(demo_out, tmp_path):
     return shutil.copytree(demo_out / "runs/band-gcn/models/broadband", tmp_path / "model")
+
+
+@pytest.fixture
+def stored_model(tmp_path):
+    """For a test of a message, which need not wait for a run."""
+    return shutil.copytree(RELEASED / "models/theta", tmp_path / "model")
 
 
 def test_it_gives_evaluations_scores_and_events_for_the_same_weights(corpus, demo_out, tmp_path):
@@ -61,16 +70,16 @@ def test_a_recording_shorter_than_a_window_has_one_background_row(model, tmp_pat
     assert rows[["onset", "duration", "eventType"]].to_numpy().tolist() == [[0, 4, "bckg"]]
 
 
-def test_labels_are_never_overwritten(model, tmp_path):
+def test_labels_are_never_overwritten(stored_model, tmp_path):
     write_recording(tmp_path / "in/a.edf", seconds=10)
     with pytest.raises(IctalError, match="pass for labels"):
-        ictal.detect(model, tmp_path / "in/a.edf", tmp_path / "in")
+        ictal.detect(stored_model, tmp_path / "in/a.edf", tmp_path / "in")
     (tmp_path / "a_events.tsv").write_text("mine")
     with pytest.raises(IctalError, match="would be overwritten"):
-        ictal.detect(model, tmp_path / "in/a.edf", tmp_path)
+        ictal.detect(stored_model, tmp_path / "in/a.edf", tmp_path)
     (tmp_path / "link").symlink_to(tmp_path / "in")
     with pytest.raises(IctalError, match="pass for labels"):
-        ictal.detect(model, tmp_path / "in", tmp_path / "link")
+        ictal.detect(stored_model, tmp_path / "in", tmp_path / "link")
 
 
 def test_other_results_are_never_overwritten(model, corpus, lab, tmp_path):
@@ -104,7 +113,7 @@ def edit(change):
         (edit(lambda card: card["config"]["model"].update(hidden=7)), "do not fit"),
     ],
 )
-def test_a_damaged_or_newer_model_is_a_message(model, corpus, tmp_path, damage, message):
-    damage(model)
+def test_a_damaged_or_newer_model_is_a_message(stored_model, tmp_path, damage, message):
+    damage(stored_model)
     with pytest.raises(IctalError, match=message):
-        ictal.detect(model, corpus / "new/night1.edf", tmp_path / "marks")
+        ictal.detect(stored_model, RELEASED / "night.edf", tmp_path / "marks")
