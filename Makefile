@@ -4,11 +4,13 @@ OFFLINE := $(BIN)/python cluster/loopback-only
 WEED := $(CURDIR)/build/seaweedfs/bin
 DATA ?= ../shared/data
 # One thread each: the tests' arrays are small, and idle threads would spin on the other half's core.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(OFFLINE) $(BIN)/pytest -q
-TOGETHER := $(MAKE) --no-print-directory --jobs=2 --keep-going --output-sync
+# Bytecode is always kept, since the tests start hundreds of Python processes.
+PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(OFFLINE) $(BIN)/pytest -q
+TOGETHER := $(MAKE) --no-print-directory --jobs=2 --keep-going
 FIRST_HALF := $(addprefix tests/,corpus engine features learning methods released test_plugin.py)
 
-.PHONY: install demo test test-fast fast-first-half fast-second-half test-slow lint benchmark default-model
+.PHONY: install demo test test-fast test-slow lint benchmark default-model
+.PHONY: tests-with-ray tests-without-ray fast-first-half fast-second-half
 
 install: .venv/.dev
 
@@ -25,8 +27,15 @@ install: .venv/.dev
 demo: .venv/.ictal
 	$(OFFLINE) $(BIN)/ictal demo ictal-demo
 
+# The tests on Ray often wait, so the others run beside them.
 test: install
-	$(OFFLINE) $(BIN)/pytest -q
+	@$(TOGETHER) tests-with-ray tests-without-ray
+
+tests-with-ray:
+	$(PYTEST) -m 'ray and not slow'
+
+tests-without-ray:
+	$(PYTEST) -m 'not ray and not slow'
 
 # No Ray, S3 server, browser, subprocess or real data: tests/tiers.py selects them. A half runs on each of two cores.
 test-fast: install

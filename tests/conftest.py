@@ -9,6 +9,7 @@ from ictal.engine.startup import private_ray
 from tests.synthetic import write_lab, write_labels, write_recording
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ.setdefault("RAY_worker_niceness", "0")  # by default, Ray's workers give way to any other process
 # Marked from here, by the start of their names.
 HEAVY = (
     "tests/reviewing/test_session.py::test_decisions_outlive_another_threshold",
@@ -29,6 +30,15 @@ def pytest_itemcollected(item):
 def shared_ray():
     """One Ray for all tests, since starting it is most of a small run. Its GPU is a logical one."""
     with private_ray(num_cpus=2, num_gpus=1):
+        yield
+
+
+@pytest.fixture
+def warm_workers(shared_ray):
+    """For a test that fits models, and is not about Tune or Train. `demo_out` is made before it, through both."""
+    from tests.warm import trials_as_tasks
+
+    with trials_as_tasks():
         yield
 
 

@@ -27,8 +27,11 @@ from tests.synthetic import write_lab
 EXAMPLE = Path(__file__).parents[1] / "examples/line-length"
 PROTOCOLS = ["patient-k-fold", "leave-one-corpus-out", "per-patient", "shuffled", "shuffled-per-patient"]
 SCRIPT = f"""
+import sys
 import ictal
 from ictal.engine.startup import private_ray
+sys.path.append({str(Path(__file__).parents[1])!r})
+from tests.warm import trials_as_tasks
 
 def config(name, *more):
     return ictal.Config.load(name, ["source.corpora=[a,b]", "folds=2", "train.epochs=5", "train.batch_size=32", *more])
@@ -36,8 +39,10 @@ def config(name, *more):
 with private_ray(num_cpus=2):
     ictal.run("eeg", "out", config("line-length", "model.trees=[5,10]"))
     ictal.run("eeg", "out", config("channel-mlp", "protocol=patient-k-fold"))
-    for protocol in {PROTOCOLS}:
-        ictal.evaluate("out", config("line-length", "model.trees=10", f"protocol={{protocol}}", f"name={{protocol}}"))
+    with trials_as_tasks():
+        for protocol in {PROTOCOLS}:
+            settings = ["model.trees=10", f"protocol={{protocol}}", f"name={{protocol}}"]
+            ictal.evaluate("out", config("line-length", *settings))
 """
 
 
@@ -67,12 +72,14 @@ def test_the_example_is_short():
     assert sum(len(path.read_text().splitlines()) for path in EXAMPLE.glob("*.*") if path.is_file()) < 80
 
 
+@pytest.mark.ray
 @pytest.mark.parametrize("run", ["line-length", "channel-mlp", *PROTOCOLS])
 def test_it_learns_under_every_protocol(work, run):
     (model,) = document(work / f"out/runs/{run}/metrics.json")["models"].values()
     assert model["mean"]["auroc"] > 0.8
 
 
+@pytest.mark.ray
 @pytest.mark.parametrize("name", ["line-length", "channel-mlp"])
 def test_it_has_a_report_and_detects_as_it_was_evaluated(work, tmp_path, name):
     run = work / "out/runs" / name
@@ -84,11 +91,13 @@ def test_it_has_a_report_and_detects_as_it_was_evaluated(work, tmp_path, name):
     np.testing.assert_allclose(predictions(tmp_path).score, tested[tested.recording == recording].score, atol=1e-4)
 
 
+@pytest.mark.ray
 def test_its_settings_are_searched_and_its_network_goes_through_ray_train(work):
     assert len(document(work / "out/runs/line-length/evaluation.json")["trials"][0]["search"]) == 2
     assert document(work / "out/runs/channel-mlp/training.json")["models"]["channel-mlp"]["workers"]
 
 
+@pytest.mark.ray
 def test_editing_it_puts_its_results_out_of_date(work, tmp_path):
     site = shutil.copytree(work / "site", tmp_path / "site")
     for name in ("line_length.py", "channel_mlp.py"):
@@ -111,6 +120,7 @@ def test_editing_it_puts_its_results_out_of_date(work, tmp_path):
     assert "does not fit its plug-in" in ictal(work, *detect, site=site).stderr
 
 
+@pytest.mark.ray
 def test_a_fault_in_its_code_is_one_message_with_its_line(work, tmp_path):
     site = shutil.copytree(work / "site", tmp_path / "site")
     (site / "channel_mlp.py").write_text(
@@ -122,6 +132,7 @@ def test_a_fault_in_its_code_is_one_message_with_its_line(work, tmp_path):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.ray
 def test_without_it_a_model_says_what_to_install_and_the_rest_goes_on(work, tmp_path):
     out = shutil.copytree(work / "out", tmp_path / "out")
     model = out / "runs/line-length/models/line-length"
@@ -148,6 +159,7 @@ BROKEN = {
 }
 
 
+@pytest.mark.ray
 def test_a_broken_one_is_named_and_stops_nothing_else(work, tmp_path):
     (info := tmp_path / "broken-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: broken\nVersion: 1\n")

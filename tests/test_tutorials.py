@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from tests.stages.results import document
 from tests.synthetic import write_lab, write_recording
@@ -38,6 +39,7 @@ def test_marking_recordings(tmp_path):
     assert (tmp_path / "marks/p1/night_annotations.edf").exists()
 
 
+@pytest.mark.ray
 def test_evaluating_a_corpus(tmp_path):
     write_lab(tmp_path / "corpus")
     write_recording(tmp_path / "corpus/p4/night1.edf", seed=4)
@@ -47,6 +49,7 @@ def test_evaluating_a_corpus(tmp_path):
     assert len(list((tmp_path / "out/features").iterdir())) == 1
 
 
+@pytest.mark.ray
 def test_adding_a_method(tmp_path):
     write_lab(tmp_path / "corpus", patients=4)
     assert "Logistic regression on each channel's power." in follow("add-a-method.md", tmp_path)

@@ -33,6 +33,7 @@ def namespace(pid):
         return os.readlink(f"/proc/{pid}/ns/net")
 
 
+@pytest.mark.ray
 @needs_namespaces
 def test_a_whole_run_keeps_to_loopback_and_leaves_nothing_behind(small_lab, tmp_path):
     home, out = tmp_path / "home", tmp_path / "out"

@@ -30,7 +30,9 @@ def small(tmp_path_factory):
         ("emd-pcs", ["channels=[FP1-F7,F7-T7,F8-T8]", "train.batch_size=16", "model.classifier=cnn-10"]),
     ],
 )
-def test_a_method_runs_and_detects_as_it_was_evaluated(small, tmp_path, preset, overrides):
+def test_a_method_runs_and_detects_as_it_was_evaluated(request, small, tmp_path, preset, overrides):
+    if preset != "fusion":  # it has both a network and trees, so it takes both kinds through Tune and Train
+        request.getfixturevalue("warm_workers")
     config = Config.load(preset, [*QUICK, *overrides])
     result, run = ictal.run(small, tmp_path / "out", config), tmp_path / "out/runs" / preset
     assert list(result["metrics"]["models"]) == list(result["models"]) == list(config.model_names)
@@ -45,6 +47,7 @@ def test_a_method_runs_and_detects_as_it_was_evaluated(small, tmp_path, preset, 
         assert ictal.detect(folder, small / recording, tmp_path / name)["metrics"]["leaky"]
 
 
+@pytest.mark.usefixtures("warm_workers")
 def test_selection_finds_two_planted_channels_and_a_wearable_can_use_them(tmp_path):
     # Half of the seizures are in one channel and half in the other, so that neither is enough.
     corpus, out, planted, rows = (
@@ -75,6 +78,7 @@ def test_selection_finds_two_planted_channels_and_a_wearable_can_use_them(tmp_pa
     assert frame.score[frame.start_s.between(126, 174)].min() > frame.score[frame.start_s < 114].max()
 
 
+@pytest.mark.usefixtures("warm_workers")
 def test_segments_get_repeated_pooled_folds_and_no_events(tmp_path):
     rng = np.random.default_rng(0)
     for letter in "ZONFS":

@@ -19,7 +19,7 @@ from ictal.storage import Store
 from tests.stages.results import document, predictions
 from tests.synthetic import write_labels, write_recording
 
-pytestmark = pytest.mark.usefixtures("shared_ray")
+pytestmark = pytest.mark.usefixtures("warm_workers")
 OUT_OF_FOLD = ["name=other", "bands=[broadband]", "calibration_folds=3", "sampling.hard_negatives=0.5"]
 
 

@@ -13,6 +13,7 @@ def variant(config, *overrides):
     return Config.load(config, ["name=other", "bands=[broadband]", *overrides])
 
 
+@pytest.mark.usefixtures("warm_workers")
 def test_a_test_patients_labels_move_none_of_their_scores_or_decisions(lab, config):
     corpus, out = lab
     run = out / "runs/band-gcn"
@@ -42,6 +43,7 @@ def test_a_seed_gives_the_same_scores_in_any_actor_and_repeats_give_a_spread(lab
     assert len(list((out / "features").iterdir())) == 1  # fewer bands need no new extraction
 
 
+@pytest.mark.usefixtures("warm_workers")
 @pytest.mark.parametrize("protocol", ["patient-k-fold", "per-patient", "shuffled", "shuffled-per-patient"])
 def test_each_protocol_tests_a_window_once(lab, config, protocol):
     _, out = lab

@@ -14,7 +14,7 @@ from ictal import Config, IctalError
 from tests.stages.results import changed, document, predictions, stamps
 from tests.synthetic import write_recording
 
-pytestmark = pytest.mark.usefixtures("shared_ray")
+pytestmark = pytest.mark.usefixtures("warm_workers")
 RUN = "runs/band-gcn"
 
 
@@ -26,12 +26,21 @@ def states(out):
     return {stage: own["why"] or own["state"] for stage, own in ictal.status(out)["runs"]["band-gcn"].items()}
 
 
+@pytest.fixture(scope="module")
+def settled_once(shared_ray, corpus, demo_out, config, tmp_path_factory):
+    """A place for the copies, and what it held after a run that noted that place."""
+    place = tmp_path_factory.mktemp("place")
+    ictal.run(shutil.copytree(corpus, place / "corpus"), shutil.copytree(demo_out, place / "out"), config)
+    return place, shutil.copytree(place, tmp_path_factory.mktemp("settled") / "place")
+
+
 @pytest.fixture
-def settled(lab, config, caplog):
-    """The copies, after a run that has noted their new place."""
-    ictal.run(*lab, config)
+def settled(settled_once, caplog):
+    place, saved = settled_once
+    shutil.rmtree(place)
+    shutil.copytree(saved, place)
     caplog.set_level(logging.INFO, "ictal")
-    return *lab, stamps(lab[1])
+    return place / "corpus", place / "out", stamps(place / "out")
 
 
 def test_nothing_happened(settled):

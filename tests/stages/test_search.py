@@ -11,7 +11,7 @@ import ictal
 from ictal import Config, IctalError
 from tests.stages.results import document, predictions
 
-pytestmark = pytest.mark.usefixtures("shared_ray")
+pytestmark = pytest.mark.usefixtures("warm_workers")
 RANGES = [
     "train.learning_rate={low: 1e-7, high: 1e-2, log: true}",
     "model.layers={low: 1, high: 2}",
