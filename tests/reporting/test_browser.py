@@ -14,6 +14,7 @@ CLIPPED = """() => [...document.querySelectorAll('svg text')].filter(text => {
     const own = text.getBoundingClientRect(), frame = text.closest('.plot, .head').getBoundingClientRect();
     return own.left < frame.left - 1 || own.right > frame.right + 1 || own.bottom > frame.bottom + 1;
 }).map(text => text.textContent)"""
+PAGES_OF_A_RUN = [pytest.param(name, marks=pytest.mark.ray) for name in ("run", "detections", "score")]
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +27,7 @@ def odd_page(tmp_path_factory):
     return run_page(out, "band-gcn")
 
 
-@pytest.fixture(scope="module", params=["odd", "twenty models", "run", "detections", "score"])
+@pytest.fixture(scope="module", params=["odd", "twenty models", *PAGES_OF_A_RUN])
 def html(request, tmp_path_factory):
     if request.param == "twenty models":
         write_run(out := Store.at(tmp_path_factory.mktemp("gft")), cohort(), "repeats=1", preset="gft")
