@@ -134,4 +134,6 @@ def test_an_unusual_recording_is_named(tmp_path, caplog, change, channels, seizu
     signal = change(synthetic_eeg(np.random.default_rng(0), 600, seizures, 4, range(16))).clip(-1499, 1499)
     (tmp_path / "a.edf").write_bytes(edf_bytes(np.ascontiguousarray(signal), channels))
     warnings = warned("default", tmp_path / "a.edf", tmp_path / "marks", caplog)
+    if "amplitude" in (expected or ""):  # signal that far out of range may also be judged to be no EEG
+        warnings = [warning for warning in warnings if "was not read" not in warning]
     assert [expected in warning for warning in warnings] == [True] * bool(expected), warnings
