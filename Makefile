@@ -63,4 +63,4 @@ benchmark: install
 	$(OFFLINE) $(BIN)/python -m benchmarks $(ARGS)
 
 default-model: install
-	$(OFFLINE) $(BIN)/python -m recipes.scalp_1 $(DATA) build/recipes
+	$(OFFLINE) $(BIN)/python -m recipes.scalp_2 $(DATA) build/recipes

@@ -1,4 +1,4 @@
-# The recipe of the model `default`, and the one to deploy from your own labels: it is made to stay quiet.
+# The recipe of the model `scalp-1`: it is made to stay quiet. To deploy one, `ward` is better.
 protocol: patient-k-fold
 calibration_folds: 4        # operating points from everyone's out-of-fold scores; the four fits are averaged
 threshold: f1

@@ -1,4 +1,4 @@
-"""The EEG that `scalp-1` learns from, laid out for `ictal run`."""
+"""The EEG that the shipped models learn from, laid out for `ictal run`."""
 
 import lzma
 from collections.abc import Sequence
@@ -9,23 +9,28 @@ import numpy as np
 
 import ictal
 
-FOLDERS = ("chbmit-excerpt", "siena-excerpt", "seizure-free")
+FOLDERS = ("chbmit-excerpt", "siena-excerpt", "seizure-free", "patients", "noise")
 CORPORA = {
     "chbmit": {"path": "chbmit-excerpt"},
     "siena": {"path": "siena-excerpt"},
     "infants": {"path": "seizure-free", "patients": ["infant-*"]},
     "children": {"path": "seizure-free", "patients": ["child-*"]},
     "adults": {"path": "seizure-free", "patients": ["adult-*"]},
+    "dementia": {"path": "patients/dementia"},
+    "headset": {"path": "patients/headset"},
+    "monitoring": {"path": "patients/monitoring", "patients": ["subject*"]},
+    "intensive-care": {"path": "patients/monitoring", "patients": ["gpd-*", "grda-*", "lpd-*", "lrda-*"]},
 }
+READING = {"source.corpora": CORPORA, "source.max_missing": 0.7}  # the headset gives 6 of the 18 pairs
 BACKGROUND = "task-background"
 
 
-def lay_out(data: Path, folder: Path, gain: float = 1) -> Path:
+def lay_out(data: Path, folder: Path) -> Path:
     """Unpack DATA, whose EDF files may be compressed with xz, and add Siena's background on its own."""
     for path in sorted(path for name in FOLDERS for path in (data / name).rglob("*.*")):
         content = lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
         target = folder / str(path.relative_to(data)).removesuffix(".xz")
-        _write(target, amplified(content, gain) if target.suffix == ".edf" and gain != 1 else content)
+        _write(target, content)
     siena = folder / "siena-excerpt"
     for row in ictal.inspect(siena)["recordings"]:
         if row["seizures"]:
@@ -36,12 +41,17 @@ def lay_out(data: Path, folder: Path, gain: float = 1) -> Path:
     return folder
 
 
-def amplified(edf: bytes, gain: float) -> bytes:
-    """The same samples under a wider physical range, so nothing clips."""
-    signals = int(edf[252:256])
-    start, stop = 256 + 104 * signals, 256 + 120 * signals
-    limits = (gain * float(edf[at : at + 8]) for at in range(start, stop, 8))
-    return edf[:start] + "".join(f"{limit:<8.6g}"[:8] for limit in limits).encode() + edf[stop:]
+def split_noise(noise: Path, folder: Path) -> tuple[Path, Path]:
+    """The noise to design with, and that which is set aside: two people's ECG, and the last third of the rest."""
+    for path in sorted(noise.glob("*.edf")):
+        for part, during in (("design", (0, 400)), ("set-aside", (400, 600))):
+            edf = edfio.read_edf(path)
+            if not path.name.startswith("ecg"):
+                edf.slice_between_seconds(*during)
+            elif (path.stem in ("ecg-203", "ecg-209")) != (part == "set-aside"):
+                continue
+            _write(folder / part / path.name, edf.to_bytes())
+    return folder / "design", folder / "set-aside"
 
 
 def _without(path: Path, seizures: Sequence[Sequence[float]]) -> bytes:

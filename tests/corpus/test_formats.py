@@ -2,6 +2,7 @@
 
 import sys
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -21,7 +22,8 @@ MARKED = [other.brainvision, other.vectorized, other.eeglab, other.eeglab_in_two
 
 
 def features(signal):
-    return next(blocks(signal, CONFIG)).columns["broadband"]
+    """Unjudged, since these files hold sines, which are no EEG."""
+    return next(blocks(replace(signal, wiring=None), CONFIG)).columns["broadband"]
 
 
 @pytest.mark.parametrize("rate", [256, 500])

@@ -14,14 +14,22 @@ import ictal
 from ictal import IctalError
 from ictal.corpus.synthetic import CHANNELS, edf_bytes, synthetic_eeg
 from ictal.pretrained import DEFAULT, shipped_folder
-from recipes.corpora import amplified, lay_out
-from recipes.scalp_1 import measured
+from recipes.corpora import lay_out
+from recipes.measuring import measured
 from tests.corpus.files import DATA, needs_data
 from tests.stages.results import changed, document, predictions, stamps
 from tests.synthetic import write_recording
 
 SHIPPED = Path(shipped_folder(DEFAULT).url)
 RELEASED = Path(__file__).parents[1] / "released/0.1.0"
+
+
+def amplified(edf: bytes, gain: float) -> bytes:
+    """The same samples under a wider physical range, so nothing clips."""
+    signals = int(edf[252:256])
+    start, stop = 256 + 104 * signals, 256 + 120 * signals
+    limits = (gain * float(edf[at : at + 8]) for at in range(start, stop, 8))
+    return edf[:start] + "".join(f"{limit:<8.6g}"[:8] for limit in limits).encode() + edf[stop:]
 
 
 @pytest.fixture(scope="module")

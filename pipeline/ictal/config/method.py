@@ -3,21 +3,33 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from ictal.config.base import RATE, Settings
 
 
-class FeatureSettings(Settings):
+class _KindSettings(Settings):
+    # Stored results are named after their settings. So these are left out while they have their defaults.
+    added_later: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_later_defaults(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unset = [name for name in self.added_later if getattr(self, name) == type(self).model_fields[name].default]
+        return {name: value for name, value in dump(self).items() if name not in unset}
+
+
+class FeatureSettings(_KindSettings):
     """The `features.*` settings."""
 
     uses_bands: ClassVar[bool] = False
     # Whether a channel's features are the same whichever other channels are read.
     per_channel: ClassVar[bool] = True
+    added_later: ClassVar[tuple[str, ...]] = ("remove_ecg",)
 
     kind: str = ""
     window_s: Annotated[float, Field(ge=1, le=60)] = 6
     step_s: Annotated[float, Field(ge=0.25, le=60)] | None = None
+    remove_ecg: bool = False
 
     @property
     def hop_s(self) -> float:
@@ -32,7 +44,7 @@ class FeatureSettings(Settings):
         return self
 
 
-class ModelSettings(Settings):
+class ModelSettings(_KindSettings):
     """The `model.*` settings, and the models that they stand for in a run."""
 
     features: ClassVar[type[FeatureSettings] | str]  # its own, or the kind of those that come with ictal

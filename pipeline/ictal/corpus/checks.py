@@ -16,12 +16,12 @@ from ictal.corpus.measures import (
     SLOW_BINS,
     TINY,
     Measures,
-    autocorrelations,
     bridged,
     correlations,
     lasting,
     measure,
     mostly,
+    waves,
     widened,
 )
 
@@ -39,8 +39,8 @@ LEAST_TRACES = 4  # to compare one with the others
 def check(traces: list[np.ndarray], electrodes: Sequence[frozenset[str]]) -> np.ndarray:
     """(traces, whole seconds): 0 for EEG, else 1 + the place of the cause in `CAUSES`."""
     measures, scalp = measure(traces), np.array([bool(names) for names in electrodes])[:, None]
-    if not measures.swing.size:
-        return np.zeros(measures.swing.shape, np.int8)
+    if not measures.missing.size:
+        return np.zeros(measures.missing.shape, np.int8)
     rails, flat = _plateaus(measures)
     calibration, impedance = _test_signals(traces, measures, scalp)
     usable = scalp & ~(measures.missing | rails | flat | calibration | impedance)
@@ -51,40 +51,43 @@ def check(traces: list[np.ndarray], electrodes: Sequence[frozenset[str]]) -> np.
 
 def _plateaus(measures: Measures) -> tuple[np.ndarray, np.ndarray]:
     """Where the signal stands still: at the amplifier's limit, or elsewhere."""
-    points, swing = measures.points, measures.swing
-    flat = points.reshape(len(points), -1)
-    steps = np.abs(np.diff(flat, append=flat[:, -1:])).reshape(points.shape)
-    run = still = (steps <= 5e-4 * swing[..., None]).reshape(flat.shape)  # resampling leaves a ripple after a corner
-    for shift in range(1, PLATEAU):
-        run = run[:, :-1] & still[:, shift:]
-    stuck = swing == 0
-    if not run.any():
-        return np.zeros_like(stuck), stuck
-    rows, starts = np.nonzero(run)
-    large = np.zeros_like(stuck)
-    for at in (starts, starts + PLATEAU - 1):
-        stuck[rows, at // POINTS] = True
-        large[rows, at // POINTS] |= np.abs(flat[rows, starts]) > RAIL_UV
-    stuck &= ~measures.missing
-    # An amplifier that has stopped sits at one limit; one that is overdriven swings between them.
-    rails = bridged(large & stuck, 2)
-    return rails, stuck
+    points, swing = measures.points.reshape(len(measures.points), -1), measures.high - measures.low
+    stuck, large = np.zeros((2, *swing.shape), bool)
+    for row, values in enumerate(points):
+        # Resampling leaves a ripple after a corner.
+        run = still = np.abs(np.diff(values)) <= np.repeat(5e-4 * swing[row], POINTS)[1:]
+        for shift in range(1, PLATEAU):
+            run = run[:-1] & still[shift:]
+        starts = np.flatnonzero(run)
+        for offset in (0, PLATEAU):
+            stuck[row, (starts + offset) // POINTS] = True
+            large[row, (starts[np.abs(values[starts]) > RAIL_UV] + offset) // POINTS] = True
+    # An overdriven amplifier swings between its limits, and is no better on the way.
+    return bridged(large, 2), stuck
 
 
 def _test_signals(traces: list[np.ndarray], measures: Measures, scalp: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Waves that repeat exactly, as only a machine's do: an impedance test's sine, and any other as calibration."""
-    calibration, impedance = np.zeros((2, *measures.swing.shape), bool)
-    swing = np.maximum(measures.swing[:, 1:], measures.swing[:, :-1])
-    thirds = [swing[:, at : max(swing.shape[1] - 4, 0) + at] for at in (0, 2, 4)]
-    least = np.min(thirds, axis=0)
-    steady = scalp & (np.max(thirds, axis=0) < least * np.where(least > 6 * LARGE_UV, 1.15, 1.04))
-    rows, firsts = np.nonzero(steady)
+    calibration, impedance = np.zeros((2, *measures.missing.shape), bool)
+
+    def by_second(values: np.ndarray) -> np.ndarray:
+        return np.array([values[:, at:][:, : max(values.shape[1] - PIECE_S + 1, 0)] for at in range(PIECE_S)])
+
+    # Only where it moves in steps, or its power or the limits of every two seconds stay the same.
+    power, high, low = map(by_second, (measures.slow + measures.fast, measures.high, measures.low))
+    high, low = np.maximum(high[::2], high[1::2]), np.minimum(low[::2], low[1::2])
+    same_limits = np.maximum(np.ptp(high, axis=0), np.ptp(low, axis=0)) < 0.035 * (high - low).min(0)
+    rows, firsts = np.nonzero(
+        scalp & (by_second(measures.stepped).all(0) | same_limits | (power.max(0) < 1.2 * power.min(0)))
+    )
     for at in range(0, len(rows), 512):
         row, first = rows[at : at + 512], firsts[at : at + 512]
-        lags, power, peak_hz, peak_share = autocorrelations(_pieces(traces, row, first))
-        other = 1 - lags[:, RATE // 4 :].max(1)  # the share of the power that does not repeat
-        sine = (peak_share > 0.9) & (peak_hz > 6.5) & (other < 0.05)
-        exact = (other < 0.01) & (other * power < FAINT_UV**2) & (power > DEAD_UV**2)
+        found = waves(_pieces(traces, row, first))
+        # The share of the power that does not repeat after more than a second. A seizure's rate drifts.
+        other = 1 - found.autocorrelation[:, RATE * 5 // 4 :].max(1)
+        sine = (found.peak_share > 0.9) & (found.peak_hz > 6.5) & (other < 0.015)
+        exact = (other < 0.01) & (other * found.power < FAINT_UV**2) & (found.power > DEAD_UV**2)
+        exact &= np.abs(found.skewness) < 0.7  # a paced heart repeats too, but its beats all point one way
         for offset in range(PIECE_S):
             impedance[row[sine], first[sine] + offset] = True
             calibration[row[exact & ~sine], first[exact & ~sine] + offset] = True
@@ -110,7 +113,7 @@ def _noise(
     humming = holds((hum > HUM_UV**2) & (hum > slow / 4))
     large = holds(slow > LARGE_UV**2)
 
-    suspects = faint | loud | humming | _most(large, usable)
+    suspects = lasting(faint | loud | humming | _most(large, usable), 2)  # the briefer would be dropped anyway
     alike = _alike(measures, np.flatnonzero(suspects.any(0)), usable, usable & ~loud, electrodes)
     unrelated = alike < UNRELATED
     no_cap = _most(humming & ((alike < 0.35) | holds(tilt > 300)), usable)
@@ -120,7 +123,8 @@ def _noise(
     unplugged = (unrelated & (white | holds(slow < DEAD_UV**2))) | drifting | (whole_head & usable)
     loose = (unrelated & loud) | ((alike < 0.6) & huge) | ((alike < 0.45) & humming & holds(hum > 100 * usual_hum))
     rhythmic = _rhythmic(traces, (unplugged & ~faint) | loose)
-    return _steady(dead), _steady(unplugged & ~rhythmic), _steady(loose & ~rhythmic)
+    # A loose electrode must last longer, since a burst of movement looks the same and passes.
+    return _steady(dead), _steady(unplugged & ~rhythmic), _steady(lasting(loose, 4) & ~rhythmic)
 
 
 def _lower_third(power: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -154,7 +158,7 @@ def _rhythmic(traces: list[np.ndarray], asked: np.ndarray) -> np.ndarray:
     for at in range(0, len(rows), 512):
         row, second = rows[at : at + 512], seconds[at : at + 512]
         first = np.clip(second - PIECE_S // 2, 0, asked.shape[1] - PIECE_S)
-        lags = autocorrelations(_pieces(traces, row, first))[0][:, : RATE * 2 // 3]
+        lags = waves(_pieces(traces, row, first)).autocorrelation[:, : RATE * 2 // 3]
         rhythmic[row, second] = np.where(np.minimum.accumulate(lags, 1) < 0, lags, 0).max(1) > RHYTHMIC
     return rhythmic
 

@@ -1,6 +1,6 @@
 """What the checks of signal quality measure in each trace and second.
 
-Every sample of every recording passes through `measure`, so it is two reductions and one matrix product. The other
+Every sample of every recording passes through `measure`, so it is one matrix product and little else. The other
 measures cost more, and are taken only where a check has a suspicion.
 """
 
@@ -26,8 +26,10 @@ class Measures:
     """Each is (traces, seconds) unless it says otherwise. Powers are in µV²."""
 
     missing: np.ndarray
-    swing: np.ndarray  # from the lowest sample to the highest
     points: np.ndarray  # (traces, seconds, POINTS)
+    low: np.ndarray  # the lowest of those
+    high: np.ndarray
+    stepped: np.ndarray  # whether most of them are close to the one before, as in a square wave
     spectra: np.ndarray  # (traces, seconds, 2 halves, 2 x SLOW_BINS): cosine and sine of each bin
     slow: np.ndarray  # 1 to 15 Hz
     fast: np.ndarray  # 15 to 25 Hz
@@ -37,21 +39,24 @@ class Measures:
 def measure(traces: list[np.ndarray]) -> Measures:
     """Of the whole seconds in each trace."""
     shape = (len(traces), len(traces[0]) // RATE)
-    low, high = np.empty((2, *shape), np.float32)
-    points = np.empty((*shape, POINTS), np.float32)
-    spectra, powers = np.empty((*shape, 2, 2 * SLOW_BINS), np.float32), np.empty((*shape, 3), np.float32)
-    basis, bands = _transform()
+    points, low, high = np.empty((*shape, POINTS), np.float32), *np.empty((2, *shape), np.float32)
+    spectra, powers = np.empty((*shape, 2, 2 * SLOW_BINS), np.float32), np.empty((3, *shape), np.float32)
+    stepped, (basis, bands) = np.empty(shape, bool), _transform()
     with np.errstate(all="ignore"):
         for row, trace in enumerate(traces):  # one at a time, so that it stays in the cache
             seconds = trace[: shape[1] * RATE].reshape(-1, RATE)
-            low[row], high[row], points[row] = seconds.min(1), seconds.max(1), seconds[:, :: RATE // POINTS]
             found = (seconds.reshape(-1, HALF) @ basis).reshape(shape[1], 2, basis.shape[1])
             spectra[row] = found[..., : 2 * SLOW_BINS]
-            powers[row] = np.square(found, out=found).reshape(shape[1], len(bands)) @ bands
-        missing, swing = ~((low > -LARGEST_UV) & (high < LARGEST_UV)), high - low
-    for values in (swing, points, spectra, powers):
+            powers[:, row] = (np.square(found, out=found).reshape(shape[1], len(bands)) @ bands).T
+            points[row] = seconds[:, :: RATE // POINTS]
+            by_point = points[row].T.copy()  # NumPy is slow along a short last axis
+            low[row], high[row] = by_point.min(0), by_point.max(0)
+            close = np.abs(np.diff(by_point, axis=0)) < 0.05 * (high[row] - low[row])
+            stepped[row] = close.sum(0, np.int8) >= POINTS // 2 - 1
+        missing = ~((low > -LARGEST_UV) & (high < LARGEST_UV) & (powers.sum(0) < LARGEST_UV**2))
+    for values in (points, low, high, spectra, *powers) if missing.any() else ():
         values[missing] = 0
-    return Measures(missing, swing, points, spectra, *np.moveaxis(powers, -1, 0).copy())
+    return Measures(missing, points, low, high, stepped, spectra, *powers)
 
 
 @cache
@@ -108,9 +113,18 @@ def correlations(measures: Measures, seconds: np.ndarray, reach: int) -> np.ndar
     return np.abs(sum(each[column] for column in near.reshape(len(seconds), -1).T)) / (2 * reach + 1)
 
 
-def autocorrelations(pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Of each row between 1 and 25 Hz: the autocorrelation at lags up to half its length, the power, the frequency of
-    the highest peak, and that peak's share of the power."""
+@dataclass(frozen=True)
+class Waves:
+    """Of pieces of signal, between 1 and 25 Hz."""
+
+    autocorrelation: np.ndarray  # (pieces, lags), from one sample to half the length
+    power: np.ndarray
+    peak_hz: np.ndarray
+    peak_share: np.ndarray  # of the power
+    skewness: np.ndarray
+
+
+def waves(pieces: np.ndarray) -> Waves:
     count, hz = pieces.shape[1], fft.rfftfreq(pieces.shape[1], 1 / RATE)
     rise = pieces[:, -1:] - pieces[:, :1]
     spectrum = fft.rfft(pieces - pieces[:, :1] - rise * np.linspace(0, 1, count, dtype=np.float32))
@@ -125,4 +139,6 @@ def autocorrelations(pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
     peak = power.argmax(1)
     near = np.abs(np.arange(power.shape[1]) - peak[:, None]) <= 6
     share = (power * near).sum(1) / (power.sum(1) + TINY)
-    return fft.irfft(power)[:, lag] / scale, energy[:, -1] / length, peak * RATE / (2 * length), share
+    variance = energy[:, -1] / length
+    skewness = (wave.astype(np.float64) * wave * wave).mean(1) / (variance**1.5 + TINY)
+    return Waves(fft.irfft(power)[:, lag] / scale, variance, peak * RATE / (2 * length), share, skewness)

@@ -10,6 +10,7 @@ from ictal.corpus import Signal
 from ictal.corpus.faults import Fault
 from ictal.corpus.quality import read_judged
 from ictal.errors import BadRecording, IctalError
+from ictal.features import heartbeat
 from ictal.features.extractor import Columns, Epochs, extractor
 from ictal.features.windows import Grid, span_grid, window_labels
 
@@ -60,12 +61,15 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, stop: int, pe
     features, span = extractor(config), signal.spans[index]
     start_s, end_s = grid.times(span, signal.rate)
     margin = features.margin(config)
-    judged = read_judged(signal, index, grid.start, stop, margin + max(grid.stop - stop, 0))
+    beyond = margin + max(grid.stop - stop, 0) + heartbeat.MARGIN * features.remove_ecg
+    judged = read_judged(signal, index, grid.start, stop, beyond, with_ecg=features.remove_ecg)
     if signal.recording.segment:
         present, read = np.ones((1, 1), bool), np.ones(1, bool)
     else:
         present, read = ~judged.masked(start_s, end_s), judged.read(start_s, end_s)
         judged.bridge()
+        if features.remove_ecg:
+            heartbeat.remove_ecg(judged.samples, judged.ecg, judged.bad, judged.origin_s)
     start = max(0, grid.start - margin)
     samples = np.ascontiguousarray(judged.samples[:, start - judged.first : grid.stop + margin - judged.first])
     within = replace(grid, start=grid.start - start)

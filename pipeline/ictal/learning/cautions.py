@@ -1,6 +1,7 @@
 """What a user must know before believing a model's marks."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 
 from ictal.outputs.catalog import Entry
 from ictal.outputs.metrics import Marked
@@ -13,8 +14,7 @@ LEAST_HOURS = 1
 _ON_EVENTS = ("event F1", "sensitivity within", "fewest false alarms", "false alarms alone")
 LEEWAY = 1.5  # beyond the usual range of the training recordings, as a factor
 ANY_SCALP_EEG = Coverage((3, 200), (30, 128), (), ())  # for a model that does not say what it was trained on
-IMPLAUSIBLE, LEAST_MARKED_S = 0.1, 300  # seizures fill about 0.3% of the time in monitoring
-FLOODED, LEAST_FLOODED_S = 0.5, 60
+MUCH_MARKED = ((0.1, 300), (0.5, 60))  # a share of a recording, and the least seconds for it
 
 
 def cautions(card: Card, recordings: Sequence[Marked], budget: float | None) -> list[str]:
@@ -88,19 +88,31 @@ def _of_signals(card: Card, entries: Sequence[Entry]) -> list[str]:
 
 
 def _of_marks(recordings: Sequence[Marked]) -> list[str]:
-    times = {
-        scored.entry.recording: (_unexplained_s((scored, own)), scored.entry.duration_s) for scored, own in recordings
+    """Many marks are no reason for doubt: they may be status epilepticus."""
+    shares = {
+        scored.entry.recording: marked_s / scored.entry.duration_s
+        for scored, events in recordings
+        if _is_much(marked_s := _unexplained_s((scored, events)), scored.entry.duration_s)
     }
-    marked_s, total_s = (sum(pair[i] for pair in times.values()) for i in (0, 1))
-    why = "seizures seldom fill 1% of monitoring. Unless these are clips of seizures, most marks are false"
-    if _implausible(marked_s, total_s):
-        return [f"an implausible share of the time is marked, {marked_s / total_s:.0%}: {why}"]
-    odd = [f"{name}: {own / whole:.0%}" for name, (own, whole) in times.items() if _implausible(own, whole)]
-    return [f"an implausible share of {len(odd)} recording(s) is marked ({some(odd, 3)}): {why}"] if odd else []
+    much = [f"{name}: {share:.0%}" for name, share in shares.items()]
+    rhythmic = [
+        f"{scored.entry.recording}: {_clock(start_s)} to {_clock(end_s)}"
+        for scored, _ in recordings
+        for start_s, end_s in scored.entry.rhythmic
+    ]
+    notes = {
+        f"much of {len(much)} recording(s) is marked ({some(much, 3)}); this may be status epilepticus": much,
+        f"the EEG is rhythmic throughout ({some(rhythmic, 3)}); a long seizure there may have no mark": rhythmic,
+    }
+    return [f"{note}, so a person must look at it" for note, recordings_named in notes.items() if recordings_named]
 
 
-def _implausible(marked_s: float, total_s: float) -> bool:
-    return marked_s > max(IMPLAUSIBLE * total_s, LEAST_MARKED_S) or marked_s > max(FLOODED * total_s, LEAST_FLOODED_S)
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))
+
+
+def _is_much(marked_s: float, total_s: float) -> bool:
+    return any(marked_s > max(share * total_s, least_s) for share, least_s in MUCH_MARKED)
 
 
 def _unexplained_s(marked: Marked) -> float:

@@ -54,8 +54,9 @@ class Estimator:
 
     def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Of windows that are already scaled."""
-        each = np.array([scorer(x, present, rows) for scorer in self.scorers], np.float64)
-        return np.asarray(np.average(each, axis=0, weights=self.architecture.shares))
+        shares = self.architecture.shares or (1,) * len(self.scorers)
+        each = [scorer(x, present, rows) for scorer, share in zip(self.scorers, shares, strict=True) if share]
+        return np.asarray(np.average(np.array(each, np.float64), axis=0, weights=list(filter(None, shares))))
 
 
 @dataclass(frozen=True)

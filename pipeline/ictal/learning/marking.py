@@ -11,13 +11,14 @@ from ictal.corpus.faults import Fault
 from ictal.errors import IctalError
 from ictal.features import Block, blocks
 from ictal.features.extraction import collecting
+from ictal.learning.long_seizures import Watch
 from ictal.learning.model_folder import load_detector
 from ictal.outputs.catalog import Entry, describe_signal, noting_shortness
 from ictal.outputs.metrics import Marked, marked
 from ictal.outputs.model_card import Card
 from ictal.outputs.predictions import Scored
 from ictal.outputs.short_stretches import with_short_stretches
-from ictal.scoring import EventRule, Track
+from ictal.scoring import EventRule, Track, flagged
 
 detector_of = lru_cache(maxsize=2)(load_detector)  # a process loads a model once
 
@@ -30,7 +31,9 @@ def need_continuous(card: Card) -> None:
 def score(card: Card, entry: Entry, features: Iterable[Block]) -> tuple[Entry, Track]:
     """The entry with what was found while reading, and the scores."""
     faults: list[Fault] = []
-    track = detector_of(card).track(entry, collecting(features, faults))
+    watch = Watch(detector_of(card), card.config.features.hop_s)
+    track = detector_of(card).track(entry, watch.passing(collecting(features, faults)))
+    entry = replace(entry, rhythmic=watch.rhythmic(track, flagged(track, card.rule)))
     return with_short_stretches(entry.with_faults(faults), card.config), track
 
 

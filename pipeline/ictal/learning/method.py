@@ -16,6 +16,10 @@ Weights = dict[str, np.ndarray]
 Batch = tuple[np.ndarray, np.ndarray, np.ndarray]  # x, present, label
 
 
+def _all_usable(columns: Columns) -> np.ndarray:
+    return np.ones(next(iter(columns.values())).shape[:2], bool)
+
+
 @dataclass(frozen=True)
 class Inputs:
     """How stored features become a model's input, (windows, channels, values). It sees no label and fits nothing.
@@ -29,6 +33,7 @@ class Inputs:
     reach: int = 0  # how many windows away, on either side, `prepare` looks
     adjacent: int = 0  # how many of those it shows one by one, and not just as part of a background
     unscaled: int = 0  # how many of the last values the scaler must leave alone
+    usable: Callable[[Columns], np.ndarray] = _all_usable  # (windows, channels); the others count as absent
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,7 @@ class Architecture:
     smoothing: float = 0  # how far a window's log odds are drawn toward the mean of it and its two neighbours
     shares: tuple[float, ...] | None = None  # each member's weight; else they weigh alike
     scale_by_channel: bool = False  # else one mean and spread for each value, shared by the channels
+    without_baseline: int | None = None  # the member, with a share of 0, that finds time that is rhythmic throughout
 
     @property
     def has_networks(self) -> bool:

@@ -42,9 +42,11 @@ def save_model(
     data, digest, weights = _packed(arrays)
     # A model travels: it keeps how the signal was read, but no name of a patient or a place.
     source = {"max_missing": config.source.max_missing}
-    settings = (
+    settings: dict[str, Any] = (
         config.model_dump(mode="json") | {"source": source} | ({} if segment else {"channels": detector.channels})
     )
+    if settings["features"]["kind"] == "rhythm":
+        settings["features"].pop("noise", None)
     plugin = plugin_named(config.model.kind)
     card = {
         "format": FORMAT,

@@ -62,6 +62,8 @@ def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, Selection
     features, channels = trials[0].config.features, list(dict.fromkeys(trials[0].cohort.channels))
     if not features.per_channel:
         raise IctalError(f"channels cannot be selected on {features.kind} features, which mix them")
+    if features.remove_ecg:
+        raise IctalError("channels cannot be selected with features.remove_ecg, which uses all of them")
     alone = [
         replace(trial.on_channels([name]), key=f"rank/{trial.key}_{trial.cohort.channels.index(name)}", ranking=True)
         for trial in trials

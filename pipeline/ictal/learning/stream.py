@@ -48,6 +48,7 @@ class Surrounded:
         if self.before and lead:
             present = np.concatenate([self.before.present[-lead:], present])
             read = np.concatenate([self.before.read[-lead:], read])
+        present = present & inputs.usable(columns)[earlier - lead : earlier + count]
         # After a start, a gap or unread time, the first window stands in for those that are not there.
         at = np.arange(lead + count)
         oldest = np.minimum(np.maximum.accumulate(np.where(read, 0, at + 1)), at)

@@ -97,3 +97,28 @@ def pooled_trees(view: tuple[slice, slice], trees: int, depth: int) -> Booster:
         return lambda x, present: score(seen(x, present))
 
     return Booster(fit, scorer)
+
+
+def balanced(booster: Booster) -> Booster:
+    """The same trees, with the scores that they would give if seizures and background were equally common."""
+
+    def fit(batches: Iterable[Batch], seed: int, memory: float) -> Weights:
+        counts = np.ones(2)
+
+        def counted() -> Iterator[Batch]:
+            for batch in batches:
+                counts[:] += np.bincount(batch[2], minlength=2)
+                yield batch
+
+        return booster.fit(counted(), seed, memory) | {"class_counts": counts}
+
+    def scorer(weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        score, (background, seizure) = booster.scorer(weights), weights["class_counts"]
+
+        def rescaled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
+            chance = score(x, present).astype(np.float64)
+            return np.asarray(chance * background / (chance * background + (1 - chance) * seizure))
+
+        return rescaled
+
+    return Booster(fit, scorer)

@@ -7,17 +7,18 @@ logarithms, so a model that takes their differences is blind to it. Nothing here
 from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 from scipy import fft
 
 from ictal.config import RATE, Config
 from ictal.corpus.scalp import positions
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
 from ictal.features.windows import Grid
-from ictal.methods.rhythm.artefacts import with_artefacts
+from ictal.methods.rhythm import artefacts, muscle, ward
+from ictal.methods.rhythm.noise import read_noise
 from ictal.storage import fingerprint
 
 EDGES_HZ = (1, 2, 3, 4.5, 6, 8, 10.5, 13.5, 18, 26)
@@ -50,13 +51,23 @@ TINY = np.float32(1e-20)
 class RhythmFeatures(Extractor):
     per_channel: ClassVar[bool] = False
     whole_copies: ClassVar[bool] = True
+    added_later: ClassVar[tuple[str, ...]] = (*Extractor.added_later, "muscle", "artefacts", "noise")
 
     kind: Literal["rhythm"] = "rhythm"
     window_s: Annotated[float, Field(ge=2, le=60, multiple_of=1)] = 4
     perturbed_copies: Annotated[int, Field(ge=0, le=16)] = 3
+    muscle: bool = False
+    artefacts: Literal["brief", "ward"] = "brief"
+    noise: str | None = None
+
+    @model_validator(mode="after")
+    def _noise_is_used(self) -> Self:
+        if self.noise is not None and self.artefacts != "ward":
+            raise ValueError("noise is laid over the copies only with artefacts: ward")
+        return self
 
     def names(self, config: Config, segment_samples: int | None) -> Names:
-        return {"rhythm": VALUES}
+        return {"rhythm": VALUES} | ({"muscle": muscle.VALUES} if self.muscle else {})
 
     def highest_hz(self, config: Config) -> float:
         return EDGES_HZ[-1]
@@ -65,10 +76,27 @@ class RhythmFeatures(Extractor):
         return _margin(round(self.window_s * RATE))
 
     def columns(self, epochs: Epochs, config: Config) -> Columns:
-        return {"rhythm": values(epochs.samples, epochs.grid, epochs.signal.channels, epochs.present)}
+        return self._columns(epochs, epochs.samples)
 
     def copies(self, epochs: Epochs, config: Config) -> tuple[Columns, ...]:
-        return tuple(_copy(epochs, number) for number in range(self.perturbed_copies))
+        return tuple(self._copy(epochs, number) for number in range(self.perturbed_copies))
+
+    def _columns(self, epochs: Epochs, samples: np.ndarray, stride: int = STRIDE, tilt: float = 0) -> Columns:
+        columns = {"rhythm": values(samples, epochs.grid, epochs.signal.channels, epochs.present, stride, tilt)}
+        return columns | ({"muscle": muscle.values(samples, epochs.grid)} if self.muscle else {})
+
+    def _copy(self, epochs: Epochs, number: int) -> Columns:
+        """The values of a made-up copy, which depend on nothing but these samples, their time and their recording."""
+        signal = epochs.signal
+        rng = np.random.default_rng(int(fingerprint(signal.recording.id, number, float(epochs.start_s[0])), 16))
+        stride = COPY_STRIDES[number % len(COPY_STRIDES)]
+        tilt = rng.uniform(-MOST_TILT, MOST_TILT) * (stride != STRIDE)
+        # With the ward's artefacts in every copy, too many seizures are drowned to learn faint ones from.
+        if self.artefacts == "ward" and number % 3 < 2:
+            copy = ward.with_artefacts(epochs.samples, signal.channels, signal.present, read_noise(self.noise), rng)
+        else:
+            copy = artefacts.with_artefacts(epochs.samples, signal.channels, signal.present, rng)
+        return self._columns(epochs, copy, stride, tilt)
 
 
 def _margin(length: int) -> int:
@@ -105,16 +133,6 @@ def values(
         columns = np.broadcast_arrays(*(found[name] for name in VALUES))
         out[first : first + part.count, present] = np.stack(columns, -1)
     return out
-
-
-def _copy(epochs: Epochs, number: int) -> Columns:
-    """The values of a made-up copy, which depend on nothing but these samples, their time and their recording."""
-    signal = epochs.signal
-    rng = np.random.default_rng(int(fingerprint(signal.recording.id, number, float(epochs.start_s[0])), 16))
-    stride = COPY_STRIDES[number % len(COPY_STRIDES)]
-    tilt = rng.uniform(-MOST_TILT, MOST_TILT) * (stride != STRIDE)
-    spoilt = with_artefacts(epochs.samples, signal.channels, signal.present, rng)
-    return {"rhythm": values(spoilt, epochs.grid, signal.channels, epochs.present, stride, tilt)}
 
 
 def _extended(samples: np.ndarray, present: np.ndarray, start: int, stop: int) -> np.ndarray:

@@ -14,25 +14,45 @@ FOLLOWED = (
     *("wave_rebound", "white_rebound", "envelope_rebound", "slope_kurtosis"),
     *("entropy", "centroid", "persistence", "local_synchrony"),
 )
-_LEVELS, _LIVE = len(LEVELS), VALUES.index("live")
-WIDTH = 2 * _LEVELS - 1 + len(RATIOS) + 2 * (_LEVELS + len(FOLLOWED))  # without the channel's place
+# The extended inputs show how these differ from their medians: a rhythm that a patient always has is no seizure.
+COMPARED = ("wave_rebound", "white_rebound", "wave_slow_recurrence", "entropy", "peak_frequency", "local_synchrony")
+_LEVELS, _LIVE, _MIDDLE = len(LEVELS), VALUES.index("live"), LEVELS.index("wave_middle")
+WITHOUT_BASELINE = slice(_LEVELS, 2 * _LEVELS - 1 + len(RATIOS))
+WIDTH = WITHOUT_BASELINE.stop + 2 * (_LEVELS + len(FOLLOWED))  # without the channel's place
+EXTENDED_WIDTH = WIDTH + 4 + len(COMPARED)
 
 
-def inputs(length: int, apart: int, percentile: float) -> Inputs:
+def inputs(length: int, apart: int, percentile: float, extended: bool = False) -> Inputs:
     """The baseline spans `length` windows, and the next window that does not overlap is `apart` away."""
-    level = partial(percentile_level, percentile=percentile)
-    middle, followed = LEVELS.index("wave_middle"), [VALUES.index(name) for name in FOLLOWED]
+    followed, compared = ([VALUES.index(name) for name in names] for names in (FOLLOWED, COMPARED))
 
     def prepare(columns: Columns, first: int) -> np.ndarray:
         x = columns["rhythm"]
         levels, live = x[..., :_LEVELS], x[..., _LIVE, None]
-        above = (levels - background(levels, live[..., 0] > 0, first, length, level)) * live
-        shape = np.delete(levels - levels[..., middle, None], middle, -1) * live
+
+        def over_baseline(values: np.ndarray, percentile: float) -> np.ndarray:
+            level = partial(percentile_level, percentile=percentile)
+            return np.asarray((values - background(values, live[..., 0] > 0, first, length, level)) * live)
+
+        above = over_baseline(levels, percentile)
+        shape = np.delete(levels - levels[..., _MIDDLE, None], _MIDDLE, -1) * live
         # Mirrored at an end, so that a brief burst there does not stand beside itself.
         course = np.concatenate([above, x[..., followed] * live], -1)
         course = np.pad(course, ((apart, apart), (0, 0), (0, 0)), "reflect")
         before, after = course[: -2 * apart], course[2 * apart :]
-        ratios, place = x[..., _LEVELS:_LIVE] * live, x[..., _LIVE + 1 :]
-        return np.concatenate([above, shape, ratios, np.maximum(before, after), np.minimum(before, after), place], -1)
+        parts = [above, shape, x[..., _LEVELS:_LIVE] * live, np.maximum(before, after), np.minimum(before, after)]
+        if extended:
+            muscle = over_baseline(columns["muscle"], percentile)
+            # Muscle lifts its own band more than it lifts the EEG's, and the brain does the opposite.
+            beyond_eeg = muscle[..., :1] - above[..., [LEVELS.index("power_18"), _MIDDLE]]
+            parts += [muscle, beyond_eeg, over_baseline(x[..., compared], 50)]
+        return np.concatenate([*parts, x[..., _LIVE + 1 :]], -1)
 
-    return Inputs("rhythm", ("rhythm",), prepare, reach=length + length // ANCHORS + apart + 1, adjacent=apart)
+    reach = length + length // ANCHORS + apart + 1
+    if extended:
+        return Inputs("rhythm-extended", ("rhythm", "muscle"), prepare, reach, apart, usable=_live)
+    return Inputs("rhythm", ("rhythm",), prepare, reach, apart)
+
+
+def _live(columns: Columns) -> np.ndarray:
+    return columns["rhythm"][..., _LIVE] > 0

@@ -1,0 +1,60 @@
+"""Recorded noise, from which the made-up copies of a recording take their artefacts."""
+
+from functools import lru_cache
+from pathlib import PurePosixPath
+
+import numpy as np
+from numpy.random import Generator
+
+from ictal.config import RATE
+from ictal.corpus import Recording
+from ictal.corpus.decode import open_edf
+from ictal.corpus.patients import UNKNOWN
+from ictal.errors import BadRecording, IctalError
+from ictal.storage import Store
+
+KINDS = ("muscle", "motion", "wander", "ecg")  # a file's name has one of these words
+SHORTEST_S = 30
+Noise = dict[str, list[np.ndarray]]  # by kind
+
+
+@lru_cache(maxsize=1)
+def read_noise(folder: str | None) -> Noise:
+    """Every signal of the EDF files in a folder, at the common rate. Their units do not matter."""
+    noise: Noise = {kind: [] for kind in KINDS}
+    if folder is None:
+        return noise
+    store = Store.at(folder)
+    for file in sorted(store.list(), key=lambda file: file.key):
+        name = PurePosixPath(file.key.lower())
+        kind = next((kind for kind in KINDS if kind in name.stem), None)
+        if kind and name.suffix == ".edf":
+            noise[kind] += _signals(store, Recording(file.key, store, file.key, file.size, file.stamp, UNKNOWN))
+    if not any(noise.values()):
+        raise IctalError(f"features.noise: {store.url} has no EDF file with {' or '.join(KINDS)} in its name")
+    return noise
+
+
+def _signals(store: Store, recording: Recording) -> list[np.ndarray]:
+    try:
+        contents = open_edf(recording, None)
+        traces = tuple(((index, 1),) for index, trace in enumerate(contents.traces) if trace.voltage)
+        samples = np.zeros((len(traces), contents.spans[0].samples), np.float32)
+        if traces:
+            contents.samples(traces).fill(samples, 0, 0)
+    except BadRecording as error:  # it must not pass for a fault of the recording that is being read
+        raise IctalError(f"features.noise: {store.path(recording.key)}: {error}") from None
+    moving = [signal - np.median(signal) for signal in samples if len(signal) >= SHORTEST_S * RATE and signal.std()]
+    if not moving:
+        raise IctalError(f"features.noise: {store.path(recording.key)} has no voltage that moves for {SHORTEST_S} s")
+    return moving
+
+
+def pieces(signals: list[np.ndarray], count: int, length: int, rng: Generator) -> np.ndarray:
+    """(count, length), from random places. A signal that is too short is mirrored at its end."""
+    found = np.empty((count, length), np.float32)
+    for row in found:
+        signal = signals[rng.integers(len(signals))]
+        at = (rng.integers(len(signal)) + np.arange(length)) % (2 * len(signal))
+        row[:] = signal[np.minimum(at, 2 * len(signal) - 1 - at)]
+    return found
