@@ -1,12 +1,12 @@
 """Reads a signal an hour at a time, masks what is not EEG, and hands each hour to the chosen feature set."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ictal.config import RATE, Config
-from ictal.corpus import Signal
+from ictal.corpus import Signal, Span
 from ictal.corpus.faults import Fault
 from ictal.corpus.quality import read_judged
 from ictal.errors import BadRecording, IctalError
@@ -33,20 +33,29 @@ class Block:
     faults: tuple[Fault, ...] = ()  # from its first window's start to the next block's; none in a stored block
 
 
-def blocks(signal: Signal, config: Config, perturb: bool = True) -> Iterator[Block]:
-    """The features of every window, an hour at a time, each hour from one read."""
+def block_grids(spans: Iterable[Span], config: Config, segment: bool = False) -> Iterator[tuple[int, Grid, int]]:
+    """For each block of a recording: the number of its span, its windows, and the sample at which it ends."""
+    for index, span in enumerate(spans):
+        whole = span_grid(span, config, segment)
+        size = max(1, BLOCK_S * RATE // whole.hop)
+        for first in range(0, whole.count, size):
+            grid = replace(whole, start=first * whole.hop, count=min(size, whole.count - first))
+            yield index, grid, span.samples if first + size >= whole.count else (first + size) * whole.hop
+
+
+def blocks(signal: Signal, config: Config, perturb: bool = True, only: Container[int] | None = None) -> Iterator[Block]:
+    """The features of every window, an hour at a time, each hour from one read.
+
+    With `only`, just the blocks at those places in `block_grids` are read.
+    """
     segment = signal.recording.segment
     if segment and not extractor(config).takes_segments:
         raise IctalError(
             f"{signal.recording.id} is a single-channel segment, and {config.features.kind} features "
             "need continuous multichannel EEG; use --config gft"
         )
-    for index, span in enumerate(signal.spans):
-        whole = span_grid(span, config, segment)
-        size = max(1, BLOCK_S * RATE // whole.hop)
-        for first in range(0, whole.count, size):
-            grid = replace(whole, start=first * whole.hop, count=min(size, whole.count - first))
-            stop = span.samples if first + size >= whole.count else (first + size) * whole.hop
+    for place, (index, grid, stop) in enumerate(block_grids(signal.spans, config, segment)):
+        if only is None or place in only:
             yield _block(signal, config, index, grid, stop, perturb)
 
 

@@ -10,7 +10,7 @@ from ictal.features import Block
 from ictal.learning.correction import Correction, summarised
 from ictal.learning.method import Architecture, Member, Network, Weights, probability
 from ictal.learning.scaler import Scaler
-from ictal.learning.stream import surrounded
+from ictal.learning.stream import Surrounded, surrounded
 from ictal.outputs.catalog import Entry
 from ictal.outputs.predictions import track_of
 from ictal.scoring import Track, smooth
@@ -81,23 +81,41 @@ class Detector:
         summary = self.summary(x, present, rows)
         return np.mean(each, axis=0) + np.sum([own.of(summary) for own in self.corrections], axis=0)
 
+    @cached_property
+    def summary_width(self) -> int:
+        shape = (1, len(self.channels), self.estimators[0].scaler.mean.shape[-1])
+        return summarised(np.zeros(shape, np.float32), np.ones(shape[:2], bool)).shape[1]
+
     def summary(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """What a correction sees of each window."""
         own = rows[:, -1]
         return summarised(self.estimators[0].scaler.scaled(x[own], present[own]), present[own])
+
+    def of_block(self, around: Surrounded, asked: np.ndarray, summarise: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The log odds of a block's `asked` windows; and their summaries, which have no values without `summarise`.
+
+        A window with no channel has `NO_SIGNAL` and zeros.
+        """
+        live = around.block.present[asked].any(1)
+        log_odds = np.full(len(live), NO_SIGNAL)
+        summary = np.zeros((len(live), self.summary_width if summarise else 0), np.float32)
+        if live.any():
+            x, present, rows = around.inputs(self.architecture.inputs, self.architecture.context)
+            log_odds[live] = self.log_odds(x, present, rows[asked][live])
+            if summarise:
+                summary[live] = self.summary(x, present, rows[asked][live])
+        return log_odds, summary
 
     def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
         """The scores of a recording's windows that are read, or of the `wanted` ones among those."""
         pieces, offset = [np.zeros((3, 0))], 0
         for around in surrounded(blocks):
             block, count = around.block, int(around.block.read.sum())
-            asked = block.read & block.present.any(1)
+            asked = block.read.copy()
             if wanted is not None and not self.architecture.smoothing:
                 asked[block.read] &= wanted[offset : offset + count]
             log_odds, offset = np.full(len(asked), NO_SIGNAL), offset + count
-            if asked.any():
-                x, present, rows = around.inputs(self.architecture.inputs, self.architecture.context)
-                log_odds[asked] = self.log_odds(x, present, rows[asked])
+            log_odds[asked] = self.of_block(around, asked)[0]
             pieces.append(np.stack([block.start_s, block.end_s, log_odds])[:, block.read])
         start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
         score = self.scores(track_of(entry, start_s, end_s, log_odds))

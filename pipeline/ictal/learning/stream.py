@@ -59,7 +59,7 @@ def surrounded(blocks: Iterable[Block]) -> Iterator[Surrounded]:
     before, block = None, None
     for following in blocks:
         if block is not None:
-            joined = following.span == block.span
+            joined = (following.span, following.first) == (block.span, block.first + len(block.start_s))
             yield Surrounded(before, block, following if joined else None)
             before = block if joined else None
         block = following
