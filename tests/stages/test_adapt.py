@@ -8,6 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 import ictal
 from ictal import IctalError
+from ictal.corpus.synthetic import CHANNELS, edf_bytes
 from ictal.learning import adaptation, correction
 from ictal.reporting import summaries
 from ictal.reviewing.session import Session
@@ -113,6 +114,25 @@ def test_only_hours_of_background_lower_the_threshold(tmp_path):
     assert found["threshold"]["after"] < found["threshold"]["before"]
     detected = ictal.detect(tmp_path / "own", tmp_path / "in", tmp_path / "marks")
     assert detected["operating_point"]["false_alarms_per_day"] <= 15 and detected["events"] == {"a.edf": []}
+
+
+def test_a_recording_with_nothing_read_teaches_nothing_and_its_seizure_is_missed(patient, tmp_path):
+    labels = {f"Ada/{number}.edf": [SEIZURE] for number in range(3)}
+    write_labels(patient, labels)
+    without = ictal.adapt("default", patient, tmp_path / "without")
+    (patient / "Ada/flat.edf").write_bytes(edf_bytes(np.zeros((len(CHANNELS), 600 * 256)), CHANNELS))
+    write_labels(patient, labels | {"Ada/flat.edf": [SEIZURE]})
+    found = ictal.adapt("default", patient, tmp_path / "with")
+    assert found["learnt_from"] == without["learnt_from"] | {"recordings": 4}
+    assert found["held_out"]["background_hours"] == pytest.approx(without["held_out"]["background_hours"])
+    assert (found["held_out"]["seizures"], found["held_out"]["after"]["seizures_found"]) == (4, 3)
+    assert "10.0 min could not be read" in found["notes"][0] and "1 seizure(s)" in found["notes"][1]
+
+    write_labels(patient, {"Ada/0.edf": [], "Ada/flat.edf": [SEIZURE]})
+    assert "on background alone" in ictal.adapt("default", patient, tmp_path / "unguarded")["notes"][-1]
+    write_labels(patient, {"Ada/flat.edf": [SEIZURE]})
+    with pytest.raises(IctalError, match="could be read as EEG"):
+        ictal.adapt("default", patient, tmp_path / "nothing")
 
 
 @pytest.mark.parametrize("name", ["theta", "fusion"])

@@ -52,11 +52,7 @@ class Adapter:
         return Adapted(correction, *self._threshold(outcomes))
 
     def outcomes(self, pieces: Sequence[Piece], correction: Correction | None, rule: EventRule) -> list[Outcome]:
-        tracks = (
-            replace(own.track, score=own.track.score + correction.of(own.summary)) if correction else own.track
-            for own in pieces
-        )
-        return [Outcome(own, self.start.scores(track), rule) for own, track in zip(pieces, tracks, strict=True)]
+        return [Outcome(piece, self.start.scores(piece.corrected(correction)), rule) for piece in pieces]
 
     def _correction(self, pieces: Sequence[Piece]) -> Correction | None:
         if (key := frozenset(pieces)) not in self._corrections:
@@ -102,7 +98,7 @@ def _fitted(pieces: Sequence[Piece], threshold: float) -> Correction | None:
     """Each patient weighs alike in each class. Half of the background's weight is on its highest scores."""
     rng, parts = np.random.default_rng(0), []
     for ictal in (True, False):
-        rows = [(p, at) for p in pieces for at in np.flatnonzero(p.seizure if ictal else p.background)]
+        rows = [(p, at) for p in pieces for at in np.flatnonzero(p.live & (p.seizure if ictal else p.background))]
         if len(rows) < LEAST_WINDOWS:
             return None
         order = np.argsort([-piece.track.score[at] for piece, at in rows], kind="stable")
@@ -114,7 +110,7 @@ def _fitted(pieces: Sequence[Piece], threshold: float) -> Correction | None:
             parts += [(p.summary[at], p.track.score[at], ictal, share / counts[p.track.patient]) for p, at in drawn]
     weight = fit_weight(*(np.array(column) for column in zip(*parts, strict=True)))
     # Unjudged time is no label, but it does show how high this EEG usually scores.
-    rest = [(piece, at) for piece in pieces for at in np.flatnonzero(~piece.seizure)]
+    rest = [(piece, at) for piece in pieces for at in np.flatnonzero(piece.live & piece.counted & ~piece.seizure)]
     rest = [rest[at] for at in rng.permutation(len(rest))[: 2 * MOST_WINDOWS]]
     quiet = [(piece, at) for piece, at in rest if probability(piece.track.score[at]) < threshold] or rest
     return levelled(

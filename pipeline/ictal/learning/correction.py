@@ -10,6 +10,7 @@ from ictal.learning.pooling import pooled
 CLIP = 4  # standard deviations
 LIMITS = (-6.0, 3.0)  # in log odds: a few minutes of one patient must not overrule all that the model has learnt
 PENALTY = 0.1
+BATCH = 8192  # windows; a longer recording is not copied whole to full precision
 TAIL = 98  # the percentile of the background that stays where it was
 
 
@@ -27,7 +28,8 @@ class Correction:
     bias: np.ndarray
 
     def of(self, summary: np.ndarray) -> np.ndarray:
-        return (summary.astype(np.float32) @ self.weight + self.bias).clip(*LIMITS)
+        batches = np.split(summary, range(BATCH, len(summary), BATCH))
+        return (np.concatenate([batch.astype(np.float32) @ self.weight for batch in batches]) + self.bias).clip(*LIMITS)
 
 
 def fit_weight(summary: np.ndarray, log_odds: np.ndarray, label: np.ndarray, share: np.ndarray) -> np.ndarray:

@@ -1,14 +1,18 @@
-"""What labels and a review say of recordings, and the model's view of them an hour at a time."""
+"""What labels and a review say of recordings, and the model's view of the hours that are chosen."""
 
 import itertools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ictal.config import RATE, Config
-from ictal.corpus import Signal
+from ictal.corpus import Signal, Span
+from ictal.corpus.faults import unread_intervals
 from ictal.features import blocks, window_labels
+from ictal.features.extraction import block_grids
+from ictal.learning.correction import Correction
 from ictal.learning.detector import Detector
 from ictal.learning.stream import surrounded
 from ictal.outputs.catalog import Entry
@@ -16,7 +20,7 @@ from ictal.outputs.decisions import Reviewed
 from ictal.scoring import Interval, Track
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 
-PIECE_S = 3600
+EDGE_S = 60  # scored beyond the chosen hours, since smoothing and the least duration of an alarm look there
 
 
 @dataclass(frozen=True)
@@ -33,13 +37,13 @@ class Known:
 def known_of(entry: Entry, review: Reviewed | None) -> Known | None:
     """A finished review overrules the labels. Where an unfinished one disputes them, neither is believed."""
     review = review or Reviewed()
-    accepted, rejected, unsure = (review.intervals(own) for own in ("accepted", "rejected", "unsure"))
+    accepted, rejected, unsure = (review.intervals(verdict) for verdict in ("accepted", "rejected", "unsure"))
     unsure += review.intervals("open")
     if review.done or entry.intervals is None:
         some = review.done or accepted or rejected
         return Known(entry, review.done, _joined(accepted), rejected, unsure) if some else None
-    disputed = [own for own in entry.intervals if _touches(own, rejected) and not _touches(own, accepted)]
-    seizures = _joined([*accepted, *(own for own in entry.intervals if own not in disputed)])
+    disputed = [label for label in entry.intervals if _touches(label, rejected) and not _touches(label, accepted)]
+    seizures = _joined([*accepted, *(label for label in entry.intervals if label not in disputed)])
     return Known(entry, True, seizures, rejected, [*unsure, *disputed])
 
 
@@ -58,78 +62,102 @@ def _joined(intervals: Sequence[Interval]) -> list[Interval]:
 
 @dataclass(frozen=True)
 class Stretch:
-    """Samples of one span, about an hour of them."""
+    """One of the blocks in which `detect` reads a recording: up to an hour."""
 
     known: Known
+    place: int  # among the recording's blocks
     span: int
-    start: int
-    stop: int
-
-    @property
-    def hours(self) -> float:
-        return (self.stop - self.start) / RATE / 3600
-
-    @property
-    def limits(self) -> Interval:
-        zero = self.known.entry.spans[self.span][0]
-        return zero + self.start / RATE, zero + self.stop / RATE
+    hours: float
+    limits: Interval  # up to the next block, so that a seizure in a gap lies in a stretch too
 
 
 def stretches_of(known: Known, config: Config) -> list[Stretch]:
-    """Those that anything is known of. Their windows are the ones that `detect` scores."""
-    hop, length = (round(own * RATE) for own in (config.features.hop_s, config.features.window_s))
-    found = []
-    for span, (_, samples) in enumerate(known.entry.spans):
-        windows = (int(samples) - length) // hop + 1
-        edges = np.linspace(0, windows, max(round(samples / RATE / PIECE_S), 1) + 1).astype(int).tolist()
-        found += [Stretch(known, span, a * hop, (b - 1) * hop + length) for a, b in itertools.pairwise(edges) if a < b]
-    return [own for own in found if known.complete or _touches(own.limits, [*known.seizures, *known.rejected])]
+    """Those that anything is known of."""
+    spans = [Span(start_s, int(samples)) for start_s, samples in known.entry.spans]
+    grids = list(block_grids(spans, config))
+    edges = [0.0, *(spans[span].start_s + grid.start / RATE for span, grid, _ in grids[1:]), math.inf]
+    return [
+        Stretch(known, place, span, (stop - grid.start) / RATE / 3600, limits)
+        for place, ((span, grid, stop), limits) in enumerate(zip(grids, itertools.pairwise(edges), strict=False))
+        if known.complete or _touches(limits, [*known.seizures, *known.rejected])
+    ]
 
 
 def chosen(stretches: Sequence[Stretch], hours: float) -> list[Stretch]:
     """Up to so many hours, taken in turn from those with seizures, with rejected alarms, and with neither."""
     kinds: list[list[Stretch]] = [[], [], []]
-    for own in (stretches[at] for at in np.random.default_rng(0).permutation(len(stretches))):
-        kind = 0 if _touches(own.limits, own.known.seizures) else 1 if _touches(own.limits, own.known.rejected) else 2
-        kinds[kind].append(own)
+    for stretch in (stretches[at] for at in np.random.default_rng(0).permutation(len(stretches))):
+        limits, known = stretch.limits, stretch.known
+        kinds[0 if _touches(limits, known.seizures) else 1 if _touches(limits, known.rejected) else 2].append(stretch)
     taken: list[Stretch] = []
-    for own in filter(None, itertools.chain.from_iterable(itertools.zip_longest(*kinds))):
+    for stretch in filter(None, itertools.chain.from_iterable(itertools.zip_longest(*kinds))):
         if hours <= 0.01 and taken:
             break
-        taken.append(own)
-        hours -= own.hours
+        taken.append(stretch)
+        hours -= stretch.hours
     return taken
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A stretch as the starting model sees it. A window that is neither seizure nor background teaches nothing."""
+    """The chosen hours of one recording, as the starting model sees them in `detect`. It has no unread window.
+
+    A window that is neither seizure nor background teaches nothing.
+    """
 
     known: Known
-    track: Track  # its scores are log odds, and its seizures those that count in it
-    summary: np.ndarray
+    track: Track  # its scores are log odds, and its seizures those that count in it, whether they were read or not
+    summary: np.ndarray  # at half precision, to halve the memory
+    live: np.ndarray  # it has a channel, so the model has scored it
+    counted: np.ndarray  # in the chosen hours, and not in the `EDGE_S` beside them
     seizure: np.ndarray
     background: np.ndarray
     clear: np.ndarray  # background in which an alarm is false: rejected, or beyond a seizure's tolerance
+    unread_s: float  # of the chosen hours
+
+    def corrected(self, correction: Correction | None) -> Track:
+        """The log odds that the model would give with this correction."""
+        if correction is None:
+            return self.track
+        return replace(self.track, score=self.track.score + correction.of(self.summary) * self.live)
+
+    @property
+    def seizures_read(self) -> int:
+        """How many of its seizures overlap a window."""
+        start_s, end_s = self.track.start_s[self.seizure], self.track.end_s[self.seizure]
+        return sum(bool(window_labels(start_s, end_s, [seizure]).any()) for seizure in self.track.seizures or ())
 
 
-def piece_of(stretch: Stretch, signal: Signal, detector: Detector, config: Config) -> Piece:
-    known, parts = stretch.known, []
-    for around in surrounded(blocks(signal.part(stretch.span, stretch.start, stretch.stop), config, perturb=False)):
-        x, present, rows = around.inputs(detector.architecture.inputs, detector.architecture.context)
-        seen = detector.log_odds(x, present, rows), detector.summary(x, present, rows).astype(np.float16)
-        parts.append((around.block.start_s, around.block.end_s, *seen))
-    start_s, end_s, log_odds, summary = (np.concatenate(own) for own in zip(*parts, strict=True))
+def piece_of(stretches: Sequence[Stretch], signal: Signal, detector: Detector, config: Config) -> Piece:
+    """The stretches are of one recording. The blocks beside them are read too, for the baseline and the context."""
+    known, limits = stretches[0].known, [stretch.limits for stretch in stretches]
+    spans = dict(enumerate(span for span, _, _ in block_grids(signal.spans, config)))
+    needed = {
+        place
+        for stretch in stretches
+        for place in range(stretch.place - 1, stretch.place + 2)
+        if spans.get(place) == stretch.span
+    }
+    places, parts, unread_s = {stretch.place for stretch in stretches}, [], 0.0
+    with_edges = [(start - EDGE_S, end + EDGE_S) for start, end in limits]
+    features = blocks(signal, config, perturb=False, only=needed)
+    for place, around in zip(sorted(needed), surrounded(features), strict=True):
+        block = around.block
+        if place in places:
+            unread_s += sum(end - start for start, end in unread_intervals(block.faults))
+        asked = block.read & window_labels(block.start_s, block.end_s, with_edges)
+        log_odds, summary = detector.of_block(around, asked, summarise=True)
+        flags = block.present[asked].any(1), np.full(len(log_odds), place in places)
+        parts.append((block.start_s[asked], block.end_s[asked], log_odds, summary.astype(np.float16), *flags))
+    start_s, end_s, log_odds, summary, live, counted = (np.concatenate(part) for part in zip(*parts, strict=True))
 
     def within(intervals: Sequence[Interval]) -> np.ndarray:
         return window_labels(start_s, end_s, intervals)
 
-    seizure, rejected = within(known.seizures), within(known.rejected)
-    background = (rejected | known.complete) & ~seizure & ~within(known.unsure)
+    seizure, rejected = within(known.seizures) & counted, within(known.rejected)
+    background = (rejected | known.complete) & counted & ~seizure & ~within(known.unsure)
     near = within([(start - BEFORE_S, end + AFTER_S) for start, end in (*known.seizures, *known.unsure)])
-    # A seizure across two pieces counts in the one that has its middle.
-    followed = stretch.stop + config.features.hop_s * RATE <= signal.spans[stretch.span].samples
-    last_s = start_s[-1] + config.features.hop_s if followed else end_s[-1]
-    own = tuple(each for each in known.seizures if start_s[0] <= sum(each) / 2 < last_s)
-    track = Track(start_s, end_s, log_odds, seizure, known.entry.duration_s, own, known.entry.patient)
-    return Piece(known, track, summary, seizure, background, background & (rejected | ~near))
+    # A seizure counts if its middle is in the chosen hours.
+    seizures = tuple(each for each in known.seizures if any(start <= sum(each) / 2 < end for start, end in limits))
+    track = Track(start_s, end_s, log_odds, seizure, known.entry.duration_s, seizures, known.entry.patient)
+    return Piece(known, track, summary, live, counted, seizure, background, background & (rejected | ~near), unread_s)

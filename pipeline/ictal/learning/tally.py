@@ -31,12 +31,12 @@ class Outcome:
         found = [bool(((start_s < end) & (end_s > onset)).any()) for onset, end in track.seizures or ()]
         # Only clear windows count, so that one endless alarm cannot hide behind a seizure.
         false = sum(
-            -int((own.start_s - own.end_s) // SPLIT_S) for own in events_of(track, flags & piece.clear, MERGE_S)
+            -int((event.start_s - event.end_s) // SPLIT_S) for event in events_of(track, flags & piece.clear, MERGE_S)
         )
         judged = piece.seizure | piece.background
         unjudged = sum(
-            not judged[(track.start_s < own.end_s) & (track.end_s > own.start_s)].any()
-            for own in events_of(track, flags, self.rule.merge_s)
+            not judged[(track.start_s < event.end_s) & (track.end_s > event.start_s)].any()
+            for event in events_of(track, flags & piece.counted, self.rule.merge_s)
         )
         return found, false, unjudged
 
@@ -51,21 +51,16 @@ def hours_of(pieces: Sequence[Piece], clear: bool = False) -> float:
     for piece in pieces:
         track = piece.track
         added_s = np.minimum(track.end_s - track.start_s, np.diff(track.end_s, prepend=-np.inf))
-        seconds += float(added_s[piece.clear].sum() if clear else added_s.sum())
+        seconds += float(added_s[piece.clear if clear else piece.counted].sum())
     return seconds / 3600
 
 
 def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The AUROC is a mean over recordings, since each may have been scored by another fit."""
     found, false, unjudged = totals(outcomes)
-    recordings: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
-    for own in outcomes:
-        judged = own.piece.seizure | own.piece.background
-        recordings.setdefault(own.piece.known.entry.recording, []).append(
-            (own.piece.seizure[judged], own.score[judged])
-        )
-    windows = ([np.concatenate(parts) for parts in zip(*own, strict=True)] for own in recordings.values())
-    areas = [window_metrics(label, score, label)["auroc"] for label, score in windows if len(label)]
+    judged = [(outcome, outcome.piece.seizure | outcome.piece.background) for outcome in outcomes]
+    windows = ((outcome.piece.seizure[rows], outcome.score[rows]) for outcome, rows in judged if rows.any())
+    areas = [window_metrics(label, score, label)["auroc"] for label, score in windows]
     defined = [area for area in areas if area is not None]
     auroc = float(np.mean(defined)) if defined else None
     return {"seizures_found": int(found.sum()), "false_alarms": false, "unjudged_alarms": unjudged, "auroc": auroc}

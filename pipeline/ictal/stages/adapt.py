@@ -54,6 +54,11 @@ def adapt(
     patients = len({each.entry.patient for each in known})
     taken = chosen(stretches, hours or min(HOURS_A_PATIENT * patients, MOST_HOURS))
     pieces = _pieces(card, config, taken, signals)
+    if not any(piece.counted.any() for piece in pieces):
+        raise IctalError(
+            f"none of the {sum(stretch.hours for stretch in taken):.2f} h taken from {source.url} could be read as "
+            "EEG; `ictal inspect --quality` says why"
+        )
     if not any(piece.background.any() for piece in pieces):
         raise IctalError(
             "there are seizures to learn from, but no background; reject a false alarm, or mark a recording as done"
@@ -64,14 +69,14 @@ def adapt(
     adapter, (folds, unit) = Adapter(detector_of(card), card.rule, wanted, budget is not None), folds_of(pieces)
     adapted = adapter.fit(folds)
     measured = held_out(adapter, folds) | {"left_out": unit} if len(folds) > 1 else None
-    entries = list({piece.known.entry.recording: piece.known.entry for piece in pieces}.values())
+    entries = [piece.known.entry for piece in pieces]
     learnt = {
         "patients": len({entry.patient for entry in entries}),
         "recordings": len(entries),
         "hours": hours_of(pieces),
         "background_hours": hours_of(pieces, clear=True),
-        "seizures": sum(len(piece.track.seizures or ()) for piece in pieces),
-        "rejected": sum(len(own.rejected) for own in {id(p.known): p.known for p in pieces}.values()),
+        "seizures": sum(piece.seizures_read for piece in pieces),
+        "rejected": sum(len(piece.known.rejected) for piece in pieces),
     }
     moved = adapted.rule.threshold != card.rule.threshold
     changed = ["scores"] * bool(adapted.correction) + ["threshold"] * moved
@@ -82,7 +87,7 @@ def adapt(
     about = learnt | {"held_out": measured, "raised_unchecked": unchecked}
     save_adapted(out, card, adapted.correction, rule, curve, entries, about)
 
-    notes = _notes(card, pieces, entries, sum(own.hours for own in stretches) if len(taken) < len(stretches) else None)
+    notes = _notes(card, pieces, taken, stretches)
     if unchecked:
         notes.append(f"Warning: {raised_unchecked(rule.threshold)}.")
     if not adapted.within_budget:
@@ -143,25 +148,33 @@ def _open(source: Store, config: Config, recording: Recording) -> tuple[Entry, S
 def _pieces(card: Card, config: Config, stretches: Sequence[Stretch], signals: dict[str, Signal]) -> list[Piece]:
     """On threads: starting Ray would take as long as one patient does."""
     detector = detector_of(card)
-    with progress("adapt", len(stretches)) as advance:
+    by_recording: dict[str, list[Stretch]] = {}
+    for stretch in stretches:
+        by_recording.setdefault(stretch.known.entry.recording, []).append(stretch)
+    with progress("adapt", len(by_recording)) as advance:
 
-        def read(stretch: Stretch) -> Piece:
-            piece = piece_of(stretch, signals[stretch.known.entry.recording], detector, config)
+        def read(recording: str) -> Piece:
+            piece = piece_of(by_recording[recording], signals[recording], detector, config)
             advance()
             return piece
 
-        return concurrently(read, stretches, min(os.cpu_count() or 1, 4))
+        return concurrently(read, list(by_recording), min(os.cpu_count() or 1, 4))
 
 
-def _notes(card: Card, pieces: Sequence[Piece], entries: Sequence[Entry], all_hours: float | None) -> list[str]:
+def _notes(card: Card, pieces: Sequence[Piece], taken: Sequence[Stretch], stretches: Sequence[Stretch]) -> list[str]:
     notes = []
-    if seen := sum(entry.digest in card.trained_on for entry in entries):
+    if seen := sum(piece.known.entry.digest in card.trained_on for piece in pieces):
         notes.append(f"LEAKY: {card.location} was trained on {seen} of these recordings, which flatters both models.")
-    if partly := len({piece.known.entry.recording for piece in pieces if not piece.known.complete}):
+    if partly := sum(not piece.known.complete for piece in pieces):
         notes.append(
             f"{partly} recording(s) are not marked as done, so only their marks count. Those came from a model's "
             "detections: a seizure that it missed, or a new false alarm, is in no figure."
         )
-    if all_hours:
-        notes.append(f"It read {hours_of(pieces):.1f} of {all_hours:.1f} h; --hours reads more.")
+    if len(taken) < len(stretches):
+        taken_h, all_h = (sum(stretch.hours for stretch in group) for group in (taken, stretches))
+        notes.append(f"It took {taken_h:.1f} of {all_h:.1f} h; --hours takes more.")
+    if unread_s := sum(piece.unread_s for piece in pieces):
+        notes.append(f"{unread_s / 60:.1f} min could not be read as EEG. They teach nothing, and count in no hours.")
+    if unread := sum(len(piece.track.seizures or ()) - piece.seizures_read for piece in pieces):
+        notes.append(f"{unread} seizure(s) lie in time that could not be read, and count as missed by both models.")
     return notes

@@ -1,0 +1,123 @@
+"""What `adapt` sees of a long recording is what `detect` sees."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ictal.config import RATE
+from ictal.features import blocks, extraction
+from ictal.learning.adaptation import Adapter
+from ictal.learning.correction import Correction
+from ictal.learning.evidence import Known, piece_of, stretches_of
+from ictal.learning.marking import detector_of, mark
+from ictal.learning.tally import hours_of, totals
+from ictal.outputs.model_card import find_card
+from ictal.scoring import flagged
+from tests.corpus.files import PAIRS, opened, restamp, write
+
+RELEASED = Path(__file__).parents[1] / "released/format-3/models"
+HOUR = 3600
+GAP, UNPLUGGED = (3 * HOUR + 600, 3 * HOUR + 1200), (2 * HOUR - 200, 2 * HOUR + 400)
+ACROSS_HOURS, WHILE_UNPLUGGED, IN_GAP = (HOUR - 20, HOUR + 30), (2 * HOUR, 2 * HOUR + 40), (GAP[0] + 60, GAP[0] + 90)
+RECORDED_S = GAP[0] + 900
+
+
+@pytest.fixture(scope="module")
+def night(tmp_path_factory):
+    """Four pairs whose level rises and falls. Its blocks are three hours, ten minutes, and fifteen after a gap."""
+    rng, time_s = np.random.default_rng(0), np.arange(RECORDED_S * RATE) / RATE
+    hz = np.fft.rfftfreq(len(time_s), 1 / RATE)
+    eeg = np.fft.irfft(np.fft.rfft(rng.standard_normal((4, len(time_s)))) / np.maximum(hz, 1))
+    eeg *= 25 / eeg.std() * 2 ** np.sin(time_s / 1000)
+    ictal = slice(*(edge * RATE for edge in ACROSS_HOURS))
+    eeg[:, ictal] += sum(150 / step * np.sin(2 * np.pi * 4 * step * time_s[ictal]) for step in (1, 2, 3))
+    eeg[:, UNPLUGGED[0] * RATE : UNPLUGGED[1] * RATE] = rng.standard_normal((4, (UNPLUGGED[1] - UNPLUGGED[0]) * RATE))
+    eeg[0, 4000 * RATE : 4300 * RATE] = 0
+    path = write(tmp_path_factory.mktemp("night") / "a.edf", PAIRS[:4], eeg, seconds=RECORDED_S, limit=1000, notes=[])
+    starts = [*range(GAP[0]), *range(GAP[1], GAP[1] + RECORDED_S - GAP[0])]
+    return restamp(path, [b"+%d\x14\x14" % start for start in starts])
+
+
+def detected(night, model):
+    """The model, the signal, and what `detect` makes of it."""
+    card = find_card(model)
+    signal = opened(night, card.channels, max_missing=0.9)
+    return card, signal, mark(card, signal, card.rule)[0]
+
+
+@pytest.fixture(scope="module")
+def by_default(night):
+    return detected(night, "default")
+
+
+def piece_at(places, card, signal, scored, seizures=()):
+    stretches = stretches_of(Known(scored.entry, True, seizures), card.config)
+    return piece_of([stretches[place] for place in places], signal, detector_of(card), card.config)
+
+
+def assert_same_scores(piece, log_odds, card, track, tolerance=1e-5):
+    rows = np.isin(track.start_s, piece.track.start_s[piece.counted])
+    assert rows.sum() == piece.counted.sum() > 0
+    seen = replace(piece.track, score=detector_of(card).scores(log_odds))
+    np.testing.assert_allclose(seen.score[piece.counted], track.score[rows], rtol=tolerance, atol=1e-12)
+    assert flagged(seen, card.rule)[piece.counted].tolist() == flagged(track, card.rule)[rows].tolist()
+
+
+@pytest.mark.parametrize("places", [[1], [0, 3], [0, 1, 2, 3, 4]])
+def test_the_scores_are_those_of_detect_whichever_hours_are_chosen(by_default, places):
+    card, _, scored = by_default
+    piece = piece_at(places, *by_default)
+    assert_same_scores(piece, piece.track, card, scored.track, 1e-4)
+    assert len(places) < 5 or piece.counted.sum() == len(scored.track.score)
+
+
+@pytest.mark.parametrize("name", ["fusion", "trees", "theta", "sgcn-rnn", "pyramid-gcn"])
+def test_other_methods_score_as_in_detect(night, name):
+    card, signal, scored = detected(night, RELEASED / name)
+    piece = piece_at([1], card, signal, scored)
+    assert_same_scores(piece, piece.track, card, scored.track, 1e-4)
+
+
+def test_a_correction_changes_the_scores_as_it_will_in_detect(by_default):
+    card, signal, scored = by_default
+    piece = piece_at([1], *by_default)
+    weight = np.random.default_rng(0).normal(0, 0.05, piece.summary.shape[1]).astype(np.float32)
+    correction = Correction(weight, np.array(0.5, np.float32))
+    adapted = replace(detector_of(card), corrections=(correction,))
+    track = adapted.track(scored.entry, blocks(signal, card.config, perturb=False))
+    assert not np.allclose(track.score, scored.track.score, rtol=0.1)
+    assert_same_scores(piece, piece.corrected(correction), card, track, 2e-3)
+
+
+@pytest.mark.parametrize(("place", "expected"), [(0, [(0, 0), (0, 1)]), (3, [(0, 2), (0, 3)]), (4, [(1, 0)])])
+def test_only_the_blocks_beside_a_chosen_one_are_read(by_default, monkeypatch, place, expected):
+    asked, read = [], extraction.read_judged
+
+    def noted(signal, span, start, *others, **options):
+        asked.append((span, start // RATE // HOUR))
+        return read(signal, span, start, *others, **options)
+
+    monkeypatch.setattr(extraction, "read_judged", noted)
+    piece_at([place], *by_default)
+    assert asked == expected
+
+
+def test_unread_time_counts_in_no_hours_and_its_seizures_are_missed(by_default):
+    card, _, scored = by_default
+    piece = piece_at(range(5), *by_default, [ACROSS_HOURS, WHILE_UNPLUGGED, IN_GAP])
+    assert piece.unread_s == pytest.approx(UNPLUGGED[1] - UNPLUGGED[0], abs=10)
+    assert hours_of([piece]) * HOUR == pytest.approx(scored.entry.read_s, abs=10)
+    outcomes = Adapter(detector_of(card), card.rule, 8, False).outcomes([piece], None, card.rule)
+    assert totals(outcomes)[0].tolist() == [True, False, False] and piece.seizures_read == 1
+
+
+def test_an_alarm_beside_the_chosen_hours_is_not_counted(by_default):
+    card = by_default[0]
+    piece = piece_at([0], *by_default)
+    beside = np.where(piece.track.start_s > HOUR + 10, 30.0, -30.0)
+    piece = replace(piece, track=replace(piece.track, score=beside))
+    (outcome,) = Adapter(detector_of(card), card.rule, 8, False).outcomes([piece], None, card.rule)
+    assert outcome.score.max() > 0.99 and outcome.counts() == ([], 0, 0)
+    assert hours_of([piece]) == pytest.approx(1, abs=1e-3)
