@@ -8,7 +8,8 @@ The others take yours:
   crowd SOURCE OUT                         `ictal run` on 1,000 copies of its patients
   whole_run SOURCE OUT [OPTION ...]        `ictal run`, with each stage's time, memory and disk
   accuracy CHBMIT SIENA OUT [VARIANT ...]  the detectors on new patients, and at another hospital
-  adaptation DATA OUT                      `ictal adapt` on both excerpts; DATA also holds seizure-free/
+  adaptation DATA OUT [artefact [MODEL]]   `ictal adapt` on a recurring artefact; DATA holds siena-excerpt/ and noise/
+  adaptation DATA OUT hospital             `ictal adapt` on both excerpts; DATA also holds seizure-free/
 
 Keep the machine otherwise idle.
 """

@@ -1,11 +1,15 @@
-"""`adapt` at a hospital that the starting model never saw: the table in docs/review.md."""
+"""`adapt` on a patient whose artefact recurs, and at a hospital that the starting model never saw: docs/review.md."""
 
+import itertools
 import logging
+from collections import Counter
 from pathlib import Path
 
+import edfio
 import numpy as np
 
 import ictal
+from benchmarks import recurring
 
 # chb01, 02, 05, 06, 08, 09, 12 and 15 guided the method, and so are left out.
 WARDS = {
@@ -29,8 +33,7 @@ def summed(name: str, held_out: list[dict]) -> dict[str, float]:
     return results
 
 
-def measure(data: str, out: str) -> dict[str, float]:
-    logging.disable(logging.WARNING)
+def at_a_new_hospital(data: Path, out: Path) -> dict[str, float]:
     results = {}
     for ward, (other, patients) in WARDS.items():
         model, source = starting_model(Path(data), other, Path(out, other)), Path(data, ward)
@@ -50,3 +53,67 @@ def measure(data: str, out: str) -> dict[str, float]:
                 map(len, marks["events"].values())
             )
     return results
+
+
+def write_labelled(folder: Path, electrodes: list[str], recordings: list[tuple[np.ndarray, float]]) -> None:
+    """As a finished review gives them: each seizure is labelled, and the rest is background."""
+    (folder / "patient").mkdir(parents=True)
+    rows = ["recording,start_s,end_s"]
+    for number, (samples, onset_s) in enumerate(recordings):
+        signals = [
+            edfio.EdfSignal(row, recurring.RATE, label=name, physical_dimension="uV")
+            for row, name in zip(samples, electrodes, strict=True)
+        ]
+        edfio.Edf(signals).write(folder / f"patient/{number}.edf")
+        rows.append(f"patient/{number}.edf,{onset_s},{samples.shape[1] / recurring.RATE}")
+    (folder / "seizures.csv").write_text("\n".join(rows) + "\n")
+
+
+def marked(model: str, electrodes: list[str], samples: np.ndarray, onset_s: float) -> tuple[int, bool]:
+    """The alarms that end before the seizure, and whether one overlaps it."""
+    events = ictal.detect_signal(samples, recurring.RATE, electrodes, model=model).events
+    return sum(event["end_s"] <= onset_s for event in events), any(event["end_s"] > onset_s for event in events)
+
+
+def one_patient(
+    model: str, kind: str, clips: list[recurring.Clip], noises: list[dict], out: Path, seed: int
+) -> Counter:
+    """Adapts on each half of the patient's recordings in turn, and counts on the other. They share no EEG or noise."""
+    rng, electrodes, counts = np.random.default_rng(seed), clips[0].electrodes, Counter()
+    halves = clips[: len(clips) // 2], clips[len(clips) // 2 :]
+    plain, covered = (
+        [[make(kind, clip, noise, rng) for clip in half] for half, noise in zip(halves, noises, strict=True)]
+        for make in (recurring.recording, recurring.covered_seizure)
+    )
+    for learnt, tested in ((0, 1), (1, 0)):
+        write_labelled(out / f"recordings-{learnt}", electrodes, plain[learnt])
+        adapted = ictal.adapt(model, out / f"recordings-{learnt}", out / f"model-{learnt}")["model"]
+        for which, each in (("before", model), ("after", adapted)):
+            for recording, under_artefact in zip(plain[tested], covered[tested], strict=True):
+                alarms, found = marked(each, electrodes, *recording)
+                counts[f"alarms, {which}"] += alarms
+                counts[f"seizures found, {which}"] += found
+                counts[f"seizures found under the artefact, {which}"] += marked(each, electrodes, *under_artefact)[1]
+    return counts
+
+
+def on_a_recurring_artefact(data: Path, out: Path, model: str) -> dict[str, float]:
+    clips = recurring.clips_of(data / "siena-excerpt")
+    noises = [recurring.noise_of(data / "noise", half) for half in range(2)]
+    patients = sorted({clip.patient for clip in clips})
+    results = Counter({"for each artefact: seizures": len(clips)})
+    results["for each artefact: occurrences"] = len(clips) * recurring.OCCURRENCES
+    for seed, (kind, patient) in enumerate(itertools.product(recurring.FIELDS, patients)):
+        of_patient = [clip for clip in clips if clip.patient == patient]
+        counts = one_patient(model, kind, of_patient, noises, out / kind / patient, seed)
+        results.update({f"{kind}: {what}": count for what, count in counts.items()})
+    return results
+
+
+def measure(data: str, out: str, part: str = "artefact", model: str = "default") -> dict[str, float]:
+    logging.disable(logging.WARNING)
+    if part == "artefact":
+        return on_a_recurring_artefact(Path(data), Path(out), model)
+    if part == "hospital":
+        return at_a_new_hospital(Path(data), Path(out))
+    raise SystemExit(f"the part is {part!r}; it must be artefact or hospital")
