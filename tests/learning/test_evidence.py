@@ -17,6 +17,7 @@ from ictal.outputs.model_card import find_card
 from ictal.scoring import flagged
 from tests.corpus.files import PAIRS, opened, restamp, write
 
+pytestmark = pytest.mark.heavy
 RELEASED = Path(__file__).parents[1] / "released/format-3/models"
 HOUR = 3600
 GAP, UNPLUGGED = (3 * HOUR + 600, 3 * HOUR + 1200), (2 * HOUR - 200, 2 * HOUR + 400)

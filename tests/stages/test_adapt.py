@@ -14,7 +14,7 @@ from ictal.reporting import summaries
 from ictal.reviewing.session import Session
 from ictal.storage import Store
 from tests.stages.results import document, predictions
-from tests.synthetic import write_labels, write_plain, write_recording
+from tests.synthetic import plain_eeg, write_labels, write_plain, write_recording
 
 RELEASED = Path(__file__).parents[1] / "released/0.1.0"
 SEIZURE, HABIT = (100, 140), (400, 440)
@@ -116,6 +116,16 @@ def test_only_hours_of_background_lower_the_threshold(tmp_path):
     assert detected["operating_point"]["false_alarms_per_day"] <= 15 and detected["events"] == {"a.edf": []}
 
 
+@pytest.mark.heavy
+def test_a_seizure_under_the_learnt_artefact_is_still_found(patient, tmp_path):
+    write_labels(patient, {f"Ada/{number}.edf": [SEIZURE] for number in range(3)})
+    adapted = ictal.adapt("default", patient, tmp_path / "adapted")["model"]
+    samples = plain_eeg(9, 600, [(*SEIZURE, 4, range(8)), (*SEIZURE, 6, range(8, 16)), (*HABIT, 6, range(8, 16))])
+    (event,) = ictal.detect_signal(samples, 256, CHANNELS, model=adapted).events
+    assert event["start_s"] < SEIZURE[1] and event["end_s"] > SEIZURE[0]
+
+
+@pytest.mark.heavy
 def test_a_recording_with_nothing_read_teaches_nothing_and_its_seizure_is_missed(patient, tmp_path):
     labels = {f"Ada/{number}.edf": [SEIZURE] for number in range(3)}
     write_labels(patient, labels)

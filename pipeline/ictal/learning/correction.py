@@ -9,7 +9,8 @@ from ictal.learning.pooling import pooled
 
 CLIP = 4  # standard deviations
 LIMITS = (-6.0, 3.0)  # in log odds: a few minutes of one patient must not overrule all that the model has learnt
-PENALTY = 0.1
+# With a weak one, a few seizures teach that the artefact means no seizure, and a seizure under it is lost.
+PENALTY = 10.0
 BATCH = 8192  # windows; a longer recording is not copied whole to full precision
 TAIL = 98  # the percentile of the background that stays where it was
 
