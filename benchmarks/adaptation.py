@@ -16,6 +16,7 @@ WARDS = {
     "siena-excerpt": ("chbmit-excerpt", None),
     "chbmit-excerpt": ("siena-excerpt", [f"chb{number:02}" for number in (4, 11, 13, 16, 17, 18, 22, 23)]),
 }
+GUIDED_THE_PENALTY = ("sub-PN00", "sub-PN09", "sub-PN14")
 
 
 def starting_model(data: Path, corpus: str, out: Path) -> str:
@@ -102,11 +103,14 @@ def on_a_recurring_artefact(data: Path, out: Path, model: str) -> dict[str, floa
     noises = [recurring.noise_of(data / "noise", half) for half in range(2)]
     patients = sorted({clip.patient for clip in clips})
     results = Counter({"for each artefact: seizures": len(clips)})
+    results["for each artefact: seizures set aside"] = sum(clip.patient not in GUIDED_THE_PENALTY for clip in clips)
     results["for each artefact: occurrences"] = len(clips) * recurring.OCCURRENCES
     for seed, (kind, patient) in enumerate(itertools.product(recurring.FIELDS, patients)):
         of_patient = [clip for clip in clips if clip.patient == patient]
         counts = one_patient(model, kind, of_patient, noises, out / kind / patient, seed)
         results.update({f"{kind}: {what}": count for what, count in counts.items()})
+        if patient not in GUIDED_THE_PENALTY:
+            results.update({f"all five, in the patients set aside: {what}": count for what, count in counts.items()})
     return results
 
 
