@@ -6,15 +6,16 @@ from ictal.corpus.labels import Labels
 from ictal.learning.run import Run
 from ictal.outputs.receipts import EVALUATION
 from ictal.storage import Store
-from tests.corpus.files import write
+from tests.corpus.files import ELECTRODES, write
+from tests.corpus.scalp_eeg import scalp_eeg
 from tests.stages.results import changed, stamps
 
 
 def test_only_what_an_earlier_release_misread_is_made_again(tmp_path, monkeypatch):
     monkeypatch.setattr("ictal.engine.cluster.Cluster.given", False)
     source, out, config = tmp_path / "eeg", tmp_path / "out", ictal.Config.load(overrides=["bands=[theta]"])
-    write(source / "p1/a.edf", notes=[])
-    write(source / "p2/b.edf", notes=[(2, 5, "focal non-motor seizure")])
+    write(source / "p1/a.edf", ELECTRODES, list(scalp_eeg(10)), notes=[])
+    write(source / "p2/b.edf", ELECTRODES, list(scalp_eeg(10)), notes=[(2, 5, "focal non-motor seizure")])
     config = ictal.Config.load(config, ["source.all_reviewed=true"])
     with monkeypatch.context() as patch:
         patch.setattr(events, "seizures", lambda notes, reviewed: Labels([]))
