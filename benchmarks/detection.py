@@ -15,16 +15,16 @@ from benchmarks.kernels import cpu_s
 from ictal import Config
 from ictal.corpus import list_corpus
 from ictal.features import blocks
-from ictal.learning.decision import Decision
-from ictal.learning.detector import Detector
-from ictal.learning.members import fit_estimator
-from ictal.learning.model_folder import save_model
-from ictal.learning.training_set import TrainingSet
+from ictal.model.detector import Detector
+from ictal.model.model_folder import save_model
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_files import read_features, write_features
-from ictal.outputs.sweep import opened
+from ictal.sampling.training_set import TrainingSet
 from ictal.scoring import EventRule
+from ictal.stages.sweep import opened
 from ictal.storage import Store
+from ictal.training.decision import Decision
+from ictal.training.members import fit_estimator
 from tests.learning.made_up import labels_of, trial_and_sample
 from tests.synthetic import write_recording
 

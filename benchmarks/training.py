@@ -10,10 +10,10 @@ from torch_geometric.nn import GCNConv, global_mean_pool
 
 from benchmarks.kernels import cpu_s
 from ictal import Config
-from ictal.corpus.scalp import adjacency
+from ictal.corpus.signals.scalp import adjacency
 from ictal.engine.worker import keep_freed_memory
-from ictal.learning.fit import fit_networks
-from ictal.learning.training_set import TrainingSet
+from ictal.sampling.training_set import TrainingSet
+from ictal.training.fit import fit_networks
 from tests.learning.made_up import labels_of, trial_and_sample
 
 EPOCHS, ROUNDS = 3, 9

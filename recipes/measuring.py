@@ -11,10 +11,10 @@ from scipy import signal as sp
 import ictal
 from ictal.config import RATE
 from ictal.corpus import Signal, list_corpus, open_signal
-from ictal.corpus.scalp import ELECTRODES
+from ictal.corpus.signals.scalp import ELECTRODES
 from ictal.methods.rhythm.noise import Noise, pieces, read_noise
+from ictal.model.model_card import find_card
 from ictal.outputs.detections import read_catalog, read_detections, rule_of
-from ictal.outputs.model_card import find_card
 from ictal.scoring.curve import seizures_found
 from ictal.scoring.patients import poisson_interval
 from ictal.storage import Store

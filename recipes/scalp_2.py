@@ -13,7 +13,7 @@ import jinja2
 
 import ictal
 from ictal.engine.startup import private_ray
-from ictal.outputs.model_card import find_card
+from ictal.model.model_card import find_card
 from recipes.corpora import READING, lay_out, split_noise
 from recipes.measuring import in_noise, long_seizures, measured
 

@@ -12,13 +12,11 @@ from ictal.config import Config
 from ictal.config.loading import Overrides
 from ictal.config.settings import DEFAULT_PRESET
 from ictal.corpus import corpus_store
-from ictal.corpus.synthetic import write_corpus
 from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
+from ictal.model.model_card import find_card
 from ictal.outputs.arrays import feature_arrays
-from ictal.outputs.claim import claimed
 from ictal.outputs.detections import rule_of
-from ictal.outputs.model_card import find_card
 from ictal.outputs.quality_summary import quality_summary
 from ictal.stages import adapt as adapt_stage
 from ictal.stages import detect as detect_stage
@@ -36,7 +34,9 @@ from ictal.stages import score as score_stage
 from ictal.stages import select_channels as select_channels_stage
 from ictal.stages import status as status_stage
 from ictal.stages import train as train_stage
+from ictal.stages.synthetic import write_corpus
 from ictal.storage import Store
+from ictal.storage.claim import claimed
 
 Location = str | os.PathLike[str]
 Settings = Config | Location

@@ -13,8 +13,8 @@ import numpy as np
 from ictal.config import Config
 from ictal.errors import IctalError, blaming_plugin
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
-from ictal.learning.method import Architecture, Classifier, Inputs, Layers, Method, Network
 from ictal.methods.common.scikit import classifier_scorer, fit_classifier
+from ictal.model.method import Architecture, Classifier, Inputs, Layers, Method, Network
 
 __all__ = ["ClassifierMethod", "Features", "NetworkMethod"]
 _BATCH = 64  # windows
@@ -73,7 +73,7 @@ class NetworkMethod(Method):
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
         def build(channels: tuple[str, ...], values: int) -> Layers:
-            from ictal.learning.network import as_layers
+            from ictal.model.network import as_layers
 
             with blaming_plugin(f"{type(self).__name__}.network"):
                 return as_layers(self.network(channels, values))

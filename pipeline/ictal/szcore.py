@@ -11,8 +11,8 @@ from ictal.corpus.formats import SUFFIXES, suffix
 from ictal.corpus.listing import unlabelled
 from ictal.errors import IctalError
 from ictal.features import highest_hz
-from ictal.learning.marking import mark
-from ictal.outputs.model_card import read_card
+from ictal.model.marking import mark
+from ictal.model.model_card import read_card
 from ictal.pretrained import DEFAULT, shipped_folder
 from ictal.progress import printable
 from ictal.scoring import events_tsv

@@ -7,9 +7,9 @@ from scipy import signal as sp
 
 from ictal.config import Source
 from ictal.corpus import Recording
-from ictal.corpus.in_memory import contents_of
-from ictal.corpus.scalp import ELECTRODES as PLACES
-from ictal.corpus.signal import signal_of
+from ictal.corpus.signals.in_memory import contents_of
+from ictal.corpus.signals.scalp import ELECTRODES as PLACES
+from ictal.corpus.signals.signal import signal_of
 from ictal.storage import Store
 from tests.corpus.files import ELECTRODES, PAIRS
 

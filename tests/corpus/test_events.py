@@ -3,7 +3,7 @@
 import pytest
 
 from ictal.config import Source
-from ictal.corpus.texts import Meaning, Wording, meaning
+from ictal.corpus.labels.event_texts import Meaning, Wording, meaning
 from tests.corpus.files import PAIRS, lay_out, opened, write
 from tests.corpus.other_formats import brainvision
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import signal as sp
 
-from ictal.corpus.faults import Fault, merged_faults, overlapping, unread_intervals
-from ictal.corpus.quality import faults_of, read_judged
+from ictal.corpus.signals.faults import Fault, merged_faults, overlapping, unread_intervals
+from ictal.corpus.signals.quality import faults_of, read_judged
 from tests.corpus.files import DATA, ELECTRODES, PAIRS, needs_data, opened, restamp, write
 from tests.corpus.scalp_eeg import PAIRING, as_signal, noise, rows, scalp_eeg, seizure, sine
 

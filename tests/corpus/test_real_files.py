@@ -10,11 +10,12 @@ import pyedflib
 import pytest
 
 from ictal.config import Source
-from ictal.corpus import Span, edf_plus, verify_checksums
-from ictal.corpus.edf import read_header
-from ictal.corpus.labels import merged, within
-from ictal.corpus.layouts.bids import parse_events
-from ictal.corpus.layouts.siena import parse_list
+from ictal.corpus import Span, verify_checksums
+from ictal.corpus.labels.labels import merged, within
+from ictal.corpus.labels.layouts.bids import parse_events
+from ictal.corpus.labels.layouts.siena import parse_list
+from ictal.corpus.signals import edf_plus
+from ictal.corpus.signals.edf import read_header
 from ictal.errors import BadRecording
 from tests.corpus.files import DATA, lay_out, listed, needs_data, opened, seizures, whole
 

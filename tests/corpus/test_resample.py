@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from ictal.corpus import decode
+from ictal.corpus.signals import decode
 from ictal.errors import BadRecording
 from tests.corpus.files import ELECTRODES, PAIRS, opened, patch, wave, waves, whole, write
 

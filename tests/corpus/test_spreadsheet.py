@@ -6,8 +6,8 @@ import openpyxl
 import pytest
 
 import ictal
-from ictal.corpus.clock import Timeline, placed
-from ictal.corpus.labels import Mark
+from ictal.corpus.labels.clock import Timeline, placed
+from ictal.corpus.labels.labels import Mark
 from ictal.errors import BadRecording
 from tests.corpus.files import PAIRS, lay_out, listed, opened, seizures, write
 

@@ -9,7 +9,7 @@ from ictal.engine import data, nodes
 from ictal.engine import tasks as plain
 from ictal.engine.data import MOST_TASK_BYTES, tapering_tasks
 from ictal.errors import IctalError
-from ictal.outputs.sweep import FILE_BYTES
+from ictal.stages.sweep import FILE_BYTES
 
 
 @pytest.mark.parametrize("cores", [1, 2, 64])

@@ -7,10 +7,10 @@ import pytest
 
 import ictal
 from ictal.features import blocks
-from ictal.learning.method import architecture_of
-from ictal.learning.sampling import Choice, gather
+from ictal.model.method import architecture_of
 from ictal.outputs.catalog import Catalog
 from ictal.outputs.feature_files import layout, read_features
+from ictal.sampling.sampling import Choice, gather
 from ictal.storage import Store
 from tests.corpus.files import ELECTRODES, PAIRS, write
 from tests.corpus.scalp_eeg import as_signal, noise, rows, scalp_eeg, seizure

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ictal.features import Block, value_names
-from ictal.learning.cohort import Cohort
-from ictal.learning.folds import make_split
-from ictal.learning.sampling import choose, gather
-from ictal.learning.shards import Sample, write_shard
-from ictal.learning.trial import Trial
+from ictal.sampling.cohort import Cohort
+from ictal.sampling.folds import make_split
+from ictal.sampling.sampling import choose, gather
+from ictal.sampling.shards import Sample, write_shard
 from ictal.storage import Store
+from ictal.training.trial import Trial
 
 SCRATCH = tempfile.TemporaryDirectory(prefix="ictal-shards-")
 

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from ictal.adaptation.adaptation import Adapter
+from ictal.adaptation.evidence import Known, piece_of, stretches_of
+from ictal.adaptation.tally import hours_of, totals
 from ictal.config import RATE
 from ictal.features import blocks, extraction
-from ictal.learning.adaptation import Adapter
-from ictal.learning.correction import Correction
-from ictal.learning.evidence import Known, piece_of, stretches_of
-from ictal.learning.marking import detector_of, mark
-from ictal.learning.tally import hours_of, totals
-from ictal.outputs.model_card import find_card
+from ictal.model.correction import Correction
+from ictal.model.marking import detector_of, mark
+from ictal.model.model_card import find_card
 from ictal.scoring import flagged
 from tests.corpus.files import PAIRS, opened, restamp, write
 

@@ -8,9 +8,9 @@ import torch
 from ictal import Config
 from ictal.engine.checkpoints import with_checkpoints
 from ictal.engine.worker import Worker
-from ictal.learning.fit import example_losses, fit_networks
-from ictal.learning.training_set import TrainingSet
+from ictal.sampling.training_set import TrainingSet
 from ictal.storage import Store
+from ictal.training.fit import example_losses, fit_networks
 from tests.learning.made_up import labels_of, trial_and_sample
 
 SMALL = ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]", "sampling.background_ratio=2"]
@@ -65,6 +65,6 @@ def test_a_trial_on_one_worker_goes_on_from_its_checkpoint(tmp_path):
 def test_a_full_batch_is_one_step_however_it_is_cut_up(monkeypatch):
     settings = ("train.batch_size=null", "train.epochs=3", "train.patience=null", "sampling.oversample=none")
     whole = fitted("band-gcn", *settings)
-    monkeypatch.setattr("ictal.learning.fit.CHUNK", 16)
+    monkeypatch.setattr("ictal.training.fit.CHUNK", 16)
     for name, value in fitted("band-gcn", *settings, "train.memory_gb=0.00003").weights.items():
         np.testing.assert_allclose(value, whole.weights[name], atol=2e-3)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ictal import Config, IctalError
-from ictal.learning.folds import final_split, make_split
+from ictal.sampling.folds import final_split, make_split
 from tests.learning.made_up import labels_of
 
 PROTOCOLS = ["leave-one-patient-out", "patient-k-fold", "per-patient", "shuffled", "shuffled-per-patient"]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ictal import Config
-from ictal.learning.folds import make_split
-from ictal.learning.sampling import choose, gather
-from ictal.learning.training_set import TrainingSet
+from ictal.sampling.folds import make_split
+from ictal.sampling.sampling import choose, gather
+from ictal.sampling.training_set import TrainingSet
 from tests.learning.made_up import blocks_of, features_of, labels_of, sample_of, trial_and_sample
 
 CONFIG = Config.load("band-gcn", ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]"])

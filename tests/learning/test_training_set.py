@@ -8,10 +8,10 @@ from imblearn.over_sampling import SMOTE, BorderlineSMOTE
 from sklearn.metrics import roc_auc_score
 
 from ictal import Config
-from ictal.learning import smote
-from ictal.learning.members import fit_estimator
-from ictal.learning.needs import left_out
-from ictal.learning.training_set import TrainingSet
+from ictal.sampling import smote
+from ictal.sampling.training_set import TrainingSet
+from ictal.training.members import fit_estimator
+from ictal.training.needs import left_out
 from tests.learning.made_up import labels_of, trial_and_sample
 
 REAL = Config.load("band-gcn", ["bands=[theta]", "sampling.oversample=none"])
@@ -39,7 +39,7 @@ def test_smote_makes_imbalanced_learns_windows(reference):
 
 def test_smote_looks_for_neighbours_within_a_bounded_set(monkeypatch):
     sizes, nearest = [], smote._nearest
-    monkeypatch.setattr("ictal.learning.training_set.SMOTE_AMONG", 50)
+    monkeypatch.setattr("ictal.sampling.training_set.SMOTE_AMONG", 50)
     monkeypatch.setattr(smote, "_nearest", lambda among, *more: sizes.append(len(among)) or nearest(among, *more))
     counts = training_set(REAL, "sampling.oversample=smote").counts
     assert max(sizes) <= 50 and sum(sizes) == counts["sampled"]["seizure"] > 200
@@ -66,7 +66,7 @@ def test_workers_read_disjoint_shares():
     "settings", [("band-gcn", "train.epochs=2"), ("trees", "model.trees=10")], ids=lambda own: own[0]
 )
 def test_a_fit_keeps_within_its_memory_and_learns_all_the_same(settings, monkeypatch):
-    monkeypatch.setattr("ictal.learning.training_set.BATCH_BYTES", 1 << 18)
+    monkeypatch.setattr("ictal.sampling.training_set.BATCH_BYTES", 1 << 18)
     config, peaks = Config.load(settings[0], [*settings[1:], "bands=[theta]", "sampling.oversample=smote"]), []
     for memory_gb in (4, 4, 0.0005):  # the first is for the imports
         training = training_set(config, f"train.memory_gb={memory_gb}")

@@ -5,7 +5,7 @@ import torch
 
 from ictal.config import Config
 from ictal.features import value_names
-from ictal.learning.method import architecture_of
+from ictal.model.method import architecture_of
 
 METHODS = {
     "sgcn-rnn": {"features": {"kind": "sequence", "window_s": 1}, "bands": ["1-4", "4-8", "8-12", "13-24"]},

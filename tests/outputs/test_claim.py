@@ -9,14 +9,13 @@ import pytest
 
 import ictal
 from ictal.errors import IctalError
-from ictal.outputs import claim
-from ictal.outputs.claim import claimed, holder
-from ictal.storage import Store, concurrently
+from ictal.storage import Store, claim, concurrently
+from ictal.storage.claim import claimed, holder
 
 pytest_plugins = ["tests.s3"]
 HOLD = """
 import sys
-from ictal.outputs.claim import claimed
+from ictal.storage.claim import claimed
 from ictal.storage import Store
 with claimed(Store.at(sys.argv[1]), "run"):
     print(flush=True)

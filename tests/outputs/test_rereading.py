@@ -1,11 +1,11 @@
 import json
 
 import ictal
-from ictal.corpus import events
-from ictal.corpus.labels import Labels
-from ictal.learning.run import Run
+from ictal.corpus.labels import events
+from ictal.corpus.labels.labels import Labels
 from ictal.outputs.receipts import EVALUATION
 from ictal.storage import Store
+from ictal.training.run import Run
 from tests.corpus.files import ELECTRODES, write
 from tests.corpus.scalp_eeg import scalp_eeg
 from tests.stages.results import changed, stamps

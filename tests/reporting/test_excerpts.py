@@ -7,16 +7,16 @@ import torch
 from ictal.config import Config
 from ictal.corpus import list_corpus, open_signal
 from ictal.features import blocks, value_names
-from ictal.learning.decision import Decision
-from ictal.learning.detector import Detector, Estimator
-from ictal.learning.method import architecture_of
-from ictal.learning.model_folder import save_model
-from ictal.learning.network import Net
-from ictal.learning.scaler import Scaler
-from ictal.outputs.model_card import read_card
+from ictal.model.detector import Detector, Estimator
+from ictal.model.method import architecture_of
+from ictal.model.model_card import read_card
+from ictal.model.model_folder import save_model
+from ictal.model.network import Net
+from ictal.model.scaler import Scaler
 from ictal.reporting.exhibits import channel_effects
 from ictal.scoring import EventRule
 from ictal.storage import Store
+from ictal.training.decision import Decision
 from tests.synthetic import write_recording
 
 METHODS = {

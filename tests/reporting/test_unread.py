@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ictal
-from ictal.corpus.faults import ALL, Fault
+from ictal.corpus.signals.faults import ALL, Fault
 from ictal.outputs.quality_summary import quality_summary
 from ictal.reporting import quality, terminal, traces
 from ictal.reporting.excerpts import Excerpt

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import ictal
-from ictal.corpus.synthetic import CHANNELS
 from ictal.outputs.decisions import Done
 from ictal.reviewing.export import labels
 from ictal.reviewing.pages import Page, Pages, filtered
 from ictal.reviewing.server import serving
 from ictal.reviewing.session import Session
+from ictal.stages.synthetic import CHANNELS
 from ictal.storage import Store
 from tests.faulty import CLEAN, DEAD, FLAT, GAPS, MASKED, write_ward
 

@@ -8,10 +8,11 @@ from sklearn.linear_model import LogisticRegression
 
 import ictal
 from ictal import IctalError
-from ictal.corpus.synthetic import CHANNELS, edf_bytes
-from ictal.learning import adaptation, correction
+from ictal.adaptation import adaptation
+from ictal.model import correction
 from ictal.reporting import summaries
 from ictal.reviewing.session import Session
+from ictal.stages.synthetic import CHANNELS, edf_bytes
 from ictal.storage import Store
 from tests.stages.results import document, predictions
 from tests.synthetic import plain_eeg, write_labels, write_plain, write_recording

@@ -8,14 +8,14 @@ import pytest
 
 import ictal
 from ictal import Config, IctalError
-from ictal.learning.folds import final_split
-from ictal.learning.mining import mine
-from ictal.learning.model_folder import load_detector
-from ictal.learning.run import Run
-from ictal.learning.shards import Sample
-from ictal.outputs.model_card import find_card
+from ictal.model.model_card import find_card
+from ictal.model.model_folder import load_detector
 from ictal.outputs.receipts import EVALUATION
+from ictal.sampling.folds import final_split
+from ictal.sampling.mining import mine
+from ictal.sampling.shards import Sample
 from ictal.storage import Store
+from ictal.training.run import Run
 from tests.stages.results import document, predictions
 from tests.synthetic import write_labels, write_recording
 

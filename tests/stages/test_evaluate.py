@@ -58,9 +58,9 @@ def test_each_protocol_tests_a_window_once(lab, config, protocol):
 def test_the_ways_of_a_large_corpus_give_the_same_results(lab, config, monkeypatch, caplog):
     """Ray Data draws many shards, and tasks do the testing and the metrics."""
     _, out = lab
-    monkeypatch.setattr("ictal.learning.drawing.SHARD_BYTES", 1)
-    monkeypatch.setattr("ictal.learning.cross_validation.LATER_BYTES", 1)
-    monkeypatch.setattr("ictal.learning.assessment.TASK_WINDOWS", 4000)
+    monkeypatch.setattr("ictal.sampling.drawing.SHARD_BYTES", 1)
+    monkeypatch.setattr("ictal.evaluation.cross_validation.LATER_BYTES", 1)
+    monkeypatch.setattr("ictal.evaluation.assessment.TASK_WINDOWS", 4000)
     monkeypatch.setattr("ictal.stages.evaluate.MANY_PATIENTS", 4)
     caplog.set_level("INFO", "ictal")
     metrics, small, large = ictal.evaluate(out, variant(config)), out / "runs/band-gcn", out / "runs/other"

@@ -67,7 +67,7 @@ def test_a_stopped_search_resumes_and_ends_as_an_unbroken_one(lab, config, monke
             raise IctalError("stopped")
 
     with monkeypatch.context() as patch, pytest.raises(IctalError, match="stopped"):
-        patch.setattr("ictal.outputs.tracking.Tracker.__call__", stop_part_way)
+        patch.setattr("ictal.training.tracking.Tracker.__call__", stop_part_way)
         ictal.evaluate(out, own)
     with caplog.at_level(logging.INFO, "ictal"):
         ictal.evaluate(out, own)

@@ -10,7 +10,7 @@ from moto.s3.models import s3_backends
 
 import ictal
 from ictal.errors import IctalError, StorageError
-from ictal.outputs import sweep
+from ictal.stages import sweep
 from ictal.storage import Store
 from tests.disks import small_disk
 from tests.s3 import KEY_ID, Proxy, cut_short, drop, error, lose_answer, new_bucket, refuse, throttle, upload

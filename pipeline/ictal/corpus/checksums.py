@@ -6,7 +6,7 @@ from posixpath import dirname, join
 
 from ictal.corpus.formats import is_edf
 from ictal.corpus.recording import Corpus
-from ictal.corpus.text import lines
+from ictal.corpus.text_files import lines
 from ictal.corpus.tree import Tree
 from ictal.errors import IctalError
 from ictal.storage import File, concurrently

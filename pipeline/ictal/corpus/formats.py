@@ -3,7 +3,7 @@
 import re
 from posixpath import basename, dirname, join, splitext
 
-from ictal.corpus.text import decode
+from ictal.corpus.text_files import decode
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
 from ictal.storage import File

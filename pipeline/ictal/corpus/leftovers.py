@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from posixpath import basename, dirname
 
-from ictal.corpus import segments
 from ictal.corpus.formats import SUFFIXES, stem, suffix
-from ictal.corpus.layouts.spreadsheet import NAME
-from ictal.corpus.text import decode
+from ictal.corpus.labels.layouts.spreadsheet import NAME
+from ictal.corpus.labels.vocabulary import SUSPECT_PARTS
+from ictal.corpus.signals import segments
+from ictal.corpus.text_files import decode
 from ictal.corpus.tree import Tree
-from ictal.corpus.vocabulary import SUSPECT_PARTS
 from ictal.errors import StorageError
 from ictal.progress import some
 from ictal.storage import File, concurrently

@@ -10,12 +10,13 @@ from itertools import pairwise
 from posixpath import splitext
 
 from ictal.config import Source
-from ictal.corpus import formats, patients, segments
-from ictal.corpus.labels import Findings, Labels, merged
-from ictal.corpus.layouts import bids, chbmit, helsinki, seizeit1, siena, spreadsheet, tuh
+from ictal.corpus import formats, patients
+from ictal.corpus.labels.labels import Findings, Labels, merged
+from ictal.corpus.labels.layouts import bids, chbmit, helsinki, seizeit1, siena, spreadsheet, tuh
 from ictal.corpus.leftovers import leftovers
 from ictal.corpus.recording import Corpus, Recording
-from ictal.corpus.text import one_form
+from ictal.corpus.signals import segments
+from ictal.corpus.text_files import one_form
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording, IctalError
 from ictal.storage import BROKEN_LINK, File, Store, concurrently

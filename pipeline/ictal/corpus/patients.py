@@ -5,9 +5,9 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from posixpath import basename, commonpath, dirname
 
-from ictal.corpus.layouts import bids, chbmit, seizeit1, siena, spreadsheet, tuh
+from ictal.corpus.labels.layouts import bids, chbmit, seizeit1, siena, spreadsheet, tuh
 from ictal.corpus.recording import Recording
-from ictal.corpus.text import one_form
+from ictal.corpus.text_files import one_form
 from ictal.corpus.tree import Tree
 from ictal.errors import IctalError
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ictal.config import Source
-from ictal.corpus.labels import Intervals, Mark
+from ictal.corpus.labels.labels import Intervals, Mark
 from ictal.errors import IctalError, Unavailable, Unreadable
 from ictal.storage import File, Store, fingerprint
 

@@ -4,7 +4,7 @@ import posixpath
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from ictal.corpus.text import decode, one_form
+from ictal.corpus.text_files import decode, one_form
 from ictal.errors import BadRecording, StorageError, Unreadable
 from ictal.storage import File, Store
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ictal.config import RATE, Config
 from ictal.corpus import Signal, Span
-from ictal.corpus.faults import Fault
-from ictal.corpus.quality import read_judged
+from ictal.corpus.signals.faults import Fault
+from ictal.corpus.signals.quality import read_judged
 from ictal.errors import BadRecording, IctalError
 from ictal.features import heartbeat
 from ictal.features.extractor import Columns, Epochs, extractor

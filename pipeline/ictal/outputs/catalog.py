@@ -14,10 +14,10 @@ import numpy as np
 
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
-from ictal.corpus.faults import Fault, merged_faults, overlapping, span_faults, unread_intervals
-from ictal.corpus.labels import Intervals
+from ictal.corpus.labels.labels import Intervals
 from ictal.corpus.patients import is_named
-from ictal.corpus.profile import PIECE_S, implausible, profile
+from ictal.corpus.signals.faults import Fault, merged_faults, overlapping, span_faults, unread_intervals
+from ictal.corpus.signals.profile import PIECE_S, implausible, profile
 from ictal.features import window_labels, window_times
 from ictal.storage import Store, fingerprint
 

@@ -3,9 +3,9 @@
 import math
 
 from ictal.errors import IctalError
+from ictal.model.model_card import Card, read_card
 from ictal.outputs.catalog import Catalog, parquet_key
 from ictal.outputs.metrics import Marked, marked
-from ictal.outputs.model_card import Card, read_card
 from ictal.outputs.predictions import read_predictions
 from ictal.pretrained import shipped_folder, shipped_names
 from ictal.scoring import EventRule, events_key, within_budget

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 
 from ictal.config import Source
-from ictal.corpus.layouts.bids import NOT_SEIZURES, TEXT_COLUMNS
-from ictal.corpus.text import Row, blank, decode, table
-from ictal.corpus.texts import Meaning, Wording, meaning
+from ictal.corpus.labels.event_texts import Meaning, Wording, meaning
+from ictal.corpus.labels.layouts.bids import NOT_SEIZURES, TEXT_COLUMNS
+from ictal.corpus.text_files import Row, blank, decode, table
 from ictal.errors import BadRecording, IctalError
 from ictal.scoring import Event
 from ictal.storage import Store

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ictal.config import Config
-from ictal.corpus.faults import Fault, overlapping
+from ictal.corpus.signals.faults import Fault, overlapping
 from ictal.errors import IctalError
 from ictal.features import Block, value_names, window_labels
 from ictal.features.extraction import collecting

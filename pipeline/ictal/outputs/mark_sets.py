@@ -9,7 +9,7 @@ import numpy as np
 
 from ictal.config import Source
 from ictal.corpus.formats import stem
-from ictal.corpus.text import one_form
+from ictal.corpus.text_files import one_form
 from ictal.errors import IctalError
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Entry

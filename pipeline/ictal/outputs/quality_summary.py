@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ictal.corpus.faults import ALL
+from ictal.corpus.signals.faults import ALL
 from ictal.outputs.catalog import Entry
 
 Summary = dict[str, Any]

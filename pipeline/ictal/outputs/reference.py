@@ -6,9 +6,9 @@ from functools import partial
 
 from ictal.config import Source
 from ictal.corpus import Recording, formats, list_corpus, patients
-from ictal.corpus.layouts import bids
+from ictal.corpus.labels.layouts import bids
 from ictal.corpus.listing import location
-from ictal.corpus.signal import read_labels
+from ictal.corpus.signals.signal import read_labels
 from ictal.errors import BadRecording, IctalError
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.detections import CATALOG

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ictal.config import Config
-from ictal.corpus.faults import ALL, LEAST_GAP_S, TOO_SHORT, Fault
+from ictal.corpus.signals.faults import ALL, LEAST_GAP_S, TOO_SHORT, Fault
 from ictal.outputs.catalog import Entry
 
 

@@ -10,9 +10,9 @@ from ictal.config import Config
 from ictal.corpus import Signal, corpus_store
 from ictal.errors import IctalError
 from ictal.features.bands import BandFeatures
-from ictal.learning.detector import with_channels
-from ictal.learning.model_folder import load_detector
-from ictal.outputs.model_card import Card
+from ictal.model.detector import with_channels
+from ictal.model.model_card import Card
+from ictal.model.model_folder import load_detector
 from ictal.reporting import traces
 from ictal.reporting.examples import CONTEXT_S, TRACES_S, Example
 from ictal.reporting.excerpts import Computed, Excerpt, blocks_around, centred, excerpt, reach, reopen

@@ -6,8 +6,8 @@ import numpy as np
 from markupsafe import Markup
 
 from ictal.config import Config
-from ictal.corpus.scalp import ELECTRODES, positions
-from ictal.learning.method import method_of
+from ictal.corpus.signals.scalp import ELECTRODES, positions
+from ictal.model.method import method_of
 
 SCALE = np.array([100, -100])  # SVG's y points down
 NEUTRAL, RAISES, LOWERS = np.array([(222, 225, 230), (178, 24, 43), (33, 102, 172)])

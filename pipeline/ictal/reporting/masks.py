@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ictal.corpus import Signal
-from ictal.corpus.faults import Fault
+from ictal.corpus.signals.faults import Fault
 from ictal.scoring.tracks import SLACK_S
 
 

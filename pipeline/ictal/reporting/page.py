@@ -10,7 +10,7 @@ import yaml
 from ictal.config import Config, Source
 from ictal.config.loading import to_yaml
 from ictal.errors import IctalError
-from ictal.learning.cautions import cautions
+from ictal.model.cautions import cautions
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.detections import BUDGET, card_of, read_catalog, read_detections, rule_of

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from ictal.corpus.faults import ALL
+from ictal.corpus.signals.faults import ALL
 from ictal.outputs.catalog import Entry
 from ictal.outputs.quality_summary import Summary, quality_summary
 from ictal.progress import duration, some

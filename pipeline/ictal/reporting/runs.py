@@ -9,10 +9,10 @@ import safetensors.numpy
 
 from ictal.config import Config
 from ictal.errors import IctalError
+from ictal.model.model_card import CARD, Card, read_card
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.metrics import Marked
-from ictal.outputs.model_card import CARD, Card, read_card
 from ictal.outputs.predictions import read_predictions
 from ictal.outputs.receipts import EVALUATION, read_receipt, run_folder
 from ictal.scoring import EventRule

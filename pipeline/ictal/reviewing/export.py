@@ -1,6 +1,6 @@
 """A review as labels. Only a recording that the reviewer has finished has any background."""
 
-from ictal.corpus.layouts.sheet_writing import Labelled
+from ictal.corpus.labels.layouts.sheet_writing import Labelled
 from ictal.outputs.catalog import Entry
 from ictal.outputs.decisions import Mark, Reviewed
 from ictal.reporting.quality import length

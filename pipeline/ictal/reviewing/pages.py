@@ -11,7 +11,7 @@ from scipy import signal as sp
 
 from ictal.config import RATE, Config
 from ictal.corpus import Signal, corpus_store
-from ictal.corpus.faults import ALL
+from ictal.corpus.signals.faults import ALL
 from ictal.outputs.catalog import Entry, parquet_key
 from ictal.outputs.detections import PREDICTIONS
 from ictal.outputs.predictions import read_predictions

@@ -19,7 +19,7 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ictal.corpus.layouts.sheet_writing import sheet_bytes
+from ictal.corpus.labels.layouts.sheet_writing import sheet_bytes
 from ictal.errors import IctalError
 from ictal.outputs.decisions import Change
 from ictal.reviewing.export import labels

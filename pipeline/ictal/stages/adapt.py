@@ -7,21 +7,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ictal.adaptation.adaptation import Adapter, folds_of, held_out
+from ictal.adaptation.evidence import Known, Piece, Stretch, chosen, known_of, piece_of, stretches_of
+from ictal.adaptation.tally import hours_of
 from ictal.config import Config, Source
 from ictal.corpus import Recording, Signal, list_corpus
 from ictal.errors import BadRecording, IctalError
-from ictal.learning.adaptation import Adapter, folds_of, held_out
-from ictal.learning.cautions import raised_unchecked
-from ictal.learning.evidence import Known, Piece, Stretch, chosen, known_of, piece_of, stretches_of
-from ictal.learning.marking import detector_of, need_continuous
-from ictal.learning.model_folder import save_adapted
-from ictal.learning.tally import hours_of
+from ictal.model.cautions import raised_unchecked
+from ictal.model.marking import detector_of, need_continuous
+from ictal.model.model_card import Card
+from ictal.model.model_folder import save_adapted
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.detections import CATALOG
-from ictal.outputs.model_card import Card
-from ictal.outputs.sweep import check_skipped, opened
 from ictal.progress import log, progress, some
 from ictal.reviewing.session import Session
+from ictal.stages.sweep import check_skipped, opened
 from ictal.storage import Store, concurrently
 
 HOURS_A_PATIENT, MOST_HOURS = 12, 100

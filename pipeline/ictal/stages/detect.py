@@ -7,14 +7,15 @@ from typing import Any
 
 from ictal.config import Config, Source
 from ictal.corpus import Corpus, Recording, list_corpus
-from ictal.corpus.faults import ALL
 from ictal.corpus.listing import location
+from ictal.corpus.signals.faults import ALL
 from ictal.engine.cluster import Cluster
 from ictal.errors import BadRecording, IctalError
 from ictal.features import Block, blocks
-from ictal.learning.cautions import cautions
-from ictal.learning.detector import with_channels
-from ictal.learning.marking import detector_of, score
+from ictal.model.cautions import cautions
+from ictal.model.detector import with_channels
+from ictal.model.marking import detector_of, score
+from ictal.model.model_card import Card, read_card
 from ictal.outputs import metrics, quality_file
 from ictal.outputs.catalog import Catalog, Entry, of_patients, parquet_key
 from ictal.outputs.detections import (
@@ -28,15 +29,14 @@ from ictal.outputs.detections import (
 )
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
-from ictal.outputs.model_card import Card, read_card
 from ictal.outputs.predictions import write_predictions
 from ictal.outputs.quality_summary import fault_rows, quality_summary
-from ictal.outputs.rereading import read_again
-from ictal.outputs.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.progress import log, some
 from ictal.reporting.quality import quality_warnings
 from ictal.scoring import Event, EventRule, events_edf, events_key, events_of, events_tsv, flagged
 from ictal.stages.report import PAGE, RECEIPT
+from ictal.stages.rereading import read_again
+from ictal.stages.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.storage import Store, concurrently, fingerprint
 
 STORED_BYTES_A_SECOND = 5000  # roughly, of band features; it only sizes the tasks

@@ -9,15 +9,15 @@ import numpy as np
 
 from ictal.config import Config
 from ictal.corpus import Recording
-from ictal.corpus.in_memory import contents_of, is_raw
 from ictal.corpus.patients import UNKNOWN
-from ictal.corpus.signal import signal_of
+from ictal.corpus.signals.in_memory import contents_of, is_raw
+from ictal.corpus.signals.signal import signal_of
 from ictal.errors import IctalError
 from ictal.features import highest_hz
-from ictal.learning.cautions import cautions
-from ictal.learning.marking import mark, need_continuous
+from ictal.model.cautions import cautions
+from ictal.model.marking import mark, need_continuous
+from ictal.model.model_card import Card
 from ictal.outputs.detections import rule_of
-from ictal.outputs.model_card import Card
 from ictal.outputs.quality_summary import fault_rows
 from ictal.progress import log
 from ictal.reporting.quality import quality_warnings

@@ -9,21 +9,21 @@ from typing import Any
 from ictal.config import Config
 from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.engine.cluster import Cluster
-from ictal.learning.assessment import assessed
-from ictal.learning.cohort import Cohort
-from ictal.learning.cross_validation import fit_and_test, results_of, trials_of, with_long_tests_apart
-from ictal.learning.folds import Split, make_split
-from ictal.learning.needs import fits_a_trial, left_out
-from ictal.learning.results import Candidate, FoldResult, Selection
-from ictal.learning.run import Run
-from ictal.learning.search import searched, selections
-from ictal.learning.trial import Trial, Workplace
+from ictal.evaluation.assessment import assessed
+from ictal.evaluation.cross_validation import fit_and_test, results_of, trials_of, with_long_tests_apart
+from ictal.evaluation.search import searched, selections
 from ictal.outputs import metrics
 from ictal.outputs.publishing import publish
 from ictal.outputs.receipts import EVALUATION
 from ictal.progress import log, some
+from ictal.sampling.cohort import Cohort
+from ictal.sampling.folds import Split, make_split
 from ictal.scoring.rules import is_enough
 from ictal.storage import Store, concurrently
+from ictal.training.needs import fits_a_trial, left_out
+from ictal.training.results import Candidate, FoldResult, Selection
+from ictal.training.run import Run
+from ictal.training.trial import Trial, Workplace
 
 MANY_PATIENTS = 50
 

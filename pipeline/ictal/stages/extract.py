@@ -12,9 +12,9 @@ from ictal.features.extractor import extractor
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.feature_files import write_features
 from ictal.outputs.feature_sets import FeatureSet, feature_settings, find_set, read_listing, write_listing
-from ictal.outputs.rereading import reread
-from ictal.outputs.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.progress import log
+from ictal.stages.rereading import reread
+from ictal.stages.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.storage import Store
 
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from ictal.config import Config
 from ictal.corpus import Corpus, Recording, Signal, list_corpus, open_signal, verify_checksums
-from ictal.corpus.faults import Fault
-from ictal.corpus.layouts.sheet_writing import Labelled, write_sheet
-from ictal.corpus.layouts.spreadsheet import NAME
-from ictal.corpus.profile import implausible, profile
-from ictal.corpus.quality import faults_of
+from ictal.corpus.labels.layouts.sheet_writing import Labelled, write_sheet
+from ictal.corpus.labels.layouts.spreadsheet import NAME
+from ictal.corpus.signals.faults import Fault
+from ictal.corpus.signals.profile import implausible, profile
+from ictal.corpus.signals.quality import faults_of
 from ictal.errors import BadRecording, IctalError
 from ictal.features import highest_hz
 from ictal.outputs.catalog import Entry

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from ictal.corpus.layouts.sheet_writing import write_sheet
+from ictal.corpus.labels.layouts.sheet_writing import write_sheet
 from ictal.errors import IctalError
 from ictal.outputs.detections import CATALOG
 from ictal.progress import log, some

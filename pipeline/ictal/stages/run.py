@@ -4,8 +4,7 @@ from typing import Any
 
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
-from ictal.learning.run import Run, check_packages
-from ictal.outputs.model_card import CARD
+from ictal.model.model_card import CARD
 from ictal.outputs.quality_summary import quality_summary
 from ictal.outputs.receipts import TRAINING, read_receipt, run_folder, why_stale
 from ictal.stages.detect import detect_unlabelled
@@ -14,6 +13,7 @@ from ictal.stages.extract import extract
 from ictal.stages.report import report, report_detections
 from ictal.stages.train import train
 from ictal.storage import Store
+from ictal.training.run import Run, check_packages
 
 
 def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: bool) -> dict[str, Any]:

@@ -13,13 +13,13 @@ from ictal.outputs import metrics
 from ictal.outputs.catalog import Entry
 from ictal.outputs.mark_sets import MarkSet, read_marks
 from ictal.outputs.reference import read_reference
-from ictal.outputs.sweep import check_skipped
 from ictal.progress import log, some
 from ictal.reporting.page import score_page
 from ictal.scoring import Track, compare
 from ictal.scoring.marks import mark_metrics, szcore_results
 from ictal.scoring.patients import Metrics
 from ictal.scoring.rules import clear_background_s, is_enough
+from ictal.stages.sweep import check_skipped
 from ictal.storage import Store
 
 FORMAT = 1

@@ -5,12 +5,12 @@ from typing import Any
 
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
-from ictal.learning.cross_validation import trials_of
-from ictal.learning.folds import final_split
-from ictal.learning.run import Run
-from ictal.learning.search import selections
+from ictal.evaluation.cross_validation import trials_of
+from ictal.evaluation.search import selections
 from ictal.outputs.receipts import FORMAT, SELECTION
+from ictal.sampling.folds import final_split
 from ictal.storage import Store
+from ictal.training.run import Run
 
 
 def select_channels(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:

@@ -7,17 +7,16 @@ from typing import Any
 from ictal.config import Config
 from ictal.corpus import list_corpus
 from ictal.errors import IctalError
-from ictal.learning.run import suited_to
-from ictal.outputs import claim
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.detections import CATALOG
 from ictal.outputs.feature_sets import FeatureSet, behind, current_entries, find_set, read_listing, stored_sets
 from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, origin_of, run_folder, stored_configs, why_stale
-from ictal.outputs.sweep import by_reason, due
 from ictal.progress import some
 from ictal.stages.extract import plan
 from ictal.stages.report import PAGE, why_report_stale
-from ictal.storage import Store
+from ictal.stages.sweep import by_reason, due
+from ictal.storage import Store, claim
+from ictal.training.run import suited_to
 
 FORMAT = 1
 STAGES = {"evaluate": EVALUATION, "train": TRAINING, "select-channels": SELECTION}

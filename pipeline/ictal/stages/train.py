@@ -8,28 +8,28 @@ from ictal import engine
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
 from ictal.engine.worker import Report
-from ictal.learning.cautions import of_threshold
-from ictal.learning.cross_validation import fit_and_test, results_of, trials_of
-from ictal.learning.decision import Decision, decide
-from ictal.learning.detector import Detector
-from ictal.learning.drawing import with_samples
-from ictal.learning.folds import final_split
-from ictal.learning.members import epochs_of, fit_estimator, on_ray_train
-from ictal.learning.model_folder import save_model
-from ictal.learning.needs import left_out, needs_of
-from ictal.learning.results import Fit, FoldResult, WorkerReport
-from ictal.learning.run import Run
-from ictal.learning.scaler import Scaler
-from ictal.learning.search import searched
-from ictal.learning.shards import Sample
-from ictal.learning.training_set import TrainingSet
-from ictal.learning.trial import Trial
-from ictal.outputs.model_card import CARD, read_card
+from ictal.evaluation.cross_validation import fit_and_test, results_of, trials_of
+from ictal.evaluation.search import searched
+from ictal.model.cautions import of_threshold
+from ictal.model.detector import Detector
+from ictal.model.model_card import CARD, read_card
+from ictal.model.model_folder import save_model
+from ictal.model.scaler import Scaler
 from ictal.outputs.receipts import TRAINING
-from ictal.outputs.tracking import Tracker
 from ictal.progress import log
+from ictal.sampling.drawing import with_samples
+from ictal.sampling.folds import final_split
+from ictal.sampling.shards import Sample
+from ictal.sampling.training_set import TrainingSet
 from ictal.stages.select_channels import select_channels
 from ictal.storage import Store
+from ictal.training.decision import Decision, decide
+from ictal.training.members import epochs_of, fit_estimator, on_ray_train
+from ictal.training.needs import left_out, needs_of
+from ictal.training.results import Fit, FoldResult, WorkerReport
+from ictal.training.run import Run
+from ictal.training.tracking import Tracker
+from ictal.training.trial import Trial
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from torch_geometric.nn import GCNConv
 
 from ictal import Config
 from ictal.config.settings import MONTAGES
-from ictal.corpus.scalp import adjacency
+from ictal.corpus.signals.scalp import adjacency
 from ictal.features import value_names
-from ictal.learning.method import architecture_of
-from ictal.learning.network import Net
-from ictal.learning.pooling import pooled
+from ictal.model.method import architecture_of
+from ictal.model.network import Net
+from ictal.model.pooling import pooled
 
 CHANNELS = MONTAGES[18]
 

@@ -1,8 +1,8 @@
 import pytest
 import torch
 
-from ictal.learning.network import one_hidden_layer
 from ictal.methods.emd_pcs.layers import FlatEncoder
+from ictal.model.network import one_hidden_layer
 from tests.methods.published import built
 
 

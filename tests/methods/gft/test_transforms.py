@@ -3,7 +3,7 @@ import pytest
 import pywt
 
 from ictal.config import Config
-from ictal.corpus.scalp import adjacency
+from ictal.corpus.signals.scalp import adjacency
 from ictal.errors import IctalError
 from ictal.features import blocks, value_names, window_times
 from ictal.methods.gft.transforms import graph_basis

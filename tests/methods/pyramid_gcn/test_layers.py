@@ -4,7 +4,7 @@ from scipy.sparse.csgraph import shortest_path
 from torch.nn import functional
 
 from ictal.config.settings import MONTAGES
-from ictal.corpus.scalp import mirrored, positions
+from ictal.corpus.signals.scalp import mirrored, positions
 from ictal.methods.pyramid_gcn.layers import HOPS, hop_graphs, pyramid_levels
 from ictal.methods.pyramid_gcn.method import distance_graph
 from tests.methods.published import built

@@ -6,8 +6,8 @@ from scipy import stats
 from ictal import Config
 from ictal.config import RATE
 from ictal.features import blocks, extraction
-from ictal.learning.method import architecture_of
 from ictal.methods.rhythm.features import LEVELS, VALUES, band_pass
+from ictal.model.method import architecture_of
 from tests.features.signals import Memory, configure, eeg, extract
 
 CONFIG = configure("rhythm")

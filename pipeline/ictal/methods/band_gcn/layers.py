@@ -10,7 +10,7 @@ import torch
 from torch import nn
 from torch_geometric.nn import DenseGCNConv
 
-from ictal.corpus.scalp import adjacency
+from ictal.corpus.signals.scalp import adjacency
 from ictal.features.lanes import LANES
 from ictal.methods.band_gcn import kernels
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ictal.config import Config
 from ictal.config.base import Count
-from ictal.corpus.scalp import adjacency
+from ictal.corpus.signals.scalp import adjacency
 from ictal.features.bands import BandFeatures
 from ictal.features.extractor import Columns, Names
-from ictal.learning.method import Architecture, Inputs, Layers, Method, Network, Weights, dense
+from ictal.model.method import Architecture, Inputs, Layers, Method, Network, Weights, dense
 
 AMPLITUDES = ("activity", "std", "max_amplitude", "variance", "median", "mean")
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ictal.learning.method import Batch, Booster, Weights
-from ictal.learning.pooling import pooled
+from ictal.model.method import Batch, Booster, Weights
+from ictal.model.pooling import pooled
 
 BATCH = 64  # windows pooled at a time; all at once, the copies would take gigabytes
 HELD_VALUES = 64 << 20  # past this they stay on the disk, which gives the same trees in about the same time

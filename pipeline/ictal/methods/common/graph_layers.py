@@ -3,7 +3,7 @@
 import torch
 from torch import nn
 
-from ictal.corpus.scalp import adjacency
+from ictal.corpus.signals.scalp import adjacency
 
 
 class Encoder(nn.Module):

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ictal.corpus.scalp import adjacency
-from ictal.learning.method import Layers, Network, Weights, dense
+from ictal.corpus.signals.scalp import adjacency
+from ictal.model.method import Layers, Network, Weights, dense
 
 
 def graph_network(view: tuple[slice, slice], hidden: int, dropout: float, jitter: float = 0) -> Network:

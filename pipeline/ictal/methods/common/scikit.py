@@ -8,7 +8,7 @@ import numpy as np
 import skops.io
 
 from ictal.errors import IctalError, blaming_plugin
-from ictal.learning.method import Weights, probability
+from ictal.model.method import Weights, probability
 
 Maker = Callable[[int], Any]  # from a seed to a classifier that is not yet fitted
 PROBE_ROWS = 200

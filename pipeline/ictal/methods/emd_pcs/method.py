@@ -7,8 +7,8 @@ import numpy as np
 from ictal.config import Config
 from ictal.config.base import Count
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
-from ictal.learning.method import Architecture, Inputs, Layers, Method, Network
 from ictal.methods.common.compression import compressed
+from ictal.model.method import Architecture, Inputs, Layers, Method, Network
 
 MODE_VALUES = ("variance", "fluctuation", "ellipse_area")
 

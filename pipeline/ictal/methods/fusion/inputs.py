@@ -7,8 +7,8 @@ import numpy as np
 
 from ictal.features.bands import BAND_VALUES
 from ictal.features.extractor import Columns
-from ictal.learning.method import Inputs
 from ictal.methods.common.baseline import ANCHORS, Level, background, percentile_level
+from ictal.model.method import Inputs
 
 # Floors under the logarithms: about the smallest value that real signal gives.
 _LOGGED = {"activity": 1e-2, "max_amplitude": 1e-1, "mobility": 1e-3, "complexity": 1e-1, "kurtosis": 1e-1}

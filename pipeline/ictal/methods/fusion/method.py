@@ -8,13 +8,13 @@ from pydantic import Field
 
 from ictal.config import Config
 from ictal.config.base import Count, Dropout, Fraction
-from ictal.corpus.scalp import adjacency
+from ictal.corpus.signals.scalp import adjacency
 from ictal.features.bands import BandFeatures
 from ictal.features.extractor import Names
-from ictal.learning.method import Architecture, Inputs, Method
 from ictal.methods.common.boosting import pooled_trees
 from ictal.methods.common.graph_network import graph_network
 from ictal.methods.fusion.inputs import all_bands, views
+from ictal.model.method import Architecture, Inputs, Method
 
 TREES_SHARE = 1 / 3
 

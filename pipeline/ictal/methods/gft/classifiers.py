@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ictal.learning.method import Classifier, Weights, probability
+from ictal.model.method import Classifier, Weights, probability
 
 Scorer = Callable[[np.ndarray], np.ndarray]
 

@@ -10,9 +10,9 @@ from pydantic import Field
 from ictal.config import RATE, Config
 from ictal.config.base import Count, NonNegative, Positive
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
-from ictal.learning.method import Architecture, Inputs, Method, Weights
 from ictal.methods.common.boosting import fit_trees, tree_scorer
 from ictal.methods.gft import classifiers
+from ictal.model.method import Architecture, Inputs, Method, Weights
 
 
 def segment_length(samples: int) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 from scipy.fft import dct
 
-from ictal.corpus.scalp import adjacency
+from ictal.corpus.signals.scalp import adjacency
 from ictal.errors import IctalError
 
 ROUNDING = 1e-6

@@ -8,10 +8,10 @@ from pydantic import Field
 
 from ictal.config import Config
 from ictal.config.base import Count, Dropout, NonNegative
-from ictal.corpus.scalp import positions
+from ictal.corpus.signals.scalp import positions
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
-from ictal.learning.method import Architecture, Inputs, Layers, Method, Network
 from ictal.methods.common.compression import compressed
+from ictal.model.method import Architecture, Inputs, Layers, Method, Network
 
 TIME_VALUES = ("mean", "std", "peak_to_peak", "rate_of_change", "energy")
 _KNEES = {"mean": 1.0, "psd_std": 0.001} | dict.fromkeys(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ictal.config import RATE
-from ictal.corpus.scalp import ELECTRODES
+from ictal.corpus.signals.scalp import ELECTRODES
 
 EVERY_S = 20
 LASTING_S = (2, 16)

@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 from scipy import fft
 
 from ictal.config import RATE, Config
-from ictal.corpus.scalp import positions
+from ictal.corpus.signals.scalp import positions
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
 from ictal.features.windows import Grid
 from ictal.methods.rhythm import artefacts, muscle, ward

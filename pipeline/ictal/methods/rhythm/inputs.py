@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from ictal.features.extractor import Columns
-from ictal.learning.method import Inputs
 from ictal.methods.common.baseline import ANCHORS, background, percentile_level
 from ictal.methods.rhythm.features import LEVELS, RATIOS, VALUES
+from ictal.model.method import Inputs
 
 # Beside the levels, these are also shown for the windows before and after, which is how a rhythm's course is seen.
 FOLLOWED = (

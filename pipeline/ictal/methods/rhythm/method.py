@@ -7,14 +7,14 @@ from pydantic import Field
 
 from ictal.config import Config
 from ictal.config.base import Count, Dropout, Fraction
-from ictal.corpus.scalp import adjacency
+from ictal.corpus.signals.scalp import adjacency
 from ictal.errors import IctalError
 from ictal.features.extractor import Names
-from ictal.learning.method import Architecture, Member, Method
 from ictal.methods.common.boosting import balanced, pooled_trees
 from ictal.methods.common.graph_network import graph_network
 from ictal.methods.rhythm.features import RhythmFeatures
 from ictal.methods.rhythm.inputs import EXTENDED_WIDTH, WIDTH, WITHOUT_BASELINE, inputs
+from ictal.model.method import Architecture, Member, Method
 
 JITTER = 0.2  # standard deviations, the same on every channel: another patient's spectrum, or another amplifier's
 LONG_SEIZURE_TREES = 200

@@ -8,8 +8,8 @@ from numpy.random import Generator
 
 from ictal.config import RATE
 from ictal.corpus import Recording
-from ictal.corpus.decode import open_edf
 from ictal.corpus.patients import UNKNOWN
+from ictal.corpus.signals.decode import open_edf
 from ictal.errors import BadRecording, IctalError
 from ictal.storage import Store
 

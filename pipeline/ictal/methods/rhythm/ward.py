@@ -13,7 +13,7 @@ from numpy.random import Generator
 from scipy import fft
 
 from ictal.config import RATE
-from ictal.corpus.scalp import ELECTRODES
+from ictal.corpus.signals.scalp import ELECTRODES
 from ictal.methods.rhythm import artefacts
 from ictal.methods.rhythm.artefacts import near, one_electrode
 from ictal.methods.rhythm.noise import Noise, pieces

@@ -10,8 +10,8 @@ from ictal.config import RATE, Config
 from ictal.config.base import Count, Dropout, Fraction
 from ictal.features.butterworth import settling_samples
 from ictal.features.extractor import Columns, Epochs, Extractor, Names, band_bins
-from ictal.learning.method import Architecture, Inputs, Layers, Method, Network
 from ictal.methods.common.compression import compressed
+from ictal.model.method import Architecture, Inputs, Layers, Method, Network
 
 _KNEES = {"line_length": 0.01, "autocovariance": 1.0, "power": 0.001}
 

@@ -1,0 +1,1 @@
+"""Reading labels: layouts, event texts and clocks."""

@@ -1,0 +1,172 @@
+"""What the text of one event says of a seizure. EDF+ annotations, BIDS events and marker files all come here."""
+
+import contextlib
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import lru_cache
+
+from ictal.config import Source
+from ictal.corpus.labels.vocabulary import (
+    BUTTONS,
+    DENIALS,
+    DOUBTS,
+    ENDS,
+    OTHER_TIMES,
+    QUALIFIERS,
+    STARTS,
+    SUSPECT_PARTS,
+    SUSPECTS,
+)
+
+# Tried on text that was not UTF-8, and taken only if it then speaks of a seizure.
+ENCODINGS = ("utf-8", "gb18030", "cp932", "big5", "cp949", "euc-jp", "cp1251", "koi8-r", "cp1250", "cp1253", "cp1254")
+_UNSPACED = "\u1100-\u11ff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"  # scripts that put no space between words
+_ELECTRODE = r"(?<![^\W_])(?:fp|af|fc|ft|cp|tp|po|[fctpo])(?:z|\d{1,2})(?![^\W_])"
+_SEIZURE, _START, _END = "<seizure>", "<start>", "<end>"
+
+
+class Meaning(Enum):
+    """In rising order of what they tell."""
+
+    NOTHING = auto()
+    BARE_START = auto()  # "onset", of what it does not say
+    BARE_END = auto()
+    UNCLEAR = auto()
+    BUTTON = auto()
+    SEIZURE = auto()
+    START = auto()
+    END = auto()
+
+
+@dataclass(frozen=True)
+class Wording:
+    """The settings that bear on texts."""
+
+    seizure: tuple[str, ...]
+    start: tuple[str, ...] = ()
+    end: tuple[str, ...] = ()
+    background: tuple[str, ...] = ()
+    encoding: str | None = None
+
+    @classmethod
+    def of(cls, settings: Source) -> "Wording":
+        texts = settings.seizure_texts, settings.start_texts, settings.end_texts, settings.background_texts
+        return cls(*texts, settings.encoding)
+
+
+@lru_cache(maxsize=4096)
+def meaning(text: str, wording: Wording) -> Meaning:
+    readings = (_meaning(own.partition("@@")[0][:500], wording) for own in _readings(text, wording.encoding))
+    return next((found for found in readings if found is not Meaning.NOTHING), Meaning.NOTHING)
+
+
+def numbers(text: str) -> list[str]:
+    """As in "Seizure 2 start"; an electrode's does not count."""
+    return re.findall(r"\d+", re.sub(_ELECTRODE, " ", text.partition("@@")[0].casefold()))
+
+
+def _readings(text: str, encoding: str | None) -> Iterator[str]:
+    """The text, and what its bytes say in other encodings if it was taken for Latin-1 or Windows-1252."""
+    yield text
+    if text.isascii():
+        return
+    with contextlib.suppress(UnicodeError):
+        raw = b"".join(char.encode("latin-1" if char <= "\xff" else "cp1252") for char in text)
+        yield from (raw.decode(other, "replace") for other in ([encoding] if encoding else ENCODINGS))
+
+
+def _folded(text: str) -> str:
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return unicodedata.normalize("NFC", bare).casefold()
+
+
+def _split(text: str) -> list[str]:
+    return re.findall(rf"[{_UNSPACED}]+|[^\W\d_{_UNSPACED}]+|\d+|\?", _folded(text))
+
+
+@lru_cache(maxsize=16)
+def _known_words(wording: Wording) -> tuple[frozenset[str], re.Pattern[str]]:
+    own = {word for text in (*wording.seizure, *wording.start, *wording.end) for word in _split(text)}
+    known = own | STARTS | ENDS | DENIALS | OTHER_TIMES | DOUBTS | BUTTONS | QUALIFIERS | SUSPECTS | {"seizure", "free"}
+    return frozenset(own | {"seizure", "ictal", "iktal", "sz"}), re.compile(
+        "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
+    )
+
+
+def _words(text: str, wording: Wording) -> list[str]:
+    """Plurals are made singular, and joined words such as "seizurestart" and "postictal" are parted."""
+    (own, known), words = _known_words(wording), []
+    for word in _split(text):
+        parts = known.findall(word)
+        if word.removesuffix("s") in own:
+            words.append(word if word in own else word[:-1])
+        elif re.match(f"[{_UNSPACED}]", word):
+            words += filter(None, re.split(f"({known.pattern})", word))
+        else:
+            words += (
+                parts if word.removesuffix("s") in ("".join(parts), "".join(parts)[:-1]) and own & {*parts} else [word]
+            )
+    return words
+
+
+def _marked(words: list[str], phrases: Sequence[str], mark: str, wording: Wording) -> list[str]:
+    """With `mark` in place of each of the phrases."""
+    for phrase in sorted(filter(None, (_words(own, wording) for own in phrases)), key=len, reverse=True):
+        for at in range(len(words)):
+            if words[at : at + len(phrase)] == phrase:
+                words = [*words[:at], mark, *words[at + len(phrase) :]]
+    return words
+
+
+def _qualifies(word: str) -> bool:
+    return word in QUALIFIERS or word.isdigit() or (len(word) == 1 and word.isascii() and word.isalpha())
+
+
+def _suspect(word: str) -> bool:
+    return word in SUSPECTS or any(part in word for part in SUSPECT_PARTS)
+
+
+def _denied(words: list[str], at: int) -> bool:
+    before = words[:at]
+    if words[at + 1 : at + 2] == ["free"] or before[-2:] == ["non", "epileptic"] or {*before[-1:]} & OTHER_TIMES:
+        return True
+    while before and _qualifies(before[-1]) and not before[-1].isdigit():
+        before = before[:-1]
+    return bool({*before[-1:]} & DENIALS)
+
+
+def _meaning(text: str, wording: Wording) -> Meaning:
+    plain = _words(text, wording)
+    if "" in _marked(plain, wording.background, "", wording):
+        return Meaning.NOTHING
+    words = _marked(_marked(plain, wording.end, _END, wording), wording.start, _START, wording)
+    words = _marked(words, wording.seizure, _SEIZURE, wording)
+    edge = Meaning.END if {*plain} & ENDS else Meaning.START if {*plain} & STARTS else None
+    edge = Meaning.END if _END in words else Meaning.START if _START in words else edge
+    mentions = [at for at, word in enumerate(words) if word == _SEIZURE or _suspect(word)]
+    live = {words[at] for at in mentions if not _denied(words, at)}
+    # "Without clinical signs" and "no. 2" deny no seizure, and an electrode's name is a place.
+    rest = {
+        word
+        for word, following in zip(words, [*words, ""][1:], strict=True)
+        if not (_qualifies(word) or re.fullmatch(_ELECTRODE, word) or re.fullmatch(_ELECTRODE, word + following))
+        and not (word in ("no", "non", "without") and _qualifies(following) and following != "evidence")
+    } - {_SEIZURE, _START, _END, *STARTS, *ENDS, *BUTTONS}
+    if mentions and not live:
+        return Meaning.NOTHING
+    if _SEIZURE in live or {_START, _END} & {*words} or (edge and "electrographic" in words):
+        code = re.fullmatch(r"sz([_-][a-z0-9]+)+", _folded(text)) and not rest & (DOUBTS | DENIALS)
+        if rest and not code:
+            return Meaning.UNCLEAR if live else Meaning.NOTHING
+        if {*plain} & STARTS and {*plain} & ENDS and not {_START, _END} & {*words}:
+            return Meaning.UNCLEAR
+        return edge or (Meaning.BUTTON if {*words} & BUTTONS else Meaning.SEIZURE)
+    if live:
+        return Meaning.UNCLEAR
+    bare = {word for word in words if len(word) > 1 and not word.isdigit()} - {"eeg", "electrical", "comment"}
+    if edge and (bare in ({"onset"}, {"offset"}) or bare - STARTS - ENDS == {"clinical"}):
+        return Meaning.BARE_END if edge is Meaning.END else Meaning.BARE_START
+    return Meaning.NOTHING

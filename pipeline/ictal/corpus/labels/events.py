@@ -1,0 +1,98 @@
+"""From a recording's events to its seizures. An event's text is never quoted, as it may hold a name."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ictal.corpus.labels.event_texts import Meaning, numbers
+from ictal.corpus.labels.labels import OVERRUN_S, POINT_S, Labels, Mark
+
+TOKEN_S = 1  # some editors give every start marker such a duration
+SAME_SEIZURE_S = 60  # between two starts or ends that are worded differently, such as the EEG's and the clinical one
+_STARTS = (Meaning.START, Meaning.SEIZURE)
+
+
+@dataclass(frozen=True)
+class Note:
+    onset_s: float
+    duration_s: float  # 0 if it has none
+    text: str
+    meaning: Meaning
+    where: str
+
+
+def seizures(notes: Iterable[Note], reviewed: bool) -> Labels:
+    """Unlabelled if anything that may be a seizure lies outside those that were understood."""
+    marks, opened, left = list[Mark](), list[Note](), list[Note]()
+    last_end: Note | None = None
+    # An end comes before a start at the same time, unless nothing is open.
+    for note in sorted(notes, key=lambda note: (note.onset_s, note.meaning is not Meaning.END)):
+        if note.meaning in (Meaning.END, Meaning.BARE_END):
+            if (first := _first_of(opened, note)) and note.onset_s - first.onset_s > POINT_S:
+                marks.append(_mark(first, note.onset_s))
+                left, opened, last_end = left + opened, [], note
+            elif last_end and not opened and _of_one_seizure(last_end, note):
+                marks.append(_mark(last_end, note.onset_s))
+            else:
+                left.append(note)
+        elif note.meaning is Meaning.UNCLEAR:
+            left.append(note)
+        elif note.meaning in _STARTS and not 0 <= note.duration_s <= (
+            TOKEN_S if note.meaning is Meaning.START else POINT_S
+        ):
+            marks.append(_mark(note, round(note.onset_s + note.duration_s, 9)))
+            opened, left = [], left + opened
+        elif note.meaning is not Meaning.NOTHING and not _within(note, marks, 0):
+            opened.append(note)
+    left = [note for note in left + opened if not _within(note, marks, OVERRUN_S)]
+    if left:
+        return Labels(warnings=_doubts(sorted(left, key=lambda note: note.onset_s)))
+    return Labels(marks if marks or reviewed else None)
+
+
+def _mark(note: Note, end_s: float) -> Mark:
+    return Mark(0.0 if -OVERRUN_S <= note.onset_s < 0 else note.onset_s, end_s, note.where)
+
+
+def _of_one_seizure(first: Note, second: Note) -> bool:
+    apart, counts = second.onset_s - first.onset_s, (numbers(first.text), numbers(second.text))
+    alike = counts[0] == counts[1] or not all(counts)
+    return alike and 0 < apart <= (OVERRUN_S if first.text == second.text else SAME_SEIZURE_S)
+
+
+def _first_of(opened: Sequence[Note], end: Note) -> Note | None:
+    """Where the seizure that `end` closes began. A button counts only if nothing better does."""
+    own = [note for note in opened if note.meaning is not Meaning.BUTTON] or list(opened[-1:])
+    if not own or (end.meaning is Meaning.BARE_END and {note.meaning for note in opened} == {Meaning.BARE_START}):
+        return None
+    if numbers(own[-1].text) and numbers(end.text) and numbers(own[-1].text) != numbers(end.text):
+        return None
+    return next((note for note in own if _of_one_seizure(note, own[-1])), own[-1])
+
+
+def _within(note: Note, marks: Sequence[Mark], leeway_s: float) -> bool:
+    leeway_s = SAME_SEIZURE_S if leeway_s and note.meaning is Meaning.BUTTON else leeway_s
+    end_s = note.onset_s + max(note.duration_s, 0)
+    return any(mark.start_s - leeway_s <= note.onset_s and end_s < mark.end_s + leeway_s for mark in marks)
+
+
+def _doubts(left: Sequence[Note]) -> list[str]:
+    causes = {
+        Meaning.UNCLEAR: "may mean a seizure, but its text is not understood",
+        **dict.fromkeys((Meaning.BARE_START, Meaning.BARE_END), "is an onset or an offset, and does not say of what"),
+    }
+    mends = {
+        Meaning.UNCLEAR: "add the text to source.seizure_texts or source.background_texts",
+        **dict.fromkeys(
+            (Meaning.BARE_START, Meaning.BARE_END),
+            "add the texts to source.start_texts and source.end_texts, or to source.background_texts",
+        ),
+    }
+    kinds: dict[tuple[str, str], list[Note]] = {}
+    for note in left:
+        cause = causes.get(note.meaning, "marks a seizure with no duration, and no matching start or end")
+        kinds.setdefault((cause, mends.get(note.meaning, "give its times in seizures.csv")), []).append(note)
+    return [
+        f"{own[0].where}: the event at {own[0].onset_s:g} s{f' (and {len(own) - 1} more)' * (len(own) > 1)} {cause}, "
+        f"so the recording is unlabelled; {mend}"
+        for (cause, mend), own in kinds.items()
+    ]

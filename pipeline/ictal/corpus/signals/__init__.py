@@ -1,0 +1,1 @@
+"""Reading samples: file formats, montages and signal quality."""

@@ -1,0 +1,39 @@
+"""What an opened file holds, whatever its format."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ictal.corpus.labels.clock import Timeline
+from ictal.corpus.labels.events import Note
+from ictal.corpus.recording import Span
+from ictal.corpus.signals.montage import Terms
+
+
+class Samples(Protocol):
+    def fill(self, out: np.ndarray, span: int, start: int) -> None:
+        """Write the span's microvolts at the common rate, from `start` on, into `out`, which holds zeros."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One of a file's signals."""
+
+    label: str
+    rate: float
+    voltage: bool  # and calibrated
+    blank_unit: bool = False
+    bad: bool = False  # by the file's own word
+
+
+@dataclass(frozen=True)
+class Contents:
+    traces: Sequence[Trace]
+    spans: tuple[Span, ...]
+    timeline: Timeline
+    notes: Sequence[Note]
+    warnings: Sequence[str]
+    samples: Callable[[tuple[Terms, ...]], Samples]  # for these sums of traces
+    notes_lost: bool = False  # then having none of a seizure says nothing

@@ -1,0 +1,96 @@
+"""From a range of EDF records to the wanted channels, in microvolts at the common rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from ictal.config import RATE
+from ictal.corpus.labels.clock import Timeline
+from ictal.corpus.labels.event_texts import Wording
+from ictal.corpus.recording import Recording, Span
+from ictal.corpus.signals.contents import Contents, Trace
+from ictal.corpus.signals.edf import Header, read_header
+from ictal.corpus.signals.edf_plus import Run, scan
+from ictal.corpus.signals.montage import Terms
+from ictal.corpus.signals.resample import copy_held, needed, resample
+
+REQUEST_BYTES = 48 << 20  # on S3, where latency is the cost: an hour of CHB-MIT is one request
+LOCAL_BYTES = 2 << 20  # on disk, small enough to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Decoder:
+    recording: Recording
+    header: Header
+    runs: tuple[Run, ...]
+    derived: tuple[Terms, ...]
+
+    def fill(self, out: np.ndarray, span: int, start: int) -> None:
+        """Write the span's samples from `start` into `out`, which holds zeros."""
+        budget = REQUEST_BYTES if self.recording.store.remote else LOCAL_BYTES
+        piece = int(max(1, budget // self.header.record_bytes) * self.header.record_s * RATE) or 1
+        for at in range(0, out.shape[1], piece):
+            self._fill_piece(out[:, at : at + piece], self.runs[span], start + at)
+
+    def _fill_piece(self, out: np.ndarray, run: Run, start: int) -> None:
+        header, stop = self.header, start + out.shape[1]
+        # Signals with the same number of samples in a record share a rate, and are resampled together.
+        lengths = {header.signals[index].samples for terms in self.derived for index, _ in terms}
+        steps: dict[int, Fraction] = {length: length / header.record_s / RATE for length in sorted(lengths)}
+        ranges = {length: needed(step, start, stop) for length, step in steps.items()}
+        first = max(0, min(low // length for length, (low, _) in ranges.items()))
+        last = min(run.stop - run.first, max(-(-high // length) for length, (_, high) in ranges.items()))
+        records = header.read_records(self.recording, run.first + first, run.first + last)
+
+        for length, step in steps.items():
+            low, high = (edge - first * length for edge in ranges[length])
+            sums = {
+                row: part
+                for row, terms in enumerate(self.derived)
+                if (part := [term for term in terms if header.signals[term[0]].samples == length])
+            }
+            if step == 1 and len(steps) == 1:
+                for row, part in sums.items():
+                    out[row] = self._microvolts(part, records)[low:high]
+                continue
+            inputs = np.empty((len(sums), high - low), np.float32)
+            for target, part in zip(inputs, sums.values(), strict=True):
+                copy_held(self._microvolts(part, records), low, target)
+            for row, values in zip(sums, resample(inputs, step, start, stop), strict=True):
+                out[row] += values
+
+    def _microvolts(self, terms: Sequence[tuple[int, int]], records: np.ndarray) -> np.ndarray:
+        # Electrodes may share an offset far above the EEG, which must cancel before rounding to float32.
+        precision = np.float32 if len(terms) == 1 and self.header.sample_bytes == 2 else np.float64
+        signals = [(self.header.signals[index], sign) for index, sign in terms]
+        total, *others = (
+            np.multiply(self.header.digital(signal, records), sign * signal.gain, dtype=precision)
+            for signal, sign in signals
+        )
+        for other in others:
+            total += other
+        total += sum(sign * signal.offset for signal, sign in signals)
+        return total.reshape(-1)
+
+
+def open_edf(recording: Recording, wording: Wording | None) -> Contents:
+    """Reads the header, and data records only for EDF+ notes or gaps."""
+    header = read_header(recording)
+    runs, notes = scan(recording, header, wording)
+    duration_s = runs[-1].start_s + float((runs[-1].stop - runs[-1].first) * header.record_s)
+    return Contents(
+        [
+            Trace(
+                own.label, float(header.rate(own)), bool(own.gain and own.samples and not own.annotations), not own.unit
+            )
+            for own in header.signals
+        ],
+        tuple(Span(run.start_s, int((run.stop - run.first) * header.record_s * RATE)) for run in runs),
+        Timeline(header.started, header.clock_s, duration_s),
+        notes,
+        header.warnings,
+        partial(Decoder, recording, header, tuple(runs)),
+    )

@@ -1,0 +1,52 @@
+"""Signal that a caller already holds: MNE's `Raw`, or an array."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ictal.corpus.signals.contents import Contents, Trace
+from ictal.corpus.signals.signal import MAX_RATE, MIN_RATE
+from ictal.corpus.signals.uniform import of_raw, uniform
+from ictal.errors import IctalError
+
+MICROVOLTS = {"uV": 1.0, "µV": 1.0, "μV": 1.0, "mV": 1e3, "V": 1e6}
+FAINTEST_UV = 0.5  # peak to peak
+
+
+def is_raw(signal: object) -> bool:
+    return any(own.__name__ == "BaseRaw" for own in type(signal).__mro__)
+
+
+def contents_of(signal: Any, rate: float | None, channels: Sequence[str] | None, unit: str | None) -> Contents:
+    if not is_raw(signal):
+        return _of_array(signal, rate, channels, unit or "uV")
+    if any(own is not None for own in (rate, channels, unit)):
+        raise IctalError("a Raw has its own rate, channels and unit; leave those arguments out")
+    return of_raw(signal, None)
+
+
+def _of_array(signal: Any, rate: float | None, channels: Sequence[str] | None, unit: str) -> Contents:
+    values = np.asarray(signal) if isinstance(signal, list | tuple) or hasattr(signal, "__array__") else np.array(None)
+    if values.dtype.kind not in "fiu" or values.ndim != 2 or not values.size:
+        given = f"an array of shape {values.shape}" if values.ndim else f"a {type(signal).__name__}"
+        raise IctalError(f"the signal is {given}; give an mne.io.Raw, or numbers as (channels, samples)")
+    if rate is None or channels is None or isinstance(channels, str):
+        raise IctalError("an array needs its `rate` in Hz, and `channels`: a list with each row's name")
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise IctalError(f"the rate is {rate:g} Hz, and {MIN_RATE} to {MAX_RATE} Hz are read")
+    if len(values) != len(channels):
+        hint = "; transpose it" * (values.shape[1] == len(channels))
+        raise IctalError(f"the array has {len(values)} rows, and there are {len(channels)} channel names{hint}")
+    if unit not in MICROVOLTS:
+        raise IctalError(f"the unit is {unit!r}; it must be uV, mV or V")
+    scale = MICROVOLTS[unit]
+    swings = np.fmax.reduce(values, 1).astype(float) - np.fmin.reduce(values, 1)  # these pass over NaN
+    swing = float(np.median(np.nan_to_num(swings))) * scale
+    if 0 < swing < FAINTEST_UV:
+        raise IctalError(f'taken as {unit}, the signal spans {swing:.2g} µV; if it is in volts, pass unit="V"')
+
+    def read(rows: list[int], start: int, stop: int) -> np.ndarray:
+        return values[rows, start:stop].astype(np.float64) * scale
+
+    return uniform([Trace(str(name), float(rate), True) for name in channels], values.shape[1], read)

@@ -1,0 +1,101 @@
+"""Signals that all have one rate, and that something else decodes: MNE's `Raw`, or an array."""
+
+import re
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from fractions import Fraction
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ictal.config import RATE
+from ictal.corpus.labels.clock import Timeline
+from ictal.corpus.labels.event_texts import Wording, meaning
+from ictal.corpus.labels.events import Note
+from ictal.corpus.recording import Span
+from ictal.corpus.signals.contents import Contents, Trace
+from ictal.corpus.signals.montage import Terms
+from ictal.corpus.signals.resample import copy_held, needed, resample
+
+PIECE_VALUES = 1 << 21  # of all a file's signals, read at a time
+LONGEST_FILLED_S = 0.05  # a wireless amplifier loses such packets often, and masking them would hide much EEG
+VOLTS = 107  # FIFF's number for the unit
+MNE_LOCK = threading.RLock()  # MNE sets its logger's level for all threads
+Reader = Callable[[list[int], int, int], np.ndarray]  # microvolts, from some signals' places and a range of samples
+
+
+@dataclass(frozen=True)
+class _Decoder:
+    read: Reader
+    step: Fraction
+    runs: tuple[tuple[int, int], ...]
+    width: int
+    derived: tuple[Terms, ...]
+
+    def fill(self, out: np.ndarray, span: int, start: int) -> None:
+        used = sorted({index for terms in self.derived for index, _ in terms})
+        (first, last), piece = self.runs[span], int(PIECE_VALUES / self.width / self.step) + 1
+        for at in range(0, out.shape[1], piece):
+            edges = start + at, start + min(at + piece, out.shape[1])
+            low, high = needed(self.step, *edges)
+            values = self.read(used, first + max(low, 0), min(first + high, last))
+            signals = dict(zip(used, _filled(values, int(LONGEST_FILLED_S * RATE * self.step)), strict=True))
+            inputs = np.zeros((len(out), high - low), np.float32)
+            for target, terms in zip(inputs, self.derived, strict=True):
+                if terms:
+                    copy_held(np.sum([sign * signals[index] for index, sign in terms], axis=0), min(low, 0), target)
+            out[:, at : at + piece] = resample(inputs, self.step, *edges)
+
+
+def _filled(values: np.ndarray, longest: int) -> np.ndarray:
+    """With a straight line across each run of up to `longest` samples that are not finite."""
+    for row in np.flatnonzero(~np.isfinite(values).all(1)):
+        finite = np.isfinite(values[row])
+        known, lost = np.flatnonzero(finite), np.flatnonzero(~finite)
+        lengths = np.diff([-1, *known, len(finite)])[np.searchsorted(known, lost)] - 1
+        if len(known):
+            values[row, lost] = np.where(lengths <= longest, np.interp(lost, known, values[row, known]), np.nan)
+    return values
+
+
+def uniform(traces: Sequence[Trace], count: int, read: Reader, cuts: Sequence[int] = (), **more: Any) -> Contents:
+    """`count` samples of each trace, in pieces that were joined at `cuts`. Nothing is filtered across those."""
+    rate = Fraction(traces[0].rate).limit_denominator(1000)
+    runs = tuple(pairwise([0, *sorted({cut for cut in cuts if 0 < cut < count}), count]))
+    started = more.pop("started", None)
+    clock_s = started and started.hour * 3600 + started.minute * 60 + started.second + started.microsecond / 1e6
+    more = {"notes": (), "warnings": ()} | more
+    return Contents(
+        traces,
+        tuple(Span(float(first / rate), int((stop - first) / rate * RATE)) for first, stop in runs),
+        Timeline(started, clock_s, float(count / rate)),
+        samples=partial(_Decoder, read, rate / RATE, runs, len(traces)),
+        **more,
+    )
+
+
+def of_raw(raw: Any, wording: Wording | None, read: Reader | None = None, **more: Any) -> Contents:
+    info, nihon = raw.info, type(raw).__name__ == "RawNihon"  # whose reader takes Fz, Cz and Pz for other things
+    traces = [
+        Trace(own["ch_name"], info["sfreq"], nihon or own["unit"] == VOLTS, bad=own["ch_name"] in info["bads"])
+        for own in info["chs"]
+    ]
+    notes, cuts = [], []
+    for own in raw.annotations:
+        onset_s, text = round(float(own["onset"] - raw.first_time), 6), str(own["description"])
+        if re.fullmatch(r"(?i)((bad|edge)[ _])?boundary|new segment/.*", text):
+            cuts.append(int(onset_s * info["sfreq"] + 0.75))  # some readers put it between two samples
+        elif wording:
+            lasts = float(np.nan_to_num(own["duration"]))
+            notes.append(Note(onset_s, lasts, text, meaning(text, wording), "its markers"))
+    started = info["meas_date"] and info["meas_date"].replace(tzinfo=None) + timedelta(seconds=raw.first_time)
+    return uniform(traces, raw.n_times, read or partial(microvolts, raw), cuts, started=started, notes=notes, **more)
+
+
+def microvolts(raw: Any, picks: list[int], start: int, stop: int) -> np.ndarray:
+    with MNE_LOCK:
+        return raw.get_data(picks, start, stop, verbose="error") * 1e6

@@ -1,0 +1,51 @@
+"""Which of a file's signals lie behind the wanted channels, so that each can be judged before it is paired."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ictal.config.settings import MONTAGES
+from ictal.corpus.signals import montage
+from ictal.corpus.signals.contents import Samples
+from ictal.corpus.signals.montage import Terms
+
+MOST_PAIRS = 4  # an electrode that is in more of a file's signals is their reference
+_ECG = re.compile(r"(?i)(?<![a-z])E[CK]G")
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """A trace is one of the file's signals: an electrode on a reference, or a pair."""
+
+    derived: tuple[Terms, ...]  # of each channel
+    traces: tuple[int, ...]  # those that are judged, by their places in the file
+    names: tuple[str, ...]
+    electrodes: tuple[frozenset[str], ...]  # of each trace, without the reference; none if it is not from the scalp
+    ecg: tuple[int, ...]
+    samples: Callable[[tuple[Terms, ...]], Samples]
+
+    @property
+    def feeds(self) -> np.ndarray:
+        """(channels, traces): whether the channel is made from the trace."""
+        return np.array([[trace in dict(terms) for trace in self.traces] for terms in self.derived])
+
+
+def wiring_of(
+    labels: Mapping[int, str], derived: Sequence[Terms], samples: Callable[[tuple[Terms, ...]], Samples]
+) -> Wiring:
+    """The whole standard montage is judged, so that a verdict does not depend on which channels are wanted."""
+    standard = montage.derive(labels, MONTAGES[18])
+    traces = tuple(sorted({trace for terms in (*derived, *standard) for trace, _ in terms}))
+    ends = [[end for end in montage.ends(labels[trace]) or () if montage.is_electrode(end)] for trace in traces]
+    uses = Counter(end for pair in ends for end in pair[1:])
+    ends = [pair[:1] + [end for end in pair[1:] if not _is_reference(end, uses[end])] for pair in ends]
+    names = tuple("-".join(pair) or labels[trace].strip() for trace, pair in zip(traces, ends, strict=True))
+    ecg = tuple(trace for trace, label in labels.items() if _ECG.search(label) and trace not in traces)
+    return Wiring(tuple(derived), traces, names, tuple(map(frozenset, ends)), ecg, samples)
+
+
+def _is_reference(electrode: str, uses: int) -> bool:
+    return uses > MOST_PAIRS or electrode in ("A1", "A2", "M1", "M2")

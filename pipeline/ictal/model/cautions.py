@@ -1,0 +1,124 @@
+"""What a user must know before believing a model's marks."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+from ictal.model.model_card import Card, Coverage
+from ictal.outputs.catalog import Entry
+from ictal.outputs.metrics import Marked
+from ictal.progress import some
+from ictal.scoring.szcore import AFTER_S, BEFORE_S
+
+LEAST_HOURS = 1
+# How a model of format 1 shows that its threshold was chosen on recordings with background in them.
+_ON_EVENTS = ("event F1", "sensitivity within", "fewest false alarms", "false alarms alone")
+LEEWAY = 1.5  # beyond the usual range of the training recordings, as a factor
+ANY_SCALP_EEG = Coverage((3, 200), (30, 128), (), ())  # for a model that does not say what it was trained on
+MUCH_MARKED = ((0.1, 300), (0.5, 60))  # a share of a recording, and the least seconds for it
+
+
+def cautions(card: Card, recordings: Sequence[Marked], budget: float | None) -> list[str]:
+    if card.segment:
+        return []
+    entries = [scored.entry for scored, _ in recordings]
+    found = [*of_threshold(card, budget), *_of_signals(card, entries), *_of_marks(recordings)]
+    found = [raised_unchecked(card.rule.threshold), *found] if card.raised_unchecked and budget is None else found
+    changed = "the plug-in's code has changed since this model was trained, so its marks may be wrong; train it again"
+    return [changed, *found] if card.code_changed else found
+
+
+def raised_unchecked(threshold: float) -> str:
+    return (
+        f"the threshold was raised to {threshold:.5g} on background alone, so nothing shows that the model still finds "
+        "seizures; adapt on some too, or try it on a recording that has one"
+    )
+
+
+def of_threshold(card: Card, budget: float | None) -> list[str]:
+    mend = "Use the model `default`, or train on seizure-free recordings too, with --set calibration_folds=4"
+    if card.curve is None and card.adapted_hours is not None:
+        minutes = f"{card.adapted_hours * 60:.0f} min"
+        return [
+            f"this model was adapted on {minutes} of background, too little to tell its false alarms; adapt it on more"
+        ]
+    if card.curve is None:
+        if card.format == 1 and card.rule.chosen_by.startswith(_ON_EVENTS):
+            return ["this model does not record how much background its threshold rests on; it may be minutes"]
+        return [f"this model's threshold never saw real background, so it may mark much of any EEG. {mend}"]
+    curve, found = card.curve, []
+    if budget is None and curve.scores == "out-of-fold":  # its own threshold was read off the curve too
+        budget = card.config.events.false_alarms_per_day
+    if curve.hours < LEAST_HOURS:
+        minutes = f"{curve.hours * 60:.0f} minutes"
+        found.append(f"this model's threshold rests on {minutes} of background, too few to tell false alarms. {mend}")
+    if budget is not None and budget < (least := curve.per_day(curve.points[0])):
+        found.append(
+            f"the model's {curve.hours:.1f} h of background cannot vouch for fewer than {least:.1f} false alarms a "
+            f"day; its strictest threshold is used, and may not keep a budget of {budget:g}"
+        )
+    return found
+
+
+def _of_signals(card: Card, entries: Sequence[Entry]) -> list[str]:
+    known, found = card.coverage or ANY_SCALP_EEG, []
+    for what, unit, own, general, check in (
+        ("amplitude", "µV", known.amplitude_uv, ANY_SCALP_EEG.amplitude_uv, "the unit and the gain"),
+        ("bandwidth", "Hz", known.bandwidth_hz, ANY_SCALP_EEG.bandwidth_hz, "the filters and the sampling rate"),
+    ):
+        low, high = own or general or (0, 0)
+        whose = "the training data's" if card.coverage and own else "that of scalp EEG"
+        values = {e.recording: e.amplitude_uv if what == "amplitude" else e.bandwidth_hz for e in entries}
+        odd = [f"{name}: {x:g} {unit}" for name, x in values.items() if x and not low / LEEWAY <= x <= high * LEEWAY]
+        if odd:
+            found.append(
+                f"the {what} of {len(odd)} of {len(entries)} recording(s) is unlike {whose}, "
+                f"{low:g} to {high:g} {unit}; check {check} ({some(odd, 3)})"
+            )
+    always = known.always_present if card.coverage else card.channels
+    unlike: dict[str, list[str]] = {}
+    for entry in entries:
+        if lacks := [name for name in always if name in entry.missing_channels]:
+            unlike.setdefault(f"lack {', '.join(lacks)}, which the model expects", []).append(entry.recording)
+        if has := [name for name in known.never_present if name not in entry.missing_channels]:
+            unlike.setdefault(f"have {', '.join(has)}, which it never saw", []).append(entry.recording)
+    return found + [
+        f"the channels of {len(names)} recording(s) are unlike the training data's: they {how} ({some(names, 3)})"
+        for how, names in unlike.items()
+    ]
+
+
+def _of_marks(recordings: Sequence[Marked]) -> list[str]:
+    """Many marks are no reason for doubt: they may be status epilepticus."""
+    shares = {
+        scored.entry.recording: marked_s / scored.entry.duration_s
+        for scored, events in recordings
+        if _is_much(marked_s := _unexplained_s((scored, events)), scored.entry.duration_s)
+    }
+    much = [f"{name}: {share:.0%}" for name, share in shares.items()]
+    rhythmic = [
+        f"{scored.entry.recording}: {_clock(start_s)} to {_clock(end_s)}"
+        for scored, _ in recordings
+        for start_s, end_s in scored.entry.rhythmic
+    ]
+    notes = {
+        f"much of {len(much)} recording(s) is marked ({some(much, 3)}); this may be status epilepticus": much,
+        f"the EEG is rhythmic throughout ({some(rhythmic, 3)}); a long seizure there may have no mark": rhythmic,
+    }
+    return [f"{note}, so a person must look at it" for note, recordings_named in notes.items() if recordings_named]
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))
+
+
+def _is_much(marked_s: float, total_s: float) -> bool:
+    return any(marked_s > max(share * total_s, least_s) for share, least_s in MUCH_MARKED)
+
+
+def _unexplained_s(marked: Marked) -> float:
+    """The time in events, less what labelled seizures and their tolerance account for."""
+    scored, events = marked
+    seconds = {second for event in events for second in range(int(event.start_s), int(event.end_s))}
+    for onset, end in scored.entry.intervals or ():
+        seconds.difference_update(range(int(onset - BEFORE_S), int(end + AFTER_S)))
+    return len(seconds)

@@ -1,0 +1,156 @@
+"""A fitted model that scores recordings. Evaluation and `detect` both go through `Detector.track`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ictal.features import Block
+from ictal.model.correction import Correction, summarised
+from ictal.model.method import Architecture, Member, Network, Weights, probability
+from ictal.model.scaler import Scaler
+from ictal.model.stream import Surrounded, surrounded
+from ictal.outputs.catalog import Entry
+from ictal.outputs.predictions import track_of
+from ictal.scoring import Track, smooth
+
+NO_SIGNAL = -30.0  # log odds where none of the model's channels is there: it cannot have seen a seizure
+BATCH = 128  # windows; they stay in the cache
+Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # (x, present, rows) to log odds
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """What one fit gives: a scaler, and each member's weights."""
+
+    architecture: Architecture
+    channels: tuple[str, ...]
+    scaler: Scaler
+    weights: tuple[Weights, ...]
+    device: str = "cpu"
+
+    @cached_property
+    def scorers(self) -> list[Scorer]:
+        return [self._scorer(member, own) for member, own in zip(self.architecture.members, self.weights, strict=True)]
+
+    def _scorer(self, member: Member, weights: Weights) -> Scorer:
+        if isinstance(member, Network) and member.in_numpy and self.device == "cpu":
+            forward = member.in_numpy(self.channels, weights)
+            return lambda x, present, rows: np.concatenate(
+                [forward(x[at], present[at]) for at in np.array_split(rows[:, -1], len(rows) // BATCH + 1)]
+            )
+        if isinstance(member, Network):
+            from ictal.model.network import Net
+
+            return Net(member, self.channels, self.scaler.mean.shape[-1]).load(weights).to(self.device).log_odds
+        score = member.scorer(weights)
+
+        def log_odds(x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            chance = np.clip(score(x[rows[:, -1]], present[rows[:, -1]]).astype(np.float64), 1e-12, 1 - 1e-12)
+            return np.log(chance / (1 - chance))
+
+        return log_odds
+
+    def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Of windows that are already scaled."""
+        shares = self.architecture.shares or (1,) * len(self.scorers)
+        each = [scorer(x, present, rows) for scorer, share in zip(self.scorers, shares, strict=True) if share]
+        return np.asarray(np.average(np.array(each, np.float64), axis=0, weights=list(filter(None, shares))))
+
+
+@dataclass(frozen=True)
+class Detector:
+    """One estimator, or the mean log odds of one from each calibration fold."""
+
+    estimators: tuple[Estimator, ...]
+    corrections: tuple[Correction, ...] = ()  # one for each time that it was adapted
+
+    @property
+    def architecture(self) -> Architecture:
+        return self.estimators[0].architecture
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.estimators[0].channels
+
+    def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        each = [own.log_odds(own.scaler.scaled(x, present), present, rows) for own in self.estimators]
+        if not self.corrections:
+            return np.mean(each, axis=0)
+        summary = self.summary(x, present, rows)
+        return np.mean(each, axis=0) + np.sum([own.of(summary) for own in self.corrections], axis=0)
+
+    @cached_property
+    def summary_width(self) -> int:
+        shape = (1, len(self.channels), self.estimators[0].scaler.mean.shape[-1])
+        return summarised(np.zeros(shape, np.float32), np.ones(shape[:2], bool)).shape[1]
+
+    def summary(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """What a correction sees of each window."""
+        own = rows[:, -1]
+        return summarised(self.estimators[0].scaler.scaled(x[own], present[own]), present[own])
+
+    def of_block(self, around: Surrounded, asked: np.ndarray, summarise: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The log odds of a block's `asked` windows; and their summaries, which have no values without `summarise`.
+
+        A window with no channel has `NO_SIGNAL` and zeros.
+        """
+        live = around.block.present[asked].any(1)
+        log_odds = np.full(len(live), NO_SIGNAL)
+        summary = np.zeros((len(live), self.summary_width if summarise else 0), np.float32)
+        if live.any():
+            x, present, rows = around.inputs(self.architecture.inputs, self.architecture.context)
+            log_odds[live] = self.log_odds(x, present, rows[asked][live])
+            if summarise:
+                summary[live] = self.summary(x, present, rows[asked][live])
+        return log_odds, summary
+
+    def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
+        """The scores of a recording's windows that are read, or of the `wanted` ones among those."""
+        pieces, offset = [np.zeros((3, 0))], 0
+        for around in surrounded(blocks):
+            block, count = around.block, int(around.block.read.sum())
+            asked = block.read.copy()
+            if wanted is not None and not self.architecture.smoothing:
+                asked[block.read] &= wanted[offset : offset + count]
+            log_odds, offset = np.full(len(asked), NO_SIGNAL), offset + count
+            log_odds[asked] = self.of_block(around, asked)[0]
+            pieces.append(np.stack([block.start_s, block.end_s, log_odds])[:, block.read])
+        start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
+        score = self.scores(track_of(entry, start_s, end_s, log_odds))
+        kept = slice(None) if wanted is None else wanted
+        return track_of(entry, start_s[kept], end_s[kept], score[kept])
+
+    def scores(self, log_odds: Track) -> np.ndarray:
+        own, share = log_odds.score, self.architecture.smoothing
+        return probability(own + share * (smooth(log_odds, 3) - own) if share else own).astype(np.float32)
+
+    def channel_effects(self, blocks: Iterable[Block], start_s: float, end_s: float) -> np.ndarray:
+        """How far the mean log odds between two times fall when each channel is masked; NaN for an absent one."""
+        falls = []
+        for around in surrounded(blocks):
+            block = around.block
+            inside = np.flatnonzero((block.start_s < end_s) & (block.end_s > start_s) & block.read)
+            if not len(inside):
+                continue
+            x, present, rows = around.inputs(self.architecture.inputs, self.architecture.context)
+            used, rows = np.unique(rows[inside], return_inverse=True)
+            log_odds = []
+            for masked in (None, *range(len(self.channels))):
+                kept = present[used] & (np.arange(len(self.channels)) != masked)
+                log_odds.append(self.log_odds(x[used], kept, rows.reshape(len(inside), -1)))
+            there = block.present[inside].T.any(1, keepdims=True)
+            falls.append(np.where(there, log_odds[0] - np.array(log_odds[1:]), np.nan))
+        return np.concatenate(falls, axis=1).mean(1) if falls else np.full(len(self.channels), np.nan)
+
+
+def with_channels(blocks: Iterable[Block], stored: Sequence[str], wanted: Sequence[str]) -> Iterable[Block]:
+    """Stored blocks, narrowed to the channels that a model was given."""
+    if tuple(stored) == tuple(wanted):
+        return blocks
+    kept = [stored.index(channel) for channel in wanted]
+    return (
+        replace(block, present=block.present[:, kept], columns={name: x[:, kept] for name, x in block.columns.items()})
+        for block in blocks
+    )

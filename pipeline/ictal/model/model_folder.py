@@ -1,0 +1,142 @@
+"""The model folder: `model.json`, and the weights that it names. Neither can run code.
+
+The weights are written first, under their digest, so the folder is whole at every moment.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+
+from ictal.config import Config
+from ictal.config.registry import plugin_named
+from ictal.errors import IctalError
+from ictal.model.correction import Correction
+from ictal.model.detector import Detector, Estimator
+from ictal.model.method import architecture_of
+from ictal.model.model_card import ADAPTED_FORMAT, CARD, FORMAT, Card, Coverage, plugin_code
+from ictal.model.scaler import Scaler
+from ictal.outputs.catalog import Entry
+from ictal.scoring import EventRule, OperatingCurve
+from ictal.storage import Store
+from ictal.training.decision import Decision
+
+
+def save_model(
+    folder: Store,
+    detector: Detector,
+    decision: Decision,
+    config: Config,
+    name: str,
+    segment: Sequence[float] | None,
+    trained_on: Sequence[Entry],
+) -> list[str]:
+    """Returns the files written. `segment` is the rate and length of the segments, if it learnt from those."""
+    arrays: dict[str, np.ndarray] = {}
+    for prefix, each in zip(_prefixes(len(detector.estimators)), detector.estimators, strict=True):
+        arrays |= {f"{prefix}scaler.mean": each.scaler.mean, f"{prefix}scaler.spread": each.scaler.spread}
+        arrays |= {f"{prefix}{i}.{key}": value for i, own in enumerate(each.weights) for key, value in own.items()}
+    data, digest, weights = _packed(arrays)
+    # A model travels: it keeps how the signal was read, but no name of a patient or a place.
+    source = {"max_missing": config.source.max_missing}
+    settings: dict[str, Any] = (
+        config.model_dump(mode="json") | {"source": source} | ({} if segment else {"channels": detector.channels})
+    )
+    if settings["features"]["kind"] == "rhythm":
+        settings["features"].pop("noise", None)
+    plugin = plugin_named(config.model.kind)
+    card = {
+        "format": FORMAT,
+        "model": name,
+        "plugin": plugin and {"package": plugin.package, "version": plugin.version, "code": plugin_code(config)},
+        "weights": weights,
+        "sha256": digest,
+        "threshold": decision.threshold,
+        "event_rule": asdict(decision.rule),
+        "curve": decision.curve and asdict(decision.curve),
+        "estimators": len(detector.estimators),
+        "coverage": None if segment else asdict(Coverage.of(trained_on, detector.channels)),
+        "segment": segment,
+        "config": settings,
+        "trained_on": sorted({entry.digest for entry in trained_on}),
+    }
+    folder.write(weights, data)
+    folder.write_json(CARD, card)
+    folder.keep_only("", [CARD, weights])
+    return [weights, CARD]
+
+
+def save_adapted(
+    folder: Store,
+    start: Card,
+    correction: Correction | None,
+    rule: EventRule,
+    curve: OperatingCurve | None,
+    learnt_from: Sequence[Entry],
+    about: dict[str, Any],
+) -> None:
+    """The model `start`, whole, with what was learnt."""
+    arrays = safetensors.numpy.load(start.read_weights())
+    if correction:
+        arrays |= {f"correction{start.corrections}.{key}": value for key, value in vars(correction).items()}
+    data, digest, weights = _packed(arrays)
+    changes = {
+        "format": ADAPTED_FORMAT,
+        "weights": weights,
+        "sha256": digest,
+        "event_rule": asdict(rule),
+        "curve": curve and asdict(curve),
+        "corrections": start.corrections + bool(correction),
+        "adapted": {"from": start.shipped or start.fingerprint} | about,
+        "trained_on": sorted(start.trained_on | {entry.digest for entry in learnt_from}),
+    }
+    card = start.folder.read_json(CARD) | changes
+    folder.write(weights, data)
+    folder.write_json(CARD, card)
+
+
+def _packed(arrays: dict[str, np.ndarray]) -> tuple[bytes, str, str]:
+    """The weights' bytes, digest and file name."""
+    data = safetensors.numpy.save({key: np.asarray(value, order="C") for key, value in arrays.items()})
+    digest = hashlib.sha256(data).hexdigest()
+    return data, digest, f"weights-{digest[:12]}.safetensors"
+
+
+def _prefixes(estimators: int) -> list[str]:
+    return [""] if estimators == 1 else [f"fold{number}." for number in range(estimators)]
+
+
+def load_detector(card: Card) -> Detector:
+    names = card.names
+    arrays = safetensors.numpy.load(card.read_weights())
+    architecture = architecture_of(card.config, card.model, names)
+
+    def below(prefix: str) -> dict[str, np.ndarray]:
+        return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
+
+    def estimator(prefix: str) -> Estimator:
+        weights = tuple(below(f"{prefix}{index}.") for index in range(len(architecture.members)))
+        scaler = Scaler(arrays[f"{prefix}scaler.mean"], arrays[f"{prefix}scaler.spread"])
+        return Estimator(architecture, card.channels, scaler, weights)
+
+    try:
+        parts = (below(f"correction{number}.") for number in range(card.corrections))
+        corrections = tuple(Correction(own["weight"], own["bias"]) for own in parts)
+        detector = Detector(tuple(map(estimator, _prefixes(card.estimators))), corrections)
+        # Score one blank window, so that settings which do not fit the weights show now.
+        blank = {
+            name: np.zeros((1, len(card.channels), len(names[name])), np.float32)
+            for name in architecture.inputs.columns
+        }
+        present = np.ones((1, len(card.channels)), bool)
+        detector.log_odds(architecture.inputs.prepare(blank, 0), present, np.zeros((1, architecture.context), np.int64))
+    except (KeyError, RuntimeError, ValueError, IndexError):
+        if card.code_changed:
+            raise IctalError(
+                f"{card.folder.url} does not fit its plug-in, whose code has changed; train it again"
+            ) from None
+        raise IctalError(f"{card.folder.url} is damaged: the weights do not fit the settings in {CARD}") from None
+    return detector

@@ -1,0 +1,1 @@
+"""Which patients and windows a fit sees: folds, shards, oversampling and mining."""

@@ -1,0 +1,52 @@
+"""Hard negatives: the background of whole training recordings that a first fit takes most for a seizure."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ictal.features import window_labels
+from ictal.model.detector import Detector
+from ictal.outputs.feature_files import read_features
+from ictal.sampling.cohort import Cohort
+from ictal.sampling.folds import Part, Split
+from ictal.sampling.sampling import Choice, Drawn, away_from_cuts, gather
+from ictal.sampling.shards import Shard, write_shard
+from ictal.scoring.szcore import AFTER_S, BEFORE_S
+from ictal.storage import Store
+
+LEAST_PATIENTS = 4  # one noisy night must not supply them all
+
+
+def mine(
+    cohort: Cohort, split: Split, detector: Detector, parts: frozenset[Part], count: int, file: Store
+) -> Shard | None:
+    """Up to `count` windows of `parts`, with every stored channel. None if they have no background to give."""
+    config, architecture = cohort.config, detector.architecture
+    share = math.ceil(count / min(len({name for name, _ in parts}), LEAST_PATIENTS))
+    candidates: dict[str, list[tuple[float, str, int]]] = {}
+    for entry, track in cohort.tracks(detector, split, parts):
+        total = len(entry.times(config)[0])
+        windows = np.flatnonzero(split.within(parts, entry.patient, entry.recording, total))
+        # Beside a seizure an alarm is no false one, and the label's edge is in doubt.
+        tolerated = [(onset - BEFORE_S, end + AFTER_S) for onset, end in entry.intervals or ()]
+        usable = ~window_labels(track.start_s, track.end_s, tolerated)
+        usable &= away_from_cuts(split.groups.get(entry.recording, np.zeros(total)), split, config, architecture)[
+            windows
+        ]
+        highest = np.flatnonzero(usable)[np.argsort(-track.score[usable], kind="stable")[:share]]
+        own = [(-float(track.score[at]), entry.recording, int(windows[at])) for at in highest]
+        candidates[entry.patient] = sorted([*candidates.get(entry.patient, ()), *own])[:share]
+
+    chosen: dict[str, list[int]] = {}
+    for _, recording, window in sorted(row for own in candidates.values() for row in own)[:count]:
+        chosen.setdefault(recording, []).append(window)
+
+    def drawn() -> Iterator[Drawn]:
+        for entry in (entry for entry in cohort.entries if entry.recording in chosen):
+            windows = np.sort(chosen[entry.recording])
+            unused = np.zeros(len(windows), np.int16)
+            choice = Choice(entry.patient, entry.labels(config), windows, unused, unused.astype(bool))
+            yield from gather(read_features(cohort.folder, entry, architecture.inputs.columns), choice, architecture)
+
+    return write_shard(file, drawn()) if chosen else None

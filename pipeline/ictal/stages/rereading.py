@@ -1,0 +1,62 @@
+"""Bringing up to date what an earlier release read, which may have had other labels and no faults."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ictal.config import Config
+from ictal.corpus import open_signal
+from ictal.corpus.signals.faults import GAP, TOO_SHORT
+from ictal.corpus.signals.quality import faults_of
+from ictal.errors import BadRecording
+from ictal.features import highest_hz
+from ictal.outputs.catalog import READING, Entry, why_due
+from ictal.progress import log
+from ictal.stages.sweep import PlannedFile
+from ictal.storage import concurrently
+
+
+def reread(
+    known: dict[str, Entry], planned: Sequence[PlannedFile], config: Config
+) -> tuple[dict[str, Entry], list[PlannedFile]]:
+    """The entries, with those that still hold marked so; and the plan, with the others due.
+
+    Features that would come out the same are kept, so that no model has to be trained on them again.
+    """
+
+    def confirmed(each: PlannedFile) -> Entry | None:
+        entry = known[each.wanted.recording]
+        if entry.skipped or entry.corrected:  # a corrected entry's fingerprint has its reading in it
+            return None
+        try:
+            signal = open_signal(each.source, config.channels, config.source, highest_hz(config))
+            if (signal.seizures, signal.missing_channels) != (entry.intervals, tuple(entry.missing_channels)):
+                return None
+            faults = faults_of(signal, config.features.window_s)
+        except BadRecording:
+            return None
+        same = all(fault.cause in (GAP, TOO_SHORT) for fault in faults)  # these never had windows
+        return replace(entry, reading=READING, faults=faults) if same else None
+
+    if old := _old(known, planned):
+        log.info("checking the signal quality of %d recordings that an earlier ictal read", len(old))
+    kept = {entry.recording: entry for entry in concurrently(confirmed, old, threads=2) if entry}
+    return known | kept, read_again(known | kept, planned)
+
+
+def read_again(known: dict[str, Entry], planned: Sequence[PlannedFile]) -> list[PlannedFile]:
+    """The plan, with all that an earlier release read due."""
+    old = {each.wanted.recording for each in _old(known, planned)}
+    return [
+        replace(each, wanted=replace(each.wanted, corrected=True)) if each.wanted.recording in old else each
+        for each in planned
+    ]
+
+
+def _old(known: dict[str, Entry], planned: Sequence[PlannedFile]) -> list[PlannedFile]:
+    return [
+        each
+        for each in planned
+        if (entry := known.get(each.wanted.recording))
+        and entry.reading < READING
+        and not why_due(each.wanted, entry, True)
+    ]

@@ -1,0 +1,1 @@
+"""A trial, the one fit loop, and the choice of thresholds."""

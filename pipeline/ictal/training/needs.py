@@ -1,0 +1,48 @@
+"""What trials will take: the memory to ask Ray for, and the number of fits to tell the user."""
+
+from collections.abc import Sequence
+
+from ictal.config import Config
+from ictal.engine.worker import Needs
+from ictal.training.trial import Trial, scaling_of
+
+PROCESS_BYTES = 700 << 20  # a worker with torch loaded, and the windows that pass through it
+TRACK_BYTES = 100  # for each window whose score is held while the thresholds are chosen
+COPIES = 3  # that a classifier in scikit-learn's style may make of its windows
+TREE_SHARE = 1 / 4  # of a window's size, at most, that XGBoost keeps
+
+
+def needs_of(trials: Sequence[Trial]) -> Needs:
+    """Of the largest of them, on the safe side. With several workers, the memory is each one's."""
+    first = {trial.model: trial for trial in trials}.values()
+    networks = any(trial.architecture.has_networks for trial in first)
+    return Needs(scaling_of(trials[0]), networks, max(map(_memory, first)))
+
+
+def _memory(trial: Trial) -> int:
+    config, architecture = trial.config, trial.architecture
+    sample = sum(shard.nbytes for shard in trial.shards) * (1 if config.sampling.oversample == "none" else 2)
+    share = 1 / config.train.workers if architecture.has_networks else TREE_SHARE
+    held = min(sample * share, config.train.memory_gb * 1e9) if architecture.streams else 0
+    held = held or COPIES * min(sample, config.train.memory_gb * 1e9)
+    windows = sum(entry.duration_s for entry in trial.cohort.entries) / config.features.hop_s
+    scored = windows * (1 if config.calibration_folds else config.validation_fraction)
+    return int(PROCESS_BYTES + held + TRACK_BYTES * scored)
+
+
+def fits_a_trial(config: Config) -> int:
+    """At most, with its search. An ensemble counts once."""
+    mining = bool(config.sampling.hard_negatives)
+    if config.calibration_folds:
+        return config.candidates + config.calibration_folds * (1 + mining)
+    return config.candidates + 1 + mining + bool(config.train.refit and config.validation_fraction)
+
+
+def left_out(trial: Trial, loads: int) -> list[str]:
+    """A note, if a model could not learn from all of its sample."""
+    if loads == 1 or trial.architecture.streams:
+        return []
+    return [
+        f"{trial.model} takes its windows all at once, and only 1 in {loads} of them fits in train.memory_gb; "
+        "it learnt from those. Raise that setting to use more"
+    ]

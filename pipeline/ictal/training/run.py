@@ -1,0 +1,100 @@
+"""OUT/runs/NAME: whether a stage is due there, where its trials wait, and its receipt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+from ictal import engine
+from ictal.config import Config
+from ictal.engine.cluster import Cluster
+from ictal.engine.worker import Gpus
+from ictal.errors import IctalError
+from ictal.model.method import architecture_of
+from ictal.outputs.catalog import Entry
+from ictal.outputs.feature_sets import current_entries, find_set
+from ictal.outputs.receipts import Origin, origin_of, read_receipt, run_folder, why_stale, write_receipt
+from ictal.progress import log
+from ictal.sampling.cohort import Cohort
+from ictal.storage import Store
+from ictal.training import tracking
+from ictal.training.trial import Workplace
+
+SEGMENT_REPEATS = 5
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Store
+    config: Config
+    cohort: Cohort
+    origin: Origin  # what the stage's result will follow from
+
+    @classmethod
+    def open(cls, out: Store, config: Config, receipt: str) -> "Run":
+        """For the stage that writes `receipt`."""
+        features = find_set(out, config)
+        entries = current_entries(features, config)
+        config = suited_to(entries, config)
+        cohort = Cohort.of(config, features.folder, entries)
+        return cls(run_folder(out, config.name), config, cohort, origin_of(receipt, config, entries))
+
+    @property
+    def _stage(self) -> str:
+        return self.origin.receipt.removesuffix(".json")
+
+    @property
+    def _work(self) -> str:
+        return f"work/{self._stage}"
+
+    def is_due(self, label: str) -> bool:
+        why = why_stale(self.folder, self.origin)
+        log.info("%s: %s", label, why or "up to date")
+        return why is not None
+
+    def begin(self, cluster: Cluster) -> Workplace:
+        """Start Ray, and give the folder for finished trials. Those of other settings or data are cleared away."""
+        check_packages(self.config)
+        cluster.start()
+        train, models = self.config.train, self.config.model_names
+        networks = any(architecture_of(self.config, model, self.cohort.names).has_networks for model in models)
+        engine.capacity.wait_for_cpus(train.workers if networks else 1, "train.workers")
+        gpus = cluster.gpus(train.workers) if networks and train.gpu_share else Gpus()
+        own = f"{self._work}/{self.origin.fingerprint}"
+        self.folder.delete(file.key for file in self.folder.list(self._work) if not file.key.startswith(f"{own}/"))
+        logs = self.folder.child(f"{tracking.FOLDER}/{self._stage}")
+        if not self.folder.list(own):
+            logs.delete_folder("")
+        return Workplace(self.folder.child(own), self.folder.child("work/sample"), logs, gpus)
+
+    def withdraw(self) -> None:
+        """Outputs are about to be replaced. If that is cut short, the old receipt must not vouch for a mixture."""
+        if receipt := read_receipt(self.folder, self.origin.receipt):
+            self.folder.write_json(self.origin.receipt, receipt | {"fingerprint": None})
+
+    def sign(self, folder: Store, files: Sequence[str], /, **more: Any) -> None:
+        write_receipt(folder, self.origin, self.config, self.cohort.folder.name, files, **more)
+
+    def finish(self, files: Sequence[str], **more: Any) -> None:
+        self.sign(self.folder, files, **more)
+        self.clear_work()
+
+    def clear_work(self) -> None:
+        self.folder.delete_folder(self._work)
+
+
+def check_packages(config: Config) -> None:
+    wanted = {"optuna": ("tune.searcher=optuna", config.tune.searcher == "optuna")}
+    for package, (setting, needed) in (wanted | {"mlflow": ("tracking.mlflow", config.tracking.mlflow)}).items():
+        if needed and find_spec(package) is None:
+            raise IctalError(f"{setting} needs a package that is not installed: pip install {package}")
+
+
+def suited_to(entries: Sequence[Entry], config: Config) -> Config:
+    """Segments have no patients, so they get repeated shuffled folds."""
+    if config.protocol == "shuffled" or not any(entry.segment_rate for entry in entries):
+        return config
+    if "protocol" in config.model_fields_set:
+        raise IctalError(f"{config.protocol} needs patient ids, and these segments have none; use protocol=shuffled")
+    repeats = config.repeats if "repeats" in config.model_fields_set else SEGMENT_REPEATS
+    return config.model_copy(update={"protocol": "shuffled", "repeats": repeats})
