@@ -11,9 +11,9 @@ import pytest
 
 from ictal.config import Source
 from ictal.corpus import Span, verify_checksums
-from ictal.corpus.labels.labels import merged, within
 from ictal.corpus.labels.layouts.bids import parse_events
 from ictal.corpus.labels.layouts.siena import parse_list
+from ictal.corpus.labels.seizures import merged, within
 from ictal.corpus.signals import edf_plus
 from ictal.corpus.signals.edf import read_header
 from ictal.errors import BadRecording

@@ -6,8 +6,8 @@ import openpyxl
 import pytest
 
 import ictal
-from ictal.corpus.labels.clock import Timeline, placed
-from ictal.corpus.labels.labels import Mark
+from ictal.corpus.labels.clock import Timing, placed
+from ictal.corpus.labels.seizures import Seizure
 from ictal.errors import BadRecording
 from tests.corpus.files import PAIRS, lay_out, listed, opened, seizures, write
 
@@ -162,9 +162,9 @@ def test_the_reading_that_was_taken_is_said(tmp_path, row, times, expected, warn
 
 
 def test_a_time_of_day_that_comes_twice_is_not_guessed():
-    mark, timeline = Mark(3600, 3660, "line 2", "yes"), Timeline(datetime(2020, 2, 3), 0, 30 * 3600)
-    assert placed([mark], timeline, "auto").marks is None
-    assert placed([replace(mark, dates=(date(2020, 2, 4),))], timeline, "auto").marks[0].start_s == 25 * 3600
+    mark, timing = Seizure(3600, 3660, "line 2", "yes"), Timing(datetime(2020, 2, 3), 0, 30 * 3600)
+    assert placed([mark], timing, "auto").marks is None
+    assert placed([replace(mark, dates=(date(2020, 2, 4),))], timing, "auto").marks[0].start_s == 25 * 3600
 
 
 def test_names_compare_in_one_unicode_form(tmp_path):

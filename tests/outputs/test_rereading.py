@@ -2,7 +2,7 @@ import json
 
 import ictal
 from ictal.corpus.labels import events
-from ictal.corpus.labels.labels import Labels
+from ictal.corpus.labels.seizures import Labels
 from ictal.outputs.receipts import EVALUATION
 from ictal.storage import Store
 from ictal.training.run import Run

@@ -98,7 +98,7 @@ class Events(Settings):
     min_duration_s: NonNegative | None = None
 
 
-class Selection(Settings):
+class SelectionSettings(Settings):
     in_folds: bool = False
     max_channels: Count | None = None
 
@@ -126,7 +126,7 @@ class Config(Settings):
     search: tuple[dict[str, Any], ...] = ()
     tune: Tune = Tune()
     tracking: Tracking = Tracking()
-    selection: Selection = Selection()
+    selection: SelectionSettings = SelectionSettings()
     events: Events = Events()
 
     @classmethod

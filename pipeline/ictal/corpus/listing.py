@@ -11,8 +11,8 @@ from posixpath import splitext
 
 from ictal.config import Source
 from ictal.corpus import formats, patients
-from ictal.corpus.labels.labels import Findings, Labels, merged
 from ictal.corpus.labels.layouts import bids, chbmit, helsinki, seizeit1, siena, spreadsheet, tuh
+from ictal.corpus.labels.seizures import Findings, Labels, merged
 from ictal.corpus.leftovers import leftovers
 from ictal.corpus.recording import Corpus, Recording
 from ictal.corpus.signals import segments

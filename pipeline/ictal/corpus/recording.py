@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ictal.config import Source
-from ictal.corpus.labels.labels import Intervals, Mark
+from ictal.corpus.labels.seizures import Intervals, Seizure
 from ictal.errors import IctalError, Unavailable, Unreadable
 from ictal.storage import File, Store, fingerprint
 
@@ -32,7 +32,7 @@ class Recording:
     error: str | None = None
     case: str = ""  # the patient's name before cases of one person are joined
     segment: bool = False
-    marks: tuple[Mark, ...] = ()  # the seizures as written, with their lines
+    marks: tuple[Seizure, ...] = ()  # the seizures as written, with their lines
     embedded: bool = False  # labels are to be taken from its own annotations
     suspect: bool = False  # a seizure row that names no recording may mean this one
     clock_s: int | None = None  # the time of day from which its labels were counted

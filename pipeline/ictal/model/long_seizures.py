@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ictal.corpus.labels.labels import Intervals
+from ictal.corpus.labels.seizures import Intervals
 from ictal.features import Block
 from ictal.model.detector import Detector
 from ictal.scoring import Track

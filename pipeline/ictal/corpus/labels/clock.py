@@ -5,24 +5,24 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from ictal.config.source import Times
-from ictal.corpus.labels.labels import DAY, OVERRUN_S, Labels, Mark, overruns
+from ictal.corpus.labels.seizures import DAY, OVERRUN_S, Labels, Seizure, overruns
 
 BLANKED = (date(1985, 1, 1), date(2000, 1, 1))  # what anonymisers leave
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Timing:
     started: datetime | None
     clock_s: float | None  # the time of day, which outlives a blanked date
     duration_s: float
 
 
-def placed(marks: Sequence[Mark], timeline: Timeline, times: Times) -> Labels:
+def placed(marks: Sequence[Seizure], timing: Timing, times: Times) -> Labels:
     """In seconds from the first sample. `h:mm:ss` is read one way for all of a recording's rows."""
     either, warnings = [mark for mark in marks if mark.clock == "maybe"], []
     by_clock = times == "clock" or (times == "auto" and any(mark.clock == "yes" for mark in marks))
-    if either and times == "auto" and not by_clock and timeline.clock_s and all(_fits(m, timeline) for m in either):
-        by_clock = any(overruns(mark, timeline.duration_s) for mark in either)
+    if either and times == "auto" and not by_clock and timing.clock_s and all(_fits(m, timing) for m in either):
+        by_clock = any(overruns(mark, timing.duration_s) for mark in either)
         warnings = [
             "its h:mm:ss fits only as a time of day by the header's clock, and is read so; source.times=clock says so"
             if by_clock
@@ -32,56 +32,56 @@ def placed(marks: Sequence[Mark], timeline: Timeline, times: Times) -> Labels:
     found = []
     for mark in marks:
         if mark.clock == "no" or (mark.clock == "maybe" and not by_clock):
-            found.append(Mark(mark.start_s, mark.end_s, mark.where))
+            found.append(Seizure(mark.start_s, mark.end_s, mark.where))
             continue
-        if timeline.clock_s is None:
+        if timing.clock_s is None:
             return Labels(warnings=[f"{mark.where} is a time of day, but the header has no clock; so it is unlabelled"])
-        fits = _fits(mark, timeline)
+        fits = _fits(mark, timing)
         if len(fits) > 1:
             mend = "add its date, or give seconds from the start"
             return Labels(
                 warnings=[f"{mark.where}: that time of day comes {len(fits)} times, so it is unlabelled; {mend}"]
             )
         if not fits:
-            began = timeline.started or f"{timeline.clock_s // 3600:02.0f}:{timeline.clock_s // 60 % 60:02.0f}"
-            raise mark.refusal(f"after midnight lies outside the {timeline.duration_s:g} s that begin at {began}")
-        if mark.dates and not _dated(timeline):
+            began = timing.started or f"{timing.clock_s // 3600:02.0f}:{timing.clock_s // 60 % 60:02.0f}"
+            raise mark.refusal(f"after midnight lies outside the {timing.duration_s:g} s that begin at {began}")
+        if mark.dates and not _dated(timing):
             warnings = ["the header's date is blanked, so its seizures are placed by the time of day alone"]
         found += fits
     return Labels(found, warnings)
 
 
-def _dated(timeline: Timeline) -> bool:
-    return timeline.started is not None and timeline.started.date() not in BLANKED
+def _dated(timing: Timing) -> bool:
+    return timing.started is not None and timing.started.date() not in BLANKED
 
 
-def _fits(mark: Mark, timeline: Timeline) -> list[Mark]:
+def _fits(mark: Seizure, timing: Timing) -> list[Seizure]:
     """The mark on each day of the recording that it could be on."""
-    assert timeline.clock_s is not None
-    days = set(range(-1, int(timeline.duration_s // DAY) + 2)) if mark.start_s < 2 * DAY else set()
-    if mark.dates and timeline.started:
-        stated = days & {(own - timeline.started.date()).days for own in mark.dates}
-        days = stated if stated or _dated(timeline) else days
-    shifts = (day * DAY - timeline.clock_s for day in sorted(days))
+    assert timing.clock_s is not None
+    days = set(range(-1, int(timing.duration_s // DAY) + 2)) if mark.start_s < 2 * DAY else set()
+    if mark.dates and timing.started:
+        stated = days & {(own - timing.started.date()).days for own in mark.dates}
+        days = stated if stated or _dated(timing) else days
+    shifts = (day * DAY - timing.clock_s for day in sorted(days))
     moved = [(round(mark.start_s + shift, 6), round(mark.end_s + shift, 6)) for shift in shifts]
-    inside = [Mark(max(start, 0), end, mark.where) for start, end in moved if start >= -OVERRUN_S and end > 0]
-    return [own for own in inside if not overruns(own, timeline.duration_s)]
+    inside = [Seizure(max(start, 0), end, mark.where) for start, end in moved if start >= -OVERRUN_S and end > 0]
+    return [own for own in inside if not overruns(own, timing.duration_s)]
 
 
-def recounted(marks: Sequence[Mark], start_s: int, end_s: int | None, timeline: Timeline) -> Labels:
+def recounted(marks: Sequence[Seizure], start_s: int, end_s: int | None, timing: Timing) -> Labels:
     """Marks that a list counts from its own start time. Where the header has another, the list's end time decides."""
 
     def apart(a: float, b: float) -> float:
         return abs((a - b + DAY / 2) % DAY - DAY / 2)
 
-    if timeline.clock_s is None or (gap := apart(start_s, timeline.clock_s)) <= 1:
+    if timing.clock_s is None or (gap := apart(start_s, timing.clock_s)) <= 1:
         return Labels(list(marks))
     differ = f"the seizure list's registration start and the header's start time are {gap:g} s apart"
     if end_s is not None:
-        listed, header = (apart(own + timeline.duration_s, end_s) for own in (start_s, timeline.clock_s))
+        listed, header = (apart(own + timing.duration_s, end_s) for own in (start_s, timing.clock_s))
         if header <= OVERRUN_S < listed:
-            starts = [(mark.start_s + start_s - timeline.clock_s) % DAY for mark in marks]
-            moved = [Mark(at, at + m.end_s - m.start_s, m.where) for at, m in zip(starts, marks, strict=True)]
+            starts = [(mark.start_s + start_s - timing.clock_s) % DAY for mark in marks]
+            moved = [Seizure(at, at + m.end_s - m.start_s, m.where) for at, m in zip(starts, marks, strict=True)]
             return Labels(moved, [f"{differ}; seizures are counted from the header's, which fits the list's end time"])
     return Labels(
         list(marks), [f"{differ}; seizures are counted from the list's, so correct it if the header is right"]

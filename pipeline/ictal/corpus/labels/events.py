@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ictal.corpus.labels.event_texts import Meaning, numbers
-from ictal.corpus.labels.labels import OVERRUN_S, POINT_S, Labels, Mark
+from ictal.corpus.labels.seizures import OVERRUN_S, POINT_S, Labels, Seizure
 
 TOKEN_S = 1  # some editors give every start marker such a duration
 SAME_SEIZURE_S = 60  # between two starts or ends that are worded differently, such as the EEG's and the clinical one
@@ -22,7 +22,7 @@ class Note:
 
 def seizures(notes: Iterable[Note], reviewed: bool) -> Labels:
     """Unlabelled if anything that may be a seizure lies outside those that were understood."""
-    marks, opened, left = list[Mark](), list[Note](), list[Note]()
+    marks, opened, left = list[Seizure](), list[Note](), list[Note]()
     last_end: Note | None = None
     # An end comes before a start at the same time, unless nothing is open.
     for note in sorted(notes, key=lambda note: (note.onset_s, note.meaning is not Meaning.END)):
@@ -49,8 +49,8 @@ def seizures(notes: Iterable[Note], reviewed: bool) -> Labels:
     return Labels(marks if marks or reviewed else None)
 
 
-def _mark(note: Note, end_s: float) -> Mark:
-    return Mark(0.0 if -OVERRUN_S <= note.onset_s < 0 else note.onset_s, end_s, note.where)
+def _mark(note: Note, end_s: float) -> Seizure:
+    return Seizure(0.0 if -OVERRUN_S <= note.onset_s < 0 else note.onset_s, end_s, note.where)
 
 
 def _of_one_seizure(first: Note, second: Note) -> bool:
@@ -69,7 +69,7 @@ def _first_of(opened: Sequence[Note], end: Note) -> Note | None:
     return next((note for note in own if _of_one_seizure(note, own[-1])), own[-1])
 
 
-def _within(note: Note, marks: Sequence[Mark], leeway_s: float) -> bool:
+def _within(note: Note, marks: Sequence[Seizure], leeway_s: float) -> bool:
     leeway_s = SAME_SEIZURE_S if leeway_s and note.meaning is Meaning.BUTTON else leeway_s
     end_s = note.onset_s + max(note.duration_s, 0)
     return any(mark.start_s - leeway_s <= note.onset_s and end_s < mark.end_s + leeway_s for mark in marks)

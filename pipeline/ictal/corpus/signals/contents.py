@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ictal.corpus.labels.clock import Timeline
+from ictal.corpus.labels.clock import Timing
 from ictal.corpus.labels.events import Note
 from ictal.corpus.recording import Span
 from ictal.corpus.signals.montage import Terms
@@ -32,7 +32,7 @@ class Trace:
 class Contents:
     traces: Sequence[Trace]
     spans: tuple[Span, ...]
-    timeline: Timeline
+    timing: Timing
     notes: Sequence[Note]
     warnings: Sequence[str]
     samples: Callable[[tuple[Terms, ...]], Samples]  # for these sums of traces

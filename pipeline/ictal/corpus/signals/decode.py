@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from ictal.config import RATE
-from ictal.corpus.labels.clock import Timeline
+from ictal.corpus.labels.clock import Timing
 from ictal.corpus.labels.event_texts import Wording
 from ictal.corpus.recording import Recording, Span
 from ictal.corpus.signals.contents import Contents, Trace
 from ictal.corpus.signals.edf import Header, read_header
-from ictal.corpus.signals.edf_plus import Run, scan
+from ictal.corpus.signals.edf_plus import RecordRange, scan
 from ictal.corpus.signals.montage import Terms
 from ictal.corpus.signals.resample import copy_held, needed, resample
 
@@ -25,7 +25,7 @@ LOCAL_BYTES = 2 << 20  # on disk, small enough to stay in the processor's cache
 class Decoder:
     recording: Recording
     header: Header
-    runs: tuple[Run, ...]
+    runs: tuple[RecordRange, ...]
     derived: tuple[Terms, ...]
 
     def fill(self, out: np.ndarray, span: int, start: int) -> None:
@@ -35,7 +35,7 @@ class Decoder:
         for at in range(0, out.shape[1], piece):
             self._fill_piece(out[:, at : at + piece], self.runs[span], start + at)
 
-    def _fill_piece(self, out: np.ndarray, run: Run, start: int) -> None:
+    def _fill_piece(self, out: np.ndarray, run: RecordRange, start: int) -> None:
         header, stop = self.header, start + out.shape[1]
         # Signals with the same number of samples in a record share a rate, and are resampled together.
         lengths = {header.signals[index].samples for terms in self.derived for index, _ in terms}
@@ -89,7 +89,7 @@ def open_edf(recording: Recording, wording: Wording | None) -> Contents:
             for own in header.signals
         ],
         tuple(Span(run.start_s, int((run.stop - run.first) * header.record_s * RATE)) for run in runs),
-        Timeline(header.started, header.clock_s, duration_s),
+        Timing(header.started, header.clock_s, duration_s),
         notes,
         header.warnings,
         partial(Decoder, recording, header, tuple(runs)),

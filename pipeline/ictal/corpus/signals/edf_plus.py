@@ -23,7 +23,7 @@ class Annotation:
 
 
 @dataclass(frozen=True)
-class Run:
+class RecordRange:
     """Records that follow one another without a gap."""
 
     start_s: float
@@ -31,9 +31,9 @@ class Run:
     stop: int
 
 
-def scan(recording: Recording, header: Header, wording: Wording | None) -> tuple[list[Run], list[Note]]:
+def scan(recording: Recording, header: Header, wording: Wording | None) -> tuple[list[RecordRange], list[Note]]:
     """The runs, and with a `wording` the notes that may bear on a seizure. Times count from the first sample."""
-    whole = [Run(0.0, 0, header.records)]
+    whole = [RecordRange(0.0, 0, header.records)]
     if not any(signal.annotations for signal in header.signals):
         if header.discontinuous:
             raise BadRecording("the file is EDF+D but has no annotation signal to time its records; export it again")
@@ -59,7 +59,7 @@ def scan(recording: Recording, header: Header, wording: Wording | None) -> tuple
                     Note(round(note.onset_s - origin, 9), note.duration_s, note.text, meant, "EDF+ annotations")
                 )
     stops = [first for _, first in starts[1:]] + [header.records]
-    return [Run(start_s, first, stop) for (start_s, first), stop in zip(starts, stops, strict=True)], found
+    return [RecordRange(start_s, first, stop) for (start_s, first), stop in zip(starts, stops, strict=True)], found
 
 
 def _has_gaps(recording: Recording, header: Header) -> bool:

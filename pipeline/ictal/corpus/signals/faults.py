@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ictal.config import RATE
-from ictal.corpus.labels.labels import Intervals
+from ictal.corpus.labels.seizures import Intervals
 from ictal.corpus.recording import Span
 
 ALL = "all"  # in place of an electrode: too few channels are good, so the time is not read

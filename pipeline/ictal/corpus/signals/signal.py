@@ -1,4 +1,4 @@
-"""An opened recording: its channels, timeline and final labels, and any range of its samples."""
+"""An opened recording: its channels, timing and final labels, and any range of its samples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from ictal.config import RATE, Source
 from ictal.corpus.formats import is_edf
 from ictal.corpus.labels import clock, events
 from ictal.corpus.labels.event_texts import Wording
-from ictal.corpus.labels.labels import Intervals, Labels, Mark, within
+from ictal.corpus.labels.seizures import Intervals, Labels, Seizure, within
 from ictal.corpus.recording import Recording, Span
 from ictal.corpus.signals import montage
 from ictal.corpus.signals.contents import Contents, Samples, Trace
@@ -90,7 +90,7 @@ def read_labels(recording: Recording, settings: Source) -> tuple[float, Interval
     settings = settings.of_corpus(recording.corpus)
     contents = _contents(recording, settings)
     seizures, doubts = _seizures(recording, contents, settings)
-    return contents.timeline.duration_s, seizures, [*recording.warnings, *contents.warnings, *doubts]
+    return contents.timing.duration_s, seizures, [*recording.warnings, *contents.warnings, *doubts]
 
 
 def _contents(recording: Recording, settings: Source) -> Contents:
@@ -100,7 +100,7 @@ def _contents(recording: Recording, settings: Source) -> Contents:
 
 def _seizures(recording: Recording, contents: Contents, settings: Source) -> tuple[Intervals | None, list[str]]:
     found = _labels(recording, contents, settings)
-    seizures, doubts = (None, []) if found.marks is None else within(found.marks, contents.timeline.duration_s)
+    seizures, doubts = (None, []) if found.marks is None else within(found.marks, contents.timing.duration_s)
     return seizures, [*found.warnings, *doubts]
 
 
@@ -130,11 +130,11 @@ def signal_of(
         present=np.array([bool(terms) for terms in derived]),
         rate=float(RATE),
         spans=contents.spans,
-        duration_s=contents.timeline.duration_s,
+        duration_s=contents.timing.duration_s,
         seizures=seizures,
         warnings=(*warnings, *doubts),
         montage=montage.describe(labels, derived),
-        started=contents.timeline.started,
+        started=contents.timing.started,
         samples=contents.samples(tuple(derived)),
         wiring=wiring_of(labels, derived, contents.samples),
     )
@@ -164,10 +164,10 @@ def _labels(recording: Recording, contents: Contents, settings: Source) -> Label
         return events.seizures(contents.notes, recording.reviewed(settings) and not contents.notes_lost)
     if recording.seizures is None:
         return Labels()
-    marks = recording.marks or [Mark(*seizure, "labels") for seizure in recording.seizures]
+    marks = recording.marks or [Seizure(*seizure, "labels") for seizure in recording.seizures]
     if recording.clock_s is not None:
-        return clock.recounted(marks, recording.clock_s, recording.end_clock_s, contents.timeline)
-    return clock.placed(marks, contents.timeline, settings.times)
+        return clock.recounted(marks, recording.clock_s, recording.end_clock_s, contents.timing)
+    return clock.placed(marks, contents.timing, settings.times)
 
 
 def _check_channels(

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ictal.config import RATE
-from ictal.corpus.labels.clock import Timeline
+from ictal.corpus.labels.clock import Timing
 from ictal.corpus.labels.event_texts import Wording, meaning
 from ictal.corpus.labels.events import Note
 from ictal.corpus.recording import Span
@@ -72,7 +72,7 @@ def uniform(traces: Sequence[Trace], count: int, read: Reader, cuts: Sequence[in
     return Contents(
         traces,
         tuple(Span(float(first / rate), int((stop - first) / rate * RATE)) for first, stop in runs),
-        Timeline(started, clock_s, float(count / rate)),
+        Timing(started, clock_s, float(count / rate)),
         samples=partial(_Decoder, read, rate / RATE, runs, len(traces)),
         **more,
     )

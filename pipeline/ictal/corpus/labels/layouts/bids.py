@@ -9,8 +9,8 @@ from ictal.config import Source
 from ictal.corpus.formats import stem
 from ictal.corpus.labels import events
 from ictal.corpus.labels.event_texts import Meaning, Wording, meaning
-from ictal.corpus.labels.labels import Findings, Labels
 from ictal.corpus.labels.layouts.sidecar import read_each
+from ictal.corpus.labels.seizures import Findings, Labels
 from ictal.corpus.text_files import Row, blank, table
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from posixpath import basename, dirname, join
 
 from ictal.config import Source
-from ictal.corpus.labels.labels import Findings, Labels, Mark, merged
 from ictal.corpus.labels.layouts.sidecar import read_by_case
+from ictal.corpus.labels.seizures import Findings, Labels, Seizure, merged
 from ictal.corpus.text_files import lines
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
@@ -88,9 +88,9 @@ def parse_summary(text: str, name: str) -> dict[str, Labels]:
     return labels
 
 
-def _block(entries: list[tuple[str, str]], heading: str) -> list[Mark]:
+def _block(entries: list[tuple[str, str]], heading: str) -> list[Seizure]:
     """Starts and ends are paired by their order, since their numbers are not always right."""
-    marks: list[Mark] = []
+    marks: list[Seizure] = []
     counts, start = [], None
     for line, where in entries:
         if count := re.fullmatch(r"number of seizures in file ?: ?(\d{1,6})", line):
@@ -103,7 +103,7 @@ def _block(entries: list[tuple[str, str]], heading: str) -> list[Mark]:
         if start is None:
             start = float(time[2]), where
         else:
-            marks.append(Mark(start[0], float(time[2]), start[1]))
+            marks.append(Seizure(start[0], float(time[2]), start[1]))
             start = None
     if start:
         raise BadRecording(f"{start[1]}: the seizure has no end time; add it")
@@ -133,12 +133,12 @@ def _consult_wfdb(tree: Tree, path: str, findings: Findings) -> None:
         labels.warnings.append(f"the summary gives {ours}, but {tree.name(file.key)} {theirs}; the summary is used")
 
 
-def _wfdb(tree: Tree, file: File) -> list[Mark]:
+def _wfdb(tree: Tree, file: File) -> list[Seizure]:
     """Each 16-bit word is a 6-bit code and a 10-bit step in samples; SKIP is followed by a 32-bit step."""
     data, name = tree.read(file), tree.name(file.key)
     resolution = re.search(rb"time resolution: ([1-9]\d{0,5})", data[:64])
     rate = int(resolution[1]) if resolution else 256
-    marks: list[Mark] = []
+    marks: list[Seizure] = []
     at, sample, start = 0, 0, None
     while at + 2 <= len(data):
         code, step = divmod(struct.unpack_from("<H", data, at)[0], 1024)
@@ -157,7 +157,7 @@ def _wfdb(tree: Tree, file: File) -> list[Mark]:
             if code == _OPENS and start is None:
                 start = sample
             elif code == _CLOSES and start is not None:
-                marks.append(Mark(start / rate, sample / rate, name))
+                marks.append(Seizure(start / rate, sample / rate, name))
                 start = None
             elif code in (_OPENS, _CLOSES):
                 break

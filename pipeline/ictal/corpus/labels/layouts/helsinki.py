@@ -9,7 +9,7 @@ import numpy as np
 
 from ictal.config import Source
 from ictal.corpus.formats import stem
-from ictal.corpus.labels.labels import Findings, Labels, Mark
+from ictal.corpus.labels.seizures import Findings, Labels, Seizure
 from ictal.corpus.text_files import blank
 from ictal.corpus.tree import Tree, by_folder
 from ictal.errors import BadRecording
@@ -50,7 +50,7 @@ def _agreed(votes: Sequence[np.ndarray | None], needed: int, name: str) -> Label
         return Labels(warnings=[f"{name} or another expert's table has no column for it, so it is unlabelled"])
     total = sum(np.pad(own, (1, max(map(len, given)) - len(own) + 1)) for own in given)
     edges = np.flatnonzero(np.diff(np.asarray(total) >= needed)).reshape(-1, 2)
-    return Labels([Mark(start, end, name) for start, end in edges.tolist()])
+    return Labels([Seizure(start, end, name) for start, end in edges.tolist()])
 
 
 def parse_table(text: str, name: str) -> dict[int, np.ndarray]:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from ictal.corpus.labels.labels import DAY, Mark
+from ictal.corpus.labels.seizures import DAY, Seizure
 from ictal.corpus.text_files import Row
 from ictal.errors import BadRecording
 
@@ -22,7 +22,7 @@ class _Time:
     dates: tuple[date, ...] = ()
 
 
-def mark_of(row: Row) -> Mark:
+def mark_of(row: Row) -> Seizure:
     start = _time(row, "start_s")
     if "end_s" in row.cells or "duration_s" not in row.cells:
         end = _time(row, "end_s")
@@ -31,13 +31,13 @@ def mark_of(row: Row) -> Mark:
     else:
         end = _Time(start.seconds + row.seconds("duration_s"), start.colons)
     if not (start.colons and end.colons):
-        return Mark(start.seconds, end.seconds, row.where)
+        return Seizure(start.seconds, end.seconds, row.where)
     midnight = start.seconds - end.seconds > DAY / 2 and start.seconds < DAY
     dates = tuple(own for own in start.dates if not end.dates or own + timedelta(midnight) in end.dates)
     if start.dates and not dates:
         raise BadRecording(f"{row.where}: the seizure does not end on the day that it starts; correct its dates")
     certain = midnight or start.of_day or end.of_day
-    return Mark(start.seconds, end.seconds + DAY * midnight, row.where, "yes" if certain else "maybe", dates)
+    return Seizure(start.seconds, end.seconds + DAY * midnight, row.where, "yes" if certain else "maybe", dates)
 
 
 def _time(row: Row, column: str) -> _Time:

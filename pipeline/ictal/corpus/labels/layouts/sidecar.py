@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from posixpath import basename, dirname
 
-from ictal.corpus.labels.labels import Findings, Labels
+from ictal.corpus.labels.seizures import Findings, Labels
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
 from ictal.storage import concurrently

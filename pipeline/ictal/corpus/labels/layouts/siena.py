@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from posixpath import basename, dirname, join
 
 from ictal.config import Source
-from ictal.corpus.labels.labels import DAY, Findings, Labels, Mark
 from ictal.corpus.labels.layouts.sidecar import read_by_case
+from ictal.corpus.labels.seizures import DAY, Findings, Labels, Seizure
 from ictal.corpus.text_files import lines
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
@@ -109,7 +109,7 @@ def _fill(labels: Labels, entries: list[tuple[str, str, str]], name: str) -> Non
         else:
             onset = (start[0] - labels.clock_s) % DAY
             length = (clock_s - start[0] + DAY // 2) % DAY - DAY // 2  # across midnight, but not a day long
-            labels.add(Mark(onset, onset + length, start[1]))
+            labels.add(Seizure(onset, onset + length, start[1]))
             start = None
     if start:
         raise BadRecording(f"{start[1]}: the seizure has no end time; add it")

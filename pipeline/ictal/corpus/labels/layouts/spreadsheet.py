@@ -8,9 +8,9 @@ from functools import cache, partial
 from posixpath import basename, dirname, join
 
 from ictal.config import Source
-from ictal.corpus.labels.labels import Findings, Labels
 from ictal.corpus.labels.layouts import workbook
 from ictal.corpus.labels.layouts.sheet_times import mark_of
+from ictal.corpus.labels.seizures import Findings, Labels
 from ictal.corpus.text_files import NoHeader, Row, blank, decode, one_form, table
 from ictal.corpus.tree import Tree, by_folder
 from ictal.errors import BadRecording

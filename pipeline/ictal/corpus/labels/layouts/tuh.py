@@ -6,8 +6,8 @@ from posixpath import basename
 
 from ictal.config import Source
 from ictal.corpus.formats import stem
-from ictal.corpus.labels.labels import Findings, Labels, Mark
 from ictal.corpus.labels.layouts.sidecar import read_each
+from ictal.corpus.labels.seizures import Findings, Labels, Seizure
 from ictal.corpus.text_files import Row, lines, table
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
@@ -53,7 +53,7 @@ def _labels(rows: Sequence[Row], name: str) -> Labels:
     for row in rows:
         row.check()
         if row.folded("label") == "seiz":
-            labels.add(Mark(row.seconds("start_time"), row.seconds("stop_time"), row.where))
+            labels.add(Seizure(row.seconds("start_time"), row.seconds("stop_time"), row.where))
         elif row.folded("label") != "bckg":
             raise BadRecording(f"{row.where}: the label is {row['label'][:40]!r}; write seiz or bckg")
     return labels

@@ -16,7 +16,7 @@ Intervals = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
-class Mark:
+class Seizure:
     start_s: float
     end_s: float
     where: str  # such as "seizures.csv line 3"
@@ -40,14 +40,14 @@ class Mark:
 class Labels:
     """What one layout says of one recording. No marks means no seizure; None means unlabelled."""
 
-    marks: list[Mark] | None = None
+    marks: list[Seizure] | None = None
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     patient: str | None = None
     clock_s: int | None = None
     end_clock_s: int | None = None
 
-    def add(self, mark: Mark) -> None:
+    def add(self, mark: Seizure) -> None:
         if self.marks is None:
             self.marks = []
         self.marks.append(mark)
@@ -66,7 +66,7 @@ class Findings:
     unused: dict[str, str] = field(default_factory=dict)  # label files that it knows, and why it has no need of them
 
 
-def merged(marks: Iterable[Mark], duration_s: float = float("inf")) -> Intervals:
+def merged(marks: Iterable[Seizure], duration_s: float = float("inf")) -> Intervals:
     intervals: list[tuple[float, float]] = []
     for start, end in sorted((float(mark.start_s), float(min(mark.end_s, duration_s))) for mark in marks):
         if intervals and start <= intervals[-1][1]:
@@ -76,11 +76,11 @@ def merged(marks: Iterable[Mark], duration_s: float = float("inf")) -> Intervals
     return tuple(intervals)
 
 
-def overruns(mark: Mark, duration_s: float) -> bool:
+def overruns(mark: Seizure, duration_s: float) -> bool:
     return mark.start_s >= duration_s or mark.end_s > duration_s + OVERRUN_S
 
 
-def within(marks: Sequence[Mark], duration_s: float) -> tuple[Intervals | None, list[str]]:
+def within(marks: Sequence[Seizure], duration_s: float) -> tuple[Intervals | None, list[str]]:
     """The seizures of a recording this long, or None if they make no sense; and warnings."""
     end = f"the recording's end at {duration_s:.10g} s"
     for mark in marks:
