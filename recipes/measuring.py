@@ -13,8 +13,8 @@ from ictal.config import RATE
 from ictal.corpus import Signal, list_corpus, open_signal
 from ictal.corpus.signals.scalp import ELECTRODES
 from ictal.methods.rhythm.noise import Noise, pieces, read_noise
-from ictal.model.model_card import find_card
-from ictal.outputs.detections import read_catalog, read_detections, rule_of
+from ictal.model.model_card import find_card, rule_of
+from ictal.outputs.detections import read_catalog, read_detections
 from ictal.scoring.curve import seizures_found
 from ictal.scoring.patients import poisson_interval
 from ictal.storage import Store

@@ -14,9 +14,8 @@ from ictal.config.settings import DEFAULT_PRESET
 from ictal.corpus import corpus_store
 from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
-from ictal.model.model_card import find_card
+from ictal.model.model_card import find_card, rule_of
 from ictal.outputs.arrays import feature_arrays
-from ictal.outputs.detections import rule_of
 from ictal.outputs.quality_summary import quality_summary
 from ictal.stages import adapt as adapt_stage
 from ictal.stages import detect as detect_stage

@@ -1,6 +1,7 @@
 """`model.json`: all about a stored model but its weights. Reading it needs no torch."""
 
 import hashlib
+import math
 import os
 import re
 from collections.abc import Sequence
@@ -15,9 +16,9 @@ from ictal.config.registry import code_digest
 from ictal.errors import IctalError, MissingMethod
 from ictal.features import value_names
 from ictal.features.extractor import Names
-from ictal.outputs.catalog import Entry
-from ictal.pretrained import DEFAULT, shipped_folder, shipped_name
-from ictal.scoring import EventRule, OperatingCurve
+from ictal.outputs.catalog import Catalog, Entry
+from ictal.pretrained import DEFAULT, shipped_folder, shipped_name, shipped_names
+from ictal.scoring import EventRule, OperatingCurve, within_budget
 from ictal.storage import Store, fingerprint
 
 FORMAT = 2  # format 1 had one estimator, and neither a curve nor a coverage
@@ -166,3 +167,30 @@ def _what_to_install(plugin: object, error: MissingMethod) -> str:
     if not named or not all(re.fullmatch(SAFE_NAME, part) for part in named):
         return str(error)
     return f"{error}. It was made with the package {named[0]} {named[1]}: install that, from a source you trust"
+
+
+def rule_of(card: Card, false_alarms_per_day: float | None) -> EventRule:
+    """The model's own rule, or that with the threshold which its curve gives for a budget."""
+    if false_alarms_per_day is None:
+        return card.rule
+    if not 0 <= false_alarms_per_day < math.inf:
+        raise IctalError(f"--false-alarms-per-day is {false_alarms_per_day:g}; it must be a number from 0 up")
+    if card.curve is None:
+        mend = "train it again, on recordings with background in them and with --set calibration_folds=4"
+        mend = "adapt it on an hour or more of background" if card.adapted_hours is not None else mend
+        raise IctalError(
+            f"{card.location} has no curve of seizures found against false alarms to read a budget from; {mend}"
+        )
+    return within_budget(card.rule, card.curve, false_alarms_per_day)
+
+
+def card_of(out: Store, catalog: Catalog) -> Card:
+    """The model that made the latest detections."""
+    url, again = catalog.settings["model"], "run `ictal detect` again"
+    try:
+        card = read_card(shipped_folder(url), url) if url in shipped_names() else read_card(Store.at(url).readable())
+    except IctalError as error:
+        raise IctalError(f"the model that made the detections in {out.url} cannot be read ({error}); {again}") from None
+    if card.fingerprint != catalog.settings["fingerprint"]:
+        raise IctalError(f"the model in {url} has changed since it made the detections in {out.url}; {again}")
+    return card

@@ -1,7 +1,7 @@
 """A folder of anyone's events files, matched to labelled recordings."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from posixpath import basename
 
@@ -13,7 +13,7 @@ from ictal.corpus.text_files import one_form
 from ictal.errors import IctalError
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Entry
-from ictal.outputs.detections import CATALOG, card_of, read_catalog
+from ictal.outputs.detections import CATALOG
 from ictal.outputs.event_files import SUFFIX, EventFile, read_events
 from ictal.outputs.predictions import Scored
 from ictal.progress import some
@@ -32,7 +32,9 @@ class MarkSet:
     leaky: bool  # known only of our own models
 
 
-def read_marks(folder: Store, entries: Sequence[Entry], settings: Source) -> MarkSet:
+def read_marks(
+    folder: Store, entries: Sequence[Entry], settings: Source, is_leaky: Callable[[Store, set[str]], bool]
+) -> MarkSet:
     """`entries` are all of SOURCE's recordings, so that an unlabelled one's file is not taken for a stray."""
     folder = folder.readable()
     folder, listed = (folder.parent, [folder.name]) if folder.stat() else (folder, [own.key for own in folder.list()])
@@ -58,17 +60,8 @@ def read_marks(folder: Store, entries: Sequence[Entry], settings: Source) -> Mar
         ],
     }
     warnings = [f"{len(names)} {what}: {some(names)}" for what, names in lists.items() if names]
-    leaky = CATALOG in listed and _leaky(folder, {matched[name] for name in present})
+    leaky = CATALOG in listed and is_leaky(folder, {matched[name] for name in present})
     return MarkSet(folder, [_marked(e, files.get(e.recording)) for e in labelled], missing, warnings, leaky)
-
-
-def _leaky(folder: Store, keys: set[str]) -> bool:
-    catalog = read_catalog(folder)
-    try:
-        seen = card_of(folder, catalog).trained_on
-    except IctalError:  # the model is gone, so go by what `detect` said then
-        return bool((folder.read_json(metrics.KEY) or {}).get("leaky"))
-    return any(entry.digest in seen for name, entry in catalog.entries.items() if events_key(name) in keys)
 
 
 def _matched(keys: Sequence[str], entries: Sequence[Entry]) -> dict[str, str]:

@@ -11,9 +11,10 @@ from ictal.config import Config, Source
 from ictal.config.loading import to_yaml
 from ictal.errors import IctalError
 from ictal.model.cautions import cautions
+from ictal.model.model_card import card_of, rule_of
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients
-from ictal.outputs.detections import BUDGET, card_of, read_catalog, read_detections, rule_of
+from ictal.outputs.detections import BUDGET, read_catalog, read_detections
 from ictal.outputs.feature_sets import read_listing
 from ictal.outputs.mark_sets import MarkSet
 from ictal.outputs.quality_summary import quality_summary

@@ -6,9 +6,10 @@ from typing import Any
 
 from ictal.config import Source
 from ictal.errors import IctalError
+from ictal.model.model_card import card_of, rule_of
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.decisions import Change, Done, Journal, Mark, Reviewed
-from ictal.outputs.detections import BUDGET, CATALOG, card_of, read_catalog, rule_of
+from ictal.outputs.detections import BUDGET, CATALOG, read_catalog
 from ictal.outputs.event_files import read_events
 from ictal.reporting.quality import recording_note
 from ictal.scoring import Event, Interval, events_key

@@ -15,18 +15,10 @@ from ictal.features import Block, blocks
 from ictal.model.cautions import cautions
 from ictal.model.detector import with_channels
 from ictal.model.marking import detector_of, score
-from ictal.model.model_card import Card, read_card
+from ictal.model.model_card import Card, read_card, rule_of
 from ictal.outputs import metrics, quality_file
 from ictal.outputs.catalog import Catalog, Entry, of_patients, parquet_key
-from ictal.outputs.detections import (
-    BUDGET,
-    CATALOG,
-    PREDICTIONS,
-    annotations_key,
-    read_catalog,
-    read_detections,
-    rule_of,
-)
+from ictal.outputs.detections import BUDGET, CATALOG, PREDICTIONS, annotations_key, read_catalog, read_detections
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
 from ictal.outputs.predictions import write_predictions

@@ -16,8 +16,7 @@ from ictal.errors import IctalError
 from ictal.features import highest_hz
 from ictal.model.cautions import cautions
 from ictal.model.marking import mark, need_continuous
-from ictal.model.model_card import Card
-from ictal.outputs.detections import rule_of
+from ictal.model.model_card import Card, rule_of
 from ictal.outputs.quality_summary import fault_rows
 from ictal.progress import log
 from ictal.reporting.quality import quality_warnings

@@ -9,13 +9,15 @@ import numpy as np
 
 from ictal.config import Source
 from ictal.errors import IctalError
+from ictal.model.model_card import card_of
 from ictal.outputs import metrics
 from ictal.outputs.catalog import Entry
+from ictal.outputs.detections import read_catalog
 from ictal.outputs.mark_sets import MarkSet, read_marks
 from ictal.outputs.reference import read_reference
 from ictal.progress import log, some
 from ictal.reporting.page import score_page
-from ictal.scoring import Track, compare
+from ictal.scoring import Track, compare, events_key
 from ictal.scoring.marks import mark_metrics, szcore_results
 from ictal.scoring.patients import Metrics
 from ictal.scoring.rules import clear_background_s, is_enough
@@ -37,7 +39,8 @@ def score(source: Store, folders: Sequence[Store], reading: Source, out: Store |
     check_skipped(entries, strict)
     if not any(entry.labelled for entry in entries):
         raise IctalError(f"{source.url} has no labelled recording to score against; see `ictal inspect`")
-    sets = {name: read_marks(own, entries, reading) for name, own in zip(_names(folders), folders, strict=True)}
+    named = zip(_names(folders), folders, strict=True)
+    sets = {name: read_marks(folder, entries, reading, _is_leaky) for name, folder in named}
     unlabelled = [entry.recording for entry in entries if not entry.skipped and not entry.labelled]
     warnings = [f"{len(unlabelled)} unlabelled, and so not scored: {some(unlabelled)}"] * bool(unlabelled)
     warnings += [f"{name}: {warning}" for name, own in sets.items() for warning in own.warnings]
@@ -70,6 +73,16 @@ def score(source: Store, folders: Sequence[Store], reading: Source, out: Store |
         out.write(PAGE, score_page(document, sets, reference, reading))
         out.write_json(KEY, document)
     return document | {"report": out and out.path(PAGE)}
+
+
+def _is_leaky(folder: Store, keys: set[str]) -> bool:
+    """Whether the model that wrote these events files was trained on one of their recordings."""
+    catalog = read_catalog(folder)
+    try:
+        seen = card_of(folder, catalog).trained_on
+    except IctalError:  # the model is gone, so go by what `detect` said then
+        return bool((folder.read_json(metrics.KEY) or {}).get("leaky"))
+    return any(entry.digest in seen for name, entry in catalog.entries.items() if events_key(name) in keys)
 
 
 def _names(folders: Sequence[Store]) -> list[str]:
