@@ -16,14 +16,13 @@ from ictal import Config
 from ictal.corpus import list_corpus
 from ictal.features import blocks
 from ictal.model.detector import Detector
-from ictal.model.model_folder import save_model
+from ictal.model.model_folder import Thresholds, save_model
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_files import read_features, write_features
 from ictal.sampling.training_set import TrainingSet
 from ictal.scoring import EventRule
 from ictal.stages.sweep import opened
 from ictal.storage import Store
-from ictal.training.decision import Decision
 from ictal.training.members import fit_estimator
 from tests.learning.made_up import labels_of, trial_and_sample
 from tests.synthetic import write_recording
@@ -59,7 +58,7 @@ def one_preset(preset: str, folder: Path, path: Path, scipy_s: float) -> dict[st
     # The threshold lets a few events through, so that the report has traces to draw.
     threshold = float(sorted(detector.track(entry, blocks(signal, config)).score)[-10])
     save_model(
-        store.child("model"), detector, Decision(threshold, EventRule(threshold)), config, config.main_model, None, []
+        store.child("model"), detector, Thresholds(threshold, EventRule(threshold)), config, config.main_model, None, []
     )
     whole_s = detect_s(folder / "model", path, folder)
     return {

@@ -5,7 +5,7 @@ from ictal.corpus.labels import events
 from ictal.corpus.labels.seizures import Labels
 from ictal.outputs.receipts import EVALUATION
 from ictal.storage import Store
-from ictal.training.run import Run
+from ictal.training.run import StageRun
 from tests.corpus.files import ELECTRODES, write
 from tests.corpus.scalp_eeg import scalp_eeg
 from tests.stages.results import changed, stamps
@@ -26,11 +26,11 @@ def test_only_what_an_earlier_release_misread_is_made_again(tmp_path, monkeypatc
         {key: own for key, own in row.items() if key not in ("reading", "corrected")} for row in stored["recordings"]
     ]
     catalog.write_text(json.dumps(stored | {"recordings": rows}))
-    before, origin = stamps(out / "features"), Run.open(Store.at(out), config, EVALUATION).origin.recordings
+    before, origin = stamps(out / "features"), StageRun.open(Store.at(out), config, EVALUATION).origin.recordings
 
     assert ictal.extract(source, out, config)["seizures"] == 1
     assert [key.split("/", 1)[1] for key in changed(before, out / "features")] == ["p2/b.edf.parquet"]
-    now = Run.open(Store.at(out), config, EVALUATION).origin.recordings
+    now = StageRun.open(Store.at(out), config, EVALUATION).origin.recordings
     assert [now[name] == origin[name] for name in now] == [True, False]
     before = stamps(out)
     assert ictal.extract(source, out, config)["seizures"] == 1 and not changed(before, out)

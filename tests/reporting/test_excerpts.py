@@ -10,13 +10,12 @@ from ictal.features import blocks, value_names
 from ictal.model.detector import Detector, Estimator
 from ictal.model.method import architecture_of
 from ictal.model.model_card import read_card
-from ictal.model.model_folder import save_model
+from ictal.model.model_folder import Thresholds, save_model
 from ictal.model.network import Net
 from ictal.model.scaler import Scaler
 from ictal.reporting.exhibits import channel_effects
 from ictal.scoring import EventRule
 from ictal.storage import Store
-from ictal.training.decision import Decision
 from tests.synthetic import write_recording
 
 METHODS = {
@@ -47,7 +46,7 @@ def test_a_piece_gives_the_head_map_of_the_whole(tmp_path, preset):
     signal = open_signal(recording, config.channels, config.source)
     detector = untrained(config, features := list(blocks(signal, config)))
     folder = Store.at(tmp_path / "model")
-    save_model(folder, detector, Decision(0.5, EventRule(0.5)), config, config.main_model, None, [])
+    save_model(folder, detector, Thresholds(0.5, EventRule(0.5)), config, config.main_model, None, [])
 
     whole = detector.channel_effects(features, 410, 422)
     assert np.ptp(whole) > 0

@@ -15,7 +15,7 @@ from ictal.sampling.folds import final_split
 from ictal.sampling.mining import mine
 from ictal.sampling.shards import Sample
 from ictal.storage import Store
-from ictal.training.run import Run
+from ictal.training.run import StageRun
 from tests.stages.results import document, predictions
 from tests.synthetic import write_labels, write_recording
 
@@ -76,7 +76,7 @@ def test_mining_finds_what_looks_like_a_seizure_in_the_parts_that_it_is_given(la
     corpus, out = lab
     write_recording(corpus / "p5/night1.edf", 600, [(300, 360)], seed=5)  # its label says that it has none
     ictal.extract(corpus, out, config)
-    cohort = Run.open(Store.at(out), config, EVALUATION).cohort
+    cohort = StageRun.open(Store.at(out), config, EVALUATION).cohort
     detector, split = (
         load_detector(find_card(out / "runs/band-gcn/models/broadband")),
         final_split(cohort.labels(), config),

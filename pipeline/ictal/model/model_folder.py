@@ -5,7 +5,7 @@ The weights are written first, under their digest, so the folder is whole at eve
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,21 @@ from ictal.model.scaler import Scaler
 from ictal.outputs.catalog import Entry
 from ictal.scoring import EventRule, OperatingCurve
 from ictal.storage import Store
-from ictal.training.decision import Decision
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The threshold for windows and the rule for events, with the curve from which the rule was chosen."""
+
+    threshold: float
+    rule: EventRule
+    curve: OperatingCurve | None = None
 
 
 def save_model(
     folder: Store,
     detector: Detector,
-    decision: Decision,
+    thresholds: Thresholds,
     config: Config,
     name: str,
     segment: Sequence[float] | None,
@@ -54,9 +62,9 @@ def save_model(
         "plugin": plugin and {"package": plugin.package, "version": plugin.version, "code": plugin_code(config)},
         "weights": weights,
         "sha256": digest,
-        "threshold": decision.threshold,
-        "event_rule": asdict(decision.rule),
-        "curve": decision.curve and asdict(decision.curve),
+        "threshold": thresholds.threshold,
+        "event_rule": asdict(thresholds.rule),
+        "curve": thresholds.curve and asdict(thresholds.curve),
         "estimators": len(detector.estimators),
         "coverage": None if segment else asdict(Coverage.of(trained_on, detector.channels)),
         "segment": segment,

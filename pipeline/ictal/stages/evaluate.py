@@ -22,7 +22,7 @@ from ictal.scoring.rules import is_enough
 from ictal.storage import Store, concurrently
 from ictal.training.needs import fits_a_trial, left_out
 from ictal.training.results import Candidate, FoldResult, Selection
-from ictal.training.run import Run
+from ictal.training.run import StageRun
 from ictal.training.trial import Trial, Workplace
 
 MANY_PATIENTS = 50
@@ -46,7 +46,7 @@ class Tested:
 
 
 def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
-    run = Run.open(out, config, EVALUATION)
+    run = StageRun.open(out, config, EVALUATION)
     if run.is_due("evaluate"):
         began, splits = time.perf_counter(), _splits(run.cohort)
         notes = [*dict.fromkeys(note for split in splits for note in split.notes), *_shared_signal(run.cohort)]
@@ -119,7 +119,7 @@ def _explains(trial: Trial) -> bool:
 
 
 def _publish(
-    run: Run, work: Store, splits: Sequence[Split], tested: Sequence[Tested], notes: Sequence[str], began: float
+    run: StageRun, work: Store, splits: Sequence[Split], tested: Sequence[Tested], notes: Sequence[str], began: float
 ) -> None:
     config, cohort = run.config, run.cohort
     groups: dict[tuple[str, int], list[tuple[Trial, FoldResult]]] = {}

@@ -13,7 +13,7 @@ from ictal.stages.extract import extract
 from ictal.stages.report import report, report_detections
 from ictal.stages.train import train
 from ictal.storage import Store
-from ictal.training.run import Run, check_packages
+from ictal.training.run import StageRun, check_packages
 
 
 def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: bool) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: boo
     # New recordings should not wait for hours of training: the model that is there marks them first.
     trained = read_receipt(folder, TRAINING)
     usable = trained and trained["feature_set"] == features.name and model.stat(CARD)
-    if usable and why_stale(folder, Run.open(out, config, TRAINING).origin):
+    if usable and why_stale(folder, StageRun.open(out, config, TRAINING).origin):
         mark()
     metrics = evaluate(out, config, cluster)
     models = train(out, config, cluster)

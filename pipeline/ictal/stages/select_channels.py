@@ -10,11 +10,11 @@ from ictal.evaluation.search import selections
 from ictal.outputs.receipts import FORMAT, SELECTION
 from ictal.sampling.folds import final_split
 from ictal.storage import Store
-from ictal.training.run import Run
+from ictal.training.run import StageRun
 
 
 def select_channels(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
-    run = Run.open(out, config, SELECTION)
+    run = StageRun.open(out, config, SELECTION)
     if run.is_due("select channels"):
         split = final_split(run.cohort.labels(), run.config, run.cohort.same_signal)
         (selection,) = selections(

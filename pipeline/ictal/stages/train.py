@@ -13,7 +13,7 @@ from ictal.evaluation.search import searched
 from ictal.model.cautions import of_threshold
 from ictal.model.detector import Detector
 from ictal.model.model_card import CARD, read_card
-from ictal.model.model_folder import save_model
+from ictal.model.model_folder import Thresholds, save_model
 from ictal.model.scaler import Scaler
 from ictal.outputs.receipts import TRAINING
 from ictal.progress import log
@@ -23,11 +23,11 @@ from ictal.sampling.shards import Sample
 from ictal.sampling.training_set import TrainingSet
 from ictal.stages.select_channels import select_channels
 from ictal.storage import Store
-from ictal.training.decision import Decision, decide
+from ictal.training.decision import decide
 from ictal.training.members import epochs_of, fit_estimator, on_ray_train
 from ictal.training.needs import left_out, needs_of
 from ictal.training.results import Fit, FoldResult, WorkerReport
-from ictal.training.run import Run
+from ictal.training.run import StageRun
 from ictal.training.tracking import Tracker
 from ictal.training.trial import Trial
 
@@ -36,7 +36,7 @@ from ictal.training.trial import Trial
 class FinalModel:
     """It waits in its trial's work folder."""
 
-    decision: Decision
+    decision: Thresholds
     epochs: Sequence[int] | None
     workers: Sequence[WorkerReport]
     loads: int
@@ -44,7 +44,7 @@ class FinalModel:
 
 def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
     """Returns each model's folder."""
-    run = Run.open(out, config, TRAINING)
+    run = StageRun.open(out, config, TRAINING)
     if run.is_due("train"):
         split = final_split(run.cohort.labels(), run.config, run.cohort.same_signal)
         channels = select_channels(out, config, cluster)["selected"] if config.selection.in_folds else None
@@ -76,7 +76,7 @@ def _in_one_trial(trials: Sequence[Trial], cluster: Cluster) -> list[FinalModel]
     """Where fitting and scoring take turns."""
     results = results_of("train", partial(fit_and_test, keep=lambda _: True), FoldResult, trials, cluster)
     return [
-        FinalModel(Decision(own.threshold, own.event_rule, own.curve), own.epochs, own.workers, own.loads)
+        FinalModel(Thresholds(own.threshold, own.event_rule, own.curve), own.epochs, own.workers, own.loads)
         for own in results
     ]
 
@@ -87,7 +87,7 @@ def _refitted(trials: Sequence[Trial], cluster: Cluster) -> list[FinalModel]:
     decisions = [decide([], config, trials[0].split)] * len(trials)
     if trials[0].fold.validation:
         results = results_of("calibrate", partial(fit_and_test, keep=lambda _: False), FoldResult, trials, cluster)
-        decisions = [Decision(own.threshold, own.event_rule, own.curve) for own in results]
+        decisions = [Thresholds(own.threshold, own.event_rule, own.curve) for own in results]
         trials = [trial.on_all(own.epochs) for trial, own in zip(trials, results, strict=True)]
     trials, networks = with_samples(trials, cluster), {}
     if neural := [trial for trial in trials if trial.architecture.has_networks]:
@@ -107,7 +107,7 @@ def _scaler(trial: Trial) -> Scaler:
     return TrainingSet(trial, Sample.of(trial.shards)).scaler
 
 
-def _finish(trial: Trial, networks: dict[int, Fit], decision: Decision) -> FinalModel:
+def _finish(trial: Trial, networks: dict[int, Fit], decision: Thresholds) -> FinalModel:
     """Add the classical members to the fitted networks, and write the model's folder."""
     training = TrainingSet(trial, Sample.of(trial.shards))
     estimator, fits = fit_estimator(training, networks)

@@ -4,13 +4,14 @@ import time
 from dataclasses import dataclass, replace
 
 from ictal.model.detector import Detector, Estimator
+from ictal.model.model_folder import Thresholds
 from ictal.sampling.folds import Fold, Part, calibration_folds
 from ictal.sampling.mining import mine
 from ictal.sampling.shards import Sample
 from ictal.sampling.training_set import TrainingSet
 from ictal.scoring import Track
 from ictal.storage import fingerprint
-from ictal.training.decision import Decision, decide
+from ictal.training.decision import decide
 from ictal.training.members import fit_estimator
 from ictal.training.results import ClassCounts, Fit
 from ictal.training.trial import Trial
@@ -28,7 +29,7 @@ class Fitted:
 @dataclass(frozen=True)
 class Calibrated:
     detector: Detector
-    decision: Decision
+    decision: Thresholds
     fits: list[Fitted]
     folds: tuple[Fold, ...]  # if the scores were out-of-fold
 

@@ -1,15 +1,14 @@
 """The window threshold and the event rule, from held-out windows at their true class balance."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ictal.config import Config
+from ictal.model.model_folder import Thresholds
 from ictal.sampling.folds import Split
 from ictal.scoring import (
     EventRule,
-    OperatingCurve,
     Track,
     choose_rule,
     choose_threshold,
@@ -20,33 +19,24 @@ from ictal.scoring.curve import with_rule
 from ictal.scoring.tracks import stretches
 
 
-@dataclass(frozen=True)
-class Decision:
-    """How scores become answers."""
-
-    threshold: float
-    rule: EventRule
-    curve: OperatingCurve | None = None
-
-
-def decide(tracks: Sequence[Track], config: Config, split: Split, out_of_fold: bool = False) -> Decision:
+def decide(tracks: Sequence[Track], config: Config, split: Split, out_of_fold: bool = False) -> Thresholds:
     label = np.concatenate([np.zeros(0, bool), *(track.label for track in tracks if track.label is not None)])
     score = np.concatenate([np.zeros(0), *(track.score for track in tracks)])
     by, events = config.threshold, config.events
     threshold = float(choose_threshold(label, score, by) if isinstance(by, str) else by)
     if not tracks:
-        return Decision(threshold, EventRule(threshold, merge_s=events.merge_s))
+        return Thresholds(threshold, EventRule(threshold, merge_s=events.merge_s))
     if not split.contiguous:  # scattered windows make no events
         best = choose_threshold(label, score, "f1")
-        return Decision(threshold, EventRule(best, merge_s=events.merge_s, chosen_by="window F1"))
+        return Thresholds(threshold, EventRule(best, merge_s=events.merge_s, chosen_by="window F1"))
     pieces = [piece for own in tracks for piece in _pieces(own)] if split.groups else tracks
     rule = choose_rule(
         pieces, events.false_alarms_per_day, events.merge_s, events.smooth_windows, events.min_duration_s
     )
     curve = operating_curve(pieces, rule, "out-of-fold" if out_of_fold else "validation")
     if out_of_fold and curve and events.false_alarms_per_day is not None:
-        return Decision(threshold, within_budget(rule, curve, events.false_alarms_per_day), curve)
-    return Decision(threshold, rule, curve and with_rule(curve, pieces, rule))
+        return Thresholds(threshold, within_budget(rule, curve, events.false_alarms_per_day), curve)
+    return Thresholds(threshold, rule, curve and with_rule(curve, pieces, rule))
 
 
 def _pieces(track: Track) -> Iterator[Track]:

@@ -24,14 +24,14 @@ SEGMENT_REPEATS = 5
 
 
 @dataclass(frozen=True)
-class Run:
+class StageRun:
     folder: Store
     config: Config
     cohort: Cohort
     origin: Origin  # what the stage's result will follow from
 
     @classmethod
-    def open(cls, out: Store, config: Config, receipt: str) -> "Run":
+    def open(cls, out: Store, config: Config, receipt: str) -> "StageRun":
         """For the stage that writes `receipt`."""
         features = find_set(out, config)
         entries = current_entries(features, config)
