@@ -12,12 +12,13 @@ from ictal.corpus import Signal, Span
 from ictal.corpus.signals.faults import unread_intervals
 from ictal.features import blocks, window_labels
 from ictal.features.extraction import block_grids
+from ictal.intervals import Interval, overlaps, union
 from ictal.model.correction import Correction
 from ictal.model.detector import Detector
 from ictal.model.stream import surrounded
 from ictal.outputs.catalog import Entry
 from ictal.outputs.decisions import Reviewed
-from ictal.scoring import Interval, Track
+from ictal.scoring import Track
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 
 EDGE_S = 60  # scored beyond the chosen hours, since smoothing and the least duration of an alarm look there
@@ -41,23 +42,10 @@ def known_of(entry: Entry, review: Reviewed | None) -> Known | None:
     unsure += review.intervals("open")
     if review.done or entry.intervals is None:
         some = review.done or accepted or rejected
-        return Known(entry, review.done, _joined(accepted), rejected, unsure) if some else None
-    disputed = [label for label in entry.intervals if _touches(label, rejected) and not _touches(label, accepted)]
-    seizures = _joined([*accepted, *(label for label in entry.intervals if label not in disputed)])
+        return Known(entry, review.done, union(accepted), rejected, unsure) if some else None
+    disputed = [label for label in entry.intervals if overlaps(label, rejected) and not overlaps(label, accepted)]
+    seizures = union([*accepted, *(label for label in entry.intervals if label not in disputed)])
     return Known(entry, True, seizures, rejected, [*unsure, *disputed])
-
-
-def _touches(interval: Interval, others: Sequence[Interval]) -> bool:
-    return any(interval[0] < end and interval[1] > start for start, end in others)
-
-
-def _joined(intervals: Sequence[Interval]) -> list[Interval]:
-    found: list[Interval] = []
-    for start, end in sorted(intervals):
-        if found and start <= found[-1][1]:
-            start, end = found[-1][0], max(end, found.pop()[1])
-        found.append((start, end))
-    return found
 
 
 @dataclass(frozen=True)
@@ -79,7 +67,7 @@ def stretches_of(known: Known, config: Config) -> list[Stretch]:
     return [
         Stretch(known, place, span, (stop - grid.start) / RATE / 3600, limits)
         for place, ((span, grid, stop), limits) in enumerate(zip(grids, itertools.pairwise(edges), strict=False))
-        if known.complete or _touches(limits, [*known.seizures, *known.rejected])
+        if known.complete or overlaps(limits, [*known.seizures, *known.rejected])
     ]
 
 
@@ -88,7 +76,7 @@ def chosen(stretches: Sequence[Stretch], hours: float) -> list[Stretch]:
     kinds: list[list[Stretch]] = [[], [], []]
     for stretch in (stretches[at] for at in np.random.default_rng(0).permutation(len(stretches))):
         limits, known = stretch.limits, stretch.known
-        kinds[0 if _touches(limits, known.seizures) else 1 if _touches(limits, known.rejected) else 2].append(stretch)
+        kinds[0 if overlaps(limits, known.seizures) else 1 if overlaps(limits, known.rejected) else 2].append(stretch)
     taken: list[Stretch] = []
     for stretch in filter(None, itertools.chain.from_iterable(itertools.zip_longest(*kinds))):
         if hours <= 0.01 and taken:

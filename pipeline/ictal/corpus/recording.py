@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ictal.config import Source
-from ictal.corpus.labels.seizures import Intervals, Seizure
+from ictal.corpus.labels.seizures import Seizure
 from ictal.errors import IctalError, Unavailable, Unreadable
+from ictal.intervals import Intervals
 from ictal.storage import File, Store, fingerprint
 
 

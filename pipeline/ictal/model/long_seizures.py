@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ictal.corpus.labels.seizures import Intervals
 from ictal.features import Block
+from ictal.intervals import Intervals
 from ictal.model.detector import Detector
 from ictal.scoring import Track
 from ictal.scoring.tracks import groups

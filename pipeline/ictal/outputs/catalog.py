@@ -14,11 +14,11 @@ import numpy as np
 
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
-from ictal.corpus.labels.seizures import Intervals
 from ictal.corpus.patients import is_named
 from ictal.corpus.signals.faults import Fault, merged_faults, overlapping, span_faults, unread_intervals
 from ictal.corpus.signals.profile import PIECE_S, implausible, profile
 from ictal.features import window_labels, window_times
+from ictal.intervals import Intervals
 from ictal.storage import Store, fingerprint
 
 FORMAT = 1

@@ -14,8 +14,8 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from ictal.errors import IctalError
+from ictal.intervals import Interval
 from ictal.outputs.catalog import Entry
-from ictal.scoring import Interval
 from ictal.storage import Store, concurrently
 
 FORMAT = 1

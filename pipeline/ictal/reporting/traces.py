@@ -8,12 +8,13 @@ import numpy as np
 from PIL import Image
 
 from ictal.config import RATE
+from ictal.intervals import Interval
 from ictal.reporting import colours
 from ictal.reporting.examples import Example
 from ictal.reporting.excerpts import Excerpt
 from ictal.reporting.masks import bridged, broken_at_gaps
 from ictal.reporting.plot import Axis, Pen, Plot, linear, rows
-from ictal.scoring import Event, Interval
+from ictal.scoring import Event
 
 SHOWN_HZ = (0.5, 40.0)
 RANGE_DB = 40

@@ -1,6 +1,7 @@
 """A review as labels. Only a recording that the reviewer has finished has any background."""
 
 from ictal.corpus.labels.layouts.sheet_writing import Labelled
+from ictal.intervals import overlaps
 from ictal.outputs.catalog import Entry
 from ictal.outputs.decisions import Mark, Reviewed
 from ictal.reporting.quality import length
@@ -33,5 +34,5 @@ def _labelled(entry: Entry, reviewed: Reviewed, marks: list[Mark]) -> Labelled:
 
 
 def _disputes(mark: Mark, entry: Entry) -> bool:
-    labelled = any(mark.start_s < end and mark.end_s > start for start, end in entry.seizures or ())
+    labelled = overlaps((mark.start_s, mark.end_s), entry.seizures or ())
     return mark.verdict == "rejected" if labelled else mark.verdict in ("accepted", "unsure")

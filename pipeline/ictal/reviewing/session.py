@@ -6,13 +6,14 @@ from typing import Any
 
 from ictal.config import Source
 from ictal.errors import IctalError
+from ictal.intervals import Interval, difference, overlaps
 from ictal.model.model_card import card_of, rule_of
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.decisions import Change, Done, Journal, Mark, Reviewed
 from ictal.outputs.detections import BUDGET, CATALOG, read_catalog
 from ictal.outputs.event_files import read_events
 from ictal.reporting.quality import recording_note
-from ictal.scoring import Event, Interval, events_key
+from ictal.scoring import Event, events_key
 from ictal.storage import File, Store, concurrently
 
 UNSEEN_S = 10  # a page: what is left of a detection beside a mark is shown, if it is longer than this
@@ -129,10 +130,6 @@ class Session:
 
 def _unjudged(event: Event, judged: Sequence[Interval]) -> list[Interval]:
     """All of it, or its long parts outside the marks: one detection may hold several seizures."""
-    parts, at = [], event.start_s
-    for start, end in judged:
-        if start < event.end_s and end > at:
-            parts.append((at, start))
-            at = end
-    least_s = UNSEEN_S if parts else 0
-    return [(start, end) for start, end in [*parts, (at, event.end_s)] if end - start > least_s]
+    whole = (event.start_s, event.end_s)
+    least_s = UNSEEN_S if overlaps(whole, judged) else 0
+    return [(start, end) for start, end in difference(whole, judged) if end - start > least_s]

@@ -5,13 +5,12 @@ from ictal.scoring.files import events_edf, events_key, events_tsv
 from ictal.scoring.patients import compare, patient_metrics, summarise
 from ictal.scoring.rules import choose_rule, enough_background, tradeoff
 from ictal.scoring.szcore import Match, match
-from ictal.scoring.tracks import Event, EventRule, Interval, Track, events_of, flagged, on_second_grid, smooth
+from ictal.scoring.tracks import Event, EventRule, Track, events_of, flagged, on_second_grid, smooth
 from ictal.scoring.windows import choose_threshold, collapsed
 
 __all__ = [
     "Event",
     "EventRule",
-    "Interval",
     "Match",
     "OperatingCurve",
     "Track",

@@ -6,7 +6,8 @@ from pathlib import PurePosixPath
 
 from edfio import Edf, EdfAnnotation, Recording
 
-from ictal.scoring.tracks import SLACK_S, Event, Interval
+from ictal.intervals import difference
+from ictal.scoring.tracks import SLACK_S, Event
 
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 _EDF_YEARS = range(1985, 2085)
@@ -37,20 +38,12 @@ def events_edf(
     The stretches in `not_cleared` get their own text, and never "no seizure detected".
     """
     notes = [(event.start_s, event.end_s, f"seizure detected ({event.confidence:.2f})") for event in events]
-    notes = notes or [(*quiet, "no seizure detected") for quiet in _outside(not_cleared, duration_s)]
+    cleared = difference((0.0, duration_s), (note[:2] for note in not_cleared))
+    cleared = [(start_s, end_s) for start_s, end_s in cleared if end_s - start_s > SLACK_S]
+    notes = notes or [(*part, "no seizure detected") for part in (cleared if not_cleared else [(0.0, duration_s)])]
     return Edf(
         [],
         recording=Recording(startdate=started.date() if started and started.year in _EDF_YEARS else None),
         starttime=started.time() if started else None,
         annotations=[EdfAnnotation(start_s, end_s - start_s, text) for start_s, end_s, text in (*notes, *not_cleared)],
     ).to_bytes()
-
-
-def _outside(notes: Sequence[Note], duration_s: float) -> list[Interval]:
-    """The parts of a recording that no note covers."""
-    parts, at_s = [], 0.0
-    for start_s, end_s, _ in sorted(notes):
-        parts.append((at_s, start_s))
-        at_s = max(at_s, end_s)
-    parts.append((at_s, duration_s))
-    return [(start_s, end_s) for start_s, end_s in parts if end_s - start_s > SLACK_S or not notes]

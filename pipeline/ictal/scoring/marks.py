@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ictal.intervals import Interval
 from ictal.scoring.patients import Detections, Metrics, event_metrics
-from ictal.scoring.tracks import Interval, groups, whole_seconds
+from ictal.scoring.tracks import groups, whole_seconds
 from ictal.scoring.windows import ratio
 
 _SAMPLE = {"sensitivity": "sensitivity", "precision": "precision", "f1": "f1", "fpRate": "false_seconds_per_day"}

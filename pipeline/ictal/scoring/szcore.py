@@ -7,7 +7,8 @@ import numpy as np
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
-from ictal.scoring.tracks import Event, Interval, Track, whole_seconds
+from ictal.intervals import Interval, Intervals, union
+from ictal.scoring.tracks import Event, Track, whole_seconds
 
 _RULES = EventScoring.Parameters()
 BEFORE_S, AFTER_S = _RULES.toleranceStart, _RULES.toleranceEnd
@@ -23,26 +24,17 @@ class Match:
     false_alarms: tuple[Event, ...]
 
 
-def merged_seizures(track: Track) -> list[Interval]:
+def merged_seizures(track: Track) -> Intervals:
     """The labels on SzCORE's 1 Hz mask, close ones merged. A seizure shorter than a second keeps that second."""
     last = whole_seconds(track.duration_s)
-    merged: list[Interval] = []
-    for onset, end in sorted(track.seizures or ()):
-        start = max(int(onset), 0)
-        stop = min(max(int(end), start + 1), last)
-        if start >= stop:
-            continue
-        if merged and start - merged[-1][1] < MERGE_S:
-            merged[-1] = (merged[-1][0], max(merged[-1][1], stop))
-        else:
-            merged.append((start, stop))
-    return merged
+    floored = ((max(int(onset), 0), int(end)) for onset, end in track.seizures or ())
+    return union(((start, min(max(end, start + 1), last)) for start, end in floored if start < last), MERGE_S)
 
 
 def scored(track: Track, events: Sequence[Event]) -> EventScoring:
     seconds = whole_seconds(track.duration_s)
     detected = [(event.start_s, event.end_s) for event in events]
-    return EventScoring(Annotation(merged_seizures(track), 1, seconds), Annotation(detected, 1, seconds))
+    return EventScoring(Annotation(list(merged_seizures(track)), 1, seconds), Annotation(detected, 1, seconds))
 
 
 def _touching(events: Sequence[Event], start_s: float, end_s: float) -> list[Event]:

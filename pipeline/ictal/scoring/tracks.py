@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Interval = tuple[float, float]
+from ictal.intervals import Interval
 
 SLACK_S = 1e-3  # under one sample, and above the rounding error of window times
 

@@ -6,13 +6,12 @@ from datetime import date
 from typing import Literal
 
 from ictal.errors import BadRecording
+from ictal.intervals import Intervals, union
 
 OVERRUN_S = 5.0  # rounding, or a dropped last record; more is a typing error
 POINT_S = 0.1  # one sample, at the lowest rate that is read
 SHORT_S = 1.0
 DAY = 86400
-
-Intervals = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -67,13 +66,7 @@ class Findings:
 
 
 def merged(marks: Iterable[Seizure], duration_s: float = float("inf")) -> Intervals:
-    intervals: list[tuple[float, float]] = []
-    for start, end in sorted((float(mark.start_s), float(min(mark.end_s, duration_s))) for mark in marks):
-        if intervals and start <= intervals[-1][1]:
-            intervals[-1] = (intervals[-1][0], max(end, intervals[-1][1]))
-        else:
-            intervals.append((start, end))
-    return tuple(intervals)
+    return union((float(mark.start_s), float(min(mark.end_s, duration_s))) for mark in marks)
 
 
 def overruns(mark: Seizure, duration_s: float) -> bool:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ictal.config import RATE
-from ictal.corpus.labels.seizures import Intervals
 from ictal.corpus.recording import Span
+from ictal.intervals import Interval, Intervals, union
 
 ALL = "all"  # in place of an electrode: too few channels are good, so the time is not read
 # Where several fit, the first is given.
@@ -27,20 +27,16 @@ class Fault(NamedTuple):
 
 def merged_faults(faults: Iterable[Fault]) -> tuple[Fault, ...]:
     """In time order, with those of one electrode and cause joined where they touch or overlap."""
-    merged: list[Fault] = []
-    for fault in sorted(faults, key=lambda fault: (fault.electrode, fault.cause, fault.start_s)):
-        last = merged[-1] if merged else None
-        if last and (last.electrode, last.cause) == (fault.electrode, fault.cause) and fault.start_s <= last.end_s:
-            merged[-1] = last._replace(end_s=max(last.end_s, fault.end_s))
-        else:
-            merged.append(fault)
+    times: dict[tuple[str, str], list[Interval]] = {}
+    for fault in faults:
+        times.setdefault((fault.electrode, fault.cause), []).append((fault.start_s, fault.end_s))
+    merged = (Fault(electrode, *time, cause) for electrode, cause in times for time in union(times[electrode, cause]))
     return tuple(sorted(merged, key=lambda fault: (fault.start_s, fault.electrode != ALL, fault)))
 
 
 def unread_intervals(faults: Iterable[Fault]) -> Intervals:
     """The time that is not read, whatever the cause."""
-    unread = merged_faults(fault._replace(cause="") for fault in faults if fault.electrode == ALL)
-    return tuple((fault.start_s, fault.end_s) for fault in unread)
+    return union((fault.start_s, fault.end_s) for fault in faults if fault.electrode == ALL)
 
 
 def overlapping(start_s: np.ndarray, end_s: np.ndarray, intervals: Intervals) -> np.ndarray:

@@ -11,7 +11,7 @@ from ictal.config import RATE, Source
 from ictal.corpus.formats import is_edf
 from ictal.corpus.labels import clock, events
 from ictal.corpus.labels.event_texts import Wording
-from ictal.corpus.labels.seizures import Intervals, Labels, Seizure, within
+from ictal.corpus.labels.seizures import Labels, Seizure, within
 from ictal.corpus.recording import Recording, Span
 from ictal.corpus.signals import montage
 from ictal.corpus.signals.contents import Contents, Samples, Trace
@@ -20,6 +20,7 @@ from ictal.corpus.signals.mne_files import open_with_mne
 from ictal.corpus.signals.segments import read_segment
 from ictal.corpus.signals.wiring import Wiring, wiring_of
 from ictal.errors import BadRecording
+from ictal.intervals import Intervals
 from ictal.progress import some
 
 MIN_RATE, MAX_RATE = 10, 50_000
