@@ -83,9 +83,9 @@ def measure(source: str, out: str, *options: str) -> dict[str, float]:
     evaluation, training = read_receipt(run, EVALUATION), read_receipt(run, TRAINING)
     sizes = {file.key: file.size for file in run.list()}
     disk = {
-        "extract": sum(file.size for file in store.list(f"features/{evaluation['feature_set']}")),
-        "evaluate": sum(sizes[key] for key in evaluation["files"]),
-        "train": sum(sizes[key] for key in training["files"]),
+        "extract": sum(file.size for file in store.list(f"features/{evaluation.feature_set}")),
+        "evaluate": sum(sizes[key] for key in evaluation.files),
+        "train": sum(sizes[key] for key in training.files),
         "detect": sum(size for key, size in sizes.items() if key.startswith("detections/")),
         "report": sizes["report.html"],
     }
@@ -93,8 +93,8 @@ def measure(source: str, out: str, *options: str) -> dict[str, float]:
     for stage, cost in costs.items():
         results |= {f"{stage}: seconds": cost.seconds, f"{stage}: peak GB": cost.memory_gb}
         results[f"{stage}: MB on disk"] = disk[stage] / 1e6
-    trials, cores = evaluation["trials"], len(os.sched_getaffinity(0))
-    fit, score = (sum(trial[key] for trial in trials) / cores / evaluation["wall_s"] for key in ("fit_s", "score_s"))
+    trials, cores = evaluation.trials, len(os.sched_getaffinity(0))
+    fit, score = (sum(trial[key] for trial in trials) / cores / evaluation.wall_s for key in ("fit_s", "score_s"))
     results |= {"evaluate: trials": len(trials), "evaluate: share of the cores' time, fitting": fit}
     results |= {"evaluate: share, scoring": score, "evaluate: share, neither": 1 - fit - score}
     results["the same command again: seconds"] = sum(c.seconds for c in watched("run", source, out, *options).values())

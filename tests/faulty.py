@@ -1,6 +1,6 @@
 """A small ward whose recordings have unread time and bad electrodes."""
 
-from ictal.stages.synthetic import CHANNELS, edf_bytes
+from ictal.synthetic import CHANNELS, edf_bytes
 from tests.corpus.files import restamp, write
 from tests.synthetic import plain_eeg
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ictal.stages.synthetic import CHANNELS, edf_bytes, synthetic_eeg
+from ictal.synthetic import CHANNELS, edf_bytes, synthetic_eeg
 
 
 def write_recording(path, seconds=300, seizures=(), seed=0, focus=range(8), channels=CHANNELS):

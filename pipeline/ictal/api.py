@@ -1,6 +1,6 @@
 """One function for each command. `config` is a preset's name, a YAML file or a `Config`; paths may be `s3://`.
 
-They return plain dictionaries, log to the `ictal` logger, and raise `IctalError` for anything that the user can mend.
+They return plain dictionaries, log to the `ictal` logger, and raise `IctalError` for anything that the user can fix.
 """
 
 import contextlib
@@ -16,7 +16,8 @@ from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
 from ictal.model.model_card import find_card, rule_of
 from ictal.outputs.arrays import feature_arrays
-from ictal.outputs.quality_summary import quality_summary
+from ictal.reporting.quality import quality_summary
+from ictal.results import DetectResult, ExtractResult, InspectResult, ReviewResult, RunResult, StatusResult
 from ictal.stages import adapt as adapt_stage
 from ictal.stages import detect as detect_stage
 from ictal.stages import detect_signal as detect_signal_stage
@@ -33,15 +34,15 @@ from ictal.stages import score as score_stage
 from ictal.stages import select_channels as select_channels_stage
 from ictal.stages import status as status_stage
 from ictal.stages import train as train_stage
-from ictal.stages.synthetic import write_corpus
 from ictal.storage import Store
 from ictal.storage.claim import claimed
+from ictal.synthetic import write_corpus
 
 Location = str | os.PathLike[str]
 Settings = Config | Location
 
 
-def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False) -> dict[str, Any]:
+def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False) -> RunResult:
     """Extract, evaluate, train, mark the unlabelled recordings and report, doing only what is out of date.
 
     Returns `metrics`, `models` (each one's folder), `detections` (as from `detect`, or None), the labelled
@@ -55,7 +56,7 @@ def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, s
 
 def extract(
     source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False
-) -> dict[str, Any]:
+) -> ExtractResult:
     """Bring the Parquet features up to date.
 
     Returns `features` (their folder), counts, the `hours` that were read, `signal_quality`, and what was `skipped`.
@@ -91,7 +92,7 @@ def train(out: Location, config: Settings = DEFAULT_PRESET) -> dict[str, str]:
 
 
 def select_channels(out: Location, config: Settings = DEFAULT_PRESET) -> dict[str, Any]:
-    """Find the few channels that are enough. Returns the content of `channels.json`."""
+    """Select a small set of channels that keeps the accuracy. Returns the content of `channels.json`."""
     settings = _config(config)
     with _working(out, "select-channels") as (store, cluster):
         return select_channels_stage.select_channels(store, settings, cluster)
@@ -113,24 +114,24 @@ def detect(
     annotations: bool = False,
     strict: bool = False,
     false_alarms_per_day: float | None = None,
-) -> dict[str, Any]:
+) -> DetectResult:
     """Mark the seizures in one file or a corpus. `model` is a folder, `"default"`, or a shipped model's fixed name.
 
     `overrides` may set `source.*`; the rest is the model's. `false_alarms_per_day` takes the threshold from the
-    model's curve, in place of its own. Returns `events` (by recording: `start_s`, `end_s`, `confidence`), `warnings`,
+    model's curve instead. Returns `events` (by recording: `start_s`, `end_s`, `confidence`), `warnings`,
     `operating_point` (None without a curve), `metrics` (None without labels), `report`, `faults` (by recording:
     `electrode`, `start_s`, `end_s`, `cause`), `quality_file`, which lists them, and `signal_quality`: `read_s`,
     `unread_s` and `rhythmic_s`, in all and for the `patients` who have a fault or rhythmic time.
     """
     card = find_card(model)
-    rule_of(card, false_alarms_per_day)  # a budget that cannot be read is refused before anything is written
+    rule_of(card, false_alarms_per_day)  # refuses an invalid budget before anything is written
     settings = _reading(card.config, overrides, "detect")
     corpus = _source(source, settings)
     inputs = _stores(corpus, settings) + ([] if card.shipped else [card.folder])
     with _working(out, "detect", *inputs) as (store, cluster):
         marking = detect_stage.Marking(card, store, annotations, false_alarms_per_day)
-        found = detect_stage.detect(marking, corpus, settings.source, cluster, strict)
-        return found | {"report": report_stage.report_detections(store, only_if_stale=True)}
+        result = detect_stage.detect(marking, corpus, settings.source, cluster, strict)
+        return result | {"report": report_stage.report_detections(store, only_if_stale=True)}
 
 
 def detect_signal(
@@ -161,14 +162,14 @@ def review(
     port: int = 0,
     export: Location | None = None,
     ready: Callable[[str], object] = print,
-) -> dict[str, Any]:
+) -> ReviewResult:
     """Serve a page for going through `detect`'s marks, until interrupted. `ready` is called with its link.
 
     `source` is where the recordings are, if they have moved. With `export`, a new file, it serves nothing and writes a
     `seizures.csv` there. Returns the counts of marks `accepted`, `rejected`, `unsure` and `open`, of `recordings` and
     those `done`, the names of the `unlabelled` ones, and `labels`, the file.
     """
-    moved, sheet = (None if own is None else Store.at(own) for own in (source, export))
+    moved, sheet = (None if path is None else Store.at(path) for path in (source, export))
     return review_stage.review(Store.at(marks), moved, port, sheet, ready)
 
 
@@ -207,10 +208,10 @@ def score(
 ) -> dict[str, Any]:
     """Score folders of `_events.tsv` files against the labels of `source`, and compare them pairwise.
 
-    Only the `source.*` settings of `config` count. Returns the content of `score.json` and `report`, the page; those
+    It uses only the `source.*` settings of `config`. Returns the content of `score.json` and `report`, the page; those
     are written only if there is an `out`.
     """
-    settings, folders = _config(config), [Store.at(own) for own in (marks, *others)]
+    settings, folders = _config(config), [Store.at(path) for path in (marks, *others)]
     written = None if out is None else Store.at(out)
     return score_stage.score(_source(source, settings), folders, settings.source, written, strict)
 
@@ -222,10 +223,10 @@ def inspect(
     verify: bool = False,
     write_labels: Location | None = None,
     quality: bool = False,
-) -> dict[str, Any]:
+) -> InspectResult:
     """What a corpus holds and what is wrong with it. `verify` also checks it against its SHA256SUMS.txt.
 
-    `write_labels` is a new file, for a `seizures.csv` of what was understood. `quality` reads all of the signal, and
+    `write_labels` is a new file, for a `seizures.csv` of the labels as read. `quality` reads all of the signal, and
     gives each recording's `faults` and the `signal_quality`, as `detect` does; without it they are None.
     """
     settings = _config(config)
@@ -233,7 +234,7 @@ def inspect(
     return inspect_stage.inspect(_source(source, settings), settings, verify, sheet, quality)
 
 
-def status(out: Location, config: Settings | None = None) -> dict[str, Any]:
+def status(out: Location, config: Settings | None = None) -> StatusResult:
     """What is done, what is out of date and why, and what was skipped."""
     return status_stage.status(Store.at(out), None if config is None else _config(config))
 
@@ -243,7 +244,7 @@ def doctor(
 ) -> dict[str, Any]:
     """Whether each node can read `source`, write `out` and use its GPUs, with the driver's versions. Leaves nothing.
 
-    Returns `ok`, and `checks`: each with its `check`, `where`, `state` and `detail`, which holds a failure's mend.
+    Returns `ok`, and `checks`: each with its `check`, `where`, `state` and `detail`, which says how to fix a failure.
     """
     settings = _config(config)
     sources = [] if source is None else _stores(_source(source, settings), settings)
@@ -256,12 +257,12 @@ def prune(out: Location, *, dry_run: bool = False) -> dict[str, int]:
         return prune_stage.prune(store, dry_run)
 
 
-def list_methods() -> list[dict[str, Any]]:
-    """Ours and the plug-ins: `name`, `package`, `version`, `features`, `summary`, and why it is `broken`, or None."""
+def list_methods() -> list[dict[str, str | None]]:
+    """Every installed method: `name`, `package`, `version`, `features`, `summary`, and why it is `broken`, or None."""
     return methods_stage.list_methods()
 
 
-def demo(out: Location = "ictal-demo", config: Settings = DEFAULT_PRESET) -> dict[str, Any]:
+def demo(out: Location = "ictal-demo", config: Settings = DEFAULT_PRESET) -> RunResult:
     """Make a small synthetic corpus in `out`, and `run` on it."""
     settings, corpus = _config(config), Store.at(out).child("synthetic-corpus")
     write_corpus(corpus)

@@ -16,7 +16,7 @@ from ictal.progress import log, printable
 from ictal.reporting import summaries, terminal
 
 app = typer.Typer(
-    help="Detect seizures in scalp EEG, and tell how well that works on a new patient. "
+    help="Detect seizures in scalp EEG, and measure how well that works on a new patient. "
     "Research software, not a medical device.",
     no_args_is_help=True,
     add_completion=False,
@@ -97,7 +97,7 @@ def inspect(
     verify: Annotated[bool, typer.Option("--verify", help="Check every file against SHA256SUMS.txt.")] = False,
     write_labels: Annotated[
         str | None,
-        typer.Option("--write-labels", metavar="FILE", help="Write the labels as understood, for you to correct."),
+        typer.Option("--write-labels", metavar="FILE", help="Write the labels as they were read, for you to correct."),
     ] = None,
     quality: Annotated[
         bool, typer.Option("--quality", help="Read all of the signal, and show bad electrodes and unreadable time.")
@@ -105,14 +105,14 @@ def inspect(
     strict: Strict = False,
     verbose: Verbose = False,
 ) -> None:
-    """Show what is there, what is wrong with it, and what to do next."""
-    found = ictal.inspect(source, _settings(config, sets), verify=verify, write_labels=write_labels, quality=quality)
-    _print_json(found) if as_json else _print(terminal.inspection(found))
-    skipped = sum(row["skipped"] is not None for row in found["recordings"])
-    if found["checksum_problems"]:
-        raise IctalError(f"{len(found['checksum_problems'])} problem(s) against SHA256SUMS.txt")
+    """Show what a corpus holds, its problems, and what to do next."""
+    result = ictal.inspect(source, _settings(config, sets), verify=verify, write_labels=write_labels, quality=quality)
+    _print_json(result) if as_json else _print(terminal.inspection(result))
+    skipped = sum(row["skipped"] is not None for row in result["recordings"])
+    if result["checksum_problems"]:
+        raise IctalError(f"{len(result['checksum_problems'])} problem(s) against SHA256SUMS.txt")
     if strict and skipped:
-        raise IctalError(f"--strict: {skipped} of {len(found['recordings'])} recordings would be skipped")
+        raise IctalError(f"--strict: {skipped} of {len(result['recordings'])} recordings would be skipped")
 
 
 @app.command()
@@ -160,11 +160,11 @@ def detect(
     verbose: Verbose = False,
 ) -> None:
     """Mark the seizures in one file or a corpus."""
-    found = ictal.detect(
+    result = ictal.detect(
         model, source, out, overrides=sets or (), annotations=annotations, strict=strict, false_alarms_per_day=budget
     )
-    _print(terminal.detections(found))
-    if any(found["events"].values()):
+    _print(terminal.detections(result))
+    if any(result["events"].values()):
         log.info("to go through them: ictal review %s", shlex.quote(out))
 
 
@@ -200,7 +200,7 @@ def adapt(
     sets: Sets = None,
     budget: Annotated[
         float | None,
-        typer.Option("--false-alarms-per-day", metavar="N", help="Keep this budget, even if it costs seizures."),
+        typer.Option("--false-alarms-per-day", metavar="N", help="Keep this budget, even if it misses seizures."),
     ] = None,
     hours: Annotated[
         float | None, typer.Option("--hours", help="The most EEG to read.  [default: 12 a patient, up to 100]")
@@ -209,39 +209,39 @@ def adapt(
     verbose: Verbose = False,
 ) -> None:
     """Fit a model to one patient or one ward, from labels or a review."""
-    found = ictal.adapt(
+    result = ictal.adapt(
         model, source, out, review=marks, overrides=sets or (), false_alarms_per_day=budget, hours=hours
     )
-    _print_json(found) if as_json else _print(summaries.adaptation(found))
+    _print_json(result) if as_json else _print(summaries.adaptation(result))
 
 
 @app.command()
 def score(
     source: Source,
-    marks: Annotated[list[str], typer.Argument(metavar="MARKS...", help="Folders of _events.tsv files, anyone's.")],
+    marks: Annotated[list[str], typer.Argument(metavar="MARKS...", help="Folders of any detector's _events.tsv.")],
     out: Annotated[str, typer.Option("--out", metavar="OUT", help="For score.html and score.json.")] = "ictal-score",
     config: Preset = None,
     sets: Sets = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Fail if a file is missing, skipped or odd.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail if a file is missing, skipped or suspect.")] = False,
     as_json: Json = False,
     verbose: Verbose = False,
 ) -> None:
     """Score marks against the labels, as SzCORE does, and compare sets of them."""
-    found = ictal.score(source, *marks, out=out, config=_settings(config, sets), strict=strict)
-    _print_json(found) if as_json else _print(summaries.scores(found))
+    result = ictal.score(source, *marks, out=out, config=_settings(config, sets), strict=strict)
+    _print_json(result) if as_json else _print(summaries.scores(result))
 
 
 @app.command()
 def select_channels(out: Out, config: Preset = None, sets: Sets = None, verbose: Verbose = False) -> None:
-    """Find the few channels that are enough."""
+    """Select a small set of channels that keeps the accuracy."""
     _print(terminal.selection(ictal.select_channels(out, _settings(config, sets))))
 
 
 @app.command()
 def status(out: Out, config: Preset = None, sets: Sets = None, as_json: Json = False, verbose: Verbose = False) -> None:
     """Show what is done, what is out of date and why, and what was skipped."""
-    found = ictal.status(out, _settings(config, sets) if config or sets else None)
-    _print_json(found) if as_json else _print(terminal.status(found))
+    result = ictal.status(out, _settings(config, sets) if config or sets else None)
+    _print_json(result) if as_json else _print(terminal.status(result))
 
 
 @app.command()
@@ -254,10 +254,10 @@ def doctor(
     verbose: Verbose = False,
 ) -> None:
     """Check the storage, the nodes, their versions and their GPUs, before a long job."""
-    found = ictal.doctor(source, out, _settings(config, sets))
-    _print_json(found) if as_json else _print(terminal.checks(found))
-    if not found["ok"]:
-        raise IctalError(f"{sum(own['state'] == 'failed' for own in found['checks'])} check(s) failed")
+    result = ictal.doctor(source, out, _settings(config, sets))
+    _print_json(result) if as_json else _print(terminal.checks(result))
+    if not result["ok"]:
+        raise IctalError(f"{sum(check['state'] == 'failed' for check in result['checks'])} check(s) failed")
 
 
 @app.command()
@@ -277,9 +277,9 @@ def prune(
 
 @app.command()
 def methods(as_json: Json = False, verbose: Verbose = False) -> None:
-    """List the methods that --config takes: ours, and the installed plug-ins."""
-    found = ictal.list_methods()
-    _print_json(found) if as_json else _print(terminal.methods(found))
+    """List the methods that --config takes: built-in ones, and installed plug-ins."""
+    rows = ictal.list_methods()
+    _print_json(rows) if as_json else _print(terminal.methods(rows))
 
 
 class _Lines(logging.Handler):

@@ -25,7 +25,7 @@ def _mark_file(edf: Store, tsv: Store) -> None:
     card, recording = read_card(shipped_folder(DEFAULT), DEFAULT), unlabelled(edf.parent, edf.name)
     if recording is None:
         raise IctalError("there is no such file")
-    # The benchmark counts a refusal as nothing found, so whatever channels there are get scored.
+    # The benchmark counts a refusal as nothing found, so score the file however many channels it lacks.
     reading = card.config.source.model_copy(update={"max_missing": 1})
     scored, events = mark(card, open_signal(recording, card.channels, reading, highest_hz(card.config)), card.rule)
     for warning in scored.entry.warnings:

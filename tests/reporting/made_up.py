@@ -6,8 +6,10 @@ import numpy as np
 
 from ictal.config import Config
 from ictal.config.settings import LEAKY_PROTOCOLS
-from ictal.outputs import metrics
+from ictal.evaluation import metrics
+from ictal.outputs import predictions
 from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.metrics import METRICS_FILE
 from ictal.outputs.predictions import Scored, read_predictions, track_of, write_predictions
 from ictal.outputs.receipts import EVALUATION, origin_of, run_folder, write_receipt
 from ictal.scoring import EventRule
@@ -35,7 +37,7 @@ def track(entry, rng, skill=2.0, window_s=6.0, hop_s=6.0):
 
 
 def marked(entry, track, rule=RULE):
-    return metrics.marked(Scored(entry, track, track.score >= 0.5, np.zeros(len(track.score), int)), {0: rule})
+    return predictions.marked(Scored(entry, track, track.score >= 0.5, np.zeros(len(track.score), int)), {0: rule})
 
 
 def write_run(out, entries, *settings, preset="band-gcn", skill=2.0, collapsed=None, **in_trials):
@@ -49,7 +51,7 @@ def write_run(out, entries, *settings, preset="band-gcn", skill=2.0, collapsed=N
             own, key = [each for each in usable if each.patient == patient], f"predictions/{model}_{fold}.parquet"
             tracks = [(each, track(each, rng, skill, config.features.window_s, config.features.hop_s)) for each in own]
             write_predictions(run, key, tracks, 0.5, model, fold, 0)
-            recordings += [metrics.marked(scored, {fold: RULE}) for scored in read_predictions(run, [key], own)]
+            recordings += [predictions.marked(scored, {fold: RULE}) for scored in read_predictions(run, [key], own)]
             history = [{"train_loss": 1 / epoch, "validation_loss": 2 / epoch} for epoch in range(1, 31)]
             trial = dict(model=model, fold=fold, repeat=0, predictions=key, event_rule=asdict(RULE), history=history)
             trials.append(trial | dict(class_counts=COUNTS, search=[], selection=None))
@@ -58,7 +60,7 @@ def write_run(out, entries, *settings, preset="band-gcn", skill=2.0, collapsed=N
         models[model] = metrics.summary([metrics.by_patient(recordings)]) | {"collapsed_folds": failed}
     segments, leaky = usable[0].segment_rate is not None, config.protocol in LEAKY_PROTOCOLS
     document = metrics.document(config.protocol, models, leaky, metrics.events_meaningful(recordings), segments, [])
-    run.write_json(metrics.KEY, document)
-    Catalog({each.recording: each for each in entries}).write(out, f"catalog/{config.name}.json")
+    document.write(run, METRICS_FILE)
+    Catalog(entries={each.recording: each for each in entries}).write(out, f"catalog/{config.name}.json")
     write_receipt(run, origin_of(EVALUATION, config, entries), config, config.name, [], trials=trials)
-    return document
+    return document.to_json()

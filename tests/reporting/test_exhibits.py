@@ -26,7 +26,7 @@ def run(demo_out):
 @pytest.fixture
 def signal(demo_out, run):
     entry = next(entry for entry in run.tested if entry.seizures)
-    return excerpts.reopen(Store.at(read_listing(Store.at(demo_out))["url"]), entry, run.config)
+    return excerpts.reopen(read_listing(Store.at(demo_out)).source, entry, run.config)
 
 
 @pytest.fixture
@@ -97,6 +97,6 @@ def test_a_changed_or_missing_model_is_an_error(demo_out, detected):
 
 
 def test_a_silent_store_is_given_up(monkeypatch):
-    monkeypatch.setattr(excerpts, "PATIENCE_S", 0.2)
+    monkeypatch.setattr(excerpts, "TIMEOUT_S", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(IctalError, match="did not answer"):
         excerpts.reach(Store("s3://bucket/eeg", f"http://127.0.0.1:{silent.getsockname()[1]}", anonymous=True))

@@ -141,7 +141,7 @@ def test_a_recording_that_changed_since_the_evaluation_is_not_drawn(out):
     entries = cohort()
     write_run(out, entries, ONE_BAND)
     entries[0] = replace(entries[0], listed="other labels")
-    Catalog({each.recording: each for each in entries}).write(out, "catalog/band-gcn.json")
+    Catalog(entries={each.recording: each for each in entries}).write(out, "catalog/band-gcn.json")
     text = text_of(run_page(out, "band-gcn"))
     assert "Out of date: p00/0.edf" in text and text.count("p00/0.edf") == 1
 

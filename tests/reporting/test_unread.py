@@ -7,12 +7,12 @@ import pytest
 
 import ictal
 from ictal.corpus.signals.faults import ALL, Fault
-from ictal.outputs.quality_summary import quality_summary
 from ictal.reporting import quality, terminal, traces
 from ictal.reporting.excerpts import Excerpt
 from ictal.reporting.masks import broken_at_gaps
 from ictal.reporting.page import detection_page, run_page
 from ictal.reporting.plot import Pen, Plot, linear
+from ictal.reporting.quality import quality_summary
 from ictal.storage import Store
 from tests.reporting.made_up import cohort, entry, write_run
 from tests.synthetic import write_plain

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ictal
-from ictal.stages.synthetic import CHANNELS
+from ictal.synthetic import CHANNELS
 from tests.reviewing.running import ODD, ask, reviewing
 
 expect = pytest.importorskip("playwright.sync_api").expect

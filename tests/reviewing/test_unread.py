@@ -11,8 +11,8 @@ from ictal.reviewing.export import labels
 from ictal.reviewing.pages import Page, Pages, filtered
 from ictal.reviewing.server import serving
 from ictal.reviewing.session import Session
-from ictal.stages.synthetic import CHANNELS
 from ictal.storage import Store
+from ictal.synthetic import CHANNELS
 from tests.faulty import CLEAN, DEAD, FLAT, GAPS, MASKED, write_ward
 
 # The share of the overview's middle row, right of the axis, that is drawn on.

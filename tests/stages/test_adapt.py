@@ -12,8 +12,8 @@ from ictal.adaptation import adaptation
 from ictal.model import correction
 from ictal.reporting import summaries
 from ictal.reviewing.session import Session
-from ictal.stages.synthetic import CHANNELS, edf_bytes
 from ictal.storage import Store
+from ictal.synthetic import CHANNELS, edf_bytes
 from tests.stages.results import document, predictions
 from tests.synthetic import plain_eeg, write_labels, write_plain, write_recording
 

@@ -13,7 +13,7 @@ from scipy import signal as sp
 import ictal
 from ictal import IctalError
 from ictal.pretrained import DEFAULT, shipped_folder
-from ictal.stages.synthetic import CHANNELS, edf_bytes, synthetic_eeg
+from ictal.synthetic import CHANNELS, edf_bytes, synthetic_eeg
 from recipes.corpora import lay_out
 from recipes.measuring import measured
 from tests.corpus.files import DATA, needs_data

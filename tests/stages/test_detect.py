@@ -72,13 +72,13 @@ def test_a_recording_shorter_than_a_window_has_one_background_row(model, tmp_pat
 
 def test_labels_are_never_overwritten(stored_model, tmp_path):
     write_recording(tmp_path / "in/a.edf", seconds=10)
-    with pytest.raises(IctalError, match="pass for labels"):
+    with pytest.raises(IctalError, match="be read as labels"):
         ictal.detect(stored_model, tmp_path / "in/a.edf", tmp_path / "in")
     (tmp_path / "a_events.tsv").write_text("mine")
     with pytest.raises(IctalError, match="would be overwritten"):
         ictal.detect(stored_model, tmp_path / "in/a.edf", tmp_path)
     (tmp_path / "link").symlink_to(tmp_path / "in")
-    with pytest.raises(IctalError, match="pass for labels"):
+    with pytest.raises(IctalError, match="be read as labels"):
         ictal.detect(stored_model, tmp_path / "in", tmp_path / "link")
 
 

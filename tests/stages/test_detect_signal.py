@@ -17,7 +17,7 @@ from scipy.signal import resample_poly
 
 import ictal
 from ictal import IctalError
-from ictal.stages.synthetic import CHANNELS
+from ictal.synthetic import CHANNELS
 from tests.cluster.running import can
 from tests.stages.results import predictions
 from tests.synthetic import plain_eeg

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import ictal
 from ictal.cli import app
 from ictal.reporting import terminal
-from ictal.stages.synthetic import CHANNELS
+from ictal.synthetic import CHANNELS
 from tests.faulty import CLEAN, DEAD, FLAT, GAPS, MASKED, write_flat, write_ward
 from tests.stages.results import changed, document, stamps
 from tests.synthetic import plain_eeg, write_lab, write_labels

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from ictal import engine
-from ictal.outputs import metrics
+from ictal.evaluation import metrics
 from ictal.outputs.catalog import Entry
-from ictal.outputs.predictions import read_predictions
+from ictal.outputs.predictions import marked, read_predictions
 from ictal.sampling.cohort import Cohort
 from ictal.scoring import EventRule, events_key, events_tsv
 from ictal.scoring.patients import Metrics
@@ -79,7 +79,7 @@ def _shares(cohort: Cohort, folds: Sequence[tuple[Trial, FoldResult]]) -> Iterat
 
 
 def _assess(work: Store, share: _Share) -> Assessed:
-    recordings = [metrics.marked(scored, share.rules) for scored in read_predictions(work, share.keys, share.entries)]
+    recordings = [marked(scored, share.rules) for scored in read_predictions(work, share.keys, share.entries)]
     timed = [(scored, events) for scored, events in recordings if scored.entry.segment_rate is None]
     texts = {
         events_key(scored.entry.recording): events_tsv(events, scored.entry.duration_s, scored.entry.start_time)

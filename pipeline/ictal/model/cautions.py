@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from ictal.model.model_card import Card, Coverage
 from ictal.outputs.catalog import Entry
-from ictal.outputs.metrics import Marked
+from ictal.outputs.predictions import Marked
 from ictal.progress import some
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 

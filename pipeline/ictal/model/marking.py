@@ -14,10 +14,8 @@ from ictal.features.extraction import collecting
 from ictal.model.long_seizures import Watch
 from ictal.model.model_card import Card
 from ictal.model.model_folder import load_detector
-from ictal.outputs.catalog import Entry, describe_signal, noting_shortness
-from ictal.outputs.metrics import Marked, marked
-from ictal.outputs.predictions import Scored
-from ictal.outputs.short_stretches import with_short_stretches
+from ictal.outputs.catalog import Entry, describe_signal, with_short_stretches, with_span_faults
+from ictal.outputs.predictions import Marked, Scored, marked
 from ictal.scoring import EventRule, Track, flagged
 
 detector_of = lru_cache(maxsize=2)(load_detector)  # a process loads a model once
@@ -39,6 +37,6 @@ def score(card: Card, entry: Entry, features: Iterable[Block]) -> tuple[Entry, T
 
 def mark(card: Card, signal: Signal, rule: EventRule) -> Marked:
     entry = replace(Entry.of(signal.recording, card.config, "", ""), **describe_signal(signal))
-    entry = noting_shortness(entry, card.config)
+    entry = with_span_faults(entry, card.config)
     entry, track = score(card, entry, blocks(signal, card.config, perturb=False))
     return marked(Scored(entry, track, track.score >= card.threshold, np.full(len(track.score), -1)), {-1: rule})

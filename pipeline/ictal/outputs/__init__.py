@@ -1,1 +1,1 @@
-"""What is stored under OUT, and what each piece was made from. docs/outputs.md describes the formats."""
+"""The formats of the files under OUT, and the records of what each was made from. See docs/outputs.md."""

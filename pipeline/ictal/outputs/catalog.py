@@ -1,27 +1,37 @@
 """The catalog of a folder with one Parquet file a recording: what is there, what was skipped, and what is due.
 
-Each file's footer holds its own entry, so the catalog is an index that a crash cannot make wrong.
+Each file's footer also holds its entry, so the catalog can be rebuilt after a crash.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
+from pydantic import ConfigDict, Field, TypeAdapter, field_validator
 
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
 from ictal.corpus.patients import is_named
-from ictal.corpus.signals.faults import Fault, merged_faults, overlapping, span_faults, unread_intervals
+from ictal.corpus.signals.faults import (
+    ALL,
+    LEAST_GAP_S,
+    TOO_SHORT,
+    Fault,
+    merged_faults,
+    overlapping,
+    span_faults,
+    unread_intervals,
+)
 from ictal.corpus.signals.profile import PIECE_S, implausible, profile
 from ictal.features import window_labels, window_times
 from ictal.intervals import Intervals
-from ictal.storage import Store, fingerprint
+from ictal.outputs.documents import Document
+from ictal.storage import fingerprint
 
-FORMAT = 1
 READING = 3  # raise it when the same files and settings start to give other labels, channels or faults
 
 
@@ -40,7 +50,7 @@ class Entry:
     warnings: Sequence[str] = ()
     duration_s: float = 0.0
     seizures: Sequence[Sequence[float]] | None = None
-    spans: Sequence[Sequence[float]] = ()  # (start_s, samples)
+    spans: Sequence[tuple[float, int]] = ()  # (start_s, samples)
     segment_rate: float | None = None  # set for a segment, which has no timeline
     missing_channels: Sequence[str] = ()
     started: str | None = None
@@ -50,21 +60,15 @@ class Entry:
     bandwidth_hz: float | None = None
     corpus: str = ""  # its name in `source.corpora`
     reading: int = 1  # the `READING` that its labels and channels are known to agree with
-    corrected: bool = False  # an earlier one gave others, from the same files
+    corrected: bool = False  # an earlier `READING` gave other labels or channels for the same files
     faults: tuple[Fault, ...] = ()  # known once all of it has been read
-    rhythmic: Intervals = ()  # where a model finds it rhythmic throughout, so that a seizure may be its own baseline
+    rhythmic: Intervals = ()  # where the EEG is rhythmic for so long that a seizure could pass as the baseline
 
     @classmethod
     def of(cls, recording: Recording, config: Config, source: str, made_with: str) -> Entry:
         listed = recording.fingerprint(config.source)
         known = (recording.id, recording.patient, source, recording.version, listed, made_with, recording.case)
         return cls(*known, corpus=recording.corpus, reading=READING)
-
-    @classmethod
-    def from_json(cls, values: dict[str, Any]) -> Entry:
-        entry = cls(**{item.name: values[item.name] for item in fields(cls) if item.name in values})
-        rhythmic = tuple((start, end) for start, end in entry.rhythmic)
-        return replace(entry, faults=tuple(Fault(*row) for row in entry.faults), rhythmic=rhythmic)
 
     def to_json(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -102,7 +106,7 @@ class Entry:
 
     def times(self, config: Config) -> tuple[np.ndarray, np.ndarray]:
         """The start and end of each window that is read."""
-        spans = [Span(start, int(samples)) for start, samples in self.spans]
+        spans = [Span(*span) for span in self.spans]
         start_s, end_s = window_times(spans, config, self.segment_rate)
         read = ~overlapping(start_s, end_s, self.unread)
         return start_s[read], end_s[read]
@@ -128,67 +132,79 @@ def describe_signal(signal: Signal) -> dict[str, Any]:
         "warnings": [*signal.warnings, *implausible(amplitude_uv), *flat],
         "duration_s": float(signal.duration_s),
         "seizures": None if signal.seizures is None else [[float(a), float(b)] for a, b in signal.seizures],
-        "spans": [[float(span.start_s), int(span.samples)] for span in signal.spans],
+        "spans": [(float(span.start_s), int(span.samples)) for span in signal.spans],
         "segment_rate": float(signal.rate) if signal.recording.segment else None,
         "missing_channels": list(signal.missing_channels),
         "started": signal.started.isoformat() if signal.started else None,
     }
 
 
-def noting_shortness(entry: Entry, config: Config) -> Entry:
-    """With the gaps, and the spans that hold no window, as faults. No signal needs to be read for those."""
+def with_span_faults(entry: Entry, config: Config) -> Entry:
+    """Add the gaps, and the spans shorter than a window, as faults. This reads no signal."""
     if entry.segment_rate is None:
-        spans = [Span(start, int(samples)) for start, samples in entry.spans]
-        entry = entry.with_faults(span_faults(spans, config.features.window_s))
+        entry = entry.with_faults(span_faults([Span(*span) for span in entry.spans], config.features.window_s))
     short = f"it is shorter than one window of {config.features.window_s:g} s, so nothing in it is scored"
     return entry if len(entry.times(config)[0]) else replace(entry, warnings=[*entry.warnings, short])
 
 
+def with_short_stretches(entry: Entry, config: Config) -> Entry:
+    """Add a fault for each stretch between unread ones that holds no window, and so has no score."""
+    if not entry.unread:
+        return entry
+    start_s, end_s = np.array([0, *np.ravel(entry.unread), entry.duration_s]).reshape(-1, 2).T
+    middle_s = np.mean(entry.times(config), axis=0)
+    short = (middle_s.searchsorted(start_s) == middle_s.searchsorted(end_s)) & (end_s - start_s >= LEAST_GAP_S)
+    stretches = zip(start_s[short].tolist(), end_s[short].tolist(), strict=True)
+    return entry.with_faults(Fault(ALL, *stretch, TOO_SHORT) for stretch in stretches)
+
+
 def digest_of(recording: Recording) -> str:
-    """Of two pieces of the data, so that it depends on neither the name, the header's text nor the channels read."""
+    """A digest of two ranges of the data. It does not depend on the name, the header's text or the channels read."""
     file = max(recording.files, key=lambda file: file.size)
     starts = (file.size // 2, file.size * 3 // 4)
     return fingerprint(file.size, [recording.read(at, min(at + 4096, file.size), file).hex() for at in starts])
 
 
-@dataclass(frozen=True)
-class Catalog:
-    entries: dict[str, Entry] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)  # about the corpus as a whole
+ENTRY = TypeAdapter(Entry)
 
+
+class Catalog(Document):
+    """The entries by recording. The file has them as a list, under `recordings`."""
+
+    model_config = ConfigDict(populate_by_name=True)
+    entries: dict[str, Entry] = Field({}, validation_alias="recordings")
+    settings: dict[str, Any] = {}
+    warnings: list[str] = []  # about the corpus as a whole
+
+    @field_validator("entries", mode="before")
     @classmethod
-    def read(cls, store: Store, key: str) -> Catalog | None:
-        values = store.read_json(key, FORMAT)
-        if values is None:
-            return None
-        entries = {row["recording"]: Entry.from_json(row) for row in values["recordings"]}
-        return cls(entries, values["settings"], values["warnings"])
+    def _by_recording(cls, rows: Any) -> Any:
+        return {row["recording"]: row for row in rows} if isinstance(rows, list) else rows
 
-    def write(self, store: Store, key: str) -> None:
+    def to_json(self) -> dict[str, Any]:
         rows = [self.entries[name].to_json() for name in sorted(self.entries)]
-        store.write_json(key, dict(format=FORMAT, settings=self.settings, warnings=self.warnings, recordings=rows))
+        return dict(format=self.format, settings=self.settings, warnings=self.warnings, recordings=rows)
 
 
 def parquet_key(recording: str) -> str:
     return f"{recording}.parquet"
 
 
-def why_due(wanted: Entry, known: Entry | None, on_disk: bool) -> str | None:
-    """Why a recording must be read again, or None if `known` is current."""
-    if known is None:
+def why_due(wanted: Entry, stored: Entry | None, on_disk: bool) -> str | None:
+    """Why a recording must be read again, or None if `stored` is current."""
+    if stored is None:
         return "new"
-    if known.stamp != wanted.stamp:
+    if stored.stamp != wanted.stamp:
         return "file changed"
-    if known.listed != wanted.listed:
+    if stored.listed != wanted.listed:
         return "labels changed"
     if wanted.corrected:
         return "an earlier ictal read it otherwise"
-    if known.made_with != wanted.made_with:
-        return "model or settings changed" if known.made_with else "could not be read before"
-    return None if on_disk or known.skipped else "output missing"
+    if stored.made_with != wanted.made_with:
+        return "model or settings changed" if stored.made_with else "could not be read before"
+    return None if on_disk or stored.skipped else "output missing"
 
 
 def of_patients(entries: Iterable[Entry], patients: Sequence[str] | None) -> list[Entry]:
-    """The entries that `source.patients` takes."""
+    """The entries that `source.patients` selects."""
     return [e for e in entries if patients is None or any(is_named(name, e.case, e.patient) for name in patients)]

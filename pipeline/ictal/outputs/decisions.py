@@ -1,6 +1,7 @@
-"""A reviewer's decisions, a small file each in `MARKS/review/`. None is ever changed, so no kill or rival loses one.
+"""A reviewer's decisions, one small file each in `MARKS/review/`.
 
-They are about times in a signal, not about a model's detections, and so outlive those.
+No file is ever changed, so neither a crash nor a second reviewer can lose one. Decisions refer to times in a signal,
+not to a model's detections, so they stay valid when the model changes.
 """
 
 import time
@@ -28,7 +29,7 @@ class _Strict(BaseModel):
 
 
 class Mark(_Strict):
-    """A later one with the same `id` replaces it."""
+    """A reviewed interval. A later mark with the same `id` replaces it."""
 
     kind: Literal["mark"] = "mark"
     id: Annotated[str, Field(min_length=1, max_length=80)]
@@ -46,7 +47,7 @@ class Mark(_Strict):
 
 
 class Done(_Strict):
-    """All of the recording has been looked at, so the rest of it is free of seizures."""
+    """The reviewer has seen the whole recording, so the time outside the marks has no seizure."""
 
     kind: Literal["done"] = "done"
     done: bool
@@ -70,7 +71,7 @@ class Decision(_Strict):
 
 @dataclass
 class Reviewed:
-    """What stands of the decisions about one recording."""
+    """The result of the decisions about one recording."""
 
     marks: dict[str, Mark] = field(default_factory=dict)
     done: bool = False
@@ -85,7 +86,7 @@ class Journal:
     decisions: dict[str, Decision] = field(default_factory=dict)  # by name; the names sort by time
 
     def refresh(self) -> "Journal":
-        """Takes in what others have added."""
+        """Read the decisions that other processes have added."""
         keys = (file.key.removeprefix(f"{FOLDER}/") for file in self.out.list(FOLDER))
         names = [key.removesuffix(".json") for key in keys if key.endswith(".json") and key[:20].isdecimal()]
         new = [name for name in names if name not in self.decisions]
@@ -111,33 +112,35 @@ class Journal:
         self.decisions[name] = decision
         return name
 
-    def standing(self, entries: Iterable[Entry]) -> dict[str, tuple[str, Mark | Done]]:
-        """Those not undone, oldest first, each with the recording that it is now about.
+    def in_effect(self, entries: Iterable[Entry]) -> dict[str, tuple[str, Mark | Done]]:
+        """The decisions that were not undone, oldest first, each with the current name of its recording.
 
         A renamed file keeps its decisions, and another signal under an old name gets none.
         """
         digests = {entry.recording: entry.digest for entry in entries}
         copies = Counter(digests.values())
         alone = {digest: name for name, digest in digests.items() if copies[digest] == 1}
-        undone = {own.change.undoes for own in self.decisions.values() if isinstance(own.change, Undo)}
-        found = {}
-        for name, own in sorted(self.decisions.items()):
-            recording = own.recording if digests.get(own.recording) == own.digest else alone.get(own.digest)
-            if recording and name not in undone and not isinstance(own.change, Undo):
-                found[name] = recording, own.change
-        return found
+        undone = {decision.change.undoes for decision in self.decisions.values() if isinstance(decision.change, Undo)}
+        current = {}
+        for name, decision in sorted(self.decisions.items()):
+            recording = (
+                decision.recording if digests.get(decision.recording) == decision.digest else alone.get(decision.digest)
+            )
+            if recording and name not in undone and not isinstance(decision.change, Undo):
+                current[name] = recording, decision.change
+        return current
 
     def reviews(self, entries: Iterable[Entry]) -> dict[str, Reviewed]:
-        found: dict[str, Reviewed] = {}
-        for recording, change in self.standing(entries).values():
-            own = found.setdefault(recording, Reviewed())
+        reviews: dict[str, Reviewed] = {}
+        for recording, change in self.in_effect(entries).values():
+            reviewed = reviews.setdefault(recording, Reviewed())
             if isinstance(change, Mark):
-                own.marks[change.id] = change
+                reviewed.marks[change.id] = change
             else:
-                own.done = change.done
-        return found
+                reviewed.done = change.done
+        return reviews
 
-    def strays(self, entries: Sequence[Entry]) -> list[str]:
+    def unmatched(self, entries: Sequence[Entry]) -> list[str]:
         """The recordings that were reviewed, and whose signal is not among `entries`."""
         digests = {entry.digest for entry in entries}
-        return sorted({own.recording for own in self.decisions.values() if own.digest not in digests})
+        return sorted({decision.recording for decision in self.decisions.values() if decision.digest not in digests})

@@ -1,9 +1,8 @@
-"""What `detect` leaves in its OUT."""
+"""The files that `detect` writes in its OUT."""
 
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Catalog, parquet_key
-from ictal.outputs.metrics import Marked, marked
-from ictal.outputs.predictions import read_predictions
+from ictal.outputs.predictions import Marked, marked, read_predictions
 from ictal.scoring import EventRule, events_key
 from ictal.storage import Store, concurrently
 
@@ -30,4 +29,4 @@ def read_detections(out: Store, catalog: Catalog, rule: EventRule) -> list[Marke
         lambda entry: read_predictions(out, [f"{PREDICTIONS}/{parquet_key(entry.recording)}"], [entry])[0],
         [entry for entry in entries if entry and not entry.skipped],
     )
-    return [marked(each, {-1: rule}) for each in scored]
+    return [marked(recording, {-1: rule}) for recording in scored]

@@ -1,4 +1,4 @@
-"""Reading `_events.tsv` files as a detector's marks: ours, or anyone's."""
+"""Reading any detector's `_events.tsv` files."""
 
 import math
 import re
@@ -26,7 +26,7 @@ def read_events(store: Store, key: str, settings: Source) -> EventFile:
     try:
         rows = table(decode(store.read(key), settings.encoding), store.path(key), (), ("onset", "duration"))
         return _parsed(rows, Wording.of(settings))
-    except BadRecording as error:  # passing over it would lower someone's score in silence
+    except BadRecording as error:  # skipping the file would lower the detector's score without notice
         raise IctalError(str(error)) from None
 
 

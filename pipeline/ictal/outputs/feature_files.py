@@ -13,9 +13,8 @@ from ictal.errors import IctalError
 from ictal.features import Block, value_names, window_labels
 from ictal.features.extraction import collecting
 from ictal.features.extractor import Names, extractor
-from ictal.outputs.catalog import Entry, parquet_key
+from ictal.outputs.catalog import Entry, parquet_key, with_short_stretches
 from ictal.outputs.parquet import WINDOW_FIELDS, footer_with, opened, schema_with, window_columns
-from ictal.outputs.short_stretches import with_short_stretches
 from ictal.storage import Store
 
 PERTURBED = "_perturbed"
@@ -62,8 +61,8 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
                 arrays.append(pa.FixedSizeListArray.from_arrays(flat, type=schema.field(name).type))
             for name in copied:
                 if whole:
-                    each = [own[name] for own in block.copies]
-                    copies = np.stack(each, axis=1) if each else np.zeros((count, 0), np.float32)
+                    versions = [copy[name] for copy in block.copies]
+                    copies = np.stack(versions, axis=1) if versions else np.zeros((count, 0), np.float32)
                     sizes = np.full(count, copies[0].size)
                 else:
                     copies = block.perturbed[name]
@@ -101,8 +100,8 @@ def read_features(folder: Store, entry: Entry, columns: Sequence[str], perturbed
             present, end_s = _flat(table["present"]).reshape(count, channels), table["end_s"].to_numpy()
             block = Block(span, first, start_s, end_s, present, ~overlapping(start_s, end_s, unread), values)
             if copies and metadata.get("whole_copies"):
-                each = zip(*(own.swapaxes(0, 1) for own in copies.values()), strict=True)
-                yield replace(block, copies=tuple(dict(zip(copies, own, strict=True)) for own in each))
+                versions = zip(*(array.swapaxes(0, 1) for array in copies.values()), strict=True)
+                yield replace(block, copies=tuple(dict(zip(copies, array, strict=True)) for array in versions))
             else:
                 yield replace(block, perturbed=copies)
             first += count

@@ -1,4 +1,4 @@
-"""Which folder of features serves a config, and whether it has kept up with SOURCE."""
+"""Finding the folder of features for a config, and checking that it is up to date with SOURCE."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from ictal.config.source import LATER
 from ictal.errors import IctalError
 from ictal.features.bands import BandFeatures
 from ictal.outputs.catalog import Catalog, Entry, of_patients
+from ictal.outputs.documents import Document
 from ictal.progress import some
 from ictal.storage import Store, fingerprint
 
 # Raise it when the same settings start to give other values: stored features are then made again, in a new folder.
 VALUES_VERSION = 1
 LISTING = "source.json"
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,22 @@ class FeatureSet:
         return f"catalog/{self.name}.json"
 
 
+class Listing(Document):
+    """`source.json`: the recordings that the latest extraction found in SOURCE, for any feature set."""
+
+    url: str
+    endpoint_url: str | None
+    profile: str | None
+    settings: dict[str, Any]
+    recordings: dict[str, tuple[str, str, str, str]]  # an entry's `patient`, `case`, `stamp` and `listed`
+
+    @property
+    def source(self) -> Store:
+        return Store.at(self.url, self.endpoint_url, self.profile)
+
+
 def reading_settings(config: Config) -> dict[str, Any]:
-    """The settings that bear on labels and on which recordings are usable."""
+    """The settings that affect the labels, and which recordings are usable."""
     access = {"endpoint_url": True, "profile": True}
     # Without corpora, the settings are those of format 1, whose folders of features are named after them.
     corpora = {"__all__": access} if config.source.corpora else True
@@ -66,8 +80,8 @@ def find_set(out: Store, config: Config) -> FeatureSet:
     """The set made with these settings, or one that has these bands among others; else a new one, with no catalog."""
     wanted = feature_settings(config)
     name = f"{config.features.kind}-{fingerprint(wanted)[:8]}"
-    own = Catalog.read(out, f"catalog/{name}.json")
-    if own is None and isinstance(config.features, BandFeatures):
+    exact = Catalog.read(out, f"catalog/{name}.json")
+    if exact is None and isinstance(config.features, BandFeatures):
         for other in stored_sets(out):
             catalog = Catalog.read(out, f"catalog/{other}.json")
             if catalog is None or catalog.settings | {"bands": []} != wanted | {"bands": []}:
@@ -77,46 +91,44 @@ def find_set(out: Store, config: Config) -> FeatureSet:
                 return FeatureSet(
                     out, other, config.model_copy(update={"bands": (*edges,), "band_edges": edges}), catalog
                 )
-    return FeatureSet(out, name, config, own)
+    return FeatureSet(out, name, config, exact)
 
 
-def read_listing(out: Store) -> dict[str, Any] | None:
-    """SOURCE as the latest extraction found it, whichever set that made."""
-    return out.read_json(LISTING, FORMAT)
+def read_listing(out: Store) -> Listing | None:
+    return Listing.read(out, LISTING)
 
 
-def listed_entries(listing: dict[str, Any] | None) -> list[Entry]:
-    rows = listing["recordings"].items() if listing else ()
+def listed_entries(listing: Listing | None) -> list[Entry]:
+    rows = listing.recordings.items() if listing else ()
     return [Entry(name, patient, "", stamp, listed, "", case) for name, (patient, case, stamp, listed) in rows]
 
 
-def write_listing(out: Store, source: Store, config: Config, found: Sequence[Entry]) -> None:
+def write_listing(out: Store, source: Store, config: Config, listed: Sequence[Entry]) -> None:
     before = read_listing(out)
     earlier = listed_entries(before)
     relisted = {entry.recording for entry in of_patients(earlier, config.source.patients)}
-    entries = [*(entry for entry in earlier if entry.recording not in relisted), *found]
-    listing = {
-        "format": FORMAT,
-        "url": source.url,
-        "endpoint_url": config.source.endpoint_url,
-        "profile": config.source.profile,
-        "settings": reading_settings(config),
-        "recordings": {entry.recording: [entry.patient, entry.case, entry.stamp, entry.listed] for entry in entries},
-    }
-    if listing != before:
-        out.write_json(LISTING, listing)
+    entries = [*(entry for entry in earlier if entry.recording not in relisted), *listed]
+    listing = Listing(
+        url=source.url,
+        endpoint_url=config.source.endpoint_url,
+        profile=config.source.profile,
+        settings=reading_settings(config),
+        recordings={entry.recording: (entry.patient, entry.case, entry.stamp, entry.listed) for entry in entries},
+    )
+    if before is None or listing.to_json() != before.to_json():
+        listing.write(out, LISTING)
 
 
 def behind(features: FeatureSet, config: Config) -> list[str]:
-    """Recordings that are newer in SOURCE, as last listed, than in this set."""
+    """Recordings that are new or changed in the latest listing of SOURCE, compared with this set."""
     listing = read_listing(features.out)
     known = features.catalog.entries if features.catalog else {}
-    comparable = listing is not None and listing["settings"] == reading_settings(config)
+    comparable = listing is not None and listing.settings == reading_settings(config)
     return [
         listed.recording
         for listed in of_patients(listed_entries(listing), config.source.patients)
         if (entry := known.get(listed.recording)) is None
-        or not comparable  # a listing with other source settings cannot vouch for these labels
+        or not comparable  # a listing with other source settings does not show that these labels are current
         or entry.listed != listed.listed
     ]
 

@@ -1,4 +1,4 @@
-"""What feature and prediction files share: the columns that place a window, and the `ictal` metadata key."""
+"""What feature and prediction files share: the columns that identify a window, and the `ictal` metadata key."""
 
 import contextlib
 import json
@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ictal.errors import IctalError
-from ictal.outputs.catalog import Entry
+from ictal.outputs.catalog import ENTRY, Entry
 from ictal.storage import Store, check_format
 
 FORMAT = 1
@@ -69,7 +69,7 @@ def _is_damage(error: Exception) -> bool:
 
 
 def footer_entry(store: Store, key: str) -> Entry | None:
-    """The entry that a finished file carries; None if the file is damaged."""
+    """The entry in a finished file's footer; None if the file is damaged."""
     with store.reading(key) as raw:
         try:
             metadata = json.loads((pq.read_metadata(raw).metadata or {}).get(b"ictal", b"{}"))
@@ -77,4 +77,6 @@ def footer_entry(store: Store, key: str) -> Entry | None:
             if not _is_damage(error):
                 raise
             return None
-    return Entry.from_json(metadata["entry"]) if metadata.get("format") == FORMAT and "entry" in metadata else None
+    return (
+        ENTRY.validate_python(metadata["entry"]) if metadata.get("format") == FORMAT and "entry" in metadata else None
+    )

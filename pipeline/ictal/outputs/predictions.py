@@ -1,7 +1,7 @@
 """Scored windows in Parquet."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from ictal.features import window_labels
 from ictal.outputs.catalog import Entry
 from ictal.outputs.parquet import WINDOW_FIELDS, opened, schema_with, window_columns
-from ictal.scoring import Track
+from ictal.scoring import Event, EventRule, Track, events_of, flagged
 from ictal.storage import Store
 
 _FIELDS = [
@@ -36,6 +36,17 @@ class Scored:
     track: Track
     predicted: np.ndarray
     fold: np.ndarray  # -1 where a final model scored it
+
+
+Marked = tuple[Scored, list[Event]]
+
+
+def marked(scored: Scored, rules: Mapping[int, EventRule]) -> Marked:
+    """A recording's events. Each window is flagged by the rule of the fold that tested it."""
+    flags = np.zeros(len(scored.fold), bool)
+    for fold in np.unique(scored.fold):
+        flags |= flagged(scored.track, rules[fold]) & (scored.fold == fold)
+    return scored, events_of(scored.track, flags, next(iter(rules.values())).merge_s)
 
 
 def track_of(entry: Entry, start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray) -> Track:
@@ -72,7 +83,7 @@ def write_predictions(
 
 
 def read_predictions(store: Store, keys: Iterable[str], entries: Sequence[Entry]) -> list[Scored]:
-    """The windows in `keys`, all of one model and repeat, for each of `entries`; one too short for any has none."""
+    """The windows in `keys`, all of one model and repeat, for each of `entries`. A short recording may have none."""
     pieces: dict[str, list[dict[str, np.ndarray]]] = {}
     wanted = sorted(entry.recording for entry in entries)
     for key in keys:
@@ -80,8 +91,8 @@ def read_predictions(store: Store, keys: Iterable[str], entries: Sequence[Entry]
             pieces.setdefault(recording, []).append(piece)
     scored = []
     for entry in entries:
-        own = pieces.pop(entry.recording, None) or [dict.fromkeys((*_ARRAYS, "fold"), np.zeros(0, np.int8))]
-        joined = {name: np.concatenate([piece[name] for piece in own]) for name in own[0]}
+        parts = pieces.pop(entry.recording, None) or [dict.fromkeys((*_ARRAYS, "fold"), np.zeros(0, np.int8))]
+        joined = {name: np.concatenate([piece[name] for piece in parts]) for name in parts[0]}
         order = np.argsort(joined["start_s"], kind="stable")
         start_s, end_s, score, predicted = (joined[name][order] for name in _ARRAYS)
         track = track_of(entry, start_s.astype(float), end_s.astype(float), score.astype(np.float32))

@@ -24,7 +24,7 @@ def owns_quality_file(out: Store, catalog: Catalog) -> bool:
 
 
 def write_quality_file(out: Store, entries: Iterable[Entry]) -> None:
-    """It leaves a file that is already right untouched."""
+    """Write the file, unless it already has this content."""
     data = _csv_bytes(entries)
     if not out.stat(KEY) or out.read(KEY) != data:
         out.write(KEY, data)
@@ -39,7 +39,7 @@ def _csv_bytes(entries: Iterable[Entry]) -> bytes:
         for electrode, start_s, end_s, cause in () if entry.skipped else entry.faults:
             writer.writerow((name, _as_text(electrode, "'"), _seconds(start_s), _seconds(end_s), cause))
     text = buffer.getvalue()
-    # Excel needs a byte order mark to see UTF-8, but other readers take it for a part of the first column's name.
+    # Excel needs a byte order mark to see UTF-8, but other readers read it as part of the first column's name.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
 
 

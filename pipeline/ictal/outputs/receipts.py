@@ -10,17 +10,18 @@ from ictal.config.loading import flatten, to_yaml
 from ictal.config.registry import code_digest
 from ictal.errors import MissingMethod
 from ictal.outputs.catalog import Entry
+from ictal.outputs.documents import Document
 from ictal.progress import some
 from ictal.storage import Store, fingerprint
 
 FORMAT = 1
 EVALUATION, TRAINING, SELECTION = "evaluation.json", "training.json", "channels.json"
 LIBRARIES = ("ictal", "ray", "torch", "torch-geometric", "numpy", "numba", "scikit-learn", "timescoring")
-# No result depends on these. The settings under `source` count through the recordings' own fingerprints.
+# No result depends on these. The settings under `source` are covered by the recordings' fingerprints.
 _NEVER = ("format", "name", "source.", "train.gpu_share", "train.checkpoint_s", "tracking.")
 _EVALUATION_ONLY = ("train.refit", "protocol", "folds", "repeats")
-# Settings that came after format 1. Unset, they do as it did, so they must not put its results out of date.
-_LATER: dict[str, Any] = {
+# Settings added after format 1. At these values they change nothing, so older results stay current.
+_LATER: dict[str, object] = {
     "calibration_folds": None,
     "sampling.least_background_s": 0,
     "sampling.hard_negatives": 0,
@@ -40,12 +41,29 @@ _IGNORED = {
 }
 
 
+class Receipt(Document):
+    """The keys that every stage writes. Each stage adds its results, such as `trials` or `selected`."""
+
+    fingerprint: str | None  # None while the results are being replaced
+    feature_set: str
+    config: dict[str, Any]
+    made_from: dict[str, str]  # each labelled recording's fingerprint
+    files: list[str]
+    versions: dict[str, str]
+    folder: str = ""  # in a bucket: the snapshot that holds the results
+    copied: bool = True  # whether that snapshot has been copied to the usual paths
+
+
+class ReportReceipt(Document):
+    fingerprint: str
+
+
 @dataclass(frozen=True)
 class Origin:
-    """The settings and labelled recordings that a stage's result follows from."""
+    """The settings and labelled recordings that a stage's result depends on."""
 
     receipt: str
-    settings: dict[str, Any]
+    settings: dict[str, object]
     recordings: dict[str, str]
 
     @property
@@ -57,7 +75,9 @@ def origin_of(receipt: str, config: Config, entries: Iterable[Entry]) -> Origin:
     values = flatten(config.model_dump(mode="json"))
     ignored = _IGNORED[receipt] + (() if receipt == SELECTION or config.selection.in_folds else ("selection.max",))
     unset = list(_LATER.items())
-    settings = {key: own for key, own in values.items() if not key.startswith(ignored) and (key, own) not in unset}
+    settings = {
+        key: value for key, value in values.items() if not key.startswith(ignored) and (key, value) not in unset
+    }
     if code := code_digest(config.model):
         settings["the plug-in's code"] = code
     return Origin(receipt, settings, {entry.recording: entry.fingerprint for entry in entries if entry.labelled})
@@ -83,8 +103,8 @@ def stored_configs(out: Store) -> tuple[dict[str, Config], dict[str, str]]:
     return configs, problems
 
 
-def read_receipt(run: Store, receipt: str) -> dict[str, Any] | None:
-    return run.read_json(receipt, FORMAT)
+def read_receipt(run: Store, receipt: str) -> Receipt | None:
+    return Receipt.read(run, receipt)
 
 
 def write_receipt(
@@ -93,20 +113,18 @@ def write_receipt(
     described = config
     if origin.receipt != EVALUATION and (evaluation := read_receipt(run, EVALUATION)):
         # config.yaml must go on describing the metrics beside it, in what this stage did not use.
-        stored = flatten(evaluation["config"])
+        stored = flatten(evaluation.config)
         described = Config.load(config, {key: stored[key] for key in _EVALUATION_ONLY})
     run.write("config.yaml", to_yaml(described))
-    receipt = {
-        "format": FORMAT,
+    Receipt(
+        fingerprint=origin.fingerprint,
+        feature_set=feature_set,
+        config=config.model_dump(mode="json"),
+        made_from=origin.recordings,
+        files=sorted(files),
+        versions={library: version(library) for library in LIBRARIES},
         **more,
-        "fingerprint": origin.fingerprint,
-        "feature_set": feature_set,
-        "config": config.model_dump(mode="json"),
-        "made_from": origin.recordings,
-        "files": sorted(files),
-        "versions": {library: version(library) for library in LIBRARIES},
-    }
-    run.write_json(origin.receipt, receipt)
+    ).write(run, origin.receipt)
 
 
 def why_stale(run: Store, origin: Origin) -> str | None:
@@ -114,14 +132,14 @@ def why_stale(run: Store, origin: Origin) -> str | None:
     receipt = read_receipt(run, origin.receipt)
     if receipt is None:
         return "not done yet"
-    if receipt["fingerprint"] is None or not receipt.get("copied", True):
+    if receipt.fingerprint is None or not receipt.copied:
         return "it was stopped while writing its results"
-    if receipt["fingerprint"] == origin.fingerprint:
-        missing = sorted(set(receipt["files"]) - {file.key for file in run.list()})
+    if receipt.fingerprint == origin.fingerprint:
+        missing = sorted(set(receipt.files) - {file.key for file in run.list()})
         return f"output missing: {some(missing)}" if missing else None
-    settings, before, now = _LATER | flatten(receipt["config"]), receipt["made_from"], origin.recordings
+    settings, before, now = _LATER | flatten(receipt.config), receipt.made_from, origin.recordings
     compared = {
-        key: own for key, own in _LATER.items() if not key.startswith(_IGNORED[origin.receipt])
+        key: default for key, default in _LATER.items() if not key.startswith(_IGNORED[origin.receipt])
     } | origin.settings
     changes = {
         "settings changed": [key for key, value in compared.items() if settings.get(key) != value],

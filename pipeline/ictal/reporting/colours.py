@@ -1,4 +1,4 @@
-"""One colour for a band, in every figure of every report."""
+"""The colours of bands and models, which are the same in every figure and report."""
 
 from collections.abc import Sequence
 

@@ -1,13 +1,13 @@
-"""Other runs beside this one. Their windows differ, so they meet on a grid of seconds."""
+"""Comparing a run with the others in OUT. Their windows differ, so they are compared second by second."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ictal.errors import IctalError
-from ictal.outputs.metrics import Marked
+from ictal.outputs.metrics import ModelMetrics
+from ictal.outputs.predictions import Marked
 from ictal.outputs.receipts import run_names
 from ictal.reporting.curves import of_each_patient
 from ictal.reporting.runs import StoredRun
@@ -16,23 +16,23 @@ from ictal.storage import Store
 
 
 @dataclass(frozen=True)
-class Rival:
-    """A run's main model."""
+class ComparedRun:
+    """A run's main model, as a row of the comparison."""
 
     run: StoredRun
-    seconds: dict[str, Any] | None  # metrics.json's summary, with seconds as the windows; None for segments
-    lead: dict[str, Any] | None  # its AUROC minus this run's, paired by patient
+    seconds: ModelMetrics | None  # with one-second windows; None for segments
+    lead: Mapping[str, object] | None  # its AUROC minus this run's, paired by patient
 
 
 def other_runs(out: Store, name: str) -> tuple[list[StoredRun], list[str]]:
-    """The finished ones, and what is wrong with any that are damaged: that must not cost this run its page."""
+    """The other finished runs, and a message for each damaged one, which must not stop this run's report."""
     others, problems = [], []
     for other in run_names(out):
         try:
             if other == name or (run := StoredRun.read(out, other)) is None:
                 continue
             stored = {file.key for file in run.folder.list("predictions")}
-            if any(trial["predictions"] not in stored for trial in run.trials(run.config.main_model)):
+            if any(trial.predictions not in stored for trial in run.trials(run.config.main_model)):
                 raise IctalError("some of its predictions are missing")
             others.append(run)
         except IctalError as error:
@@ -40,39 +40,39 @@ def other_runs(out: Store, name: str) -> tuple[list[StoredRun], list[str]]:
     return others, problems
 
 
-def by_second(recordings: Sequence[Marked]) -> dict[str, Any]:
+def by_second(recordings: Sequence[Marked]) -> ModelMetrics:
     """A second has the mean score of the windows over it, and is called a seizure if at least half of them are."""
     patients = {}
-    for patient, own in of_each_patient(recordings).items():
-        label, score = map(np.concatenate, zip(*(on_second_grid(scored.track) for scored in own), strict=True))
-        votes = np.concatenate([on_second_grid(replace(scored.track, score=scored.predicted))[1] for scored in own])
+    for patient, results in of_each_patient(recordings).items():
+        label, score = map(np.concatenate, zip(*(on_second_grid(scored.track) for scored in results), strict=True))
+        votes = np.concatenate([on_second_grid(replace(scored.track, score=scored.predicted))[1] for scored in results])
         patients[patient] = patient_metrics(label, score, votes >= 0.5, None)
-    return summarise(patients)
+    return ModelMetrics(**summarise(patients))
 
 
-def rivals(run: StoredRun, others: Sequence[StoredRun]) -> list[Rival]:
-    """This run, then those that keep patients or seizures apart, then the leaky ones. Empty if it is alone."""
-    alike = sorted((other for other in others if other.segments == run.segments), key=lambda r: r.metrics["leaky"])
+def compared_runs(run: StoredRun, others: Sequence[StoredRun]) -> list[ComparedRun]:
+    """This run, then those that are not leaky, then the leaky ones. Empty if there is no other run."""
+    alike = sorted((other for other in others if other.segments == run.segments), key=lambda r: r.metrics.leaky)
     if not alike:
         return []
     if run.segments:
-        return [Rival(each, None, None) for each in (run, *alike)]
-    own, *theirs = (by_second(each.recordings(each.config.main_model)) for each in (run, *alike))
+        return [ComparedRun(stored, None, None) for stored in (run, *alike)]
+    baseline, *compared = (by_second(stored.recordings(stored.config.main_model)) for stored in (run, *alike))
     return [
-        Rival(run, own, None),
+        ComparedRun(run, baseline, None),
         *(
-            Rival(other, seconds, compare(seconds["patients"], own["patients"], "auroc"))
-            for other, seconds in zip(alike, theirs, strict=True)
+            ComparedRun(other, seconds, compare(seconds.patients, baseline.patients, "auroc"))
+            for other, seconds in zip(alike, compared, strict=True)
         ),
     ]
 
 
 def inflations(run: StoredRun, others: Sequence[StoredRun]) -> list[tuple[StoredRun, StoredRun]]:
-    """Pairs of a sound run and a leaky run of the same method, of which `run` is one."""
+    """Pairs of a run that is not leaky and a leaky run of the same method, of which `run` is one."""
     return [
-        (other, run) if run.metrics["leaky"] else (run, other)
+        (other, run) if run.metrics.leaky else (run, other)
         for other in others
-        if other.metrics["leaky"] != run.metrics["leaky"]
+        if other.metrics.leaky != run.metrics.leaky
         and other.segments == run.segments
         and other.config.model.kind == run.config.model.kind
         and set(other.config.model_names) == set(run.config.model_names)
@@ -84,5 +84,5 @@ def differences(a: StoredRun, b: StoredRun) -> list[str]:
     first, second = (
         run.config.model_dump(exclude={"name", "protocol", "folds", "repeats", "source"}) for run in (a, b)
     )
-    same_recordings = a.evaluation["made_from"].keys() == b.evaluation["made_from"].keys()
+    same_recordings = a.evaluation.made_from.keys() == b.evaluation.made_from.keys()
     return [key for key in first if first[key] != second[key]] + ["recordings"] * (not same_recordings)

@@ -1,4 +1,4 @@
-"""What the figures need of one model's scores, small enough to keep for every model."""
+"""The curves and confusion matrix of one model's scores, small enough to keep in memory for every model."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -6,40 +6,41 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ictal.outputs.metrics import Marked
-from ictal.outputs.predictions import Scored
+from ictal.outputs.predictions import Marked, Scored
 from ictal.scoring import EventRule, tradeoff
 
-# Closer together near 0, where a detector that anyone would use operates.
+# Closer together near 0, where useful detectors operate.
 FALSE_POSITIVE_RATES = np.linspace(0, 1, 161) ** 2
 RECALLS = np.linspace(0, 1, 101)
 
 
 @dataclass(frozen=True)
 class Curves:
-    """Means over the patients who have both classes, as AUROC and AUPRC are. Empty if nobody has."""
+    """Means over the patients who have both classes, as for AUROC and AUPRC. Empty if there is no such patient."""
 
     sensitivity: np.ndarray  # at FALSE_POSITIVE_RATES
     precision: np.ndarray  # at RECALLS
 
 
 def of_each_patient(recordings: Iterable[Marked]) -> dict[str, list[Scored]]:
-    own: dict[str, list[Scored]] = {}
+    patients: dict[str, list[Scored]] = {}
     for scored, _ in recordings:
         if scored.entry.labelled:
-            own.setdefault(scored.entry.patient, []).append(scored)
-    return own
+            patients.setdefault(scored.entry.patient, []).append(scored)
+    return patients
 
 
 def curves(recordings: Sequence[Marked]) -> Curves:
     from sklearn.metrics import roc_curve  # slow to import, and `detect` draws no such curve
 
     sensitivities, precisions = [], []
-    for own in of_each_patient(recordings).values():
-        label = np.concatenate([np.asarray(scored.track.label, bool) for scored in own])
+    for results in of_each_patient(recordings).values():
+        label = np.concatenate([np.asarray(scored.track.label, bool) for scored in results])
         if label.all() or not label.any():
             continue
-        false, true, _ = roc_curve(label, np.concatenate([s.track.score for s in own]), drop_intermediate=False)
+        false, true, _ = roc_curve(
+            label, np.concatenate([scored.track.score for scored in results]), drop_intermediate=False
+        )
         sensitivities.append(np.interp(FALSE_POSITIVE_RATES, false, true))
         reached = true.searchsorted(np.maximum(RECALLS - 1e-12, 1e-12))
         hits, alarms = true[reached] * label.sum(), false[reached] * (~label).sum()
@@ -50,7 +51,7 @@ def curves(recordings: Sequence[Marked]) -> Curves:
 
 
 def confusion(recordings: Sequence[Marked]) -> list[list[int]]:
-    """Windows by label, then by answer; background first."""
+    """Counts of windows by label, then by prediction; background first."""
     counts = np.zeros(4, int)
     for scored, _ in recordings:
         if scored.track.label is not None:
@@ -61,14 +62,14 @@ def confusion(recordings: Sequence[Marked]) -> list[list[int]]:
 def alarm_curve(recordings: Sequence[Marked], rules: Iterable[EventRule]) -> list[tuple[float, float]]:
     """False alarms a day, and the most seizures that one threshold finds within them, as the corners of a staircase.
 
-    The smoothing and the least duration are those that most folds chose.
+    The smoothing and the minimum duration are those that most folds chose.
     """
     listed = list(rules)
     (usual, _), *_ = Counter(replace(rule, threshold=0, chosen_by="") for rule in listed).most_common()
     rule = replace(usual, threshold=float(np.median([rule.threshold for rule in listed])))
     swept = tradeoff([scored.track for scored, _ in recordings], rule)
     corners: list[tuple[float, float]] = []
-    for alarms, found in sorted((alarms, found) for _, found, alarms in swept):
-        best = corners[-1][1] if corners else found
-        corners += [(alarms, best), (alarms, max(best, found))]
+    for alarms, sensitivity in sorted((alarms, sensitivity) for _, sensitivity, alarms in swept):
+        best = corners[-1][1] if corners else sensitivity
+        corners += [(alarms, best), (alarms, max(best, sensitivity))]
     return corners

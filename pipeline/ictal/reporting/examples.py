@@ -1,4 +1,4 @@
-"""Which detections, misses and false alarms a reader should see first."""
+"""Choosing the detections, misses and false alarms that the report shows as examples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ictal.outputs.catalog import Entry
-from ictal.outputs.metrics import Marked
-from ictal.outputs.predictions import Scored
+from ictal.outputs.predictions import Marked, Scored
 from ictal.scoring import Event, Match, Track
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 
@@ -28,7 +27,7 @@ class Example:
     events: Sequence[Event]
 
 
-def choose(recordings: Sequence[Marked], outcomes: Sequence[Match], each: int) -> list[Example]:
+def choose(recordings: Sequence[Marked], outcomes: Sequence[Match], per_kind: int) -> list[Example]:
     """The most confident detections and false alarms, and the longest misses; of different patients if possible."""
     kinds: dict[str, list[tuple[float, Marked, Event]]] = {FOUND: [], MISSED: [], FALSE_ALARM: [], DETECTION: []}
     for marked, outcome in zip(recordings, outcomes, strict=True):
@@ -50,15 +49,17 @@ def choose(recordings: Sequence[Marked], outcomes: Sequence[Match], each: int) -
             turns[scored.entry.patient] = turns.get(scored.entry.patient, 0) + 1
             ranked.append((turns[scored.entry.patient], scored, events, event))
         ranked.sort(key=lambda candidate: candidate[0])
-        examples += [_example(kind, scored, events, event) for _, scored, events, event in ranked[:each]]
+        examples += [_example(kind, scored, events, event) for _, scored, events, event in ranked[:per_kind]]
     return examples
 
 
 def strongest(recordings: Sequence[Marked], outcomes: Sequence[Match], count: int) -> list[Example]:
-    """The most confident detections, whatever the labels make of them."""
-    found = [(marked, own, event) for marked, own in zip(recordings, outcomes, strict=True) for event in marked[1]]
+    """The most confident detections, whether true or false."""
+    detections = [
+        (marked, outcome, event) for marked, outcome in zip(recordings, outcomes, strict=True) for event in marked[1]
+    ]
     examples = []
-    for (scored, events), outcome, event in sorted(found, key=lambda each: -each[2].confidence)[:count]:
+    for (scored, events), outcome, event in sorted(detections, key=lambda detection: -detection[2].confidence)[:count]:
         true = any(event.start_s < end + AFTER_S and event.end_s > onset - BEFORE_S for onset, end in outcome.found)
         kind = FOUND if true else FALSE_ALARM if scored.entry.labelled else DETECTION
         examples.append(_example(kind, scored, events, event))

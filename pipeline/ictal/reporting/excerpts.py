@@ -13,7 +13,7 @@ from ictal.outputs.catalog import Entry, digest_of
 from ictal.storage import Store
 from ictal.storage.files import within
 
-PATIENCE_S = 15.0
+TIMEOUT_S = 15.0
 Computed = dict[tuple[str, int, int, int], list[Block]]  # one page's features, by recording, span and range
 
 
@@ -29,22 +29,22 @@ class Excerpt:
 
 
 def reach(source: Store) -> Store:
-    """The folder that recordings' names start from."""
+    """The folder that the recordings' names are relative to. It raises an error if the source does not answer."""
 
     def ask() -> Store:
         readable = source.readable()
         return readable.parent if readable.stat() else readable
 
-    (answer,) = within(PATIENCE_S, [ask])
+    (answer,) = within(TIMEOUT_S, [ask])
     if isinstance(answer, TimeoutError):
-        raise IctalError(f"{source.url} did not answer within {PATIENCE_S:g} s")
+        raise IctalError(f"{source.url} did not answer within {TIMEOUT_S:g} s")
     if isinstance(answer, Exception):
         raise answer
     return answer
 
 
 def reopen(folder: Store, entry: Entry, config: Config, or_copy: bool = False) -> Signal:
-    """The very file that was scored, or one with the same signal."""
+    """Open the file that was scored. With `or_copy`, a file with the same signal is also accepted."""
     key = entry.recording.removeprefix(f"{entry.corpus}/")
     recording = unlabelled(folder, key)
     if recording is None:
@@ -61,28 +61,28 @@ def _span_at(signal: Signal, time_s: float) -> tuple[int, Span]:
 
 
 def centred(middle: float, length: float, low: float, high: float) -> tuple[float, float]:
-    """An interval about `middle`, moved and then cut to lie within the limits."""
+    """An interval centred on `middle`, shifted and then shortened to lie within the limits."""
     start = max(min(middle - length / 2, high - length), low)
     return start, min(start + length, high)
 
 
 def excerpt(signal: Signal, middle_s: float, length_s: float) -> Excerpt:
-    """It never crosses a gap."""
+    """The signal around `middle_s`. It never crosses a gap."""
     index, span = _span_at(signal, middle_s)
     start, stop = map(int, centred((middle_s - span.start_s) * RATE, length_s * RATE, 0, span.samples))
     channels = tuple(name for name, present in zip(signal.channels, signal.present, strict=True) if present)
     return Excerpt(channels, span.start_s + start / RATE, signal.read(index, start, stop)[signal.present])
 
 
-def blocks_around(signal: Signal, config: Config, middle_s: float, margin_s: float, known: Computed) -> list[Block]:
+def blocks_around(signal: Signal, config: Config, middle_s: float, margin_s: float, cache: Computed) -> list[Block]:
     """The features of at least the windows within `margin_s`, cut and numbered as in the whole recording."""
     index, span = _span_at(signal, middle_s)
     hop = round(config.features.hop_s * RATE)
     first = max(int((middle_s - margin_s - span.start_s) * RATE // hop), 0)
     stop = min(int((middle_s + margin_s - span.start_s) * RATE), span.samples)
-    if stop - first * hop > span.samples / 2:  # then all of it, which serves the recording's other examples too
+    if stop - first * hop > span.samples / 2:  # compute the whole span, which other examples can reuse
         first, stop = 0, span.samples
-    if (key := (signal.recording.id, index, first, stop)) not in known:
+    if (key := (signal.recording.id, index, first, stop)) not in cache:
         part = signal.part(index, first * hop, stop)
-        known[key] = [replace(block, first=block.first + first) for block in blocks(part, config, perturb=False)]
-    return known[key]
+        cache[key] = [replace(block, first=block.first + first) for block in blocks(part, config, perturb=False)]
+    return cache[key]

@@ -1,4 +1,4 @@
-"""An example with its pictures, and the channels that drove its score."""
+"""An example's plots, and the channels that contributed most to its score."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ from ictal.reporting.plot import Pen, Plot
 from ictal.reporting.quality import unread_causes
 from ictal.storage import Store
 
-SETTLING_S = 40  # for the filters
+SETTLING_S = 40  # extra signal, for the filters to settle
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ def exhibits(
             folders[corpus] = reach(corpus_store(source, config.source, corpus))
         except IctalError as error:
             folders[corpus] = error
-    known = Computed()
+    cache = Computed()
     return [
-        _exhibit(example, folder, config, card_of, pen, known)
+        _exhibit(example, folder, config, card_of, pen, cache)
         if isinstance(folder := folders[example.entry.corpus], Store)
         else _without_signal(example, pen, folder)
         for example in examples
@@ -70,7 +70,7 @@ def _without_signal(example: Example, pen: Pen, error: IctalError) -> Exhibit:
 
 
 def _exhibit(
-    example: Example, folder: Store, config: Config, card_of: Callable[[int], Card], pen: Pen, known: Computed
+    example: Example, folder: Store, config: Config, card_of: Callable[[int], Card], pen: Pen, cache: Computed
 ) -> Exhibit:
     try:
         signal = reopen(folder, example.entry, config)
@@ -95,14 +95,14 @@ def _exhibit(
     if not ((example.track.start_s < end_s) & (example.track.end_s > start_s)).any():
         return shown  # there is no score to explain
     try:
-        effects = channel_effects(card_of(example.fold), signal, start_s, end_s, known)
+        effects = channel_effects(card_of(example.fold), signal, start_s, end_s, cache)
     except IctalError as error:
         return replace(shown, problem=f"The head map is left out: {error}.")
     ranked = sorted(effects.items(), key=lambda item: -item[1])
     return replace(shown, effects=ranked, head=head_map("Which channels drove the score", effects) if ranked else None)
 
 
-def channel_effects(card: Card, signal: Signal, start_s: float, end_s: float, known: Computed) -> dict[str, float]:
+def channel_effects(card: Card, signal: Signal, start_s: float, end_s: float, cache: Computed) -> dict[str, float]:
     """How far the log odds fall without each channel. It computes only the features that those windows depend on."""
     detector, config = load_detector(card), card.config
     architecture, windows = detector.architecture, config.features
@@ -111,6 +111,6 @@ def channel_effects(card: Card, signal: Signal, start_s: float, end_s: float, kn
     margin_s = (
         (end_s - start_s) / 2 + windows.window_s + (architecture.inputs.reach + architecture.context) * windows.hop_s
     )
-    features = blocks_around(signal, config, (start_s + end_s) / 2, margin_s + SETTLING_S, known)
+    features = blocks_around(signal, config, (start_s + end_s) / 2, margin_s + SETTLING_S, cache)
     falls = detector.channel_effects(with_channels(features, signal.channels, card.channels), start_s, end_s)
     return {channel: float(fall) for channel, fall in zip(card.channels, falls, strict=True) if np.isfinite(fall)}

@@ -1,15 +1,17 @@
 """The plots of a run's results."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from ictal.outputs.metrics import ModelMetrics
 from ictal.reporting.colours import FAINT, INK
 from ictal.reporting.curves import FALSE_POSITIVE_RATES, RECALLS, Curves
 from ictal.reporting.plot import Axis, Pen, Plot, decades, linear, rows
+from ictal.reporting.runs import TrialRecord
+from ictal.training.results import SelectionStep
 
-Models = Mapping[str, dict[str, Any]]  # as in metrics.json
+Models = Mapping[str, ModelMetrics]
 Pens = Mapping[str, Pen]
 MOST_EPOCHS_DRAWN = 100
 
@@ -20,9 +22,10 @@ def _percent(label: str) -> Axis:
 
 def alarms(curves: Mapping[str, Sequence[tuple[float, float]]], models: Models, pens: Pens) -> Plot | None:
     chosen = {
-        name: (model["mean"]["false_alarms_per_day"], model["mean"]["event_sensitivity"])
+        name: (rate, sensitivity)
         for name, model in models.items()
-        if None not in (model["mean"]["event_sensitivity"], model["mean"]["false_alarms_per_day"])
+        for rate, sensitivity in [(model.mean["false_alarms_per_day"], model.mean["event_sensitivity"])]
+        if rate is not None and sensitivity is not None
     }
     if not chosen:
         return None
@@ -30,43 +33,43 @@ def alarms(curves: Mapping[str, Sequence[tuple[float, float]]], models: Models, 
     title = "Seizures found against false alarms a day"
     plot = Plot(title, decades("False alarms a day", most), _percent("Seizures found"), 260)
     for name, points in curves.items():
-        plot.line([rate for rate, _ in points], [found for _, found in points], pens[name])
-    for name, (rate, found) in chosen.items():
-        plot.dot(rate, found, pens[name].colour, name)
+        plot.line([rate for rate, _ in points], [share for _, share in points], pens[name])
+    for name, (rate, share) in chosen.items():
+        plot.dot(rate, share, pens[name].colour, name)
     return plot
 
 
 def roc(curves: Mapping[str, Curves], pens: Pens) -> Plot:
     plot = Plot("ROC curves", _percent("Background windows called a seizure"), _percent("Sensitivity"), 260)
     plot.line([0, 1], [0, 1], Pen(FAINT, "3 3"), 1)
-    for name, own in curves.items():
-        if len(own.sensitivity):
-            plot.line([0, *FALSE_POSITIVE_RATES], [0, *own.sensitivity], pens[name])
+    for name, curve in curves.items():
+        if len(curve.sensitivity):
+            plot.line([0, *FALSE_POSITIVE_RATES], [0, *curve.sensitivity], pens[name])
     return plot
 
 
 def precision_recall(curves: Mapping[str, Curves], pens: Pens) -> Plot:
     plot = Plot("Precision against recall", _percent("Recall"), _percent("Precision"), 260)
-    for name, own in curves.items():
-        if len(own.precision):
-            plot.line(RECALLS, own.precision, pens[name])
+    for name, curve in curves.items():
+        if len(curve.precision):
+            plot.line(RECALLS, curve.precision, pens[name])
     return plot
 
 
 def metric_bars(metric: str, models: Models, pens: Pens) -> Plot:
     plot = Plot(f"{metric} of each model", _percent(metric.capitalize()), rows(list(models)), 22 * len(models))
     for row, (name, model) in enumerate(models.items()):
-        if (mean := model["mean"][metric]) is not None:
+        if (mean := model.mean[metric]) is not None:
             plot.box((0, mean), (row - 0.35, row + 0.35), pens[name].colour, 0.8)
-        if interval := model["interval"][metric]:
+        if interval := model.interval[metric]:
             plot.line(interval, (row, row), Pen(INK), 1.5)
     return plot
 
 
-def class_counts(trials: Sequence[dict[str, Any]]) -> Plot:
-    """The mean over the folds."""
+def class_counts(trials: Sequence[TrialRecord]) -> Plot:
+    """Training windows by class, before and after oversampling, as a mean over the folds."""
     counts = {
-        (kind, when): np.mean([trial["class_counts"][key][kind] for trial in trials])
+        (kind, when): np.mean([trial.class_counts[key][kind] for trial in trials])
         for when, key in (("before", "sampled"), ("after", "oversampled"))
         for kind in ("background", "seizure")
     }
@@ -78,12 +81,12 @@ def class_counts(trials: Sequence[dict[str, Any]]) -> Plot:
     return plot
 
 
-def losses(name: str, trials: Sequence[dict[str, Any]], pen: Pen) -> Plot | None:
+def losses(name: str, trials: Sequence[TrialRecord], pen: Pen) -> Plot | None:
     """A pair of lines for each fold; None for a model that is not trained in epochs."""
-    histories = [trial["history"] for trial in trials if trial["history"]]
+    histories = [trial.history for trial in trials if trial.history]
     lines = [
-        (np.array([epoch.get(key) for epoch in history], float), own)
-        for key, own in (("validation_loss", Pen(FAINT, "4 3")), ("train_loss", Pen(pen.colour)))
+        (np.array([epoch.get(key) for epoch in history], float), line_pen)
+        for key, line_pen in (("validation_loss", Pen(FAINT, "4 3")), ("train_loss", Pen(pen.colour)))
         for history in histories
     ]
     if not lines:
@@ -92,23 +95,23 @@ def losses(name: str, trials: Sequence[dict[str, Any]], pen: Pen) -> Plot | None
     highest = float(values[np.isfinite(values)].max(initial=0))
     epochs = linear("Epoch", 1, max(map(len, histories)), least_step=1)
     plot = Plot(f"Loss of {name}", epochs, linear("Mean loss", 0, highest * 1.05), 130)
-    for loss, own in lines:
+    for loss, line_pen in lines:
         drawn = np.unique(np.linspace(0, len(loss) - 1, MOST_EPOCHS_DRAWN).round().astype(int))
-        plot.line(drawn + 1, loss[drawn], own, 1.2, 0.8)
+        plot.line(drawn + 1, loss[drawn], line_pen, 1.2, 0.8)
     return plot
 
 
-def selection_steps(steps: Sequence[dict[str, Any]], folds: Sequence[Sequence[dict[str, Any]]]) -> Plot:
-    """Accuracy against channel count: the choice on all patients, over each fold's own."""
-    every = [step for own in (steps, *folds) for step in own]
-    lowest = min((step["balanced_accuracy"] for step in every), default=0.5)
-    x = linear("Channels", 0.5, max((step["channels"] for step in every), default=1) + 0.5, least_step=1)
+def selection_steps(steps: Sequence[SelectionStep], folds: Sequence[Sequence[SelectionStep]]) -> Plot:
+    """Accuracy against channel count: the selection on all patients, drawn over that of each fold."""
+    every = [step for series in (steps, *folds) for step in series]
+    lowest = min((step.balanced_accuracy for step in every), default=0.5)
+    x = linear("Channels", 0.5, max((step.channels for step in every), default=1) + 0.5, least_step=1)
     plot = Plot("Accuracy against channel count", x, linear("Balanced accuracy (%)", lowest * 100 - 3, 101), 220)
-    for own, pen in (*((fold, Pen(FAINT)) for fold in folds), (steps, Pen(INK))):
-        kept = [step for step in own if step["kept"]]
-        plot.line([step["channels"] for step in kept], [step["balanced_accuracy"] * 100 for step in kept], pen)
-        for step in steps if own is steps else kept:
-            plot.dot(step["channels"], step["balanced_accuracy"] * 100, pen.colour, step["channel"], step["kept"])
+    for series, pen in (*((fold, Pen(FAINT)) for fold in folds), (steps, Pen(INK))):
+        kept = [step for step in series if step.kept]
+        plot.line([step.channels for step in kept], [step.balanced_accuracy * 100 for step in kept], pen)
+        for step in steps if series is steps else kept:
+            plot.dot(step.channels, step.balanced_accuracy * 100, pen.colour, step.channel, step.kept)
     return plot
 
 

@@ -1,4 +1,4 @@
-"""What a picture of the signal must leave out or set apart: masked channels, missing samples and unscored time."""
+"""Handling masked channels, missing samples and unscored time in plots of the signal."""
 
 from collections.abc import Iterable
 
@@ -10,19 +10,19 @@ from ictal.scoring.tracks import SLACK_S
 
 
 def channel_faults(signal: Signal, faults: Iterable[Fault], start_s: float, end_s: float) -> dict[str, list[Fault]]:
-    """For each channel that is masked between two times, its own faults and those of its electrodes."""
+    """For each channel that is masked between two times, the faults of the channel and of its electrodes."""
     if signal.wiring is None:
         return {}
-    near, found = [fault for fault in faults if fault.start_s < end_s and fault.end_s > start_s], {}
+    near, masked = [fault for fault in faults if fault.start_s < end_s and fault.end_s > start_s], {}
     for channel, feeds in zip(signal.channels, signal.wiring.feeds, strict=True):
         names = {channel, *(name for name, used in zip(signal.wiring.names, feeds, strict=True) if used)}
         if masking := [fault for fault in near if fault.electrode in names]:
-            found[channel] = masking
-    return found
+            masked[channel] = masking
+    return masked
 
 
 def bridged(samples: np.ndarray) -> np.ndarray:
-    """With a straight line in place of the samples that are no number, which a filter would spread over their row."""
+    """Interpolate linearly over NaN and infinite samples, which a filter would spread over their whole row."""
     finite = np.isfinite(samples)
     if finite.all():
         return samples

@@ -3,25 +3,24 @@
 import re
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from typing import Any
 
 import yaml
 
 from ictal.config import Config, Source
 from ictal.config.loading import to_yaml
 from ictal.errors import IctalError
+from ictal.evaluation.mark_sets import MarkSet
 from ictal.model.cautions import cautions
 from ictal.model.model_card import card_of, rule_of
-from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.detections import BUDGET, read_catalog, read_detections
 from ictal.outputs.feature_sets import read_listing
-from ictal.outputs.mark_sets import MarkSet
-from ictal.outputs.quality_summary import quality_summary
+from ictal.outputs.metrics import METRICS_FILE, MetricsFile, ScoreFile
 from ictal.reporting import choices, colours, comparison, curves, figures, heads, quality, terminal, traces
 from ictal.reporting.colours import model_pens
 from ictal.reporting.examples import FALSE_ALARM, MISSED, choose, strongest
 from ictal.reporting.exhibits import Exhibit, exhibits
+from ictal.reporting.quality import quality_summary
 from ictal.reporting.rendering import render
 from ictal.reporting.runs import StoredRun
 from ictal.reporting.timelines import outcomes_of, timelines
@@ -36,7 +35,7 @@ def run_page(out: Store, name: str) -> str:
     run = StoredRun.read(out, name)
     if run is None:
         raise IctalError(f"the evaluation of {name} in {out.url} did not finish; run `ictal evaluate` again")
-    config, models, pens = run.config, run.metrics["models"], model_pens(run.config)
+    config, models, pens = run.config, run.metrics.models, model_pens(run.config)
     others, problems = comparison.other_runs(out, name)
     inflations = comparison.inflations(run, others)
     return render(
@@ -49,7 +48,7 @@ def run_page(out: Store, name: str) -> str:
         parameters={model: run.parameters(model) for model in models},
         inflations=[(sound, leaky, comparison.differences(sound, leaky)) for sound, leaky in inflations],
         problems=problems,
-        rivals=comparison.rivals(run, others),
+        compared_runs=comparison.compared_runs(run, others),
         bars=[figures.metric_bars(metric, models, pens) for metric in ("accuracy", "sensitivity", "specificity")],
         losses={model: plot for model in models if (plot := figures.losses(model, run.trials(model), pens[model]))},
         class_counts=figures.class_counts(run.trials(config.main_model)),
@@ -73,21 +72,21 @@ def detection_page(out: Store) -> str:
     reading = Source.model_validate(catalog.settings["reading"])
     source = Store.at(catalog.settings["source"], reading.endpoint_url, reading.profile)
     config, pens = card.config.model_copy(update={"source": reading}), model_pens(card.config)
-    document = out.read_json(metrics.KEY, metrics.FORMAT)
+    document = MetricsFile.read(out, METRICS_FILE)
     continuous = [] if card.segment else recordings
     outcomes = outcomes_of(continuous)
     first = strongest(continuous, outcomes, STRONGEST_DRAWN)
-    drawn = {(own.entry.recording, own.start_s) for own in first}
-    errors = [own for own in choose(continuous, outcomes, 1) if own.kind in (MISSED, FALSE_ALARM)]
-    errors = [own for own in errors if (own.entry.recording, own.start_s) not in drawn]
+    drawn = {(example.entry.recording, example.start_s) for example in first}
+    errors = [example for example in choose(continuous, outcomes, 1) if example.kind in (MISSED, FALSE_ALARM)]
+    errors = [example for example in errors if (example.entry.recording, example.start_s) not in drawn]
     shown = exhibits([*first, *errors], source, config, lambda _: card, pens[card.model])
     alarms = None
     if document and continuous:
         curve = curves.alarm_curve(recordings, [rule])
-        alarms = figures.alarms({card.model: curve}, document["models"], pens)
-    found = [(scored.entry.recording, event) for scored, events in recordings for event in events]
+        alarms = figures.alarms({card.model: curve}, document.models, pens)
+    detections = [(scored.entry.recording, event) for scored, events in recordings for event in events]
     listed = [catalog.entries[name] for name in catalog.settings["recordings"] if name in catalog.entries]
-    scored = [each.entry for each, _ in recordings]
+    scored = [result.entry for result, _ in recordings]
     signal_quality = quality_summary(scored)
     return render(
         "detection.html",
@@ -108,8 +107,8 @@ def detection_page(out: Store) -> str:
         settings=to_yaml(config),
         version=version("ictal"),
         scored=scored,
-        found=len(found),
-        events=sorted(found, key=lambda each: -each[1].confidence)[:MOST_EVENTS_LISTED],
+        found=len(detections),
+        events=sorted(detections, key=lambda detection: -detection[1].confidence)[:MOST_EVENTS_LISTED],
         alarms=alarms,
         confusions={card.model: curves.confusion(recordings)},
         timelines=timelines(continuous, outcomes),
@@ -119,20 +118,20 @@ def detection_page(out: Store) -> str:
     )
 
 
-def score_page(document: dict[str, Any], sets: Mapping[str, MarkSet], reference: Catalog, reading: Source) -> str:
+def score_page(document: Mapping[str, object], sets: Mapping[str, MarkSet], reference: Catalog, reading: Source) -> str:
     entries = list(reference.entries.values())
     return render(
         "score.html",
-        metrics=document | {"models": document["marks"]},
+        metrics=ScoreFile.model_validate(document),
         pens=colours.pens(list(sets)),
         settings=yaml.safe_dump({"source": reading.model_dump(mode="json")}, allow_unicode=True),
         version=version("ictal"),
-        timelines={name: timelines(own.recordings, outcomes_of(own.recordings)) for name, own in sets.items()},
+        timelines={name: timelines(marks.recordings, outcomes_of(marks.recordings)) for name, marks in sets.items()},
         **corpus_notes(entries, [entry for entry in entries if entry.labelled], reference),
     )
 
 
-def _from_scores(out: Store, run: StoredRun) -> dict[str, Any]:
+def _from_scores(out: Store, run: StoredRun) -> dict[str, object]:
     """Everything that needs the predictions, which are read one model at a time."""
     config, pens = run.config, model_pens(run.config)
     window_curves, confusions, alarm_curves, events = {}, {}, {}, Events()
@@ -142,39 +141,38 @@ def _from_scores(out: Store, run: StoredRun) -> dict[str, Any]:
         window_curves[model], confusions[model] = curves.curves(recordings), curves.confusion(recordings)
         if not run.segments:
             alarm_curves[model] = curves.alarm_curve(recordings, run.rules(model).values())
-            events[model] = {scored.entry.recording: own for scored, own in recordings}
+            events[model] = {scored.entry.recording: detected for scored, detected in recordings}
             if model == config.main_model:
                 outcomes = outcomes_of(recordings)
                 strips, examples = timelines(recordings, outcomes), choose(recordings, outcomes, 2)
         del recordings
     shown = []
     if examples:
-        listing = read_listing(out) or {"url": examples[0].entry.source, "endpoint_url": None, "profile": None}
-        source = Store.at(listing["url"], listing["endpoint_url"], listing["profile"])
+        source = listing.source if (listing := read_listing(out)) else Store.at(examples[0].entry.source)
         shown = exhibits(examples, source, config, run.fold_card, pens[config.main_model])
     return dict(
         roc=figures.roc(window_curves, pens),
         precision_recall=figures.precision_recall(window_curves, pens),
         confusions=confusions,
-        alarms=figures.alarms(alarm_curves, run.metrics["models"], pens),
+        alarms=figures.alarms(alarm_curves, run.metrics.models, pens),
         timelines=strips,
         exhibits=shown,
         bands=_bands(shown, config, events),
     )
 
 
-def _bands(shown: Sequence[Exhibit], config: Config, events: Events) -> dict[str, Any] | None:
+def _bands(shown: Sequence[Exhibit], config: Config, events: Events) -> dict[str, object] | None:
     """The first example in each band, on the channel that drove its score most."""
     first = next((exhibit for exhibit in shown if exhibit.excerpt), None)
     if first is None or first.excerpt is None or not config.band_limits:
         return None
     entry, channel = first.example.entry, first.effects[0][0] if first.effects else first.excerpt.channels[0]
-    own = {band: events.get(band, events[config.main_model])[entry.recording] for band in config.band_limits}
-    plot, spacings = traces.band_traces(first.excerpt, channel, entry.intervals, config.band_limits, own)
+    by_band = {band: events.get(band, events[config.main_model])[entry.recording] for band in config.band_limits}
+    plot, spacings = traces.band_traces(first.excerpt, channel, entry.intervals, config.band_limits, by_band)
     return {"plot": plot, "spacings": spacings, "channel": channel, "recording": entry.recording}
 
 
-def corpus_notes(listed: Sequence[Entry], scored: Sequence[Entry], catalog: Catalog) -> dict[str, Any]:
+def corpus_notes(listed: Sequence[Entry], scored: Sequence[Entry], catalog: Catalog) -> dict[str, object]:
     warnings: dict[str, list[str]] = {warning: [] for warning in catalog.warnings}
     for entry in listed:
         for warning in entry.warnings:

@@ -58,7 +58,7 @@ def path(x: np.ndarray, y: np.ndarray) -> str:
 
 
 class Plot:
-    """Marks are drawn in the order they are added. Jinja takes the plot as it is; every text is escaped."""
+    """Marks are drawn in the order they are added. Jinja inserts the plot as HTML; all text is escaped."""
 
     def __init__(self, title: str, x: Axis, y: Axis, height: int = 200, left: int = 0) -> None:
         self.title, self.x, self.y, self.height = title, x, y, height
@@ -67,7 +67,7 @@ class Plot:
         self._unstretched: list[Markup] = []
 
     def line(self, x: ArrayLike, y: ArrayLike, pen: Pen, width: float = 1.8, opacity: float = 1) -> None:
-        """The line is broken at a point that is no number."""
+        """The line has a gap at each NaN."""
         across, down = self.x.share(x) * GRID, (1 - self.y.share(y)) * GRID
         if len(finite := np.flatnonzero(np.isfinite(across + down))):
             parts = np.split(finite, np.flatnonzero(np.diff(finite) > 1) + 1)

@@ -1,12 +1,13 @@
-"""Unread time and masked electrodes in words, for the terminal, the pages and the warnings."""
+"""The summary of unread time and masked electrodes, and its text for the terminal, the pages and the warnings."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ictal.corpus.signals.faults import ALL
 from ictal.outputs.catalog import Entry
-from ictal.outputs.quality_summary import Summary, quality_summary
 from ictal.progress import duration, some
+from ictal.results import FaultRow, PatientQuality, Seconds, SignalQuality
 
 MASKED_SHARE = 0.1  # of a recording's read time; an electrode that is masked for less gets no warning
 MOST_ELECTRODES = 6
@@ -24,11 +25,46 @@ class PatientRow(NamedTuple):
     masked: str
 
 
+def quality_summary(entries: Iterable[Entry]) -> SignalQuality:
+    """Totals over the recordings that were not skipped."""
+    usable, by_patient = [entry for entry in entries if not entry.skipped], defaultdict(list)
+    for entry in usable:
+        by_patient[entry.patient].append(entry)
+    patients = {
+        patient: _patient_quality(recordings)
+        for patient, recordings in sorted(by_patient.items())
+        if any(entry.faults or entry.rhythmic for entry in recordings)
+    }
+    return {**_totals(usable), "patients": patients}
+
+
+def fault_rows(entry: Entry) -> list[FaultRow]:
+    return [fault._asdict() for fault in entry.faults]
+
+
+def _totals(entries: Sequence[Entry]) -> Seconds:
+    return {
+        "read_s": float(sum(entry.read_s for entry in entries)),
+        "unread_s": float(sum(entry.unread_s for entry in entries)),
+        "rhythmic_s": float(sum(end_s - start_s for entry in entries for start_s, end_s in entry.rhythmic)),
+    }
+
+
+def _patient_quality(entries: Sequence[Entry]) -> PatientQuality:
+    seconds: dict[str, Counter[str]] = defaultdict(Counter)
+    for entry in entries:
+        for fault in entry.faults:
+            seconds[fault.electrode].update({fault.cause: fault.end_s - fault.start_s})
+    longest_first = sorted(seconds, key=lambda electrode: (-seconds[electrode].total(), electrode))
+    masked = {electrode: dict[str, float](seconds[electrode].most_common()) for electrode in longest_first}
+    return {**_totals(entries), "unread": masked.pop(ALL, {}), "masked": masked}
+
+
 def length(seconds: float) -> str:
     return "under 1 s" if 0 < seconds < 1 else duration(seconds)
 
 
-def patient_rows(summary: Summary) -> list[PatientRow]:
+def patient_rows(summary: SignalQuality) -> list[PatientRow]:
     """The patients with the most unread time come first, and then those with the most rhythmic time."""
     ranked = sorted(summary["patients"].items(), key=lambda item: (-item[1]["unread_s"], -item[1]["rhythmic_s"]))
     return [
@@ -44,7 +80,7 @@ def patient_rows(summary: Summary) -> list[PatientRow]:
     ]
 
 
-def not_cleared(summary: Summary) -> str:
+def not_cleared(summary: SignalQuality) -> str:
     """A sentence on the time in which no detection does not mean no seizure. Empty if there is no such time."""
     parts = []
     if summary["unread_s"]:
@@ -56,7 +92,7 @@ def not_cleared(summary: Summary) -> str:
     return " ".join(parts)
 
 
-def nothing_found(summary: Summary) -> str:
+def nothing_found(summary: SignalQuality) -> str:
     """What to say when there is no detection."""
     if not (caveat := not_cleared(summary)):
         return "Nothing was found."
@@ -75,13 +111,13 @@ def recording_note(entry: Entry) -> str:
 
 
 def unread_causes(entry: Entry, start_s: float, end_s: float) -> str:
-    """Why time between these two was not read. Empty if all of it was."""
+    """Why time in this interval was not read. Empty if all of it was read."""
     touching = (fault for fault in entry.faults if fault.start_s < end_s and fault.end_s > start_s)
     return ", ".join(dict.fromkeys(fault.cause for fault in touching if fault.electrode == ALL))
 
 
 def quality_warnings(entries: Iterable[Entry]) -> list[str]:
-    """One for all the unread time, and one for the electrodes that were masked for long."""
+    """One warning for all unread time, and one for the electrodes that were masked for a long time."""
     usable, warnings = [entry for entry in entries if not entry.skipped], []
     summary = quality_summary(usable)
     if unread := [f"{row.patient}: {row.unread} ({row.causes})" for row in patient_rows(summary) if row.unread]:
@@ -95,7 +131,7 @@ def quality_warnings(entries: Iterable[Entry]) -> list[str]:
 
 
 def unjudged_warnings(entries: Iterable[Entry]) -> list[str]:
-    """For marks that an earlier ictal stored: there, having no fault says nothing of the signal."""
+    """A warning for marks stored by a release that did not check signal quality, and so lists no faults."""
     names = [entry.recording for entry in entries if entry.reading < FIRST_JUDGED and entry.segment_rate is None]
     warning = (
         f"an earlier ictal marked {len(names)} recording(s) without judging their signal, so some of their time may "
@@ -113,7 +149,7 @@ def _long_masked(entry: Entry) -> list[str]:
 
 
 def _causes(seconds: Mapping[str, float]) -> str:
-    """With each one's time if there are several."""
+    """The causes, with the time of each if there are several."""
     return ", ".join(f"{cause} {length(time_s)}" if len(seconds) > 1 else cause for cause, time_s in seconds.items())
 
 

@@ -1,17 +1,18 @@
-"""The templates, and how they write numbers. Everything that they are given is escaped."""
+"""Loading the templates, and formatting numbers for them. All values are HTML-escaped."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ictal.outputs.metrics import Comparison
 from ictal.progress import some
 from ictal.reporting import colours, quality
 
 NONE = "–"
 RATES = ("false_alarms_per_day", "latency_s")
 FEWEST_COMPARED = 5
-MOST_LISTED = 60  # patients; a longer list is folded
+MOST_LISTED = 60  # patients; a longer list starts collapsed
 AREAS = ("auroc", "auprc", "f1", "event_f1")
 
 
@@ -31,7 +32,7 @@ def between(bounds: Sequence[float] | None, metric: str, sign: str = "") -> str:
 
 
 def number(value: float | None) -> str:
-    """A mean over repeats need not be whole."""
+    """With one decimal if it is not whole, as a mean over repeats may be."""
     return NONE if value is None else f"{value:,.1f}".removesuffix(".0").replace("-", "−")
 
 
@@ -44,25 +45,27 @@ def clock(seconds: float) -> str:
     return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
 
 
-def verdict(comparison: dict[str, Any]) -> str:
-    """On a paired difference. A bootstrap over a handful of patients is too narrow to go by."""
-    if comparison["patients"] < FEWEST_COMPARED:
+def verdict(comparison: Comparison) -> str:
+    """Which side of a paired difference is better. With very few patients, a bootstrap interval is too narrow."""
+    if comparison.patients < FEWEST_COMPARED or comparison.interval is None:
         return "too few patients to tell"
-    low, high = comparison["interval"]
+    low, high = comparison.interval
     if low <= 0 <= high:
         return "no clear difference"
-    return f"{comparison['a' if (low > 0) != (comparison['metric'] in RATES) else 'b']} is better"
+    return f"{comparison.a if (low > 0) != (comparison.metric in RATES) else comparison.b} is better"
 
 
 def render(template: str, **values: Any) -> str:
     environment = Environment(
-        loader=PackageLoader("ictal.reporting", ""),
+        loader=PackageLoader("ictal.reporting"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {own.__name__: own for own in (figure, between, number, counted, clock, some, verdict)}
+    environment.filters |= {
+        function.__name__: function for function in (figure, between, number, counted, clock, some, verdict)
+    }
     environment.filters |= {"time": quality.length, "patient_rows": quality.patient_rows}
     environment.globals |= {"colours": colours, "MOST_LISTED": MOST_LISTED}
     return environment.get_template(template).render(values)

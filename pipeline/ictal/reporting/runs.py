@@ -1,22 +1,40 @@
-"""An evaluated run, as it was stored."""
+"""Reading an evaluated run from OUT."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import safetensors.numpy
 
 from ictal.config import Config
 from ictal.errors import IctalError
 from ictal.model.model_card import CARD, Card, read_card
-from ictal.outputs import metrics
 from ictal.outputs.catalog import Catalog, Entry
-from ictal.outputs.metrics import Marked
-from ictal.outputs.predictions import read_predictions
-from ictal.outputs.receipts import EVALUATION, read_receipt, run_folder
+from ictal.outputs.documents import Record
+from ictal.outputs.metrics import METRICS_FILE, MetricsFile, ModelMetrics
+from ictal.outputs.predictions import Marked, marked, read_predictions
+from ictal.outputs.receipts import EVALUATION, Receipt, run_folder
 from ictal.scoring import EventRule
 from ictal.storage import Store
+from ictal.training.results import Candidate, ClassCounts, History, Selection
+
+
+class TrialRecord(Record):
+    """The keys of a trial in `evaluation.json` that the report uses."""
+
+    model: str
+    fold: int
+    repeat: int
+    predictions: str
+    search: list[Candidate]
+    selection: Selection | None
+    event_rule: EventRule
+    class_counts: ClassCounts
+    history: History
+
+
+class EvaluationReceipt(Receipt):
+    trials: list[TrialRecord]
 
 
 @dataclass(frozen=True)
@@ -24,60 +42,60 @@ class StoredRun:
     name: str
     folder: Store
     config: Config
-    evaluation: dict[str, Any]
-    metrics: dict[str, Any]
+    evaluation: EvaluationReceipt
+    metrics: MetricsFile
     catalog: Catalog
 
     @classmethod
     def read(cls, out: Store, name: str) -> StoredRun | None:
         """None unless an evaluation has finished."""
         folder = run_folder(out, name)
-        evaluation = read_receipt(folder, EVALUATION)
-        document = _results(folder, evaluation or {}).read_json(metrics.KEY, metrics.FORMAT)
-        if evaluation is None or evaluation["fingerprint"] is None or document is None:
+        evaluation = EvaluationReceipt.read(folder, EVALUATION)
+        document = MetricsFile.read(folder.child(evaluation.folder), METRICS_FILE) if evaluation else None
+        if evaluation is None or evaluation.fingerprint is None or document is None:
             return None
-        catalog = Catalog.read(out, f"catalog/{evaluation['feature_set']}.json") or Catalog()
+        catalog = Catalog.read(out, f"catalog/{evaluation.feature_set}.json") or Catalog()
         try:
-            config = Config.model_validate(evaluation["config"])
+            config = Config.model_validate(evaluation.config)
         except ValueError:
             raise IctalError(f"{folder.path(EVALUATION)} has settings that this ictal cannot read") from None
         return cls(name, folder, config, evaluation, document, catalog)
 
     @property
     def results(self) -> Store:
-        return _results(self.folder, self.evaluation)
+        return self.folder.child(self.evaluation.folder)
 
     @property
-    def main(self) -> dict[str, Any]:
-        return self.metrics["models"][self.config.main_model]
+    def main(self) -> ModelMetrics:
+        return self.metrics.models[self.config.main_model]
 
     @property
     def segments(self) -> bool:
-        return self.main["total"]["seizures"] is None
+        return self.main.total["seizures"] is None
 
     @property
     def changed(self) -> list[str]:
-        """Recordings that were extracted anew, or removed, after the evaluation: its scores no longer fit them."""
+        """Recordings that were extracted again or removed after the evaluation, so its scores are out of date."""
         known = self.catalog.entries
-        made_from = self.evaluation["made_from"].items()
+        made_from = self.evaluation.made_from.items()
         return [name for name, fingerprint in made_from if name not in known or known[name].fingerprint != fingerprint]
 
     @property
     def tested(self) -> list[Entry]:
-        names = sorted(set(self.evaluation["made_from"]) - set(self.changed))
-        return [entry for name in names if (entry := self.catalog.entries[name]).patient in self.main["patients"]]
+        names = sorted(set(self.evaluation.made_from) - set(self.changed))
+        return [entry for name in names if (entry := self.catalog.entries[name]).patient in self.main.patients]
 
-    def trials(self, model: str, every_repeat: bool = False) -> list[dict[str, Any]]:
-        own = (trial for trial in self.evaluation["trials"] if trial["model"] == model)
-        return [trial for trial in own if every_repeat or not trial["repeat"]]
+    def trials(self, model: str, every_repeat: bool = False) -> list[TrialRecord]:
+        trials = (trial for trial in self.evaluation.trials if trial.model == model)
+        return [trial for trial in trials if every_repeat or not trial.repeat]
 
     def rules(self, model: str) -> dict[int, EventRule]:
-        return {trial["fold"]: EventRule(**trial["event_rule"]) for trial in self.trials(model)}
+        return {trial.fold: trial.event_rule for trial in self.trials(model)}
 
     def recordings(self, model: str) -> list[Marked]:
         """A model's test scores and events in the first repeat. They can be large: hold one model's at a time."""
-        keys, rules = [trial["predictions"] for trial in self.trials(model)], self.rules(model)
-        return [metrics.marked(scored, rules) for scored in read_predictions(self.results, keys, self.tested)]
+        keys, rules = [trial.predictions for trial in self.trials(model)], self.rules(model)
+        return [marked(scored, rules) for scored in read_predictions(self.results, keys, self.tested)]
 
     def fold_card(self, fold: int) -> Card:
         return read_card(self.results.child(f"fold-models/{self.config.main_model}_fold-{fold:03}"))
@@ -86,22 +104,18 @@ class StoredRun:
         """The size of a network: of the first fold's, or else of the final model if it has the same settings."""
         first = self.trials(model)[0]
         folders = [
-            self.results.child(f"fold-models/{model}_fold-{first['fold']:03}"),
+            self.results.child(f"fold-models/{model}_fold-{first.fold:03}"),
             self.folder.child(f"models/{model}"),
         ]
         stored = next((folder for folder in folders if folder.stat(CARD)), None)
-        if stored is None or not first["history"]:
+        if stored is None or not first.history:
             return None
         try:
             card = read_card(stored)
             arrays = safetensors.numpy.load(card.read_weights())
-        except IctalError:  # `detect` is the place to complain of a damaged model
+        except IctalError:  # `detect` reports a damaged model
             return None
         same = (card.config.model, card.config.features) == (self.config.model, self.config.features)
         if stored != folders[0] and not same:
             return None
         return sum(x.size for key, x in arrays.items() if x.dtype.kind == "f" and "scaler." not in key)
-
-
-def _results(run: Store, evaluation: dict[str, Any]) -> Store:
-    return run.child(evaluation.get("folder", ""))

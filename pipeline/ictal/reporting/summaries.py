@@ -1,9 +1,12 @@
 """What `review`, `adapt` and `score` print."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from ictal.outputs.metrics import ScoreFile
 from ictal.reporting.rendering import between, counted, figure, verdict
 from ictal.reporting.terminal import table
+from ictal.results import ReviewResult
 
 _SCORED = {
     "event_sensitivity": "event sensitivity",
@@ -16,41 +19,43 @@ _SCORED = {
 }
 
 
-def review(found: dict[str, Any]) -> str:
-    verdicts = ", ".join(f"{found[key]} {key}" for key in ("accepted", "rejected", "unsure"))
-    lines = [f"{verdicts}, {found['open']} undecided; {found['done']} of {found['recordings']} recording(s) done"]
-    if found["labels"]:
-        if left := len(found["unlabelled"]):
+def review(result: ReviewResult) -> str:
+    verdicts = f"{result['accepted']} accepted, {result['rejected']} rejected, {result['unsure']} unsure"
+    lines = [f"{verdicts}, {result['open']} undecided; {result['done']} of {result['recordings']} recording(s) done"]
+    if result["labels"]:
+        if left := len(result["unlabelled"]):
             lines.append(f"{left} recording(s) stay unlabelled, as they are not done or have an unsure mark.")
-        lines.append(f"labels: {found['labels']}; `ictal run` reads it as seizures.csv in the recordings' folder")
+        lines.append(f"labels: {result['labels']}; `ictal run` reads it as seizures.csv in the recordings' folder")
     return "\n".join(lines)
 
 
-def adaptation(found: dict[str, Any]) -> str:
-    learnt, measured, threshold = found["learnt_from"], found["held_out"], found["threshold"]
-    whose = f"{counted(learnt['recordings'], 'recording')} of {counted(learnt['patients'], 'patient')}"
-    quiet = f"{learnt['background_hours']:.2f} h of background away from seizures"
+def adaptation(result: dict[str, Any]) -> str:
+    learnt, measured, threshold = result["learnt_from"], result["held_out"], result["threshold"]
+    origin = f"{counted(learnt['recordings'], 'recording')} of {counted(learnt['patients'], 'patient')}"
+    background = f"{learnt['background_hours']:.2f} h of background away from seizures"
     marks = f"{counted(learnt['seizures'], 'seizure')}, {counted(learnt['rejected'], 'rejected alarm')}"
     scores = (
-        "The scores are fitted to them" if "scores" in found["changed"] else "With no seizure to learn, the scores stay"
+        "The scores are fitted to them"
+        if "scores" in result["changed"]
+        else "With no seizure to learn, the scores stay"
     )
-    moved = "goes from {before:.3f} to {after:.3f}" if "threshold" in found["changed"] else "stays at {before:.3f}"
+    moved = "goes from {before:.3f} to {after:.3f}" if "threshold" in result["changed"] else "stays at {before:.3f}"
     lines = [
-        f"Learnt from {whose}, {learnt['hours']:.2f} h: {marks}, {quiet}.",
+        f"Learnt from {origin}, {learnt['hours']:.2f} h: {marks}, {background}.",
         f"{scores}, and the threshold {moved.format(**threshold)}.",
         "",
     ]
     if measured is None:
-        lines.append("Too little data to tell whether it is better: that takes a second recording, to leave out.")
+        lines.append("Too little data to tell whether it is better: that needs a second recording to test on.")
     else:
-        lines += [f"On {measured['left_out']} left out in turn:", _both(measured)]
+        lines += [f"On {measured['left_out']} left out in turn:", _before_and_after(measured)]
         change = measured["change"]
         if change["seizures_found"] == "fewer" or change["false_alarms"] == "more":
-            lines.append(f"It is worse in that respect than {found['from']}; consider keeping that model.")
-    return "\n".join([*lines, *found["notes"], f"model: {found['model']}"])
+            lines.append(f"It is worse in that respect than {result['from']}; consider keeping that model.")
+    return "\n".join([*lines, *result["notes"], f"model: {result['model']}"])
 
 
-def _both(measured: dict[str, Any]) -> str:
+def _before_and_after(measured: dict[str, Any]) -> str:
     titles = {
         "seizures_found": f"seizures found, of {measured['seizures']}",
         "false_alarms": f"false alarms, in {measured['background_hours']:.2f} h",
@@ -66,34 +71,28 @@ def _both(measured: dict[str, Any]) -> str:
     return table(("", "before", "adapted", ""), rows, (0, 3))
 
 
-def scores(found: dict[str, Any]) -> str:
-    sets = found["marks"]
-    first = next(iter(sets.values()))
-    rows = [
-        [
-            "seizures found",
-            *(f"{own['total']['seizures_found']} of {own['total']['seizures']}" for own in sets.values()),
-        ],
-        ["false alarms", *(own["total"]["false_alarms"] for own in sets.values())],
-        *(
-            [title, *(_with(own["mean"][key], own["interval"][key], key) for own in sets.values())]
-            for key, title in _SCORED.items()
-        ),
+def scores(result: Mapping[str, object]) -> str:
+    document = ScoreFile.model_validate(result)
+    sets = list(document.marks.values())
+    rows: list[list[object]] = [
+        ["seizures found", *(f"{marks.total['seizures_found']} of {marks.total['seizures']}" for marks in sets)],
+        ["false alarms", *(marks.total["false_alarms"] for marks in sets)],
     ]
-    title = f"{counted(len(first['patients']), 'patient')}, {first['total']['hours']:.1f} h"
+    for key, title in _SCORED.items():
+        rows.append([title, *(_with_interval(marks.mean[key], marks.interval[key], key) for marks in sets)])
+    title = f"{counted(len(sets[0].patients), 'patient')}, {sets[0].total['hours']:.1f} h"
     lines = [
-        f"{title}: means over patients [95% interval]" + " (LEAKY)" * found["leaky"],
-        table(("", *sets), rows, range(len(sets) + 1)),
+        f"{title}: means over patients [95% interval]" + " (LEAKY)" * document.leaky,
+        table(("", *document.marks), rows, range(len(sets) + 1)),
     ]
-    pairs = [
-        (f"{own['a']} − {own['b']}", _SCORED[key], _with(own["difference"], own["interval"], key, "+"), verdict(own))
-        for own in found["comparisons"]
-        for key in [own["metric"]]
-    ]
+    pairs = []
+    for pair in document.comparisons:
+        difference = _with_interval(pair.difference, pair.interval, pair.metric, "+")
+        pairs.append((f"{pair.a} − {pair.b}", _SCORED[pair.metric], difference, verdict(pair)))
     if pairs:
         lines += ["", table(("", "", "paired difference", ""), pairs, range(4))]
-    return "\n".join([*lines, *found["notes"], *[f"report: {found['report']}"] * bool(found["report"])])
+    return "\n".join([*lines, *document.notes, *[f"report: {result['report']}"] * bool(result["report"])])
 
 
-def _with(value: float | None, interval: list[float] | None, metric: str, sign: str = "") -> str:
+def _with_interval(value: float | None, interval: list[float] | None, metric: str, sign: str = "") -> str:
     return figure(value, metric, sign) + (f" [{between(interval, metric, sign)}]" if interval else "")

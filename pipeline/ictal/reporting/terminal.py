@@ -3,11 +3,21 @@
 import json
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ictal.outputs.metrics import CorpusMetrics, MetricsFile, ModelMetrics
 from ictal.progress import some
 from ictal.reporting import quality
+from ictal.results import (
+    DetectResult,
+    ExtractResult,
+    InspectedRecording,
+    InspectResult,
+    RunResult,
+    SignalQuality,
+    StatusResult,
+)
 
 _WINDOW_COLUMNS = {
     "auroc": "AUROC",
@@ -32,31 +42,32 @@ def _number(value: float | None, digits: int = 3) -> str:
     return "-" if value is None else f"{value:.{digits}f}"
 
 
-def metrics(document: dict[str, Any]) -> str:
-    models, rows, flags = document["models"], [], []
+def metrics(result: Mapping[str, object]) -> str:
+    document = MetricsFile.model_validate(result)
+    models, rows, flags = document.models, [], []
     first = next(iter(models.values()))
-    timeline = first["total"]["seizures"] is not None
+    timeline = first.total["seizures"] is not None
     for name, model in models.items():
-        mean, total, interval, spread = model["mean"], model["total"], model["interval"]["auroc"], model.get("spread")
+        mean, total, interval, spread = model.mean, model.total, model.interval["auroc"], model.spread
         row = [name, *(_number(mean[key]) for key in _WINDOW_COLUMNS)]
         row[1] += f" ±{_number(spread['auroc'])}" if spread else ""
         row[1] += f" [{interval[0]:.2f}, {interval[1]:.2f}]" if interval else ""
         if timeline:
             row += [f"{total['seizures_found']:.4g}/{total['seizures']:.4g}", _number(mean["false_alarms_per_day"], 1)]
         rows.append(row)
-        for how in dict.fromkeys(fold["how"] for fold in model.get("collapsed_folds", ())):
-            folds = [str(fold["fold"]) for fold in model["collapsed_folds"] if fold["how"] == how]
+        for how in dict.fromkeys(fold.how for fold in model.collapsed_folds):
+            folds = [str(fold.fold) for fold in model.collapsed_folds if fold.how == how]
             flags.append(f"Collapsed, and counted in the means: {name}, fold {some(folds, 8)}: {how}")
     header = ["model", *_WINDOW_COLUMNS.values(), *["found", "false alarms/day"] * timeline]
-    title = document["protocol"] + (" (LEAKY)" if document["leaky"] else "")
-    title += f": means over {len(first['patients'])} patient(s) [95% interval]" if timeline else ""
-    title += f", ± the spread of {len(first['repeats'])} repeats" if "repeats" in first else ""
-    if unread_hours := first["total"].get("unread_hours"):
+    title = document.protocol + (" (LEAKY)" if document.leaky else "")
+    title += f": means over {len(first.patients)} patient(s) [95% interval]" if timeline else ""
+    title += f", ± the spread of {len(first.repeats)} repeats" if first.repeats else ""
+    if unread_hours := first.total.get("unread_hours"):
         flags.append(f"Not read, and in no rate: {quality.length(unread_hours * 3600)}. A seizure there is missed.")
-    return "\n".join([title, table(header, rows), *_corpora(models), *document["notes"], *flags])
+    return "\n".join([title, table(header, rows), *_corpora(models), *document.notes, *flags])
 
 
-def signal_quality(summary: dict[str, Any]) -> list[str]:
+def signal_quality(summary: SignalQuality) -> list[str]:
     """A row for each patient with unread or rhythmic time, and then the masked electrodes. Empty if there are none."""
     rows, lines = quality.patient_rows(summary), []
     header = ("patient", "read", "not read", "why", "rhythmic throughout")[: 5 if summary["rhythmic_s"] else 4]
@@ -67,18 +78,19 @@ def signal_quality(summary: dict[str, Any]) -> list[str]:
     return lines + masked[:MOST_MASKED] + [f"{more} more patient(s) have masked electrodes"] * (more > 0)
 
 
-def _corpora(models: dict[str, Any]) -> list[str]:
+def _corpora(models: Mapping[str, ModelMetrics]) -> list[str]:
     """A row for each corpus, and the false alarms in recordings without a seizure."""
     rows = []
     for name, model in models.items():
-        for corpus, own in [*model.get("corpora", {}).items(), *[("all", model)] * bool(model.get("seizure_free"))]:
-            total, alarms = own["total"], "-"
-            if free := own["seizure_free"]:
-                low, high = free["interval"]
-                alarms = f"{free['false_alarms_per_day']:.1f} [{low:.1f}, {high:.1f}]"
-                alarms += f" ({free['false_alarms']:.4g} in {free['hours']:.1f} h)"
-            found = f"{total['seizures_found']:.4g}/{total['seizures']:.4g}" if total["seizures"] else "-"
-            rows.append((name, corpus, len(own["patients"]), _number(own["mean"]["auroc"]), found, alarms))
+        groups: list[tuple[str, CorpusMetrics | ModelMetrics]] = [*model.corpora.items()]
+        for corpus, group in [*groups, ("all", model)] if model.seizure_free else groups:
+            total, alarms = group.total, "-"
+            if free := group.seizure_free:
+                low, high = free.interval
+                alarms = f"{free.false_alarms_per_day:.1f} [{low:.1f}, {high:.1f}]"
+                alarms += f" ({free.false_alarms:.4g} in {free.hours:.1f} h)"
+            detected = f"{total['seizures_found']:.4g}/{total['seizures']:.4g}" if total["seizures"] else "-"
+            rows.append((name, corpus, len(group.patients), _number(group.mean["auroc"]), detected, alarms))
     header = ("model", "corpus", "patients", "AUROC", "found", "false alarms/day in seizure-free recordings")
     return ["", table(header, rows, (0, 1, 5))] if rows else []
 
@@ -87,20 +99,20 @@ def models(folders: dict[str, str]) -> str:
     return "\n".join(f"model: {folder}" for folder in folders.values())
 
 
-def run(result: dict[str, Any]) -> str:
-    found, folder = result["detections"], next(iter(result["models"].values())).rpartition("/")[0]
-    marks = [f"\nUnlabelled recordings:\n{detections(found)}"] if found and found["events"] else []
+def run(result: RunResult) -> str:
+    marked, folder = result["detections"], next(iter(result["models"].values())).rpartition("/")[0]
+    marks = [f"\nUnlabelled recordings:\n{detections(marked)}"] if marked and marked["events"] else []
     lines = [metrics(result["metrics"]), *signal_quality(result["signal_quality"]), *marks]
     return "\n".join([*lines, f"\nmodels: {folder}", f"report: {result['report']}"])
 
 
-def extraction(result: dict[str, Any]) -> str:
-    counts = ", ".join(f"{result[key]} {key}" for key in ("recordings", "patients", "seizures"))
+def extraction(result: ExtractResult) -> str:
+    counts = f"{result['recordings']} recordings, {result['patients']} patients, {result['seizures']} seizures"
     title = f"{counts}, {result['hours']:.1f} h; {len(result['skipped'])} skipped"
     return "\n".join([title, *signal_quality(result["signal_quality"]), f"features: {result['features']}"])
 
 
-def detections(result: dict[str, Any]) -> str:
+def detections(result: DetectResult) -> str:
     rows = [
         (name, f"{event['start_s']:.0f}", f"{event['end_s']:.0f}", f"{event['confidence']:.2f}")
         for name, events in result["events"].items()
@@ -122,32 +134,32 @@ def detections(result: dict[str, Any]) -> str:
 
 
 def operating_point(point: dict[str, Any]) -> str:
-    found = f"found {point['seizures_found']} of {point['seizures']} seizures, with" if point["seizures"] else "gave"
+    outcome = f"found {point['seizures_found']} of {point['seizures']} seizures, with" if point["seizures"] else "gave"
     return (
-        f"At this threshold the model {found} "
+        f"At this threshold the model {outcome} "
         f"{point['false_alarms']} false alarm(s) in {point['hours']:.1f} h of background ({point['scores']} scores of "
         f"{point['patients']} people). Allowing for one more, expect about {point['false_alarms_per_day']:.0f} a day "
         "on EEG like theirs."
-    ) + " So few hours say little of a night on a ward." * (point["hours"] < 24)
+    ) + " With so few hours, the rate on a ward may differ a lot." * (point["hours"] < 24)
 
 
 def selection(result: dict[str, Any]) -> str:
     rows = [
-        (s["channel"], s["channels"], _number(s["balanced_accuracy"]), "kept" if s["kept"] else "")
-        for s in result["steps"]
+        (step["channel"], step["channels"], _number(step["balanced_accuracy"]), "kept" if step["kept"] else "")
+        for step in result["steps"]
     ]
     steps = table(("channel", "channels", "validation balanced accuracy", ""), rows)
-    note = "These figures chose the channels, so they flatter them; `--set selection.in_folds=true` tests the choice."
+    note = "These figures chose the channels, so they are optimistic; `--set selection.in_folds=true` tests the choice."
     names = (name if re.fullmatch(r"[A-Z]\w*-\w+", name) else json.dumps(name) for name in result["selected"])
     return f"{steps}\n{note}\nTo use the selection: --set " + shlex.quote(f"channels=[{','.join(names)}]")
 
 
-def inspection(found: dict[str, Any]) -> str:
-    recordings, patients = found["recordings"], dict[str, list[dict[str, Any]]]()
+def inspection(result: InspectResult) -> str:
+    recordings, patients = result["recordings"], dict[str, list[InspectedRecording]]()
     for row in recordings:
         patients.setdefault(row["patient"], []).append(row)
 
-    def line(name: str, rows: Sequence[dict[str, Any]], montages: bool = True) -> list[object]:
+    def line(name: str, rows: Sequence[InspectedRecording], montages: bool = True) -> list[object]:
         seizures = [seizure for row in rows for seizure in row["seizures"] or ()]
         return [
             name,
@@ -168,21 +180,21 @@ def inspection(found: dict[str, Any]) -> str:
             warned.setdefault(warning, []).append(row["recording"])
     problems = [f"skipped: {row['recording']}: {row['skipped']}" for row in recordings if row["skipped"]]
     problems += [f"warning: {some(names, 3)}: {warning}" for warning, names in warned.items()]
-    problems += [f"warning: {warning}" for warning in found["warnings"]]
-    problems += [f"checksum: {problem}" for problem in found["checksum_problems"] or ()]
-    if (summary := found["signal_quality"]) is not None:
+    problems += [f"warning: {warning}" for warning in result["warnings"]]
+    problems += [f"checksum: {problem}" for problem in result["checksum_problems"] or ()]
+    if (summary := result["signal_quality"]) is not None:
         problems += signal_quality(summary)
-    verified = ["Every checksum matches."] if found["checksum_problems"] == [] else []
+    verified = ["Every checksum matches."] if result["checksum_problems"] == [] else []
     unused: dict[str, list[str]] = {}
-    for name, why in found["unused"].items():
-        if not any(why in warning for warning in found["warnings"]):
+    for name, why in result["unused"].items():
+        if not any(why in warning for warning in result["warnings"]):
             unused.setdefault(why, []).append(name)
-    lines = [f"layout: {found['layout']}", table(header, rows, (0, 7)), "", *(problems or ["No problems."]), *verified]
+    lines = [f"layout: {result['layout']}", table(header, rows, (0, 7)), "", *(problems or ["No problems."]), *verified]
     lines += [f"not used: {some(names, 3)}: {why}" for why, names in unused.items()]
-    return "\n".join([*lines, "", "Next:", *(f"- {step}" for step in found["next"])])
+    return "\n".join([*lines, "", "Next:", *(f"- {step}" for step in result["next"])])
 
 
-def methods(found: Sequence[dict[str, Any]]) -> str:
+def methods(installed: Sequence[Mapping[str, str | None]]) -> str:
     rows = [
         (
             row["name"],
@@ -190,34 +202,36 @@ def methods(found: Sequence[dict[str, Any]]) -> str:
             row["features"] or "",
             f"BROKEN: {row['broken']}" if row["broken"] else row["summary"],
         )
-        for row in found
+        for row in installed
     ]
     return table(("method", "package", "features", ""), rows, range(4))
 
 
-def status(found: dict[str, Any]) -> str:
-    lines = [f"source: {found['source']}", *([f"running: {found['running']}"] if found["running"] else [])]
-    folders = {f"features/{name}": summary for name, summary in found["features"].items()}
-    for name, own in (folders | ({"detections": found["detections"]} if found["detections"] else {})).items():
-        lines.append(f"{name}: {own['recordings']} recordings ({own['unlabelled']} unlabelled), {own['hours']:.1f} h")
-        if own["unread_hours"]:
-            lines[-1] += f" read, {quality.length(own['unread_hours'] * 3600)} not read"
-        if "runs" in own:
-            lines[-1] += f"; used by {', '.join(own['runs']) or 'no run'}"
-        lines += [f"  skipped {recording}: {why}" for recording, why in own["skipped"].items()]
+def status(result: StatusResult) -> str:
+    lines = [f"source: {result['source']}", *([f"running: {result['running']}"] if result["running"] else [])]
+    folders = {f"features/{name}": summary for name, summary in result["features"].items()}
+    for name, folder in (folders | ({"detections": result["detections"]} if result["detections"] else {})).items():
+        lines.append(
+            f"{name}: {folder['recordings']} recordings ({folder['unlabelled']} unlabelled), {folder['hours']:.1f} h"
+        )
+        if folder["unread_hours"]:
+            lines[-1] += f" read, {quality.length(folder['unread_hours'] * 3600)} not read"
+        if "runs" in folder:
+            lines[-1] += f"; used by {', '.join(folder['runs']) or 'no run'}"
+        lines += [f"  skipped {recording}: {why}" for recording, why in folder["skipped"].items()]
     rows = [
-        (name, stage, own["state"], own["why"] or "")
-        for name, run in found["runs"].items()
-        for stage, own in run.items()
+        (name, stage, state["state"], state["why"] or "")
+        for name, run in result["runs"].items()
+        for stage, state in run.items()
     ]
     return "\n".join([*lines, "", table(("run", "stage", "state", "why"), rows, range(4))] if rows else lines)
 
 
-def checks(found: dict[str, Any]) -> str:
-    """Nodes that answer alike share a line."""
+def checks(result: dict[str, Any]) -> str:
+    """Nodes with the same result share a line."""
     places: dict[tuple[str, str, str], list[str]] = {}
-    for own in found["checks"]:
-        places.setdefault((own["state"], own["check"], own["detail"]), []).append(own["where"])
+    for row in result["checks"]:
+        places.setdefault((row["state"], row["check"], row["detail"]), []).append(row["where"])
     return "\n".join(
         f"{state if state == 'ok' else state.upper():<8}{check}, on {some(where, 2)}: {detail}"
         for (state, check, detail), where in places.items()

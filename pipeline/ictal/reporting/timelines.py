@@ -1,4 +1,4 @@
-"""A strip for each recording that has a seizure, a detection, or unread or rhythmic time. Its size is bounded."""
+"""A strip for each recording that has a seizure, a detection, or unread or rhythmic time. Each has a fixed size."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ictal.outputs.catalog import Entry
-from ictal.outputs.metrics import Marked
+from ictal.outputs.predictions import Marked
 from ictal.reporting.plot import path
 from ictal.reporting.quality import recording_note
 from ictal.scoring import Event, Match, Track, match
@@ -18,8 +18,8 @@ MOST_TIMELINES = 1000
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """The last six are SVG paths."""
+class TimelineStrip:
+    """The last six fields are SVG paths."""
 
     recording: str
     patient: str
@@ -35,14 +35,14 @@ class Timeline:
     false_alarms: str
 
 
-def timelines(recordings: Sequence[Marked], outcomes: Sequence[Match]) -> tuple[list[Timeline], int]:
+def timelines(recordings: Sequence[Marked], outcomes: Sequence[Match]) -> tuple[list[TimelineStrip], int]:
     """The strips, and how many more there would be. Recordings with seizures are the last to be left out."""
     eventful = [
         (scored, events, outcome)
         for (scored, events), outcome in zip(recordings, outcomes, strict=True)
         if events or scored.track.seizures or scored.entry.unread or scored.entry.rhythmic
     ]
-    eventful.sort(key=lambda each: (not each[0].track.seizures, -len(each[1]), -each[0].entry.unread_s))
+    eventful.sort(key=lambda row: (not row[0].track.seizures, -len(row[1]), -row[0].entry.unread_s))
     strips = [
         _timeline(scored.entry, scored.track, events, outcome) for scored, events, outcome in eventful[:MOST_TIMELINES]
     ]
@@ -53,11 +53,11 @@ def outcomes_of(recordings: Sequence[Marked]) -> list[Match]:
     return [match(scored.track, events) for scored, events in recordings]
 
 
-def _timeline(entry: Entry, track: Track, events: Sequence[Event], outcome: Match) -> Timeline:
-    def spans(own: Iterable[Event]) -> str:
-        return _spans([(event.start_s, event.end_s) for event in own], track.duration_s)
+def _timeline(entry: Entry, track: Track, events: Sequence[Event], outcome: Match) -> TimelineStrip:
+    def spans(marks: Iterable[Event]) -> str:
+        return _spans([(event.start_s, event.end_s) for event in marks], track.duration_s)
 
-    return Timeline(
+    return TimelineStrip(
         entry.recording,
         track.patient,
         track.duration_s,
@@ -84,7 +84,7 @@ def _spans(intervals: Iterable[Sequence[float]], duration_s: float) -> str:
 
 
 def _score(track: Track) -> str:
-    """The highest score in each cell, as an area, so that thinning hides no peak."""
+    """The highest score in each cell, as an area, so that downsampling hides no peak."""
     peak = np.zeros(SCORE_CELLS)
     cell = (track.start_s + track.end_s) / 2 / track.duration_s * SCORE_CELLS
     np.maximum.at(peak, np.minimum(cell, SCORE_CELLS - 1).astype(int), track.score)

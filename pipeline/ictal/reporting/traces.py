@@ -1,4 +1,4 @@
-"""Pictures of the signal: traces, bands and the spectrogram."""
+"""Plots of the signal: traces, bands and the spectrogram."""
 
 import base64
 import io
@@ -26,7 +26,7 @@ SHADES = np.array([(8, 6, 30), (80, 18, 110), (185, 55, 85), (248, 140, 20), (25
 def band_passed(samples: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
     """The features' Butterworth filter, forward and backward, by its squared gain: SciPy's takes long to import.
 
-    A sample that is no number comes out as NaN, and does not spread.
+    A NaN or infinite sample comes out as NaN, and does not affect the others.
     """
     pad = min(samples.shape[-1] - 1, 8 * RATE)
     padded = np.pad(bridged(samples), [(0, 0), (pad, pad)], mode="reflect", reflect_type="odd")

@@ -3,7 +3,7 @@
 import base64
 import math
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -37,7 +37,7 @@ class Page(BaseModel):
 
 
 class Pages:
-    """Only the recordings that the marks are of can be read, and only by range."""
+    """Reads short ranges of signal, and only from the recordings under review."""
 
     def __init__(self, session: Session, source: Store | None) -> None:
         self.session, self.source = session, source
@@ -62,8 +62,8 @@ class Pages:
     def signal(self, entry: Entry) -> Signal:
         return self._signal(entry.recording, entry.fingerprint)
 
-    def traces(self, page: Page) -> dict[str, Any]:
-        """`samples` is float32 microvolts, a channel after the other, with NaN where there is no signal.
+    def traces(self, page: Page) -> dict[str, object]:
+        """`samples` is float32 microvolts, channel after channel, with NaN where there is no signal.
 
         `masked` has the faults of each channel that is masked on this page.
         """
@@ -89,8 +89,8 @@ class Pages:
             "scores": _line(track.start_s[near], track.end_s[near], track.score[near]),
         }
 
-    def overview(self, recording: str) -> dict[str, Any]:
-        """The highest score in each cell, so that thinning hides no peak; and the unread and the rhythmic time."""
+    def overview(self, recording: str) -> dict[str, object]:
+        """The highest score in each cell, so that downsampling hides no peak; and the unread and the rhythmic time."""
         entry = self.session.entry(recording)
         track = self._track(entry.recording, entry.fingerprint)
         cell = ((track.start_s + track.end_s) / 2 / entry.duration_s * OVERVIEW_CELLS).astype(int)
@@ -110,7 +110,7 @@ def _line(start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray) -> list[lis
 
 
 def filtered(samples: np.ndarray, page: Page) -> np.ndarray:
-    """Forward and backward, so that nothing shifts in time. A sample that is no number comes out as NaN."""
+    """Filter forward and backward, so that nothing shifts in time. A NaN or infinite sample comes out as NaN."""
     whole = bridged(samples)
     shown = whole - whole.mean(axis=1, keepdims=True, dtype=np.float64)
     cuts = ((page.low_hz, "highpass", 1), (page.high_hz, "lowpass", 2))

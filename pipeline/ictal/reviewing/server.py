@@ -1,4 +1,4 @@
-"""The review's web server. It shows patient data, so it answers only on loopback, and only to its own link."""
+"""The review's web server. It shows patient data, so it answers only on loopback, and only with the link's token."""
 
 import contextlib
 import hmac
@@ -43,7 +43,9 @@ class _Posted(BaseModel):
 
 
 def _app(session: Session, pages: Pages, token: str) -> ASGIApp:
-    files = {own.name: own.read_bytes() for own in (resources.files(__package__) / "static").iterdir() if own.is_file()}
+    files = {
+        file.name: file.read_bytes() for file in (resources.files(__package__) / "static").iterdir() if file.is_file()
+    }
 
     def static(request: Request) -> Response:
         name = request.path_params.get("name", "review.html")
@@ -99,7 +101,7 @@ def _guarded(app: ASGIApp, token: str) -> ASGIApp:
 
 @contextlib.contextmanager
 def serving(session: Session, pages: Pages, port: int) -> Iterator[tuple[str, threading.Thread]]:
-    """Gives the link, and the server's thread. That leaves signals and any notebook's event loop to the caller."""
+    """Yields the link and the server's thread. With a thread, the caller keeps its signal handlers and event loop."""
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except (OSError, OverflowError) as error:

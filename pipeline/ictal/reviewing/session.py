@@ -1,8 +1,7 @@
-"""A folder of marks under review: its recordings, its detections, and what has been decided of them."""
+"""A folder of marks under review: its recordings, its detections, and the decisions about them."""
 
 import threading
 from collections.abc import Sequence
-from typing import Any
 
 from ictal.config import Source
 from ictal.errors import IctalError
@@ -16,7 +15,7 @@ from ictal.reporting.quality import recording_note
 from ictal.scoring import Event, events_key
 from ictal.storage import File, Store, concurrently
 
-UNSEEN_S = 10  # a page: what is left of a detection beside a mark is shown, if it is longer than this
+UNSEEN_S = 10  # one page; the part of a detection outside a mark is shown if it is longer than this
 
 
 class Session:
@@ -35,13 +34,13 @@ class Session:
             self.journal.refresh()
 
     def _load(self, catalog: Catalog) -> None:
-        entries = [own for own in catalog.entries.values() if not own.skipped and own.segment_rate is None]
+        entries = [entry for entry in catalog.entries.values() if not entry.skipped and entry.segment_rate is None]
         if not entries:
             raise IctalError(f"{self.out.url} has no marks of continuous EEG to review")
         files = concurrently(self._events, entries)
         self.entries = {entry.recording: entry for entry in entries}
         self.notes = {entry.recording: recording_note(entry) for entry in entries}
-        self.skipped = [own for own in catalog.entries.values() if own.skipped]
+        self.skipped = [entry for entry in catalog.entries.values() if entry.skipped]
         self.events = dict(zip(self.entries, files, strict=True))
         self.reading = Source.model_validate(catalog.settings["reading"])
         self.threshold: float | None = None
@@ -67,16 +66,16 @@ class Session:
 
     def reviews(self) -> dict[str, Reviewed]:
         with self._lock:
-            found = self.journal.reviews(self.entries.values())
-            return {name: found.get(name, Reviewed()) for name in self.entries}
+            reviews = self.journal.reviews(self.entries.values())
+            return {name: reviews.get(name, Reviewed()) for name in self.entries}
 
     def marks(self, recording: str, reviewed: Reviewed) -> list[Mark]:
-        """Those of the review, and what they leave open of the detections."""
+        """The review's marks, and an open mark for each part of a detection that they do not cover."""
         judged, fresh = sorted((mark.start_s, mark.end_s) for mark in reviewed.marks.values()), []
         for event in self.events[recording]:
             for start_s, end_s in _unjudged(event, judged):
                 name = f"{start_s:.2f}-{end_s:.2f}"
-                while name in reviewed.marks:  # that one has been moved off it
+                while name in reviewed.marks:  # the mark with that id has been moved elsewhere
                     name += "+"
                 times = {"start_s": start_s, "end_s": end_s, "detected": (start_s, end_s)}
                 fresh.append(Mark.model_validate({"id": name, "confidence": event.confidence} | times))
@@ -84,23 +83,25 @@ class Session:
 
     def reopened(self) -> dict[str, list[Mark]]:
         """The undecided marks of recordings that are done: a later model found them."""
-        done = {name: self.marks(name, own) for name, own in self.reviews().items() if own.done}
-        return {name: left for name, own in done.items() if (left := [mark for mark in own if mark.verdict == "open"])}
+        done = {name: self.marks(name, reviewed) for name, reviewed in self.reviews().items() if reviewed.done}
+        return {
+            name: left for name, marks in done.items() if (left := [mark for mark in marks if mark.verdict == "open"])
+        }
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, object]:
         with self._lock:
             self.refresh()
-            recordings = [self._view(name, own) for name, own in self.reviews().items()]
+            recordings = [self._view(name, reviewed) for name, reviewed in self.reviews().items()]
             made_from = self._read_from and self._read_from.stamp
             return {"recordings": recordings, "threshold": self.threshold, "last": self._last(), "made_from": made_from}
 
-    def decide(self, recording: str, change: Change) -> dict[str, Any]:
-        """Stores a decision. Returns its name, and its recording as it now stands."""
+    def decide(self, recording: str, change: Change) -> dict[str, object]:
+        """Stores a decision. Returns its name, and its recording with the decision applied."""
         with self._lock:
             self.refresh()
             entry = self.entry(recording)
             self._check(entry, change)
-            if isinstance(change, Mark) and change.verdict == "open":  # a stale page's edge must not erase a verdict
+            if isinstance(change, Mark) and change.verdict == "open":  # a stale page must not erase a verdict
                 known = self.reviews()[recording].marks.get(change.id, change)
                 change = change.model_copy(update={"verdict": known.verdict})
             name = self.journal.add(entry, change)
@@ -114,22 +115,22 @@ class Session:
             marks = self.marks(entry.recording, self.reviews()[entry.recording])
             if change.done and (left := sum(mark.verdict == "open" for mark in marks)):
                 raise IctalError(f"this recording has {left} undecided detection(s); decide those first")
-        elif self.journal.standing(self.entries.values()).get(change.undoes, [None])[0] != entry.recording:
+        elif self.journal.in_effect(self.entries.values()).get(change.undoes, [None])[0] != entry.recording:
             raise IctalError("that decision has been undone already")
 
-    def _last(self) -> dict[str, Any] | None:
-        for name, (recording, change) in reversed(self.journal.standing(self.entries.values()).items()):
+    def _last(self) -> dict[str, object] | None:
+        for name, (recording, change) in reversed(self.journal.in_effect(self.entries.values()).items()):
             return {"name": name, "recording": recording, "id": change.id if isinstance(change, Mark) else None}
         return None
 
-    def _view(self, recording: str, reviewed: Reviewed) -> dict[str, Any]:
+    def _view(self, recording: str, reviewed: Reviewed) -> dict[str, object]:
         entry, marks = self.entries[recording], [mark.model_dump() for mark in self.marks(recording, reviewed)]
         known = {"name": recording, "duration_s": entry.duration_s, "amplitude_uv": entry.amplitude_uv}
         return known | {"done": reviewed.done, "marks": marks, "note": self.notes[recording]}
 
 
 def _unjudged(event: Event, judged: Sequence[Interval]) -> list[Interval]:
-    """All of it, or its long parts outside the marks: one detection may hold several seizures."""
+    """The whole event, or its long parts outside the marks: one detection may hold several seizures."""
     whole = (event.start_s, event.end_s)
     least_s = UNSEEN_S if overlaps(whole, judged) else 0
     return [(start, end) for start, end in difference(whole, judged) if end - start > least_s]

@@ -122,7 +122,7 @@ def _known(source: Store, marks: Store | None, config: Config) -> tuple[list[Kno
     check_skipped([entry for entry, _ in read], strict=False)
     entries = [entry for entry, signal in read if signal]
     reviews = journal.reviews(entries) if journal else {}
-    if journal and (strays := journal.strays(entries)):
+    if journal and (strays := journal.unmatched(entries)):
         log.warning("decisions are not used, as their recordings are not in SOURCE or have changed: %s", some(strays))
     if session and (reopened := session.reopened()):
         log.warning("recordings that are done have undecided detections, which teach nothing: %s", some(list(reopened)))

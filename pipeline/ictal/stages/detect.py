@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from ictal.config import Config, Source
 from ictal.corpus import Corpus, Recording, list_corpus
@@ -11,33 +10,35 @@ from ictal.corpus.listing import location
 from ictal.corpus.signals.faults import ALL
 from ictal.engine.cluster import Cluster
 from ictal.errors import BadRecording, IctalError
+from ictal.evaluation import metrics
 from ictal.features import Block, blocks
 from ictal.model.cautions import cautions
 from ictal.model.detector import with_channels
 from ictal.model.marking import detector_of, score
 from ictal.model.model_card import Card, read_card, rule_of
-from ictal.outputs import metrics, quality_file
+from ictal.outputs import quality_file
 from ictal.outputs.catalog import Catalog, Entry, of_patients, parquet_key
 from ictal.outputs.detections import BUDGET, CATALOG, PREDICTIONS, annotations_key, read_catalog, read_detections
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
-from ictal.outputs.predictions import write_predictions
-from ictal.outputs.quality_summary import fault_rows, quality_summary
+from ictal.outputs.metrics import METRICS_FILE
+from ictal.outputs.predictions import Marked, write_predictions
 from ictal.progress import log, some
-from ictal.reporting.quality import quality_warnings
+from ictal.reporting.quality import fault_rows, quality_summary, quality_warnings
+from ictal.results import DetectResult
 from ictal.scoring import Event, EventRule, events_edf, events_key, events_of, events_tsv, flagged
 from ictal.stages.report import PAGE, RECEIPT
 from ictal.stages.rereading import read_again
 from ictal.stages.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
 from ictal.storage import Store, concurrently, fingerprint
 
-STORED_BYTES_A_SECOND = 5000  # roughly, of band features; it only sizes the tasks
-_BUDGETED = "budgeted"  # the recordings whose files may follow another rule than the model's own
+STORED_BYTES_A_SECOND = 5000  # an estimate for band features, used only to size the tasks
+_BUDGETED = "budgeted"  # the recordings whose files may have been written with a budget's threshold
 
 
 @dataclass(frozen=True)
 class Marking:
-    """A model, and how its scores become files."""
+    """A model, and the options for writing its detections."""
 
     card: Card
     out: Store
@@ -49,7 +50,7 @@ class Marking:
         return rule_of(self.card, self.false_alarms_per_day)
 
 
-def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, strict: bool) -> dict[str, Any]:
+def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, strict: bool) -> DetectResult:
     card, out = marking.card, marking.out
     card.read_weights()
     corpus = list_corpus(source, reading, exclude=out)
@@ -59,32 +60,33 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     planned = planned_files(corpus, config, source, fingerprint(card.scorer, marking.annotations))
     catalog = Catalog.read(out, CATALOG) or Catalog()
     _check_out(out, corpus, catalog, planned)
-    # Only what came from this SOURCE can have left it: one OUT may collect several.
+    # One OUT may hold several SOURCEs, so only this one's recordings can count as removed.
     known = of_patients([entry for entry in catalog.entries.values() if entry.source == source.url], reading.patients)
     gone = corpus.removed(entry.recording for entry in known)
-    # Noted before any is written, so that a run which is cut short cannot leave a budget's marks to pass for others.
+    # Stored before any events file, so that after an interrupted run the next one knows which files used a budget.
     budgeted = {*catalog.settings.get(_BUDGETED, ())}
-    budgeted |= {each.id for each in corpus.recordings if marking.false_alarms_per_day is not None}
+    budgeted |= {recording.id for recording in corpus.recordings if marking.false_alarms_per_day is not None}
     settings = _settings(marking, source, reading, planned) | ({_BUDGETED: sorted(budgeted)} if budgeted else {})
     planned = read_again(catalog.entries, planned)
-    catalog, work = Catalog(catalog.entries, settings, list(corpus.warnings)), partial(_detect_one, marking, config)
+    catalog = Catalog(entries=catalog.entries, settings=settings, warnings=list(corpus.warnings))
+    work = partial(_detect_one, marking, config)
     catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, one_here=True)
     quality_file.write_quality_file(out, catalog.entries.values())
-    check_skipped([catalog.entries[each.id] for each in corpus.recordings], strict)
+    check_skipped([catalog.entries[recording.id] for recording in corpus.recordings], strict)
     return _conclude(marking, reading)
 
 
 def detect_unlabelled(
     model: Store, features: FeatureSet, entries: Sequence[Entry], source: Store, out: Store, cluster: Cluster
-) -> dict[str, Any] | None:
-    """Mark a run's unlabelled recordings from their stored features. None if there neither are nor were any."""
+) -> DetectResult | None:
+    """Mark a run's unlabelled recordings from their stored features. None if it has never had any."""
     unlabelled = [entry for entry in entries if not entry.skipped and not entry.labelled]
     catalog = Catalog.read(out, CATALOG)
     if not unlabelled and catalog is None:
         return None
     card, known = read_card(model), catalog.entries if catalog else {}
     marking = Marking(card, out)
-    # A `corrected` entry is always due, and that of the features stays so after they are made again.
+    # A planned entry with `corrected` is always due, and feature entries keep that flag, so clear it.
     wanted = [
         replace(entry, made_with=fingerprint(card.scorer, entry.made_with), corrected=False) for entry in unlabelled
     ]
@@ -94,7 +96,7 @@ def detect_unlabelled(
     ]
     planned = read_again(known, planned)
     gone = sorted(set(known) - {entry.recording for entry in unlabelled})
-    catalog = Catalog(known, _settings(marking, source, features.config.source, planned))
+    catalog = Catalog(entries=known, settings=_settings(marking, source, features.config.source, planned))
     work = partial(_detect_stored, marking, features.folder, features.config)
     catalog = sweep("detect", _place(out, False), catalog, planned, gone, work, cluster)
     quality_file.write_quality_file(out, catalog.entries.values())
@@ -105,17 +107,17 @@ def detect_unlabelled(
 
 
 def _check_out(out: Store, corpus: Corpus, catalog: Catalog, planned: Sequence[PlannedFile]) -> None:
-    """Nothing in OUT may be lost, unless an earlier `detect` made it for the same recording."""
-    if location(out) in {location(each.store) for each in (corpus, *corpus.parts)}:
-        raise IctalError(f"{out.url} holds the recordings, where detections would pass for labels; use another OUT")
-    place, earlier = _place(out, annotations=True), {events_key(name): e for name, e in catalog.entries.items()}
+    """Refuse to overwrite a file in OUT, unless an earlier `detect` wrote it for the same recording."""
+    if location(out) in {location(part.store) for part in (corpus, *corpus.parts)}:
+        raise IctalError(f"{out.url} holds the recordings, where detections would be read as labels; use another OUT")
+    place, earlier = _place(out, annotations=True), {events_key(name): entry for name, entry in catalog.entries.items()}
     ours = {key for name in (*catalog.entries, *catalog.settings.get("recordings", ())) for key in place.files(name)}
-    wanted = {key for each in planned for key in place.files(each.wanted.recording)}
-    wanted |= set() if catalog.settings else {metrics.KEY, PAGE, RECEIPT}
+    wanted = {key for file in planned for key in place.files(file.wanted.recording)}
+    wanted |= set() if catalog.settings else {METRICS_FILE, PAGE, RECEIPT}
     wanted |= set() if quality_file.owns_quality_file(out, catalog) else {quality_file.KEY}
-    if theirs := sorted((wanted - ours) & place.on_disk()):
-        raise IctalError(f"{out.path(theirs[0])} is not from `detect`, and would be overwritten; use another OUT")
-    for new in (each.wanted for each in planned):
+    if foreign := sorted((wanted - ours) & place.on_disk()):
+        raise IctalError(f"{out.path(foreign[0])} is not from `detect`, and would be overwritten; use another OUT")
+    for new in (file.wanted for file in planned):
         old = earlier.get(key := events_key(new.recording))
         if old and not old.skipped and old.source != new.source and old.stamp != new.stamp:
             raise IctalError(
@@ -129,7 +131,7 @@ def _place(out: Store, annotations: bool) -> ParquetFolder:
     )
 
 
-def _settings(marking: Marking, source: Store, reading: Source, planned: Sequence[PlannedFile]) -> dict[str, Any]:
+def _settings(marking: Marking, source: Store, reading: Source, planned: Sequence[PlannedFile]) -> dict[str, object]:
     card, budget = marking.card, marking.false_alarms_per_day
     return {
         **({} if budget is None else {BUDGET: budget}),
@@ -137,7 +139,7 @@ def _settings(marking: Marking, source: Store, reading: Source, planned: Sequenc
         "fingerprint": card.fingerprint,
         "source": source.url,
         "reading": reading.model_dump(mode="json"),
-        "recordings": [each.wanted.recording for each in planned],
+        "recordings": [file.wanted.recording for file in planned],
         **quality_file.SETTINGS,
     }
 
@@ -185,8 +187,8 @@ def _event_files(marking: Marking, entry: Entry, events: Sequence[Event]) -> dic
     return files
 
 
-def _mark_again(marking: Marking, catalog: Catalog, recordings: Sequence[metrics.Marked]) -> None:
-    """Bring the event files in line with this run's budget, from the stored scores."""
+def _mark_again(marking: Marking, catalog: Catalog, recordings: Sequence[Marked]) -> None:
+    """Rewrite the events files for this run's budget, from the stored scores."""
     out, budgeted = marking.out, set(catalog.settings.get(_BUDGETED, ()))
     files: dict[str, bytes] = {}
     for scored, events in recordings:
@@ -196,12 +198,12 @@ def _mark_again(marking: Marking, catalog: Catalog, recordings: Sequence[metrics
     concurrently(lambda key: out.write(key, files[key]), stale)
     if files and marking.false_alarms_per_day is None:
         left = sorted(budgeted - set(catalog.settings["recordings"]))
-        settings = {key: own for key, own in catalog.settings.items() if key != _BUDGETED}
-        replace(catalog, settings=settings | ({_BUDGETED: left} if left else {})).write(out, CATALOG)
+        settings = {key: value for key, value in catalog.settings.items() if key != _BUDGETED}
+        catalog.model_copy(update={"settings": settings | ({_BUDGETED: left} if left else {})}).write(out, CATALOG)
 
 
-def _conclude(marking: Marking, reading: Source) -> dict[str, Any]:
-    """Write the metrics, if there are labels, and return what was found."""
+def _conclude(marking: Marking, reading: Source) -> DetectResult:
+    """Write the metrics, if there are labels, and return the result."""
     card, out, catalog = marking.card, marking.out, read_catalog(marking.out)
     recordings = read_detections(out, catalog, marking.rule)
     _mark_again(marking, catalog, recordings)
@@ -216,17 +218,17 @@ def _conclude(marking: Marking, reading: Source) -> dict[str, Any]:
         models = {card.model: metrics.summary([patients], bool(reading.corpora))}
         meaningful = metrics.events_meaningful(recordings)
         document = metrics.document("external", models, bool(seen), meaningful, card.segment is not None, notes)
-        out.write_json(metrics.KEY, document)
+        document.write(out, METRICS_FILE)
     else:
-        out.delete([metrics.KEY])
+        out.delete([METRICS_FILE])
     return {
         "out": out.url,
         "model": card.shipped or card.model + ", adapted" * (card.adapted_hours is not None),
-        "events": {scored.entry.recording: [vars(event) for event in own] for scored, own in recordings},
+        "events": {scored.entry.recording: [vars(event) for event in events] for scored, events in recordings},
         "faults": {entry.recording: fault_rows(entry) for entry in entries},
         "signal_quality": quality_summary(entries),
         "quality_file": out.path(quality_file.KEY),
-        "metrics": document,
+        "metrics": document.to_json() if document else None,
         "warnings": warnings,
-        "operating_point": card.curve and card.curve.described(marking.rule.threshold),
+        "operating_point": card.curve.described(marking.rule.threshold) if card.curve else None,
     }

@@ -17,9 +17,9 @@ from ictal.features import highest_hz
 from ictal.model.cautions import cautions
 from ictal.model.marking import mark, need_continuous
 from ictal.model.model_card import Card, rule_of
-from ictal.outputs.quality_summary import fault_rows
 from ictal.progress import log
-from ictal.reporting.quality import quality_warnings
+from ictal.reporting.quality import fault_rows, quality_warnings
+from ictal.results import FaultRow
 from ictal.storage import Store
 
 
@@ -33,7 +33,7 @@ class Detections:
     end_s: np.ndarray = field(repr=False)
     scores: np.ndarray = field(repr=False)
     _origin: tuple[datetime | None, float] = field(repr=False)  # a Raw's date, and its first sample's time after that
-    faults: list[dict[str, Any]] = field(repr=False)
+    faults: list[FaultRow] = field(repr=False)
     read_s: float
     unread_s: float
     rhythmic: list[tuple[float, float]]  # the stretches that are rhythmic throughout, which a person must look at

@@ -9,10 +9,11 @@ from typing import Any
 from ictal.config import Config
 from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.engine.cluster import Cluster
+from ictal.evaluation import metrics
 from ictal.evaluation.assessment import assessed
 from ictal.evaluation.cross_validation import fit_and_test, results_of, trials_of, with_long_tests_apart
 from ictal.evaluation.search import searched, selections
-from ictal.outputs import metrics
+from ictal.outputs.metrics import METRICS_FILE, MetricsFile
 from ictal.outputs.publishing import publish
 from ictal.outputs.receipts import EVALUATION
 from ictal.progress import log, some
@@ -59,7 +60,7 @@ def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
         ]
         _publish(run, place.trials, splits, tested, notes, began)
         run.clear_work()
-    return run.folder.read_json(metrics.KEY, metrics.FORMAT)
+    return run.folder.read_json(METRICS_FILE, MetricsFile.FORMAT)
 
 
 def _splits(cohort: Cohort) -> list[Split]:
@@ -148,10 +149,10 @@ def _publish(
         concurrently(lambda key: folder.copy(work, copies[key], key), copies)
         concurrently(lambda key: folder.write(key, texts[key]), texts)
         folder.write_json("folds.json", listed)
-        folder.write_json(metrics.KEY, document)
+        document.write(folder, METRICS_FILE)
 
     def sign(folder: Store, /, **more: Any) -> None:
-        files, trials = [*copies, *texts, "folds.json", metrics.KEY], [own.to_json() for own in tested]
+        files, trials = [*copies, *texts, "folds.json", METRICS_FILE], [own.to_json() for own in tested]
         run.sign(folder, files, trials=trials, wall_s=time.perf_counter() - began, **more)
 
     publish(run.folder, write, sign)

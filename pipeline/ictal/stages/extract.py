@@ -31,7 +31,7 @@ def extract(
     place, planned, gone = plan(source, corpus, features)
     write_listing(out, source, config, [each.wanted for each in planned])
     known, planned = reread(features.catalog.entries if features.catalog else {}, planned, features.config)
-    catalog = Catalog(known, feature_settings(features.config), list(corpus.warnings))
+    catalog = Catalog(entries=known, settings=feature_settings(features.config), warnings=list(corpus.warnings))
     work = partial(_extract_one, features.folder, features.config)
     catalog = sweep("extract", place, catalog, planned, gone, work, cluster)
     entries = [catalog.entries[recording.id] for recording in corpus.recordings]
@@ -53,11 +53,11 @@ def plan(source: Store, corpus: Corpus, features: FeatureSet) -> tuple[ParquetFo
 def _check_same_source(source: Store, out: Store, corpus: Corpus) -> None:
     """A corpus may move. But a mistyped SOURCE must not pass for "everything was deleted"."""
     before = read_listing(out)
-    if before is None or before["url"] == source.url:
+    if before is None or before.url == source.url:
         return
-    if source.stat() or not any(each.id in before["recordings"] for each in corpus.recordings):
+    if source.stat() or not any(each.id in before.recordings for each in corpus.recordings):
         raise IctalError(
-            f"{out.url} holds the features of {before['url']}, and {source.url} is not that corpus; "
+            f"{out.url} holds the features of {before.url}, and {source.url} is not that corpus; "
             "give each corpus its own OUT"
         )
 

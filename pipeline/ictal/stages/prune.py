@@ -11,7 +11,7 @@ def prune(out: Store, dry_run: bool) -> dict[str, int]:
     for name in run_names(out):
         run = run_folder(out, name)
         receipts = (read_receipt(run, receipt) for receipt in (EVALUATION, TRAINING, SELECTION))
-        used.update(receipt["feature_set"] for receipt in receipts if receipt)
+        used.update(receipt.feature_set for receipt in receipts if receipt)
     unused = [name for name in stored_sets(out) if name not in used]
     sizes = {name: sum(file.size for file in out.list(f"features/{name}")) for name in unused}
     for name in () if dry_run else unused:

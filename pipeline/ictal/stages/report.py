@@ -1,14 +1,22 @@
-"""Writing the reports, and knowing when one is out of date."""
+"""Writing the reports, and checking whether one is out of date."""
 
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Catalog
 from ictal.outputs.detections import CATALOG
-from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, read_receipt, run_folder, run_names, stored_configs
+from ictal.outputs.receipts import (
+    EVALUATION,
+    SELECTION,
+    TRAINING,
+    ReportReceipt,
+    read_receipt,
+    run_folder,
+    run_names,
+    stored_configs,
+)
 from ictal.progress import log
 from ictal.reporting.page import detection_page, run_page
 from ictal.storage import Store, fingerprint
 
-FORMAT = 1
 PAGE, RECEIPT = "report.html", "report.json"
 
 
@@ -37,32 +45,32 @@ def report(out: Store, name: str, only_if_stale: bool = False) -> str:
     if why:
         made_from = _made_from(out, name)
         run.write(PAGE, run_page(out, name))
-        run.write_json(RECEIPT, {"format": FORMAT, "fingerprint": made_from})
+        ReportReceipt(fingerprint=made_from).write(run, RECEIPT)
     return run.path(PAGE)
 
 
 def report_detections(out: Store, only_if_stale: bool = False) -> str:
     made_from = fingerprint(out.read_json(CATALOG))
-    receipt = out.read_json(RECEIPT, FORMAT)
-    if not (only_if_stale and out.stat(PAGE) and receipt and receipt["fingerprint"] == made_from):
+    receipt = ReportReceipt.read(out, RECEIPT)
+    if not (only_if_stale and out.stat(PAGE) and receipt and receipt.fingerprint == made_from):
         out.write(PAGE, detection_page(out))
-        out.write_json(RECEIPT, {"format": FORMAT, "fingerprint": made_from})
+        ReportReceipt(fingerprint=made_from).write(out, RECEIPT)
     return out.path(PAGE)
 
 
 def why_report_stale(out: Store, name: str) -> str | None:
     run = run_folder(out, name)
-    receipt = run.read_json(RECEIPT, FORMAT)
+    receipt = ReportReceipt.read(run, RECEIPT)
     if receipt is None or not run.stat(PAGE):
         return "not done yet"
-    return None if receipt["fingerprint"] == _made_from(out, name) else "the results in OUT have changed"
+    return None if receipt.fingerprint == _made_from(out, name) else "the results in OUT have changed"
 
 
 def _made_from(out: Store, name: str) -> str:
-    """A page shows its own run, what was skipped or not read, and the other runs beside it."""
-    own = [read_receipt(run_folder(out, name), receipt) or {} for receipt in (EVALUATION, TRAINING, SELECTION)]
-    others = [read_receipt(run_folder(out, other), EVALUATION) or {} for other in run_names(out) if other != name]
-    catalog = Catalog.read(out, f"catalog/{own[0].get('feature_set')}.json") or Catalog()
+    """The fingerprint of what a page shows: its run, what was skipped or not read, and the other runs."""
+    receipts = [read_receipt(run_folder(out, name), key) for key in (EVALUATION, TRAINING, SELECTION)]
+    receipts += [read_receipt(run_folder(out, other), EVALUATION) for other in run_names(out) if other != name]
+    catalog = Catalog.read(out, f"catalog/{receipts[0] and receipts[0].feature_set}.json") or Catalog()
     skipped = {entry.recording: entry.skipped for entry in catalog.entries.values() if entry.skipped}
     faults = {name: entry.faults for name, entry in catalog.entries.items() if entry.labelled and entry.faults}
-    return fingerprint([receipt.get("fingerprint") for receipt in (*own, *others)], skipped, *[faults] * bool(faults))
+    return fingerprint([receipt and receipt.fingerprint for receipt in receipts], skipped, *[faults] * bool(faults))

@@ -1,16 +1,16 @@
-"""Serving a folder of marks for review, or writing out what was decided."""
+"""Serving a folder of marks for review, or exporting the review as labels."""
 
 import contextlib
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
 
 from ictal.corpus.labels.layouts.sheet_writing import write_sheet
 from ictal.errors import IctalError
 from ictal.outputs.detections import CATALOG
 from ictal.progress import log, some
 from ictal.reporting.quality import quality_warnings, unjudged_warnings
+from ictal.results import ReviewResult
 from ictal.reviewing.export import labels
 from ictal.reviewing.session import Session
 from ictal.storage import Store
@@ -18,13 +18,13 @@ from ictal.storage import Store
 
 def review(
     marks: Store, source: Store | None, port: int, export: Store | None, ready: Callable[[str], object]
-) -> dict[str, Any]:
+) -> ReviewResult:
     if not marks.stat(CATALOG) and marks.stat("source.json"):
         raise IctalError(f"{marks.url} is the OUT of a run, whose marks are in its runs/NAME/detections; give that")
     session = Session(marks)
-    if strays := session.journal.strays(list(session.entries.values())):
-        log.warning("decisions are kept, but not used, for recordings that have left or changed: %s", some(strays))
     entries = list(session.entries.values())
+    if unmatched := session.journal.unmatched(entries):
+        log.warning("decisions are kept, but not used, for recordings that have left or changed: %s", some(unmatched))
     for warning in (*quality_warnings(entries), *unjudged_warnings(entries)):
         log.warning("%s", warning)
     if export is None:
@@ -37,13 +37,18 @@ def review(
         write_sheet(export, rows)
         if skipped := [entry.recording for entry in session.skipped]:
             log.warning("the sheet has no labels for what `detect` skipped: %s", some(skipped))
-    verdicts = Counter[str](mark.verdict for name, own in reviews.items() for mark in session.marks(name, own))
+    verdicts = Counter[str](
+        mark.verdict for name, reviewed in reviews.items() for mark in session.marks(name, reviewed)
+    )
     return {
-        **{verdict: verdicts[verdict] for verdict in ("accepted", "rejected", "unsure", "open")},
+        "accepted": verdicts["accepted"],
+        "rejected": verdicts["rejected"],
+        "unsure": verdicts["unsure"],
+        "open": verdicts["open"],
         "recordings": len(reviews),
-        "done": sum(own.done for own in reviews.values()),
+        "done": sum(reviewed.done for reviewed in reviews.values()),
         "unlabelled": [row.recording for row in rows if row.seizures is None],
-        "labels": export and export.url,
+        "labels": export.url if export else None,
     }
 
 

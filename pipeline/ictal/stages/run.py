@@ -1,12 +1,11 @@
 """`ictal run`: every stage in turn. A first run, a resumed one and a scheduled one are the same."""
 
-from typing import Any
-
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
 from ictal.model.model_card import CARD
-from ictal.outputs.quality_summary import quality_summary
 from ictal.outputs.receipts import TRAINING, read_receipt, run_folder, why_stale
+from ictal.reporting.quality import quality_summary
+from ictal.results import DetectResult, RunResult
 from ictal.stages.detect import detect_unlabelled
 from ictal.stages.evaluate import evaluate
 from ictal.stages.extract import extract
@@ -16,19 +15,19 @@ from ictal.storage import Store
 from ictal.training.run import StageRun, check_packages
 
 
-def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: bool) -> dict[str, Any]:
+def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: bool) -> RunResult:
     check_packages(config)
     features, entries = extract(source, out, config, cluster, strict)
     folder = run_folder(out, config.name)
     model, marks = folder.child(f"models/{config.main_model}"), folder.child("detections")
 
-    def mark() -> dict[str, Any] | None:
+    def mark() -> DetectResult | None:
         found = detect_unlabelled(model, features, entries, source, marks, cluster)
         return found and found | {"report": report_detections(marks, only_if_stale=True)}
 
     # New recordings should not wait for hours of training: the model that is there marks them first.
     trained = read_receipt(folder, TRAINING)
-    usable = trained and trained["feature_set"] == features.name and model.stat(CARD)
+    usable = trained and trained.feature_set == features.name and model.stat(CARD)
     if usable and why_stale(folder, StageRun.open(out, config, TRAINING).origin):
         mark()
     metrics = evaluate(out, config, cluster)

@@ -9,12 +9,13 @@ import numpy as np
 
 from ictal.config import Source
 from ictal.errors import IctalError
+from ictal.evaluation import metrics
+from ictal.evaluation.mark_sets import MarkSet, read_marks
+from ictal.evaluation.reference import read_reference
 from ictal.model.model_card import card_of
-from ictal.outputs import metrics
 from ictal.outputs.catalog import Entry
 from ictal.outputs.detections import read_catalog
-from ictal.outputs.mark_sets import MarkSet, read_marks
-from ictal.outputs.reference import read_reference
+from ictal.outputs.metrics import METRICS_FILE
 from ictal.progress import log, some
 from ictal.reporting.page import score_page
 from ictal.scoring import Track, compare, events_key
@@ -81,7 +82,7 @@ def _is_leaky(folder: Store, keys: set[str]) -> bool:
     try:
         seen = card_of(folder, catalog).trained_on
     except IctalError:  # the model is gone, so go by what `detect` said then
-        return bool((folder.read_json(metrics.KEY) or {}).get("leaky"))
+        return bool((folder.read_json(METRICS_FILE) or {}).get("leaky"))
     return any(entry.digest in seen for name, entry in catalog.entries.items() if events_key(name) in keys)
 
 

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from ictal.config import Config
 from ictal.corpus import list_corpus
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Catalog, Entry, of_patients
 from ictal.outputs.detections import CATALOG
-from ictal.outputs.feature_sets import FeatureSet, behind, current_entries, find_set, read_listing, stored_sets
+from ictal.outputs.feature_sets import FeatureSet, Listing, behind, current_entries, find_set, read_listing, stored_sets
 from ictal.outputs.receipts import EVALUATION, SELECTION, TRAINING, origin_of, run_folder, stored_configs, why_stale
 from ictal.progress import some
+from ictal.results import FolderStatus, StageStatus, StatusResult
 from ictal.stages.extract import plan
 from ictal.stages.report import PAGE, why_report_stale
 from ictal.stages.sweep import by_reason, due
@@ -22,8 +22,8 @@ FORMAT = 1
 STAGES = {"evaluate": EVALUATION, "train": TRAINING, "select-channels": SELECTION}
 
 
-def status(out: Store, asked: Config | None) -> dict[str, Any]:
-    """Each stored run is judged by its own settings, and the one named by `asked` by those."""
+def status(out: Store, asked: Config | None) -> StatusResult:
+    """Each run is checked against its stored settings. `asked` replaces those of the run that it names."""
     listing, detections = read_listing(out), Catalog.read(out, CATALOG)
     if listing is None and detections is None:
         raise IctalError(f"{out.url} holds nothing that ictal made; start with `ictal run SOURCE OUT`")
@@ -36,19 +36,23 @@ def status(out: Store, asked: Config | None) -> dict[str, Any]:
     running = claim.holder(out)
     return {
         "format": FORMAT,
-        "source": listing["url"] if listing else detections and detections.settings["source"],
+        "source": listing.url if listing else detections.settings["source"] if detections else None,
         "running": claim.describe(running) if running else None,
         "features": {
             name: _summary(catalog) | {"runs": [run for run, features in used.items() if features.name == name]}
             for name, catalog in catalogs.items()
         },
         "runs": {name: _run(used[name], config, listing) for name, config in configs.items() if listing}
-        | {name: {"all": {"state": "unknown", "why": why}} for name, why in problems.items() if name not in configs},
+        | {
+            name: {"all": StageStatus(state="unknown", why=why)}
+            for name, why in problems.items()
+            if name not in configs
+        },
         "detections": _summary(detections) if detections else None,
     }
 
 
-def _summary(catalog: Catalog) -> dict[str, Any]:
+def _summary(catalog: Catalog) -> FolderStatus:
     entries = catalog.entries.values()
     return {
         "recordings": sum(not entry.skipped for entry in entries),
@@ -59,11 +63,11 @@ def _summary(catalog: Catalog) -> dict[str, Any]:
     }
 
 
-def _state(why: str | None, exists: bool = True) -> dict[str, str | None]:
+def _state(why: str | None, exists: bool = True) -> StageStatus:
     return {"state": "not done" if not exists else "out of date" if why else "done", "why": why if exists else None}
 
 
-def _run(features: FeatureSet, config: Config, listing: dict[str, Any]) -> dict[str, Any]:
+def _run(features: FeatureSet, config: Config, listing: Listing) -> dict[str, StageStatus]:
     run = run_folder(features.out, config.name)
     extraction, entries = _extraction(features, config, listing)
     config, states = suited_to(entries, config), {"extract": extraction}
@@ -77,14 +81,12 @@ def _run(features: FeatureSet, config: Config, listing: dict[str, Any]) -> dict[
     return states
 
 
-def _extraction(
-    features: FeatureSet, config: Config, listing: dict[str, Any]
-) -> tuple[dict[str, Any], Sequence[Entry]]:
+def _extraction(features: FeatureSet, config: Config, listing: Listing) -> tuple[StageStatus, Sequence[Entry]]:
     """The state of the features, and the entries as they would be after extracting again."""
     if features.catalog is None:
         return _state(None, exists=False), []
     known = features.catalog.entries
-    source = Store.at(listing["url"], listing["endpoint_url"], listing["profile"])
+    source = listing.source
     try:
         place, planned, gone = plan(source, list_corpus(source, config.source, exclude=features.out), features)
     except IctalError as error:
@@ -94,8 +96,8 @@ def _extraction(
         return state | {"why": state["why"] or f"as last listed; the source is out of reach: {error}"}, entries
     reasons = due(place, features.catalog, planned, place.on_disk())
     entries = [
-        replace(each.wanted, seizures=each.source.seizures) if name in reasons else known[name]
-        for each in planned
-        for name in [each.wanted.recording]
+        replace(file.wanted, seizures=file.source.seizures) if name in reasons else known[name]
+        for file in planned
+        for name in [file.wanted.recording]
     ]
     return _state(by_reason(reasons | dict.fromkeys(gone, "removed")) or None), entries

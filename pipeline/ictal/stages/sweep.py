@@ -11,7 +11,7 @@ from ictal.corpus import Corpus, Recording, Signal, open_signal
 from ictal.engine.cluster import Cluster
 from ictal.errors import BadRecording, IctalError, Unavailable
 from ictal.features import highest_hz
-from ictal.outputs.catalog import Catalog, Entry, describe, noting_shortness, parquet_key, why_due
+from ictal.outputs.catalog import Catalog, Entry, describe, parquet_key, why_due, with_span_faults
 from ictal.outputs.parquet import footer_entry
 from ictal.progress import log, progress, some
 from ictal.scoring import events_key
@@ -91,7 +91,7 @@ def sweep(
     store, on_disk = place.store, place.on_disk()
     reasons = due(place, catalog, planned, on_disk)
     entries = {name: entry for name, entry in catalog.entries.items() if name not in reasons and name not in gone}
-    updated = replace(catalog, entries=entries)
+    updated = catalog.model_copy(update={"entries": entries})
     if not reasons and not gone:
         log.info("%s: all %d recordings are up to date", label, len(planned))
         if updated != Catalog.read(store, place.catalog_key):
@@ -160,7 +160,7 @@ def _log_warnings(entries: Iterable[Entry]) -> None:
 
 def opened(wanted: Entry, recording: Recording, config: Config) -> tuple[Entry, Signal]:
     signal = open_signal(recording, config.channels, config.source, highest_hz(config))
-    return noting_shortness(replace(wanted, **describe(signal)), config), signal
+    return with_span_faults(replace(wanted, **describe(signal)), config), signal
 
 
 def check_skipped(entries: Sequence[Entry], strict: bool) -> None:

@@ -70,7 +70,7 @@ class StageRun:
     def withdraw(self) -> None:
         """Outputs are about to be replaced. If that is cut short, the old receipt must not vouch for a mixture."""
         if receipt := read_receipt(self.folder, self.origin.receipt):
-            self.folder.write_json(self.origin.receipt, receipt | {"fingerprint": None})
+            receipt.model_copy(update={"fingerprint": None}).write(self.folder, self.origin.receipt)
 
     def sign(self, folder: Store, files: Sequence[str], /, **more: Any) -> None:
         write_receipt(folder, self.origin, self.config, self.cohort.folder.name, files, **more)

@@ -1,4 +1,4 @@
-// The queue of marks and the list of recordings. Names only ever become text nodes.
+// The queue of marks and the list of recordings. Names are inserted as text, never as HTML.
 
 import { clock } from "./plots.js";
 
@@ -40,7 +40,7 @@ export function drawQueue(queue, at, go, recordings) {
 
 export function drawRecordings(recordings, current) {
   const all = [...recordings.values()], list = $("recordings");
-  $("finished").textContent = `${all.filter((own) => own.done).length} of ${all.length} recordings done`;
+  $("finished").textContent = `${all.filter(({ done }) => done).length} of ${all.length} recordings done`;
   list.length = Math.min(list.length, all.length);
   all.forEach(({ name, done, note }, i) => {
     const text = (done ? "✓ " : "") + name + (note && `: ${note}`);

@@ -88,7 +88,7 @@ const maskedText = ({ electrode, cause }) => `${electrode} masked: ${cause}`;
 const heightOf = (plot, row) => plot.valToPos(row, "y", true);
 const topOf = (plot) => plot.bbox.top + 12 * devicePixelRatio;
 
-// What the traces say of unread time and masked channels, for a screen reader.
+// A description of the page's unread time and masked channels, for a screen reader.
 export function describeFaults(page, unread, start_s) {
   const shown = unread.filter((fault) => fault.start_s < start_s + PAGE_S && fault.end_s > start_s);
   const texts = new Set([...shown.map(unreadText), ...Object.values(page.masked).flat().map(maskedText)]);
@@ -134,7 +134,7 @@ function draw(element, data, x, y, { axes, series, under, over }) {
     pxAlign: 0,
     scales: { x: { time: false, range: () => x }, y: { range: () => y.range, dir: y.dir ?? 1 } },
     axes: [axes[0], { size: LEFT_PX, font: FONT, gap: 4, ticks: { show: false }, grid: { show: false }, ...axes[1] }],
-    series: [{}, ...series.map((own) => ({ points: { show: false }, ...own }))],
+    series: [{}, ...series.map((line) => ({ points: { show: false }, ...line }))],
     hooks: { drawClear: [under], draw: [over] },
   };
   const empty = [x, ...series.map(() => [null, null])];

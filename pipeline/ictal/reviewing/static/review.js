@@ -16,7 +16,7 @@ let stored = new Map(); // each recording as the server last gave it
 const undoable = [], unsaved = new Set();
 
 const recording = () => recordings.get(view.name);
-const mark = () => recording().marks.find((own) => own.id === view.id);
+const mark = () => recording().marks.find((item) => item.id === view.id);
 const place = () => queue.findIndex((item) => item.name === view.name && item.mark.id === view.id);
 const pageOf = (name, time) => Math.max(Math.min(Math.floor(time), Math.ceil(recordings.get(name).duration_s) - PAGE_S), 0);
 const viewOf = ({ name, mark }) => ({ name, id: mark.id, start_s: pageOf(name, mark.start_s - LEAD_S) });
@@ -24,13 +24,13 @@ const timeAt = (event) => view.start_s + PAGE_S * shareAt($("traces"), event.cli
 const go = (item) => item && show(viewOf(item));
 const turnTo = (time) => show({ ...view, start_s: pageOf(view.name, time) });
 
-function complain(text) {
+function showError(text) {
   $("problem").textContent = text;
   $("problem").hidden = !text;
 }
 
 function take(changed) {
-  for (const own of changed) recordings.set(own.name, own);
+  for (const update of changed) recordings.set(update.name, update);
   queue = [...recordings.values()].flatMap(({ name, marks }) => marks.map((mark) => ({ name, mark })));
   queue.sort((a, b) => (b.mark.confidence ?? -1) - (a.mark.confidence ?? -1));
 }
@@ -45,15 +45,15 @@ function load({ name, start_s }) {
 }
 
 function drawText() {
-  const own = mark(), at = place();
+  const current = mark(), at = place();
   $("recording").textContent = view.name;
-  $("where").textContent = own ? `${at + 1} of ${queue.length}: ${describe(own)}` : "No mark is chosen";
-  $("verdict").textContent = own ? WORDS[own.verdict] : "";
-  $("verdict").hidden = !own;
-  $("verdict").className = $("start_s").className = $("end_s").className = own?.verdict ?? "";
+  $("where").textContent = current ? `${at + 1} of ${queue.length}: ${describe(current)}` : "No mark is chosen";
+  $("verdict").textContent = current ? WORDS[current.verdict] : "";
+  $("verdict").hidden = !current;
+  $("verdict").className = $("start_s").className = $("end_s").className = current?.verdict ?? "";
   for (const edge of ["start_s", "end_s"]) {
     $(edge).classList.add("edge");
-    placeEdge(edge, own?.[edge]);
+    placeEdge(edge, current?.[edge]);
   }
   $("done").ariaPressed = String(recording().done);
   $("quality").textContent = `${recording().note}. A seizure there may have no detection.`;
@@ -83,12 +83,12 @@ async function show(wanted = { ...view }) {
     drawn = wanted;
     document.body.classList.remove("stale");
   } catch (error) {
-    if (wanted === view) complain(`The traces cannot be shown: ${error.message}.`);
+    if (wanted === view) showError(`The traces cannot be shown: ${error.message}.`);
   }
   const turns = [PAGE_S, -PAGE_S].map((by) => ({ ...view, start_s: pageOf(view.name, view.start_s + by) }));
   const next = [...openAfter(place()).slice(0, AHEAD), queue[place() + 1]].filter(Boolean).map(viewOf);
   for (const ahead of [...next.slice(0, 1), ...turns, ...next.slice(1)]) {
-    if (wanted === view) await load(ahead).catch(() => {}); // one at a time, so that a key never waits behind them
+    if (wanted === view) await load(ahead).catch(() => {}); // one at a time, so that a key press never waits for many
   }
 }
 
@@ -102,7 +102,7 @@ async function refresh() {
   take(state.recordings);
   stored = new Map(recordings);
   if (!view) {
-    const amplitudes = state.recordings.map((own) => own.amplitude_uv ?? 25).sort((a, b) => a - b);
+    const amplitudes = state.recordings.map(({ amplitude_uv }) => amplitude_uv ?? 25).sort((a, b) => a - b);
     fill($("gain"), GAINS, "µV a row", GAINS.find((gain) => gain >= 6 * amplitudes[amplitudes.length >> 1]) ?? GAINS.at(-1));
   }
   const first = openAfter(-1)[0] ?? queue[0];
@@ -110,7 +110,7 @@ async function refresh() {
   else show(first ? viewOf(first) : { name: state.recordings[0].name, id: null, start_s: 0 });
 }
 
-const refreshed = () => refresh().catch((error) => complain(`This page may be out of date: ${error.message}.`));
+const refreshed = () => refresh().catch((error) => showError(`This page may be out of date: ${error.message}.`));
 
 // Decisions are sent in order. The page moves on at once, and goes back to one that could not be saved.
 function save(decision, then = null) {
@@ -122,7 +122,7 @@ function save(decision, then = null) {
     const answer = change && (await server.decide(name, change).catch((error) => error));
     unsaved.delete(turn);
     if (answer instanceof Error) {
-      complain(`Not saved: ${answer.message}.`);
+      showError(`Not saved: ${answer.message}.`);
       view = from;
     } else if (answer) {
       if (change.kind !== "undo") undoable.push({ name: answer.name, recording: name, id: change.id });
@@ -130,7 +130,7 @@ function save(decision, then = null) {
       last = answer.last;
       tabs.postMessage("changed");
     }
-    if (![...unsaved].some((own) => own.name === name) && stored.has(name)) take([stored.get(name)]);
+    if (![...unsaved].some((pending) => pending.name === name) && stored.has(name)) take([stored.get(name)]);
     if (answer?.recording) then?.();
     if (!unsaved.size) $("saved").textContent = $("problem").hidden ? "Saved" : "The last decision was not saved";
     show();
@@ -138,14 +138,14 @@ function save(decision, then = null) {
 }
 
 function saveMark(changed) {
-  const own = recording(), change = { ...changed, kind: "mark" };
-  const others = own.marks.filter(({ id }) => id !== change.id);
-  take([{ ...own, marks: [...others, change].sort((a, b) => a.start_s - b.start_s) }]);
-  save(() => ({ name: own.name, change }));
+  const current = recording(), change = { ...changed, kind: "mark" };
+  const others = current.marks.filter(({ id }) => id !== change.id);
+  take([{ ...current, marks: [...others, change].sort((a, b) => a.start_s - b.start_s) }]);
+  save(() => ({ name: current.name, change }));
 }
 
-// Nothing can be judged before its traces are on the screen, nor while an undo is about to turn the page.
-const seen = () => ![...unsaved].some((own) => own.turns) && drawn?.name === view.name && drawn.id === view.id;
+// No decision is taken before the mark's traces are on the screen, nor while an undo is about to turn the page.
+const seen = () => ![...unsaved].some((pending) => pending.turns) && drawn?.name === view.name && drawn.id === view.id;
 
 function judge(verdict) {
   if (!mark() || !seen()) return;
@@ -156,10 +156,10 @@ function judge(verdict) {
 }
 
 function moveEdge(edge, time) {
-  const own = mark();
-  if (!own || !seen()) return;
-  const [low, high] = edge === "start_s" ? [0, own.end_s - SHORTEST_S] : [own.start_s + SHORTEST_S, recording().duration_s];
-  saveMark({ ...own, [edge]: Math.max(Math.min(Math.round(time * 100) / 100, high), low) });
+  const current = mark();
+  if (!current || !seen()) return;
+  const [low, high] = edge === "start_s" ? [0, current.end_s - SHORTEST_S] : [current.start_s + SHORTEST_S, recording().duration_s];
+  saveMark({ ...current, [edge]: Math.max(Math.min(Math.round(time * 100) / 100, high), low) });
   show();
 }
 
@@ -190,13 +190,13 @@ function toggleDone() {
 }
 
 function openRecording(name) {
-  const first = recordings.get(name).marks.find((own) => own.verdict === "open");
+  const first = recordings.get(name).marks.find(({ verdict }) => verdict === "open");
   show(first ? viewOf({ name, mark: first }) : { name, id: null, start_s: 0 });
 }
 
 function nextRecording() {
   const all = [...recordings.values()], at = all.indexOf(recording());
-  const next = [...all.slice(at + 1), ...all.slice(0, at)].find((own) => !own.done);
+  const next = [...all.slice(at + 1), ...all.slice(0, at)].find(({ done }) => !done);
   if (next) openRecording(next.name);
 }
 
@@ -230,7 +230,7 @@ const KEYS = {
 
 function press(key, event) {
   if (!view) return;
-  complain("");
+  showError("");
   KEYS[key](event);
 }
 
@@ -246,7 +246,7 @@ for (const button of document.querySelectorAll("[data-key]")) button.onclick = (
 for (const [key, values] of Object.entries(FILTERS)) fill($(key), values, "Hz", { low_hz: 1, high_hz: 70 }[key]);
 for (const select of document.querySelectorAll("select")) {
   select.onchange = () => {
-    select.blur(); // the keys are the review's again
+    select.blur(); // so that the keyboard shortcuts work again
     select.id === "recordings" ? openRecording(select.value) : show();
   };
 }
@@ -267,7 +267,7 @@ for (const edge of ["start_s", "end_s"]) {
   $(edge).onpointerdown = (event) => drag(event, (time) => placeEdge(edge, time), (time) => moveEdge(edge, time));
 }
 $("traces").onpointerdown = (event) => {
-  const from = timeAt(event), under = recording().marks.find((own) => own.start_s <= from && from <= own.end_s);
+  const from = timeAt(event), under = recording().marks.find(({ start_s, end_s }) => start_s <= from && from <= end_s);
   if (event.shiftKey) {
     $("start_s").className = $("end_s").className = "edge accepted";
     placeEdge("start_s", from);

@@ -1,4 +1,4 @@
-// Talking to the server, and keeping the pages that were read ahead.
+// Requests to the server, and a cache of prefetched pages.
 
 const KEPT = 60;
 const cache = new Map();

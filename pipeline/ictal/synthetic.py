@@ -1,4 +1,4 @@
-"""A small made-up corpus for the demo. It shows the pipeline at work, and is no model of real EEG."""
+"""A small synthetic corpus for the demo. It shows that the pipeline works, and is not realistic EEG."""
 
 import tempfile
 from collections.abc import Sequence

@@ -17,22 +17,24 @@ from ictal.storage import Store, concurrently
 
 
 def read_reference(source: Store, settings: Source, marks: list[Store]) -> Catalog:
-    """No signal is decoded. Folders of `marks` within SOURCE are no part of it."""
+    """The labels, without decoding any signal. Folders of `marks` inside SOURCE are ignored."""
     source = source.readable()
     if not source.stat() and source.stat(CATALOG):
         raise IctalError(f"{source.url} holds a model's marks, which are no labels; give the labelled recordings first")
     below = [
-        location(own).removeprefix(location(source)) for own in marks if location(own).startswith(location(source))
+        location(folder).removeprefix(location(source))
+        for folder in marks
+        if location(folder).startswith(location(source))
     ]
     inside = tuple(filter(None, below))
     if keys := _events_alone(source, settings, inside):
         entries = of_patients(concurrently(partial(_of_events, source, settings), keys), settings.patients)
-        return Catalog({entry.recording: entry for entry in entries})
+        return Catalog(entries={entry.recording: entry for entry in entries})
     corpus = list_corpus(source, settings.model_copy(update={"ignore": (*settings.ignore, *map(glob.escape, inside))}))
     if corpus.recordings[0].segment:
         raise IctalError(f"{source.url} holds segments, which have no timeline to score events on")
     entries = concurrently(partial(_of_recording, source, settings), corpus.recordings)
-    return Catalog({entry.recording: entry for entry in entries}, warnings=list(corpus.warnings))
+    return Catalog(entries={entry.recording: entry for entry in entries}, warnings=list(corpus.warnings))
 
 
 def _events_alone(source: Store, settings: Source, inside: tuple[str, ...]) -> list[str]:
@@ -64,4 +66,4 @@ def _of_events(source: Store, settings: Source, key: str) -> Entry:
         return replace(entry, skipped=f"{key} has no recordingDuration, and its recording is not there to give one")
     if file.other_types:
         return replace(entry, skipped=f"{key} has the eventType {file.other_types[0]!r}; write sz or bckg")
-    return replace(entry, duration_s=file.duration_s, seizures=[(own.start_s, own.end_s) for own in file.events])
+    return replace(entry, duration_s=file.duration_s, seizures=[(event.start_s, event.end_s) for event in file.events])

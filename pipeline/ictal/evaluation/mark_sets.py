@@ -1,4 +1,4 @@
-"""A folder of anyone's events files, matched to labelled recordings."""
+"""A folder of any detector's events files, matched to labelled recordings."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -11,11 +11,10 @@ from ictal.config import Source
 from ictal.corpus.formats import stem
 from ictal.corpus.text_files import one_form
 from ictal.errors import IctalError
-from ictal.outputs import metrics
 from ictal.outputs.catalog import Entry
 from ictal.outputs.detections import CATALOG
 from ictal.outputs.event_files import SUFFIX, EventFile, read_events
-from ictal.outputs.predictions import Scored
+from ictal.outputs.predictions import Marked, Scored
 from ictal.progress import some
 from ictal.scoring import Event, Track, events_key
 from ictal.scoring.marks import on_the_grid
@@ -26,25 +25,29 @@ from ictal.storage import Store, concurrently
 @dataclass(frozen=True)
 class MarkSet:
     folder: Store
-    recordings: list[metrics.Marked]  # the labelled ones, with no windows; seizures and events are on SzCORE's grid
+    recordings: list[Marked]  # the labelled ones, with no windows; seizures and events are on SzCORE's grid
     missing: list[str]
     warnings: list[str]
-    leaky: bool  # known only of our own models
+    leaky: bool  # known only for ictal's models
 
 
 def read_marks(
     folder: Store, entries: Sequence[Entry], settings: Source, is_leaky: Callable[[Store, set[str]], bool]
 ) -> MarkSet:
-    """`entries` are all of SOURCE's recordings, so that an unlabelled one's file is not taken for a stray."""
+    """`entries` are all of SOURCE's recordings, so that an unlabelled one's file is not reported as unmatched."""
     folder = folder.readable()
-    folder, listed = (folder.parent, [folder.name]) if folder.stat() else (folder, [own.key for own in folder.list()])
+    folder, listed = (folder.parent, [folder.name]) if folder.stat() else (folder, [file.key for file in folder.list()])
     keys = [key for key in listed if key.endswith(SUFFIX) and not basename(key).startswith(".")]
     if not keys:
         raise IctalError(f"{folder.url} has no file that ends in {SUFFIX}, such as {events_key(entries[0].recording)}")
     matched, labelled = _matched(keys, entries), [entry for entry in entries if entry.labelled]
     present = [entry.recording for entry in labelled if entry.recording in matched]
     files = dict(
-        zip(present, concurrently(lambda own: read_events(folder, matched[own], settings), present), strict=True)
+        zip(
+            present,
+            concurrently(lambda recording: read_events(folder, matched[recording], settings), present),
+            strict=True,
+        )
     )
     missing = [entry.recording for entry in labelled if entry.recording not in files]
     misfits = [entry.recording for entry in labelled if _misfit(entry, files.get(entry.recording))]
@@ -65,18 +68,22 @@ def read_marks(
 
 
 def _matched(keys: Sequence[str], entries: Sequence[Entry]) -> dict[str, str]:
-    """By path; or else by the file's name, where that is unique on both sides and no folder says otherwise."""
+    """By path; or else by the file's name, where that is unique on both sides and the folders do not conflict."""
     by_path, by_name = {one_form(key): key for key in keys}, {one_form(basename(key)): key for key in keys}
     names = {e.recording: [one_form(events_key(e.recording)), one_form(stem(e.recording) + SUFFIX)] for e in entries}
-    theirs = Counter(basename(path) for path in by_path)
-    ours = Counter(name for paths in names.values() for name in {*map(basename, paths)})
-    found = {}
+    file_counts = Counter(basename(path) for path in by_path)
+    recording_counts = Counter(name for paths in names.values() for name in {*map(basename, paths)})
+    matched = {}
     for recording, paths in names.items():
-        alone = {path: by_name[own] for path in paths if theirs[own := basename(path)] == 1 == ours[own]}
+        alone = {
+            path: by_name[file_name]
+            for path in paths
+            if file_counts[file_name := basename(path)] == 1 == recording_counts[file_name]
+        }
         within = [key for path, key in alone.items() if _ends_alike(path, one_form(key))]
         if candidates := [by_path[path] for path in paths if path in by_path] or within:
-            found[recording] = candidates[0]
-    return found
+            matched[recording] = candidates[0]
+    return matched
 
 
 def _ends_alike(a: str, b: str) -> bool:
@@ -90,11 +97,13 @@ def _misfit(entry: Entry, file: EventFile | None) -> bool:
 
 def _has_lost_marks(entry: Entry, file: EventFile | None) -> bool:
     last = whole_seconds(entry.duration_s)
-    return any(int(own.start_s) >= min(int(own.end_s), last) for own in (file.events if file else ()))
+    return any(int(event.start_s) >= min(int(event.end_s), last) for event in (file.events if file else ()))
 
 
-def _marked(entry: Entry, file: EventFile | None) -> metrics.Marked:
+def _marked(entry: Entry, file: EventFile | None) -> Marked:
     given = file.events if file and not _misfit(entry, file) else ()
-    events = [Event(*own, 1.0) for own in on_the_grid([(own.start_s, own.end_s) for own in given], entry.duration_s)]
+    events = [
+        Event(*span, 1.0) for span in on_the_grid([(event.start_s, event.end_s) for event in given], entry.duration_s)
+    ]
     none, seizures = np.zeros(0), on_the_grid(entry.seizures or (), entry.duration_s)
     return Scored(entry, Track(none, none, none, None, entry.duration_s, seizures, entry.patient), none, none), events

@@ -1,0 +1,108 @@
+"""The keys of the dictionaries that the public functions return. All values can be written as JSON."""
+
+from typing import Any, NotRequired, TypedDict
+
+FaultRow = dict[str, str | float]  # `electrode`, `start_s`, `end_s` and `cause`
+
+
+class Seconds(TypedDict):
+    read_s: float
+    unread_s: float
+    rhythmic_s: float
+
+
+class PatientQuality(Seconds):
+    unread: dict[str, float]  # seconds by cause, the longest first
+    masked: dict[str, dict[str, float]]  # the same for each electrode
+
+
+class SignalQuality(Seconds):
+    patients: dict[str, PatientQuality]  # only those with a fault or rhythmic time
+
+
+class ExtractResult(TypedDict):
+    features: str
+    recordings: int
+    patients: int
+    seizures: int
+    hours: float
+    signal_quality: SignalQuality
+    skipped: dict[str, str]
+
+
+class DetectResult(TypedDict):
+    out: str
+    model: str
+    events: dict[str, list[dict[str, float]]]
+    faults: dict[str, list[FaultRow]]
+    signal_quality: SignalQuality
+    quality_file: str
+    metrics: dict[str, Any] | None  # the content of metrics.json
+    warnings: list[str]
+    operating_point: dict[str, Any] | None
+    report: NotRequired[str]
+
+
+class RunResult(TypedDict):
+    metrics: dict[str, Any]
+    models: dict[str, str]
+    detections: DetectResult | None
+    signal_quality: SignalQuality
+    report: str
+
+
+class ReviewResult(TypedDict):
+    accepted: int
+    rejected: int
+    unsure: int
+    open: int
+    recordings: int
+    done: int
+    unlabelled: list[str]
+    labels: str | None
+
+
+class InspectedRecording(TypedDict):
+    recording: str
+    patient: str
+    faults: list[FaultRow] | None
+    duration_s: float | None
+    seizures: list[list[float]] | None
+    missing_channels: list[str]
+    montage: str | None
+    warnings: list[str]
+    skipped: str | None
+
+
+class InspectResult(TypedDict):
+    format: int
+    layout: str
+    recordings: list[InspectedRecording]
+    warnings: list[str]
+    unused: dict[str, str]
+    checksum_problems: list[str] | None
+    signal_quality: SignalQuality | None
+    next: list[str]
+
+
+class FolderStatus(TypedDict):
+    recordings: int
+    unlabelled: int
+    hours: float
+    unread_hours: float
+    skipped: dict[str, str]
+    runs: NotRequired[list[str]]  # for features: the runs that use them
+
+
+class StageStatus(TypedDict):
+    state: str
+    why: str | None
+
+
+class StatusResult(TypedDict):
+    format: int
+    source: str | None
+    running: str | None
+    features: dict[str, FolderStatus]
+    runs: dict[str, dict[str, StageStatus]]
+    detections: FolderStatus | None
