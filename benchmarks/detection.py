@@ -19,12 +19,11 @@ from ictal.model.detector import Detector
 from ictal.model.model_folder import Thresholds, save_model
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_files import read_features, write_features
-from ictal.sampling.training_set import TrainingSet
 from ictal.scoring import EventRule
 from ictal.stages.sweep import opened
 from ictal.storage import Store
 from ictal.training.members import fit_estimator
-from tests.learning.made_up import labels_of, trial_and_sample
+from tests.learning.made_up import job_of, labels_of, trial_and_sample
 from tests.synthetic import write_recording
 
 
@@ -43,8 +42,9 @@ def detect_s(model: Path | str, source: Path, folder: Path) -> float:
 def fitted(config: Config) -> Detector:
     """A model of the preset's size. What it has learnt does not bear on its speed."""
     trial, sample = trial_and_sample(config, labels_of(patients=3, recordings=1))
-    training = TrainingSet(trial, sample)
-    estimator, _ = fit_estimator(training)
+    job = job_of(trial, sample)
+    training = job.training_set()
+    estimator, _ = fit_estimator(job, training)
     return Detector((estimator,))
 
 

@@ -14,7 +14,7 @@ from ictal.corpus.signals.scalp import adjacency
 from ictal.engine.worker import keep_freed_memory
 from ictal.sampling.training_set import TrainingSet
 from ictal.training.fit import fit_networks
-from tests.learning.made_up import labels_of, trial_and_sample
+from tests.learning.made_up import job_of, labels_of, trial_and_sample
 
 EPOCHS, ROUNDS = 3, 9
 
@@ -38,12 +38,12 @@ def sparse_fit(windows: TrainingSet, config: Config) -> Callable[[], None]:
 
 def ratios(config: Config, present: np.ndarray) -> tuple[float, float]:
     """Graphs a second, and the speed against the sparse layers, which are never asked to mask a channel."""
-    trial, sample = trial_and_sample(config, labels_of(patients=12), present=present)
-    windows = TrainingSet(trial, sample)
+    job = job_of(*trial_and_sample(config, labels_of(patients=12), present=present))
+    windows = job.training_set()
 
     def our_fit() -> None:
-        trial.worker.states.clear()  # or it would take the last round's fit for its own
-        fit_networks(windows)
+        job.worker.states.clear()  # or it would take the last round's fit for its own
+        fit_networks(job, windows)
 
     fits = (our_fit, sparse_fit(windows, config))
     # In turns, so that a change in the machine's speed meets both. The median leaves out the first round's imports.

@@ -36,7 +36,8 @@ def _run_trials(label, trials, needs, store, listener):
         )
 
     watcher = tune._Watcher(lambda: None, listener)
-    for name, result in zip(trials, tasks.run_tasks(outcome, trials, trials.values()), strict=True):
+    results = tasks.finish([tasks.start(outcome, name, trial) for name, trial in trials.items()])
+    for name, result in zip(trials, results, strict=True):
         watcher.on_trial_result(0, [], SimpleNamespace(config={tune.NAME: name}), result)
     if watcher.error:
         raise watcher.error

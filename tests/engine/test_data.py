@@ -28,7 +28,7 @@ def test_a_cold_cluster_gets_tasks_for_the_nodes_to_come(monkeypatch):
     cut = []
     monkeypatch.setattr(data.capacity, "now", lambda: {"CPU": 1})
     monkeypatch.setattr(data.capacity, "can_grow", lambda: True)
-    monkeypatch.setattr(data, "_map", lambda work, tasks: cut.extend(tasks) or [(n, 0, "") for t in tasks for n in t])
+    monkeypatch.setattr(data, "_map", lambda work, tasks: cut.extend(tasks) or [(n, 0) for t in tasks for n in t])
     assert (
         len(list(data.map_files(str, dict.fromkeys(range(40)), dict.fromkeys(range(40), 42_000_000)))) == len(cut) == 40
     )
@@ -44,6 +44,6 @@ def test_a_package_that_a_node_lacks_is_not_blamed_on_memory(shared_ray, monkeyp
 
 def test_each_task_checks_the_mounts(shared_ray, monkeypatch):
     monkeypatch.setattr(nodes, "mounts", nodes.Mounts([("/ward/out", "/ward/out/token")]))
-    for work in (lambda: list(data.map_files(str, {"a": 1}, {"a": 1})), lambda: plain.run_tasks(str, [1])):
+    for work in (lambda: list(data.map_files(str, {"a": 1}, {"a": 1})), lambda: plain.finish([plain.start(str, 1)])):
         with pytest.raises(IctalError, match="/ward/out is a local path that the node"):
             work()

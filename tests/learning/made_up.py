@@ -2,7 +2,6 @@
 
 import tempfile
 import uuid
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ictal.sampling.folds import make_split
 from ictal.sampling.sampling import choose, gather
 from ictal.sampling.shards import Sample, write_shard
 from ictal.storage import Store
-from ictal.training.trial import Trial
+from ictal.training.trial import FitJob, Trial
 
 SCRATCH = tempfile.TemporaryDirectory(prefix="ictal-shards-")
 
@@ -63,4 +62,12 @@ def trial_and_sample(config, labels, fold=0, features=features_of, present=None)
             yield from gather(blocks, choices[name], trial.architecture)
 
     shards = tuple(sample_of(drawn(patient)).shards[0] for patient in labels)
-    return replace(trial, shards=shards), Sample.of(shards)
+    return trial, Sample.of(shards)
+
+
+def job_of(trial, sample, **state):
+    return FitJob(trial, sample.shards, **state)
+
+
+def training_set_of(trial, sample):
+    return job_of(trial, sample).training_set()

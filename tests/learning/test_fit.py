@@ -1,5 +1,4 @@
 import copy
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,17 +7,17 @@ import torch
 from ictal import Config
 from ictal.engine.checkpoints import with_checkpoints
 from ictal.engine.worker import Worker
-from ictal.sampling.training_set import TrainingSet
 from ictal.storage import Store
 from ictal.training.fit import example_losses, fit_networks
-from tests.learning.made_up import labels_of, trial_and_sample
+from tests.learning.made_up import job_of, labels_of, trial_and_sample
 
 SMALL = ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]", "sampling.background_ratio=2"]
 
 
 def fitted(preset, *overrides, worker=None):
     trial, sample = trial_and_sample(Config.load(preset, [*SMALL, *overrides]), labels_of(4, 1))
-    return fit_networks(TrainingSet(replace(trial, worker=worker or Worker()), sample))[0]
+    job = job_of(trial, sample, worker=worker or Worker())
+    return fit_networks(job, job.training_set())[0]
 
 
 def test_the_losses_are_the_textbook_ones():

@@ -6,8 +6,7 @@ import pytest
 from ictal import Config
 from ictal.sampling.folds import make_split
 from ictal.sampling.sampling import choose, gather
-from ictal.sampling.training_set import TrainingSet
-from tests.learning.made_up import blocks_of, features_of, labels_of, sample_of, trial_and_sample
+from tests.learning.made_up import blocks_of, features_of, labels_of, sample_of, training_set_of, trial_and_sample
 
 CONFIG = Config.load("band-gcn", ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]"])
 
@@ -25,9 +24,9 @@ def test_only_training_parts_reach_the_scaler_and_smote(method):
         trained_on = (name.split("/")[0], 0) in trial.fold.train
         return {column: x + 1e6 * (not trained_on) for column, x in features_of(name, label, config).items()}
 
-    clean = TrainingSet(trial, sample)
+    clean = training_set_of(trial, sample)
     np.testing.assert_array_equal(
-        clean.held(0).x, TrainingSet(*trial_and_sample(config, labels_of(), features=poisoned)).held(0).x
+        clean.held(0).x, training_set_of(*trial_and_sample(config, labels_of(), features=poisoned)).held(0).x
     )
     real = clean.held(0).x[: sum(clean.counts["sampled"].values())]
     np.testing.assert_allclose([real.mean((0, 1)), real.std((0, 1)) - 1], 0, atol=1e-3)
@@ -36,7 +35,7 @@ def test_only_training_parts_reach_the_scaler_and_smote(method):
 
 def test_nine_to_one_with_the_neighbours_and_then_balanced():
     trial, sample = trial_and_sample(CONFIG, labels_of(seizure_free=["p4"]))
-    counts = TrainingSet(trial, sample).counts
+    counts = training_set_of(trial, sample).counts
     assert counts["sampled"]["background"] == 9 * counts["sampled"]["seizure"]
     assert counts["oversampled"] == dict.fromkeys(("background", "seizure"), counts["sampled"]["background"])
     assert of(sample, "p4").any()
@@ -45,7 +44,7 @@ def test_nine_to_one_with_the_neighbours_and_then_balanced():
 
 def test_no_smote_where_seizures_are_the_majority():
     labels = {p: {r: ~x for r, x in own.items()} for p, own in labels_of().items()}
-    counts = TrainingSet(*trial_and_sample(CONFIG, labels)).counts
+    counts = training_set_of(*trial_and_sample(CONFIG, labels)).counts
     assert counts["sampled"] == counts["oversampled"]
 
 
@@ -86,11 +85,13 @@ def test_a_perturbed_copy_trains_beside_its_original_and_never_validates():
         original = np.abs(x - x[copy]).max((1, 2))[~sample.perturbed].argmin()
         assert sample.group[original] == sample.group[copy] and sample.label[original]
     real = sample.within(trial.fold.validation) & ~sample.perturbed
-    assert len(TrainingSet(trial, sample).validation_label) == real.sum() < sample.within(trial.fold.validation).sum()
+    assert (
+        len(training_set_of(trial, sample).validation_label) == real.sum() < sample.within(trial.fold.validation).sum()
+    )
 
 
 def test_a_patient_without_seizures_can_be_made_to_give_their_background():
     labels = labels_of(seizure_free=["p4"])
     trial, sample = trial_and_sample(Config.load(CONFIG, ["sampling.least_background_s=3000"]), labels)
     assert of(sample, "p4").sum() == 500 > of(trial_and_sample(CONFIG, labels)[1], "p4").sum()
-    assert TrainingSet(trial, sample).counts["sampled"]["background"] == 500 * len(trial.fold.train)
+    assert training_set_of(trial, sample).counts["sampled"]["background"] == 500 * len(trial.fold.train)

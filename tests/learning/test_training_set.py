@@ -8,17 +8,21 @@ from imblearn.over_sampling import SMOTE, BorderlineSMOTE
 from sklearn.metrics import roc_auc_score
 
 from ictal import Config
+from ictal.engine.worker import Worker
 from ictal.sampling import smote
-from ictal.sampling.training_set import TrainingSet
 from ictal.training.members import fit_estimator
 from ictal.training.needs import left_out
-from tests.learning.made_up import labels_of, trial_and_sample
+from tests.learning.made_up import job_of, labels_of, trial_and_sample
 
 REAL = Config.load("band-gcn", ["bands=[theta]", "sampling.oversample=none"])
 
 
-def training_set(config, *overrides, **place):
-    return TrainingSet(*trial_and_sample(Config.load(config, overrides), labels_of(12)), **place)
+def fit_job(config, *overrides, **state):
+    return job_of(*trial_and_sample(Config.load(config, overrides), labels_of(12)), **state)
+
+
+def training_set(config, *overrides, **state):
+    return fit_job(config, *overrides, **state).training_set()
 
 
 def as_set(x):
@@ -56,24 +60,25 @@ def test_loads_hold_each_window_once_and_each_is_a_likeness_of_the_whole():
 
 @pytest.mark.heavy
 def test_workers_read_disjoint_shares():
-    shares = [training_set(REAL, rank=rank, workers=3).held(0).x for rank in range(3)]
+    shares = [training_set(REAL, worker=Worker(rank, size=3)).held(0).x for rank in range(3)]
     assert as_set(np.concatenate(shares)) == as_set(training_set(REAL).held(0).x)
     assert np.ptp([len(share) for share in shares]) < 64
 
 
 @pytest.mark.heavy
 @pytest.mark.parametrize(
-    "settings", [("band-gcn", "train.epochs=2"), ("trees", "model.trees=10")], ids=lambda own: own[0]
+    "settings", [("band-gcn", "train.epochs=2"), ("trees", "model.trees=10")], ids=lambda settings: settings[0]
 )
 def test_a_fit_keeps_within_its_memory_and_learns_all_the_same(settings, monkeypatch):
     monkeypatch.setattr("ictal.sampling.training_set.BATCH_BYTES", 1 << 18)
     config, peaks = Config.load(settings[0], [*settings[1:], "bands=[theta]", "sampling.oversample=smote"]), []
     for memory_gb in (4, 4, 0.0005):  # the first is for the imports
-        training = training_set(config, f"train.memory_gb={memory_gb}")
+        job = fit_job(config, f"train.memory_gb={memory_gb}")
+        training = job.training_set()
         tracemalloc.start()
-        estimator, _ = fit_estimator(training)
+        estimator, _ = fit_estimator(job, training)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert roc_auc_score(training.validation_label, training.validation_log_odds(estimator.log_odds)) > 0.99
     assert peaks[2] < peaks[1] / 2
-    assert not left_out(training.trial, training.load_count)
+    assert not left_out(job.trial, training.load_count)

@@ -60,7 +60,9 @@ def test_the_ways_of_a_large_corpus_give_the_same_results(lab, config, monkeypat
     _, out = lab
     monkeypatch.setattr("ictal.sampling.drawing.SHARD_BYTES", 1)
     monkeypatch.setattr("ictal.evaluation.cross_validation.LATER_BYTES", 1)
-    monkeypatch.setattr("ictal.evaluation.assessment.TASK_WINDOWS", 4000)
+    monkeypatch.setattr("ictal.evaluation.assessment.SHARE_WINDOWS", 1000)
+    monkeypatch.setattr("ictal.engine.executor.START_TASKS_BYTES", 0)
+    monkeypatch.setattr("ictal.engine.executor.START_RAY_DATA_BYTES", 1 << 20)
     monkeypatch.setattr("ictal.stages.evaluate.MANY_PATIENTS", 4)
     caplog.set_level("INFO", "ictal")
     metrics, small, large = ictal.evaluate(out, variant(config)), out / "runs/band-gcn", out / "runs/other"

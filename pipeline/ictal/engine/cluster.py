@@ -2,13 +2,12 @@
 
 import contextlib
 import os
-import sys
 import uuid
 from typing import Any
 
 from ictal import engine
 from ictal.engine.environment import QUIET, environment
-from ictal.engine.worker import Gpus
+from ictal.engine.worker import Gpus, connected_to_ray
 from ictal.storage import Store
 
 TOKEN = ".ictal-probe-"
@@ -24,9 +23,8 @@ class Cluster(contextlib.ExitStack):
 
     @property
     def given(self) -> bool:
-        """Whether the user has a Ray for us: a cluster's address, or one that their program started."""
-        running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        return running or os.environ.get("RAY_ADDRESS", "local") != "local"
+        """Whether using Ray needs no start-up: it is running already, or RAY_ADDRESS names a cluster."""
+        return connected_to_ray() or os.environ.get("RAY_ADDRESS", "local") != "local"
 
     def connect(self) -> None:
         self.enter_context(environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
@@ -56,7 +54,10 @@ class Cluster(contextlib.ExitStack):
         engine.nodes.mounts = engine.nodes.Mounts(proofs)
         self.callback(setattr, engine.nodes, "mounts", engine.nodes.Mounts())
 
-    def gpus(self, wanted: int) -> Gpus:
-        if wanted not in self._gpus:
-            self._gpus[wanted] = engine.capacity.gpus(wanted)
-        return self._gpus[wanted]
+    def prepare_for_training(self, workers: int, use_gpus: bool) -> Gpus:
+        """Starts Ray, waits for a CPU for each worker, and returns the GPUs that the workers may use."""
+        self.start()
+        engine.capacity.wait_for_cpus(workers, "train.workers")
+        if use_gpus and workers not in self._gpus:
+            self._gpus[workers] = engine.capacity.gpus(workers)
+        return self._gpus[workers] if use_gpus else Gpus()

@@ -11,7 +11,6 @@ import ray.data
 
 from ictal.engine import capacity, nodes
 from ictal.engine.messages import OUT_OF_MEMORY, RETRIES, WHY_WORKERS_DIE, as_failure, hush
-from ictal.engine.resources import node_id
 from ictal.engine.worker import keep_freed_memory
 from ictal.errors import IctalError
 from ictal.progress import some
@@ -23,15 +22,15 @@ LEAST_TASK_BYTES, MOST_TASK_BYTES = 16 << 20, 1 << 30
 LIKELY_CORES = 64  # of a cluster that has yet to grow
 
 
-def map_files(work: Callable[[T], R], files: Mapping[str, T], sizes: Mapping[str, int]) -> Iterator[tuple[R, str]]:
-    """Each result with its node, in any order. A task whose worker dies is run again, so `work` must be idempotent."""
+def map_files(work: Callable[[T], R], files: Mapping[str, T], sizes: Mapping[str, int]) -> Iterator[tuple[str, R]]:
+    """Each name with its result, in any order. A task whose worker dies is run again, so `work` must be idempotent."""
     left, cores = dict(files), max(int(capacity.now()["CPU"]), 1)
     # Nodes that join later must find work left for them.
     tasks = tapering_tasks(sizes, max(4 * cores, LIKELY_CORES) if capacity.can_grow() else cores)
     while left:
-        for name, result, node in _map(work, [{name: files[name] for name in task} for task in tasks]):
+        for name, result in _map(work, [{name: files[name] for name in task} for task in tasks]):
             del left[name]
-            yield result, node
+            yield name, result
         if all(len(task) == 1 for task in tasks):
             break
         tasks = [[name] for name in left]  # those that shared a task with a fatal one each get their own
@@ -52,7 +51,7 @@ def map_files(work: Callable[[T], R], files: Mapping[str, T], sizes: Mapping[str
         if isinstance(outcome, Exception):
             raise outcome
         del left[name]
-        yield outcome[1:]
+        yield outcome
 
 
 def tapering_tasks(sizes: Mapping[str, int], cores: int) -> list[list[str]]:
@@ -69,7 +68,7 @@ def tapering_tasks(sizes: Mapping[str, int], cores: int) -> list[list[str]]:
     return tasks
 
 
-def _map(work: Callable[[T], R], tasks: Sequence[Mapping[str, T]]) -> Iterator[tuple[str, R, str]]:
+def _map(work: Callable[[T], R], tasks: Sequence[Mapping[str, T]]) -> Iterator[tuple[str, R]]:
     context = ray.data.DataContext.get_current().copy()
     context.enable_progress_bars = context.print_on_execution_start = False
     context.max_errored_blocks = -1  # only a dead worker fails a block, and the rest can still be done
@@ -111,7 +110,7 @@ def _outcome(work: Callable[[Any], Any], name: str, file: Any, mounts: nodes.Mou
     keep_freed_memory()
     try:
         mounts.check()
-        return name, work(file), node_id()
+        return name, work(file)
     except Exception as error:  # raised again by the driver
         return as_failure(error)
 

@@ -4,11 +4,7 @@ from collections.abc import Mapping
 
 import ray
 
-from ictal.engine.worker import Needs, Scaling, Worker
-
-
-def node_id() -> str:
-    return ray.get_runtime_context().get_node_id()[-8:] if ray.is_initialized() else ""
+from ictal.engine.worker import Needs, Scaling, Worker, node_id
 
 
 def worker_request(scaling: Scaling) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """Plain tasks."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import ray
@@ -11,11 +11,6 @@ from ictal.engine.worker import keep_freed_memory
 from ictal.errors import IctalError
 
 R = TypeVar("R")
-
-
-def run_tasks(function: Callable[..., R], *arguments: Iterable[Any], memory: int = 0) -> list[R]:
-    """As `map`, with a CPU for each call."""
-    return finish([start(function, *each, memory=memory) for each in zip(*arguments, strict=True)])
 
 
 def start(function: Callable[..., Any], *arguments: Any, memory: int = 0) -> Any:

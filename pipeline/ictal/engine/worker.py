@@ -2,6 +2,7 @@
 
 import ctypes
 import platform
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -65,6 +66,15 @@ class Worker:
     states: dict[str, Any] = field(default_factory=dict)
     after_epoch: Callable[[], None] = lambda: None
     report: Callable[[Epoch], None] = lambda epoch: None
+
+
+def connected_to_ray() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def node_id() -> str:
+    """Of this process's Ray node; empty without Ray."""
+    return sys.modules["ray"].get_runtime_context().get_node_id()[-8:] if connected_to_ray() else ""
 
 
 def keep_freed_memory() -> None:

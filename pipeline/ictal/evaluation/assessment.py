@@ -1,10 +1,12 @@
-"""Events and metrics from the folds' predictions: in tasks, a few patients each. The driver only adds them up."""
+"""Events and metrics from the folds' predictions: computed for a few patients at a time, and then joined."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
-from ictal import engine
+from ictal.engine.cluster import Cluster
+from ictal.engine.executor import Item, execute
 from ictal.evaluation import metrics
 from ictal.outputs.catalog import Entry
 from ictal.outputs.predictions import marked, read_predictions
@@ -16,7 +18,8 @@ from ictal.storage import Store
 from ictal.training.results import FoldResult
 from ictal.training.trial import Trial
 
-TASK_WINDOWS = 1_000_000  # about a second's work; less than this in all is not worth starting a worker for
+SHARE_WINDOWS = 250_000  # about a quarter of a second of work
+WINDOW_BYTES = 32  # of stored predictions, roughly
 RECORDING_WINDOWS = 1000  # what a recording costs beside its windows
 
 
@@ -35,30 +38,26 @@ class _Share:
     entries: Sequence[Entry]
     keys: Sequence[str]  # of the predictions that hold them
     rules: Mapping[int, EventRule]
-    windows: float
 
 
-def assessed(groups: Sequence[Sequence[tuple[Trial, FoldResult]]]) -> list[Assessed]:
+def assessed(groups: Sequence[Sequence[tuple[Trial, FoldResult]]], cluster: Cluster) -> list[Assessed]:
     """One for each group, which is all the folds of one model and repeat."""
     first = groups[0][0][0]
-    shares = [(index, share) for index, group in enumerate(groups) for share in _shares(first.cohort, group)]
-    small = sum(share.windows for _, share in shares) < TASK_WINDOWS
-    parts = (map if small else engine.tasks.run_tasks)(partial(_assess, first.work), [share for _, share in shares])
-    each: list[list[Assessed]] = [[] for _ in groups]
-    for (index, _), part in zip(shares, parts, strict=True):
-        each[index].append(part)
-    return [
-        Assessed(
-            {name: row for part in own for name, row in part.patients.items()},
-            {key: text for part in own for key, text in part.events.items()},
-            sum(part.clear_s for part in own),
-            sum(part.scored_s for part in own),
-        )
-        for own in each
-    ]
+    items = [list(_shares(first.cohort, group)) for group in groups]
+    results = iter(execute(partial(_assess, first.work), list(chain(*items)), cluster))
+    return [_joined([next(results) for _ in shares]) for shares in items]
 
 
-def _shares(cohort: Cohort, folds: Sequence[tuple[Trial, FoldResult]]) -> Iterator[_Share]:
+def _joined(parts: Sequence[Assessed]) -> Assessed:
+    return Assessed(
+        {name: row for part in parts for name, row in part.patients.items()},
+        {key: text for part in parts for key, text in part.events.items()},
+        sum(part.clear_s for part in parts),
+        sum(part.scored_s for part in parts),
+    )
+
+
+def _shares(cohort: Cohort, folds: Sequence[tuple[Trial, FoldResult]]) -> Iterator[Item[_Share]]:
     keys, entries = dict[str, list[str]](), dict[str, list[Entry]]()
     for trial, _ in folds:
         for name in {name for name, _ in trial.fold.test}:
@@ -72,9 +71,11 @@ def _shares(cohort: Cohort, folds: Sequence[tuple[Trial, FoldResult]]) -> Iterat
     for count, name in enumerate(sorted(keys), 1):
         names.append(name)
         windows += sum(RECORDING_WINDOWS + entry.duration_s / cohort.config.features.hop_s for entry in entries[name])
-        if windows >= TASK_WINDOWS / 4 or count == len(keys):
-            held_in = list(dict.fromkeys(key for name in names for key in keys[name]))
-            yield _Share([entry for name in names for entry in entries[name]], held_in, rules, windows)
+        if windows >= SHARE_WINDOWS or count == len(keys):
+            files = list(dict.fromkeys(key for name in names for key in keys[name]))
+            share = _Share([entry for name in names for entry in entries[name]], files, rules)
+            title = f"the predictions of {names[0]} and the next, from {folds[0][0].key} on"
+            yield Item(title, share, int(windows * WINDOW_BYTES))
             names, windows = [], 0.0
 
 

@@ -10,18 +10,15 @@ from ictal.config.loading import with_row
 from ictal.engine.cluster import Cluster
 from ictal.engine.worker import Worker
 from ictal.errors import IctalError
-from ictal.evaluation.cross_validation import results_of
 from ictal.model.method import probability
-from ictal.sampling.drawing import with_samples
-from ictal.sampling.shards import Sample
-from ictal.sampling.training_set import TrainingSet
 from ictal.scoring import choose_threshold
 from ictal.scoring.windows import window_metrics
 from ictal.training.members import fit_estimator
 from ictal.training.needs import needs_of
-from ictal.training.results import Candidate, RankedChannel, Selection, SelectionStep, ValidationScore
+from ictal.training.results import Candidate, ChannelSelection, RankedChannel, SelectionStep, ValidationScore
+from ictal.training.running import jobs_for, read_results, run_trials
 from ictal.training.tracking import Tracker
-from ictal.training.trial import Trial
+from ictal.training.trial import FitJob, Trial
 
 
 def searched(trials: Sequence[Trial], cluster: Cluster) -> list[tuple[Trial, list[Candidate]]]:
@@ -29,35 +26,38 @@ def searched(trials: Sequence[Trial], cluster: Cluster) -> list[tuple[Trial, lis
     first, config = trials[0], trials[0].cohort.config
     if not config.candidates:
         return [(trial, []) for trial in trials]
-    sampled, tune = with_samples(trials, cluster), config.tune
+    jobs, tune = jobs_for(trials, cluster), config.tune
     judged = tune.scheduler == "asha" and first.architecture.has_networks
-    if judged:  # the scheduler must hear of each epoch as it ends, and Ray Train's workers tell only afterwards
-        sampled = [replace(trial, config=with_row(trial.config, {"train.workers": 1})) for trial in sampled]
+    if judged:  # the scheduler needs each epoch as it ends, but Ray Train's workers report only after the fit
+        jobs = [job.with_trial(config=with_row(job.trial.config, {"train.workers": 1})) for job in jobs]
     space = engine.search.Space(
         config.search,
-        {key: (own.low, own.high, own.log) for key, own in tune.ranges.items()},
+        {key: (limits.low, limits.high, limits.log) for key, limits in tune.ranges.items()},
         config.candidates,
         first.seed,
         tune.searcher == "optuna",
         "validation_auroc" if judged else None,
         tune.grace_epochs,
     )
-    objectives = {f"search/{trial.key}": partial(_try, trial) for trial in sampled}
-    tracker, settled = Tracker(first.place.logs, first.config), []
-    found = engine.search.run_searches("search", objectives, space, needs_of(sampled), first.work, tracker)
-    for trial, tried in zip(trials, found.values(), strict=True):
-        best = max(tried, key=lambda own: (not own.stopped, own.score))
-        table = [Candidate(own.settings, own.score, own is best, own.stopped) for own in tried]
-        settled.append((replace(trial, config=with_row(config, best.settings)), table))
-    return settled
+    objectives = {f"search/{job.trial.key}": partial(_try, job) for job in jobs}
+    tracker, tuned = Tracker(first.place.logs, first.config), []
+    searches = engine.search.run_searches("search", objectives, space, needs_of(jobs), first.work, tracker)
+    for trial, rows in zip(trials, searches.values(), strict=True):
+        best = max(rows, key=lambda row: (not row.stopped, row.score))
+        table = [
+            Candidate(settings=row.settings, validation_auroc=row.score, chosen=row is best, stopped=row.stopped)
+            for row in rows
+        ]
+        tuned.append((replace(trial, config=with_row(config, best.settings)), table))
+    return tuned
 
 
-def _try(trial: Trial, name: str, settings: Mapping[str, Any], worker: Worker) -> float:
-    candidate = replace(trial, key=name, config=with_row(trial.config, settings), worker=worker)
-    return _validate(candidate, Sample.of(trial.shards)).auroc
+def _try(job: FitJob, name: str, settings: Mapping[str, Any], worker: Worker) -> float:
+    candidate = job.with_trial(key=name, config=with_row(job.trial.config, settings))
+    return _validate(replace(candidate, worker=worker)).auroc
 
 
-def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, Selection]:
+def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, ChannelSelection]:
     """By fold: rank the channels alone, and then add them in that order."""
     features, channels = trials[0].config.features, list(dict.fromkeys(trials[0].cohort.channels))
     if not features.per_channel:
@@ -69,37 +69,41 @@ def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, Selection
         for trial in trials
         for name in channels
     ]
-    scores, rankings = iter(results_of("rank channels", _validate, ValidationScore, alone, cluster)), {}
+    run_trials("rank channels", _validate, alone, cluster)
+    scores, rankings = iter(read_results(ValidationScore, alone)), {}
     for trial in trials:
-        ranked = [RankedChannel(name, next(scores).balanced_accuracy) for name in channels]
-        rankings[trial.fold.number] = tuple(sorted(ranked, key=lambda each: -each.balanced_accuracy))
-    steps = [replace(trial, key=f"select/{trial.key}") for trial in trials]
-    found = results_of("select channels", partial(_select, rankings=rankings), Selection, steps, cluster)
-    return {fold: replace(own, ranking=rankings[fold]) for fold, own in zip(rankings, found, strict=True)}
+        ranked = [RankedChannel(channel=name, balanced_accuracy=next(scores).balanced_accuracy) for name in channels]
+        rankings[trial.fold.number] = tuple(sorted(ranked, key=lambda row: -row.balanced_accuracy))
+    selecting = [replace(trial, key=f"select/{trial.key}") for trial in trials]
+    run_trials("select channels", partial(_select, rankings=rankings), selecting, cluster)
+    return {
+        fold: selection.model_copy(update={"ranking": rankings[fold]})
+        for fold, selection in zip(rankings, read_results(ChannelSelection, selecting), strict=True)
+    }
 
 
-def _validate(trial: Trial, sample: Sample) -> ValidationScore:
-    training = TrainingSet(trial, sample)
+def _validate(job: FitJob) -> ValidationScore:
+    training = job.training_set()
     if (label := training.validation_label) is None:
         raise IctalError(
-            f"fold {trial.fold.number} has no validation windows of both classes, "
+            f"fold {job.trial.fold.number} has no validation windows of both classes, "
             "which a search or a channel selection needs; it takes more patients with seizures"
         )
-    log_odds = training.validation_log_odds(fit_estimator(training)[0].log_odds)
+    log_odds = training.validation_log_odds(fit_estimator(job, training)[0].log_odds)
     score = probability(log_odds)
     metrics = window_metrics(label, log_odds, score >= choose_threshold(label, score, "balanced_accuracy"))
-    return ValidationScore(metrics["auroc"] or 0, metrics["balanced_accuracy"] or 0)
+    return ValidationScore(auroc=metrics["auroc"] or 0, balanced_accuracy=metrics["balanced_accuracy"] or 0)
 
 
-def _select(trial: Trial, sample: Sample, rankings: Mapping[int, Sequence[RankedChannel]]) -> Selection:
+def _select(job: FitJob, rankings: Mapping[int, Sequence[RankedChannel]]) -> ChannelSelection:
     """A channel is kept only if validation accuracy rises."""
-    kept: list[str] = []
-    steps, best = [], 0.0
-    for channel in (each.channel for each in rankings[trial.fold.number]):
+    trial, kept, steps, best = job.trial, list[str](), [], 0.0
+    for channel in (row.channel for row in rankings[trial.fold.number]):
         if len(kept) == trial.config.selection.max_channels or best == 1:
             break
-        accuracy = _validate(trial.on_channels([*kept, channel]), sample).balanced_accuracy
-        steps.append(SelectionStep(channel, len(kept) + 1, accuracy, accuracy > best))
-        if accuracy > best:
+        accuracy = _validate(replace(job, trial=trial.on_channels([*kept, channel]))).balanced_accuracy
+        better = accuracy > best
+        steps.append(SelectionStep(channel=channel, channels=len(kept) + 1, balanced_accuracy=accuracy, kept=better))
+        if better:
             kept, best = [*kept, channel], accuracy
-    return Selection(kept, steps)
+    return ChannelSelection(selected=kept, steps=steps)

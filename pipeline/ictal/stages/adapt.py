@@ -1,7 +1,6 @@
 """Fitting a stored model to one patient or one ward."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,6 +11,7 @@ from ictal.adaptation.evidence import Known, Piece, Stretch, chosen, known_of, p
 from ictal.adaptation.tally import hours_of
 from ictal.config import Config, Source
 from ictal.corpus import Recording, Signal, list_corpus
+from ictal.engine.executor import Item, execute
 from ictal.errors import BadRecording, IctalError
 from ictal.model.cautions import raised_unchecked
 from ictal.model.marking import detector_of, need_continuous
@@ -19,7 +19,7 @@ from ictal.model.model_card import Card
 from ictal.model.model_folder import save_adapted
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.detections import CATALOG
-from ictal.progress import log, progress, some
+from ictal.progress import log, some
 from ictal.reviewing.session import Session
 from ictal.stages.sweep import check_skipped, opened
 from ictal.storage import Store, concurrently
@@ -146,19 +146,13 @@ def _open(source: Store, config: Config, recording: Recording) -> tuple[Entry, S
 
 
 def _pieces(card: Card, config: Config, stretches: Sequence[Stretch], signals: dict[str, Signal]) -> list[Piece]:
-    """On threads: starting Ray would take as long as one patient does."""
+    """`adapt` has no cluster: starting Ray would take as long as one patient does."""
     detector = detector_of(card)
     by_recording: dict[str, list[Stretch]] = {}
     for stretch in stretches:
         by_recording.setdefault(stretch.known.entry.recording, []).append(stretch)
-    with progress("adapt", len(by_recording)) as advance:
-
-        def read(recording: str) -> Piece:
-            piece = piece_of(by_recording[recording], signals[recording], detector, config)
-            advance()
-            return piece
-
-        return concurrently(read, list(by_recording), min(os.cpu_count() or 1, 4))
+    items = [Item(name, (parts, signals[name])) for name, parts in by_recording.items()]
+    return execute(lambda pair: piece_of(*pair, detector, config), items, cluster=None, label="adapt")
 
 
 def _notes(card: Card, pieces: Sequence[Piece], taken: Sequence[Stretch], stretches: Sequence[Stretch]) -> list[str]:

@@ -70,7 +70,7 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     planned = read_again(catalog.entries, planned)
     catalog = Catalog(entries=catalog.entries, settings=settings, warnings=list(corpus.warnings))
     work = partial(_detect_one, marking, config)
-    catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, one_here=True)
+    catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, interactive=True)
     quality_file.write_quality_file(out, catalog.entries.values())
     check_skipped([catalog.entries[recording.id] for recording in corpus.recordings], strict)
     return _conclude(marking, reading)

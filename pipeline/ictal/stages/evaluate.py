@@ -2,8 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ictal.config import Config
@@ -11,7 +10,7 @@ from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.engine.cluster import Cluster
 from ictal.evaluation import metrics
 from ictal.evaluation.assessment import assessed
-from ictal.evaluation.cross_validation import fit_and_test, results_of, trials_of, with_long_tests_apart
+from ictal.evaluation.cross_validation import cross_validate, keeps_model
 from ictal.evaluation.search import searched, selections
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
 from ictal.outputs.publishing import publish
@@ -22,9 +21,9 @@ from ictal.sampling.folds import Split, make_split
 from ictal.scoring.rules import is_enough
 from ictal.storage import Store, concurrently
 from ictal.training.needs import fits_a_trial, left_out
-from ictal.training.results import Candidate, FoldResult, Selection
+from ictal.training.results import Candidate, ChannelSelection, FoldResult
 from ictal.training.run import StageRun
-from ictal.training.trial import Trial, Workplace
+from ictal.training.trial import Trial, Workplace, trials_of
 
 MANY_PATIENTS = 50
 
@@ -33,17 +32,17 @@ MANY_PATIENTS = 50
 class Tested:
     trial: Trial
     search: list[Candidate]
-    selection: Selection | None
+    selection: ChannelSelection | None
     result: FoldResult
 
     def to_json(self) -> dict[str, Any]:
         trial = self.trial
         place = {"model": trial.model, "fold": trial.fold.number, "repeat": trial.repeat}
         chosen = {
-            "search": [asdict(each) for each in self.search],
-            "selection": self.selection and asdict(self.selection),
+            "search": [candidate.model_dump() for candidate in self.search],
+            "selection": self.selection and self.selection.model_dump(),
         }
-        return place | {"predictions": f"predictions/{trial.key}.parquet"} | chosen | asdict(self.result)
+        return place | {"predictions": f"predictions/{trial.key}.parquet"} | chosen | self.result.model_dump()
 
 
 def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
@@ -58,7 +57,7 @@ def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
         tested = [
             own for repeat, split in enumerate(splits) for own in _test(run.cohort, split, repeat, place, cluster)
         ]
-        _publish(run, place.trials, splits, tested, notes, began)
+        _publish(run, cluster, splits, tested, notes, began)
         run.clear_work()
     return run.folder.read_json(METRICS_FILE, MetricsFile.FORMAT)
 
@@ -99,34 +98,33 @@ def _shared_signal(cohort: Cohort) -> list[str]:
 
 
 def _test(cohort: Cohort, split: Split, repeat: int, place: Workplace, cluster: Cluster) -> list[Tested]:
-    config, chosen = cohort.config, dict[int, Selection]()
+    config, chosen = cohort.config, dict[int, ChannelSelection]()
     trials = trials_of(cohort, split, config.model_names, place, repeat)
     if config.selection.in_folds:
         chosen = selections([trial for trial in trials if trial.model == config.main_model], cluster)
         trials = [trial.on_channels(chosen[trial.fold.number].selected) for trial in trials]
-    settled = searched(trials, cluster)
+    tuned = searched(trials, cluster)
     label = "evaluate" if config.repeats == 1 else f"evaluate, repeat {repeat + 1} of {config.repeats}"
-    trials = with_long_tests_apart([trial for trial, _ in settled])
-    results = results_of(label, partial(fit_and_test, keep=_explains), FoldResult, trials, cluster)
+    results = cross_validate(label, [trial for trial, _ in tuned], cluster)
     return [
         Tested(trial, search, chosen.get(trial.fold.number), result)
-        for (trial, search), result in zip(settled, results, strict=True)
+        for (trial, search), result in zip(tuned, results, strict=True)
     ]
 
 
-def _explains(trial: Trial) -> bool:
-    """The report explains the main model's detections with the very weights that made them."""
-    return trial.model == trial.config.main_model and trial.repeat == 0 and trial.cohort.segment is None
-
-
 def _publish(
-    run: StageRun, work: Store, splits: Sequence[Split], tested: Sequence[Tested], notes: Sequence[str], began: float
+    run: StageRun,
+    cluster: Cluster,
+    splits: Sequence[Split],
+    tested: Sequence[Tested],
+    notes: Sequence[str],
+    began: float,
 ) -> None:
-    config, cohort = run.config, run.cohort
+    config, cohort, work = run.config, run.cohort, tested[0].trial.work
     groups: dict[tuple[str, int], list[tuple[Trial, FoldResult]]] = {}
     for each in tested:
         groups.setdefault((each.trial.model, each.trial.repeat), []).append((each.trial, each.result))
-    found = dict(zip(groups, assessed(list(groups.values())), strict=True))
+    found = dict(zip(groups, assessed(list(groups.values()), cluster), strict=True))
     texts, models = dict[str, str](), {}
     for (model, repeat), own in found.items():
         place = f"events/{model}" + (f".repeat-{repeat}" if repeat else "")
@@ -139,7 +137,7 @@ def _publish(
         notes = [*notes, *left_out(folds[0].trial, max(each.result.loads for each in folds))]
     meaningful = any(is_enough(own.clear_s, own.scored_s) for own in found.values())
     copies = {f"predictions/{each.trial.key}.parquet": f"{each.trial.key}.parquet" for each in tested}
-    kept = tuple(f"{each.trial.key}/" for each in tested if _explains(each.trial))
+    kept = tuple(f"{each.trial.key}/" for each in tested if keeps_model(each.trial))
     copies |= {f"fold-models/{file.key}": file.key for file in work.list() if file.key.startswith(kept)}
     leaky = config.protocol in LEAKY_PROTOCOLS
     document = metrics.document(config.protocol, models, leaky, meaningful, cohort.segment is not None, notes)

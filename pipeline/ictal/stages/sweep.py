@@ -1,24 +1,24 @@
 """Bring a folder with one Parquet file a recording up to date. Extraction and detection are both this."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ictal import engine
 from ictal.config import Config
 from ictal.corpus import Corpus, Recording, Signal, open_signal
 from ictal.engine.cluster import Cluster
+from ictal.engine.executor import Item, execute
+from ictal.engine.worker import node_id
 from ictal.errors import BadRecording, IctalError, Unavailable
 from ictal.features import highest_hz
 from ictal.outputs.catalog import Catalog, Entry, describe, parquet_key, why_due, with_span_faults
 from ictal.outputs.parquet import footer_entry
-from ictal.progress import log, progress, some
+from ictal.progress import log, some
 from ictal.scoring import events_key
 from ictal.storage import PARTIAL, Store, concurrently
 
 FILE_BYTES = 1 << 20  # what opening a file and writing its output cost, as bytes of signal
-SMALL_BYTES = 400 << 20  # about ten hours of EEG, which one core marks in the time that Ray takes to start and stop
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,9 @@ def sweep(
     gone: Sequence[str],
     work: Callable[[Entry, Any], Entry],
     cluster: Cluster,
-    one_here: bool = False,
+    interactive: bool = False,
 ) -> Catalog:
-    """Run `work` on what is due, through Ray Data or, if there is no cluster and it is little, here.
-
-    With `one_here`, a single recording is done here in any case. Returns the new catalog.
-    """
+    """Run `work` on the recordings that are due, and return the new catalog. `interactive` is as in `execute`."""
     store, on_disk = place.store, place.on_disk()
     reasons = due(place, catalog, planned, on_disk)
     entries = {name: entry for name, entry in catalog.entries.items() if name not in reasons and name not in gone}
@@ -116,12 +113,9 @@ def sweep(
     if not todo:
         return updated
     log.info("%s: %d of %d recordings (%s)", label, len(todo), len(planned), by_reason(reasons))
-    small = sum(each.size + FILE_BYTES for each in todo) < SMALL_BYTES and not cluster.given
-    results = _results(partial(_attempt, work), todo, None if (one_here and len(todo) == 1) or small else cluster)
-    with progress(label, len(todo)) as advance:
-        for entry in results:
-            entries[entry.recording] = entry
-            advance()
+    items = [Item(each.wanted.recording, each, each.size + FILE_BYTES) for each in todo]
+    done = execute(partial(_attempt, work), items, cluster, label=label, may_crash=True, interactive=interactive)
+    entries.update({entry.recording: entry for entry in done})
     kept = {key for name, entry in entries.items() if not entry.skipped for key in place.files(name)}
     store.delete({key for name in reasons for key in place.files(name) if key in on_disk} - kept)
     updated.write(store, place.catalog_key)
@@ -129,24 +123,14 @@ def sweep(
     return updated
 
 
-def _results(
-    work: Callable[[PlannedFile], Entry], todo: Sequence[PlannedFile], cluster: Cluster | None
-) -> Iterator[Entry]:
-    if cluster is None:
-        return map(work, todo)
-    cluster.start()
-    sizes = {each.wanted.recording: each.size + FILE_BYTES for each in todo}
-    done = engine.data.map_files(work, dict(zip(sizes, todo, strict=True)), sizes)
-    return (replace(entry, node=node) for entry, node in done)
-
-
-def _attempt(work: Callable[[Entry, Any], Entry], each: PlannedFile) -> Entry:
+def _attempt(work: Callable[[Entry, Any], Entry], file: PlannedFile) -> Entry:
     try:
-        return work(each.wanted, each.source)
-    except Unavailable as error:
-        return replace(each.wanted, skipped=str(error), made_with="")  # its return will leave no trace in the stamp
+        entry = work(file.wanted, file.source)
+    except Unavailable as error:  # its stamp will not change when it is back, so make it due again
+        entry = replace(file.wanted, skipped=str(error), made_with="")
     except BadRecording as error:
-        return replace(each.wanted, skipped=str(error))
+        entry = replace(file.wanted, skipped=str(error))
+    return replace(entry, node=node_id() or entry.node)
 
 
 def _log_warnings(entries: Iterable[Entry]) -> None:

@@ -16,39 +16,41 @@ from ictal.engine.worker import Epoch, Worker
 from ictal.errors import Diverged
 from ictal.model.method import Network
 from ictal.model.network import Net
-from ictal.sampling.shards import Sample
-from ictal.sampling.training_set import TrainingSet, owned
+from ictal.sampling.training_set import TrainingSet, worker_share
 from ictal.scoring.windows import window_metrics
 from ictal.training.results import Fit, WorkerReport
-from ictal.training.trial import Trial
+from ictal.training.trial import FitJob
 
 CHUNK = 512  # a larger batch is added up from pieces, which stay in the cache
 
 
-def fit_networks(training: TrainingSet) -> dict[int, Fit]:
-    """By their place among the members. A fit goes on from its state in the trial's worker, if that has one."""
-    members = enumerate(training.trial.architecture.members)
-    return {i: _fit(member, i, training.trial, training) for i, member in members if isinstance(member, Network)}
+def fit_networks(job: FitJob, training: TrainingSet) -> dict[int, Fit]:
+    """By their index among the members. A fit resumes from its state in the job's worker, if there is one."""
+    members = enumerate(job.trial.architecture.members)
+    return {i: _fit(member, i, job, training) for i, member in members if isinstance(member, Network)}
 
 
-def fit_together(trials: Sequence[Trial], worker: Worker) -> list[dict[int, Fit]]:
-    """What each Ray Train worker runs. It reads its own share of the shards."""
+def fit_together(jobs: Sequence[FitJob], worker: Worker) -> list[dict[int, Fit]]:
+    """What each Ray Train worker runs. It reads only its share of the shards."""
     resumed, results = {key: len(state["history"]) for key, state in worker.states.items()}, []
-    for trial in (replace(trial, worker=worker) for trial in trials):
-        fits = fit_networks(TrainingSet(trial, Sample.of(trial.shards), worker.rank, worker.size))
+    for job in (replace(job, worker=worker) for job in jobs):
+        fits = fit_networks(job, job.training_set())
         weights = hashlib.sha256(b"".join(array.tobytes() for fit in fits.values() for array in fit.weights.values()))
-        seen = sum(fit.examples_seen for fit in fits.values())
-        epoch = sum(resumed.get(_state_key(trial, member), 0) for member in fits)
-        reports: list[Any] = [None] * worker.size
-        distributed.all_gather_object(
-            reports, WorkerReport(worker.node, worker.gpus, seen, epoch, weights.hexdigest()[:16])
+        report = WorkerReport(
+            node=worker.node,
+            gpus=worker.gpus,
+            examples=sum(fit.examples_seen for fit in fits.values()),
+            resumed_at_epoch=sum(resumed.get(_state_key(job, member), 0) for member in fits),
+            weights=weights.hexdigest()[:16],
         )
+        reports = [report] * worker.size
+        distributed.all_gather_object(reports, report)
         results.append({member: replace(fit, workers=tuple(reports)) for member, fit in fits.items()})
     return results
 
 
-def _state_key(trial: Trial, member: int) -> str:
-    return f"{trial.model}/{trial.fit_name(member)}"
+def _state_key(job: FitJob, member: int) -> str:
+    return f"{job.trial.model}/{job.fit_name(member)}"
 
 
 def example_losses(log_odds: torch.Tensor, label: torch.Tensor, settings: Train) -> torch.Tensor:
@@ -57,14 +59,15 @@ def example_losses(log_odds: torch.Tensor, label: torch.Tensor, settings: Train)
     return loss * (1 - torch.exp(-loss)).clamp(min=1e-8) ** settings.focal_gamma if settings.loss == "focal" else loss
 
 
-def _fit(network: Network, member: int, trial: Trial, training: TrainingSet) -> Fit:
-    settings, seed, worker, name = trial.config.train, trial.member_seed(member), trial.worker, trial.fit_name(member)
+def _fit(network: Network, member: int, job: FitJob, training: TrainingSet) -> Fit:
+    trial, worker = job.trial, job.worker
+    settings, seed, name = trial.config.train, job.member_seed(member), job.fit_name(member)
     torch.manual_seed(seed)
     net = Net(network, trial.channels, training.values).to(worker.device)
     kind = torch.optim.AdamW if settings.optimizer == "adamw" else torch.optim.Adam
     optimizer = kind(net.parameters(), settings.learning_rate, weight_decay=settings.weight_decay, fused=True)
     fresh: dict[str, Any] = {"history": [], "best_epoch": 0, "best": None, "seen": 0}
-    state = worker.states.setdefault(_state_key(trial, member), fresh)
+    state = worker.states.setdefault(_state_key(job, member), fresh)
     history = state["history"]
     if history:
         net.load_state_dict(state["net"])
@@ -75,16 +78,16 @@ def _fit(network: Network, member: int, trial: Trial, training: TrainingSet) -> 
     validates = training.validation_label is not None
     patience = settings.patience if validates else None
 
-    for epoch in range(len(history), trial.epochs[member] if trial.epochs else settings.epochs):
+    for epoch in range(len(history), job.epochs[member] if job.epochs else settings.epochs):
         if patience and epoch - state["best_epoch"] >= patience:
             break
         # Seeded by the epoch, so that a resumed fit goes on exactly as the first would have.
         torch.manual_seed(seed + 7919 * (epoch * worker.size + worker.rank + 1))
         rng = np.random.default_rng([seed, epoch])
-        loss, seen = _epoch(model, optimizer, training, max(network.context // 2, 1), rng, epoch)
+        loss, seen = _epoch(model, optimizer, job, training, max(network.context // 2, 1), rng, epoch)
         if not math.isfinite(loss):
             raise Diverged(f"{trial.model}, fold {trial.fold.number}: the loss is {loss}; lower train.learning_rate")
-        history.append({"train_loss": loss} | (_validate(net, training) if validates else {}))
+        history.append({"train_loss": loss} | (_validate(net, job, training) if validates else {}))
         best = history[state["best_epoch"] - 1]
         if not patience or not state["best_epoch"] or _merit(history[-1]) > _merit(best):
             state.update(best_epoch=epoch + 1, best=copy.deepcopy(net.state_dict()))
@@ -109,13 +112,14 @@ def _merit(epoch: dict[str, float]) -> tuple[float, float]:
 def _epoch(
     model: nn.Module,
     optimizer: torch.optim.Optimizer,
+    job: FitJob,
     training: TrainingSet,
     run: int,
     rng: np.random.Generator,
     epoch: int,
 ) -> tuple[float, int]:
     """One pass, a load at a time. Each worker takes its own examples of a batch, so their number changes no step."""
-    settings, worker, sizes = training.trial.config.train, training.trial.worker, list(map(len, training.loads))
+    settings, worker, sizes = job.trial.config.train, job.worker, list(map(len, training.loads))
     counts = [math.ceil(size / (settings.batch_size or size)) for size in sizes]
     total, seen, step = torch.zeros((), device=worker.device), 0, 0
     model.train()
@@ -129,19 +133,19 @@ def _epoch(
         optimizer.zero_grad()
 
     for load in rng.permutation(len(sizes)):
-        own, place = owned(sizes[load], worker.rank, worker.size), np.full(sizes[load], -1)
-        place[own] = np.arange(len(own))
+        share, position = worker_share(sizes[load], worker.rank, worker.size), np.full(sizes[load], -1)
+        position[share] = np.arange(len(share))
         tensors = [torch.from_numpy(array).to(worker.device) for array in vars(training.held(load)).values()]
         for batch in np.array_split(_shuffled(sizes[load], run, rng), counts[load]):
             weight = worker.size / (len(batch) if settings.batch_size else sum(sizes))
-            for piece in _split(place[batch], math.ceil(len(batch) / (CHUNK * worker.size))):
+            for piece in _split(position[batch], math.ceil(len(batch) / (CHUNK * worker.size))):
                 loss = _loss(model, tensors, piece[piece >= 0], settings)
                 (loss * weight).backward()
                 total += loss.detach()
             if settings.batch_size:
                 take_step()
                 step += 1
-        seen += len(own)
+        seen += len(share)
         del tensors, loss  # before the next load is read
     if not settings.batch_size:
         take_step()
@@ -152,21 +156,21 @@ def _epoch(
     return float(total) / sum(sizes), seen
 
 
-def _loss(model: nn.Module, tensors: list[torch.Tensor], places: np.ndarray, settings: Train) -> torch.Tensor:
+def _loss(model: nn.Module, tensors: list[torch.Tensor], indices: np.ndarray, settings: Train) -> torch.Tensor:
     x, present, rows, label = tensors
     # A worker with no example in this piece must still join the exchange of gradients.
-    at = torch.from_numpy(places if len(places) else np.arange(2) % len(label)).to(x.device)
+    at = torch.from_numpy(indices if len(indices) else np.arange(2) % len(label)).to(x.device)
     logits = model(x, present, rows[at])
     loss = example_losses(logits[:, 1] - logits[:, 0], label[at], settings).sum()
-    return loss if len(places) else loss * 0
+    return loss if len(indices) else loss * 0
 
 
 def _split(examples: np.ndarray, parts: int) -> list[np.ndarray]:
     return [examples] if parts == 1 else np.array_split(examples, parts)  # it is slow, even with nothing to split
 
 
-def _validate(net: Net, training: TrainingSet) -> dict[str, float]:
-    settings, worker, label = training.trial.config.train, training.trial.worker, training.validation_label
+def _validate(net: Net, job: FitJob, training: TrainingSet) -> dict[str, float]:
+    settings, worker, label = job.trial.config.train, job.worker, training.validation_label
     assert label is not None
     log_odds = training.validation_log_odds(net.log_odds).astype(np.float32)
     if worker.size > 1:

@@ -12,51 +12,54 @@ from ictal.sampling.training_set import TrainingSet
 from ictal.storage import fingerprint
 from ictal.training.needs import needs_of
 from ictal.training.results import Fit
-from ictal.training.trial import Trial
+from ictal.training.trial import FitJob
 
 
-def fit_estimator(training: TrainingSet, networks: dict[int, Fit] | None = None) -> tuple[Estimator, list[Fit]]:
+def fit_estimator(
+    job: FitJob, training: TrainingSet, networks: dict[int, Fit] | None = None
+) -> tuple[Estimator, list[Fit]]:
     """`networks` are those that have been fitted already."""
-    trial, architecture = training.trial, training.trial.architecture
-    fits = dict(networks or (_fit_networks(trial, training) if architecture.has_networks else {}))
+    trial, architecture = job.trial, job.trial.architecture
+    fits = dict(networks or (_fit_networks(job, training) if architecture.has_networks else {}))
     for index, member in enumerate(architecture.members):
-        seed = trial.member_seed(index)
+        seed = job.member_seed(index)
         if isinstance(member, Classifier):
             fits[index] = Fit(member.fit(*training.whole(), seed))
         if isinstance(member, Booster):
             fits[index] = Fit(member.fit(training.batches(), seed, trial.config.train.memory_gb * 1e9))
     ordered = [fits[index] for index in sorted(fits)]
     weights = tuple(fit.weights for fit in ordered)
-    return Estimator(architecture, trial.channels, training.scaler, weights, trial.worker.device), ordered
+    return Estimator(architecture, trial.channels, training.scaler, weights, job.worker.device), ordered
 
 
-def _fit_networks(trial: Trial, training: TrainingSet) -> dict[int, Fit]:
-    if trial.config.train.workers > 1:
-        (fits,) = on_ray_train([replace(trial, scaler=training.scaler, worker=Worker())])
-        for epoch in epochs_of(trial, fits):
-            trial.worker.report(epoch)
+def _fit_networks(job: FitJob, training: TrainingSet) -> dict[int, Fit]:
+    if job.trial.config.train.workers > 1:
+        (fits,) = on_ray_train([replace(job, scaler=training.scaler, worker=Worker())])
+        for epoch in epochs_of(job, fits):
+            job.worker.report(epoch)
         return fits
     from ictal.training.fit import fit_networks
 
-    return fit_networks(training)
+    return fit_networks(job, training)
 
 
-def on_ray_train(trials: Sequence[Trial]) -> list[dict[int, Fit]]:
-    """The networks of each trial, all in one run."""
+def on_ray_train(jobs: Sequence[FitJob]) -> list[dict[int, Fit]]:
+    """Fit the networks of all the jobs in one Ray Train run."""
     # One trial may make several fits, and none must resume from another's checkpoint.
-    state = trials[0].work.child(f"train/{fingerprint([(own.key, own.fit_name(0), own.epochs) for own in trials])}")
-    return engine.train.run_workers(partial(_on_a_worker, trials), needs_of(trials), state)
+    name = fingerprint([(job.trial.key, job.fit_name(0), job.epochs) for job in jobs])
+    state = jobs[0].trial.work.child(f"train/{name}")
+    return engine.train.run_workers(partial(_on_a_worker, jobs), needs_of(jobs), state)
 
 
-def _on_a_worker(trials: Sequence[Trial], worker: Worker) -> list[dict[int, Fit]]:
+def _on_a_worker(jobs: Sequence[FitJob], worker: Worker) -> list[dict[int, Fit]]:
     from ictal.training.fit import fit_together
 
-    return fit_together(trials, worker)
+    return fit_together(jobs, worker)
 
 
-def epochs_of(trial: Trial, fits: dict[int, Fit]) -> list[Epoch]:
+def epochs_of(job: FitJob, fits: dict[int, Fit]) -> list[Epoch]:
     return [
-        Epoch(trial.fit_name(member), number, figures)
+        Epoch(job.fit_name(member), number, figures)
         for member, fit in fits.items()
         for number, figures in enumerate(fit.history, 1)
     ]

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ictal.config import Config
-from ictal.engine.worker import Needs
-from ictal.training.trial import Trial, scaling_of
+from ictal.engine.worker import Needs, Scaling
+from ictal.training.trial import FitJob, Trial
 
 PROCESS_BYTES = 700 << 20  # a worker with torch loaded, and the windows that pass through it
 TRACK_BYTES = 100  # for each window whose score is held while the thresholds are chosen
@@ -12,16 +12,16 @@ COPIES = 3  # that a classifier in scikit-learn's style may make of its windows
 TREE_SHARE = 1 / 4  # of a window's size, at most, that XGBoost keeps
 
 
-def needs_of(trials: Sequence[Trial]) -> Needs:
-    """Of the largest of them, on the safe side. With several workers, the memory is each one's."""
-    first = {trial.model: trial for trial in trials}.values()
-    networks = any(trial.architecture.has_networks for trial in first)
-    return Needs(scaling_of(trials[0]), networks, max(map(_memory, first)))
+def needs_of(jobs: Sequence[FitJob]) -> Needs:
+    """An upper estimate for the largest job. With several workers, the memory is for each."""
+    train, by_model = jobs[0].trial.config.train, {job.trial.model: job for job in jobs}.values()
+    scaling = Scaling(train.workers, train.gpu_share, train.checkpoint_s, jobs[0].trial.place.gpus)
+    return Needs(scaling, any(job.trial.architecture.has_networks for job in by_model), max(map(_memory, by_model)))
 
 
-def _memory(trial: Trial) -> int:
-    config, architecture = trial.config, trial.architecture
-    sample = sum(shard.nbytes for shard in trial.shards) * (1 if config.sampling.oversample == "none" else 2)
+def _memory(job: FitJob) -> int:
+    trial, config, architecture = job.trial, job.trial.config, job.trial.architecture
+    sample = job.nbytes * (1 if config.sampling.oversample == "none" else 2)
     share = 1 / config.train.workers if architecture.has_networks else TREE_SHARE
     held = min(sample * share, config.train.memory_gb * 1e9) if architecture.streams else 0
     held = held or COPIES * min(sample, config.train.memory_gb * 1e9)

@@ -1,26 +1,31 @@
-"""What fits and trials give. A trial's result is stored as JSON, so that a rerun does only the missing ones."""
+"""The results of fits and trials. A `Result` is stored as JSON."""
 
 from dataclasses import dataclass
 
+from pydantic import BaseModel, ConfigDict
+
 from ictal.model.method import Weights
+from ictal.sampling.training_set import ClassCounts
 from ictal.scoring import EventRule, OperatingCurve
 
 History = tuple[dict[str, float], ...]  # each epoch's losses and validation AUROC
-ClassCounts = dict[str, dict[str, int]]  # as sampled and as oversampled, by class
 
 
-@dataclass(frozen=True)
-class WorkerReport:
+class Result(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class WorkerReport(Result):
     node: str
     gpus: int
     examples: int
     resumed_at_epoch: int
-    weights: str  # a digest of those that it ended with
+    weights: str  # a digest of its final weights
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Of one member."""
+    """One fitted member of a model."""
 
     weights: Weights
     epochs: int = 0
@@ -29,45 +34,41 @@ class Fit:
     workers: tuple[WorkerReport, ...] = ()  # if Ray Train fitted it
 
 
-@dataclass(frozen=True)
-class ValidationScore:
+class ValidationScore(Result):
     auroc: float
     balanced_accuracy: float
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """Of a search."""
+class Candidate(Result):
+    """One combination of settings that a search tried."""
 
     settings: dict[str, object]
     validation_auroc: float
     chosen: bool
-    stopped: bool = False  # early, by the scheduler or by a loss that was no number
+    stopped: bool = False  # early, by the scheduler or because the loss was not finite
 
 
-@dataclass(frozen=True)
-class RankedChannel:
+class RankedChannel(Result):
     channel: str
     balanced_accuracy: float
 
 
-@dataclass(frozen=True)
-class SelectionStep:
+class SelectionStep(Result):
     channel: str
     channels: int
     balanced_accuracy: float
     kept: bool
 
 
-@dataclass(frozen=True)
-class Selection:
+class ChannelSelection(Result):
     selected: list[str]
     steps: list[SelectionStep]
     ranking: tuple[RankedChannel, ...] = ()
 
 
-@dataclass(frozen=True)
-class FoldResult:
+class FoldResult(Result):
+    """Of one model on one fold of the cross-validation."""
+
     threshold: float
     event_rule: EventRule
     collapsed: str | None
@@ -76,12 +77,24 @@ class FoldResult:
     history: History
     fit_s: float
     score_s: float
-    curve: OperatingCurve | None = None  # for a final model
+    curve: None = None  # part of the stored format; only a final model has a curve
     calibration_folds: tuple[list[str], ...] = ()  # the patients that each one scored
     workers: tuple[WorkerReport, ...] = ()
-    loads: int = 1  # how many times `train.memory_gb` its training windows took
+    loads: int = 1  # the number of loads, each of at most `train.memory_gb`, that its training windows took
     tested: bool = True
     resumed_at_epoch: int = 0
     node: str = ""
     pid: int = 0
     gpus: int = 0
+
+
+class FinalResult(Result):
+    """Of one final model: what calibration chose, and how the model was fitted."""
+
+    threshold: float
+    event_rule: EventRule
+    curve: OperatingCurve | None = None
+    epochs: list[int] | None = None
+    mined: tuple[tuple[int, ...], tuple[str, ...]] | None = None  # the shape and patients of the hard negatives' shard
+    workers: tuple[WorkerReport, ...] = ()
+    loads: int = 1

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
-from ictal import engine
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
-from ictal.engine.worker import Gpus
 from ictal.errors import IctalError
 from ictal.model.method import architecture_of
 from ictal.outputs.catalog import Entry
@@ -55,11 +53,9 @@ class StageRun:
     def begin(self, cluster: Cluster) -> Workplace:
         """Start Ray, and give the folder for finished trials. Those of other settings or data are cleared away."""
         check_packages(self.config)
-        cluster.start()
         train, models = self.config.train, self.config.model_names
         networks = any(architecture_of(self.config, model, self.cohort.names).has_networks for model in models)
-        engine.capacity.wait_for_cpus(train.workers if networks else 1, "train.workers")
-        gpus = cluster.gpus(train.workers) if networks and train.gpu_share else Gpus()
+        gpus = cluster.prepare_for_training(train.workers if networks else 1, networks and train.gpu_share > 0)
         own = f"{self._work}/{self.origin.fingerprint}"
         self.folder.delete(file.key for file in self.folder.list(self._work) if not file.key.startswith(f"{own}/"))
         logs = self.folder.child(f"{tracking.FOLDER}/{self._stage}")

@@ -1,17 +1,20 @@
-"""One model to fit on one fold, with all that a node needs to do it."""
+"""A `Trial` says what to fit. A `FitJob` adds what earlier steps have produced, and the worker that runs it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ictal.config import Config
-from ictal.engine.worker import Gpus, Scaling, Worker
+from ictal.config.loading import with_row
+from ictal.engine.worker import Gpus, Worker
 from ictal.model.method import Architecture, Layers, Network, architecture_of
 from ictal.model.scaler import Scaler
 from ictal.sampling.cohort import Cohort
 from ictal.sampling.folds import Fold, Split
-from ictal.sampling.shards import Shard
+from ictal.sampling.shards import Sample, Shard
+from ictal.sampling.training_set import TrainingSet
 from ictal.storage import Store
 
 
@@ -19,7 +22,7 @@ from ictal.storage import Store
 class Workplace:
     """A stage's folders, and the GPUs that it may use."""
 
-    trials: Store  # finished ones wait here until the stage publishes
+    trials: Store  # holds the results of finished trials until the stage publishes them
     sample: Store
     logs: Store
     gpus: Gpus
@@ -27,7 +30,9 @@ class Workplace:
 
 @dataclass(frozen=True)
 class Trial:
-    config: Config  # with no search left in it
+    """One model to fit on one fold."""
+
+    config: Config  # with one value for each setting that is searched
     model: str
     cohort: Cohort
     split: Split
@@ -36,14 +41,7 @@ class Trial:
     place: Workplace
     key: str  # its name, and that of its files
     chosen_channels: tuple[int, ...] | None = None
-    ranking: bool = False  # fit the small network that ranks channels, in the model's place
-    tests_later: bool = False  # leave the scoring of the test side to a task
-    shards: tuple[Shard, ...] = ()  # of the sample
-    worker: Worker = field(default_factory=Worker)  # where it runs, once it does
-    scaler: Scaler | None = None  # if it has been fitted already
-    epochs: tuple[int, ...] | None = None  # for each member, if an earlier fit has settled them
-    calibration_fold: int | None = None  # if `fold` is one of the folds within a training side
-    mined: Shard | None = None  # hard negatives, which are trained on beside the sample
+    ranking: bool = False  # fit the small network that ranks channels, instead of the model
 
     @property
     def work(self) -> Store:
@@ -60,36 +58,80 @@ class Trial:
 
     @property
     def architecture(self) -> Architecture:
-        own = architecture_of(self.config, self.model, self.cohort.names)
-        return replace(own, members=(Network(_ranking_network),)) if self.ranking else own
-
-    def fit_name(self, member: int) -> str:
-        """Tells apart the networks that one trial fits: in its checkpoints, and in the charts of their epochs."""
-        steps = {
-            f"channels-{'-'.join(map(str, self.chosen_channels or ()))}": self.chosen_channels,
-            f"calibration-{(self.calibration_fold or 0) + 1}": self.calibration_fold is not None,
-            "refit": self.epochs,
-            "hard-negatives": self.mined,
-            f"network-{member + 1}": len(self.architecture.members) > 1,
-        }
-        return "/".join(step for step, taken in steps.items() if taken)
+        architecture = architecture_of(self.config, self.model, self.cohort.names)
+        return replace(architecture, members=(Network(_ranking_network),)) if self.ranking else architecture
 
     def on_channels(self, names: Sequence[str]) -> "Trial":
         return replace(self, chosen_channels=tuple(sorted(map(self.cohort.channels.index, names))))
 
-    def on_all(self, epochs: Sequence[int] | None) -> "Trial":
-        """The same fit with the validation parts trained on too, once they have settled how long it takes."""
-        fold = replace(self.fold, train=self.fold.train | self.fold.validation, validation=frozenset())
-        return replace(self, fold=fold, epochs=tuple(epochs) if epochs else None)
+
+@dataclass(frozen=True)
+class FitJob:
+    """One fit of a trial. A trial may make several: for calibration folds, for hard negatives, and a refit."""
+
+    trial: Trial
+    shards: tuple[Shard, ...]  # the sampled windows
+    worker: Worker = field(default_factory=Worker)
+    calibration_fold: int | None = None  # set if the trial's fold is a calibration fold
+    scaler: Scaler | None = None  # if it has been fitted already
+    epochs: tuple[int, ...] | None = None  # for each member, if an earlier fit has chosen them
+    mined: Shard | None = None  # hard negatives, which are added to the sample
+
+    @property
+    def nbytes(self) -> int:
+        return sum(shard.nbytes for shard in self.shards)
+
+    def with_trial(self, **changes: Any) -> "FitJob":
+        return replace(self, trial=replace(self.trial, **changes))
+
+    def for_refit(self, epochs: Sequence[int] | None) -> "FitJob":
+        """The same fit, trained on the validation data too, for the number of epochs that validation chose."""
+        fold = self.trial.fold
+        merged = replace(fold, train=fold.train | fold.validation, validation=frozenset())
+        return replace(self.with_trial(fold=merged), epochs=tuple(epochs) if epochs else None)
+
+    def training_set(self) -> TrainingSet:
+        trial = self.trial
+        return TrainingSet(
+            Sample.of(self.shards),
+            trial.fold,
+            trial.config,
+            trial.model,
+            trial.architecture,
+            channels=trial.chosen_channels,
+            seed=trial.seed,
+            smote_seed=self.member_seed(0),
+            mined=self.mined,
+            scaler=self.scaler,
+            rank=self.worker.rank,
+            workers=self.worker.size,
+        )
+
+    def fit_name(self, member: int) -> str:
+        """A name for each network that one trial fits, for its checkpoints and its TensorBoard charts."""
+        channels = self.trial.chosen_channels
+        steps = {
+            f"channels-{'-'.join(map(str, channels or ()))}": channels,
+            f"calibration-{(self.calibration_fold or 0) + 1}": self.calibration_fold is not None,
+            "refit": self.epochs,
+            "hard-negatives": self.mined,
+            f"network-{member + 1}": len(self.trial.architecture.members) > 1,
+        }
+        return "/".join(step for step, taken in steps.items() if taken)
 
     def member_seed(self, member: int) -> int:
         inner = [] if self.calibration_fold is None else [self.calibration_fold + 1]
-        return int(np.random.SeedSequence([self.seed, self.fold.number, member, *inner]).generate_state(1)[0] >> 1)
+        entropy = [self.trial.seed, self.trial.fold.number, member, *inner]
+        return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
 
 
-def scaling_of(trial: Trial) -> Scaling:
-    train = trial.config.train
-    return Scaling(train.workers, train.gpu_share, train.checkpoint_s, trial.place.gpus)
+def trials_of(cohort: Cohort, split: Split, models: Sequence[str], place: Workplace, repeat: int = 0) -> list[Trial]:
+    config = with_row(cohort.config, {})
+    return [
+        Trial(config, model, cohort, split, fold, repeat, place, f"{model}_fold-{fold.number:03}")
+        for model in models
+        for fold in split.folds
+    ]
 
 
 def _ranking_network(channels: tuple[str, ...], values: int) -> Layers:
