@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ictal.adaptation.adaptation import Adapter
-from ictal.adaptation.evidence import Known, piece_of, stretches_of
-from ictal.adaptation.tally import hours_of, totals
+from ictal.adaptation.evidence import GroundTruth, hour_blocks_of, hours_of, score_excerpt
+from ictal.adaptation.outcomes import detected as seizures_detected
 from ictal.config import RATE
 from ictal.features import blocks, extraction
 from ictal.model.correction import Correction
@@ -53,43 +53,43 @@ def by_default(night):
     return detected(night, "default")
 
 
-def piece_at(places, card, signal, scored, seizures=()):
-    stretches = stretches_of(Known(scored.entry, True, seizures), card.config)
-    return piece_of([stretches[place] for place in places], signal, detector_of(card), card.config)
+def excerpt_at(places, card, signal, scored, seizures=()):
+    hour_blocks = hour_blocks_of(GroundTruth(scored.entry, True, seizures), card.config)
+    return score_excerpt([hour_blocks[place] for place in places], signal, detector_of(card), card.config)
 
 
-def assert_same_scores(piece, log_odds, card, track, tolerance=1e-5):
-    rows = np.isin(track.start_s, piece.track.start_s[piece.counted])
-    assert rows.sum() == piece.counted.sum() > 0
-    seen = replace(piece.track, score=detector_of(card).scores(log_odds))
-    np.testing.assert_allclose(seen.score[piece.counted], track.score[rows], rtol=tolerance, atol=1e-12)
-    assert flagged(seen, card.rule)[piece.counted].tolist() == flagged(track, card.rule)[rows].tolist()
+def assert_same_scores(excerpt, log_odds, card, track, tolerance=1e-5):
+    rows = np.isin(track.start_s, excerpt.track.start_s[excerpt.counted])
+    assert rows.sum() == excerpt.counted.sum() > 0
+    seen = replace(excerpt.track, score=detector_of(card).scores(log_odds))
+    np.testing.assert_allclose(seen.score[excerpt.counted], track.score[rows], rtol=tolerance, atol=1e-12)
+    assert flagged(seen, card.rule)[excerpt.counted].tolist() == flagged(track, card.rule)[rows].tolist()
 
 
 @pytest.mark.parametrize("places", [[1], [0, 3], [0, 1, 2, 3, 4]])
 def test_the_scores_are_those_of_detect_whichever_hours_are_chosen(by_default, places):
     card, _, scored = by_default
-    piece = piece_at(places, *by_default)
-    assert_same_scores(piece, piece.track, card, scored.track, 1e-4)
-    assert len(places) < 5 or piece.counted.sum() == len(scored.track.score)
+    excerpt = excerpt_at(places, *by_default)
+    assert_same_scores(excerpt, excerpt.track, card, scored.track, 1e-4)
+    assert len(places) < 5 or excerpt.counted.sum() == len(scored.track.score)
 
 
 @pytest.mark.parametrize("name", ["fusion", "trees", "theta", "sgcn-rnn", "pyramid-gcn"])
 def test_other_methods_score_as_in_detect(night, name):
     card, signal, scored = detected(night, RELEASED / name)
-    piece = piece_at([1], card, signal, scored)
-    assert_same_scores(piece, piece.track, card, scored.track, 1e-4)
+    excerpt = excerpt_at([1], card, signal, scored)
+    assert_same_scores(excerpt, excerpt.track, card, scored.track, 1e-4)
 
 
 def test_a_correction_changes_the_scores_as_it_will_in_detect(by_default):
     card, signal, scored = by_default
-    piece = piece_at([1], *by_default)
-    weight = np.random.default_rng(0).normal(0, 0.05, piece.summary.shape[1]).astype(np.float32)
+    excerpt = excerpt_at([1], *by_default)
+    weight = np.random.default_rng(0).normal(0, 0.05, excerpt.summary.shape[1]).astype(np.float32)
     correction = Correction(weight, np.array(0.5, np.float32))
     adapted = replace(detector_of(card), corrections=(correction,))
     track = adapted.track(scored.entry, blocks(signal, card.config, perturb=False))
     assert not np.allclose(track.score, scored.track.score, rtol=0.1)
-    assert_same_scores(piece, piece.corrected(correction), card, track, 2e-3)
+    assert_same_scores(excerpt, excerpt.corrected(correction), card, track, 2e-3)
 
 
 @pytest.mark.parametrize(("place", "expected"), [(0, [(0, 0), (0, 1)]), (3, [(0, 2), (0, 3)]), (4, [(1, 0)])])
@@ -101,24 +101,28 @@ def test_only_the_blocks_beside_a_chosen_one_are_read(by_default, monkeypatch, p
         return read(signal, span, start, *others, **options)
 
     monkeypatch.setattr(extraction, "read_judged", noted)
-    piece_at([place], *by_default)
+    excerpt_at([place], *by_default)
     assert asked == expected
 
 
 def test_unread_time_counts_in_no_hours_and_its_seizures_are_missed(by_default):
     card, _, scored = by_default
-    piece = piece_at(range(5), *by_default, [ACROSS_HOURS, WHILE_UNPLUGGED, IN_GAP])
-    assert piece.unread_s == pytest.approx(UNPLUGGED[1] - UNPLUGGED[0], abs=10)
-    assert hours_of([piece]) * HOUR == pytest.approx(scored.entry.read_s, abs=10)
-    outcomes = Adapter(detector_of(card), card.rule, 8, False).outcomes([piece], None, card.rule)
-    assert totals(outcomes)[0].tolist() == [True, False, False] and piece.seizures_read == 1
+    excerpt = excerpt_at(range(5), *by_default, [ACROSS_HOURS, WHILE_UNPLUGGED, IN_GAP])
+    assert excerpt.unread_s == pytest.approx(UNPLUGGED[1] - UNPLUGGED[0], abs=10)
+    assert hours_of([excerpt]) * HOUR == pytest.approx(scored.entry.read_s, abs=10)
+    outcomes = Adapter(detector_of(card), card.rule, 8, False).outcomes([excerpt], None, card.rule)
+    assert seizures_detected(outcomes).tolist() == [True, False, False] and excerpt.seizures_read == 1
 
 
 def test_an_alarm_beside_the_chosen_hours_is_not_counted(by_default):
     card = by_default[0]
-    piece = piece_at([0], *by_default)
-    beside = np.where(piece.track.start_s > HOUR + 10, 30.0, -30.0)
-    piece = replace(piece, track=replace(piece.track, score=beside))
-    (outcome,) = Adapter(detector_of(card), card.rule, 8, False).outcomes([piece], None, card.rule)
-    assert outcome.score.max() > 0.99 and outcome.counts() == ([], 0, 0)
-    assert hours_of([piece]) == pytest.approx(1, abs=1e-3)
+    excerpt = excerpt_at([0], *by_default)
+    beside = np.where(excerpt.track.start_s > HOUR + 10, 30.0, -30.0)
+    excerpt = replace(excerpt, track=replace(excerpt.track, score=beside))
+    (outcome,) = Adapter(detector_of(card), card.rule, 8, False).outcomes([excerpt], None, card.rule)
+    assert outcome.score.max() > 0.99 and (
+        outcome.counts.overlapped.tolist(),
+        outcome.false_alarms,
+        outcome.unjudged_alarms,
+    ) == ([], 0, 0)
+    assert hours_of([excerpt]) == pytest.approx(1, abs=1e-3)

@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from ictal.scoring import EventRule, choose_rule, enough_background, flagged, tradeoff
+from ictal.scoring import EventRule, choose_rule, enough_background, flagged, operating_curve, tradeoff, within_budget
 from tests.scoring.made_up import awkward, detector, metrics_under, track
 
 SEIZURES = ((900, 940), (2500, 2530))
@@ -42,7 +42,16 @@ def test_a_budget_out_of_reach_is_named():
     tracks = [track(score, ((900, 936),))]
     rule = choose_rule(tracks, 1, 90)
     assert "could not be met" in rule.chosen_by
-    assert metrics_under(tracks, rule)["seizures_found"] == 1
+    assert metrics_under(tracks, rule)["false_alarms"] == 0
+    assert metrics_under(tracks, choose_rule(tracks, 60, 90))["seizures_found"] == 1
+
+
+@pytest.mark.parametrize("budget", [0, 10, 60])
+def test_a_budget_gives_the_same_rule_on_validation_and_out_of_fold_scores_and_in_detect(budget):
+    tracks = hours(strength=1.2)
+    rule = choose_rule(tracks, budget, 90)
+    assert replace(choose_rule(tracks, budget, 90, scores="out-of-fold"), chosen_by=rule.chosen_by) == rule
+    assert within_budget(rule, operating_curve(tracks, rule, "validation"), budget).threshold == rule.threshold
 
 
 @pytest.mark.parametrize("budget", [None, 10])

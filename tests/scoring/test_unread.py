@@ -47,7 +47,8 @@ def test_a_budget_is_not_met_by_hours_that_were_not_read():
     found = half_read(((2000.0, 2030.0),))
     found = replace(found, score=np.where(found.label, 0.8, found.score))
     assert "could not be met" in choose_rule([found], 15, 90, 1, 0).chosen_by
-    assert "within 15" in choose_rule([replace(found, unread=())], 15, 90, 1, 0).chosen_by
+    all_read = track(np.append(found.score, np.full(600, 0.1)), found.seizures)
+    assert choose_rule([all_read], 15, 90, 1, 0).chosen_by == "a budget of 15 false alarms a day, on validation scores"
 
 
 @pytest.mark.parametrize("duration_s", [0.5, 600, 600.4, 599.999])

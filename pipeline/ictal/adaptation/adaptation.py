@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr
 
-from ictal.adaptation.evidence import Piece
-from ictal.adaptation.tally import Outcome, figures, hours_of, totals
-from ictal.model.correction import Correction, fit_weight, levelled
+from ictal.adaptation.evidence import ScoredExcerpt, hours_of
+from ictal.adaptation.outcomes import Outcome, counter_of, detected, figures
+from ictal.model.correction import Correction, fit_weight, with_bias
 from ictal.model.detector import Detector
 from ictal.model.method import probability
-from ictal.scoring import EventRule, OperatingCurve, smooth
-from ictal.scoring.curve import ROUNDING, OperatingPoint
+from ictal.scoring import EventRule, OperatingCurve
+from ictal.scoring.curve import operating_points, thresholds_above
 
 FOLDS = 4
 FEWEST_PATIENTS = 3  # for whole patients to be left out
 LEAST_WINDOWS, MOST_WINDOWS = 3, 2000  # of each class, in a fit
 CANDIDATES = 60
-ENOUGH_SEIZURES, ENOUGH_HOURS = 10, 3  # for no difference to mean anything
+ENOUGH_SEIZURES, ENOUGH_HOURS = 10, 3  # with less, finding no difference says nothing
 
 
 @dataclass(frozen=True)
@@ -33,120 +33,116 @@ class Adapted:
 
 @dataclass
 class Adapter:
-    """`start` and its `rule` are the model to begin from. A `firm` budget is kept even if it costs seizures."""
+    """`start` and its `rule` are the model to begin from. A `firm` budget is met even if that misses seizures."""
 
     start: Detector
     rule: EventRule
     false_alarms_per_day: float
     firm: bool
-    _corrections: dict[frozenset[Piece], Correction | None] = field(default_factory=dict)
+    _corrections: dict[frozenset[ScoredExcerpt], Correction | None] = field(default_factory=dict)
 
-    def fit(self, folds: Sequence[Sequence[Piece]]) -> Adapted:
-        """The threshold rests on each fold's scores by a correction that was fitted on the others, if there are any."""
-        pieces = [piece for fold in folds for piece in fold]
-        correction = self._correction(pieces)
+    def fit(self, folds: Sequence[Sequence[ScoredExcerpt]]) -> Adapted:
+        """The threshold is chosen on out-of-fold scores, if there are several folds."""
+        excerpts = [excerpt for fold in folds for excerpt in fold]
+        correction = self._correction(excerpts)
         outcomes = []
         for fold in folds:
-            others = self._correction([piece for piece in pieces if piece not in fold]) if correction else None
+            others = self._correction([excerpt for excerpt in excerpts if excerpt not in fold]) if correction else None
             outcomes += self.outcomes(fold, others or correction, self.rule)
         return Adapted(correction, *self._threshold(outcomes))
 
-    def outcomes(self, pieces: Sequence[Piece], correction: Correction | None, rule: EventRule) -> list[Outcome]:
-        return [Outcome(piece, self.start.scores(piece.corrected(correction)), rule) for piece in pieces]
+    def outcomes(
+        self, excerpts: Sequence[ScoredExcerpt], correction: Correction | None, rule: EventRule
+    ) -> list[Outcome]:
+        return [Outcome(excerpt, self.start.scores(excerpt.corrected(correction)), rule) for excerpt in excerpts]
 
-    def _correction(self, pieces: Sequence[Piece]) -> Correction | None:
-        if (key := frozenset(pieces)) not in self._corrections:
-            self._corrections[key] = _fitted(pieces, self.rule.threshold)
+    def _correction(self, excerpts: Sequence[ScoredExcerpt]) -> Correction | None:
+        if (key := frozenset(excerpts)) not in self._corrections:
+            self._corrections[key] = _fit_correction(excerpts, self.rule.threshold)
         return self._corrections[key]
 
     def _threshold(self, outcomes: Sequence[Outcome]) -> tuple[EventRule, OperatingCurve | None, bool]:
-        """The lowest that keeps the budget. It falls only if the background is long enough to vouch for that."""
-        pieces, own = [each.piece for each in outcomes], self.rule.threshold
-        clear_h, budget = hours_of(pieces, clear=True), self.false_alarms_per_day / 24
-        vouched = budget * clear_h >= 1
-        allowed = budget * clear_h - 1 if vouched else budget * hours_of(pieces)
-        points, worst = [], 0
-        for threshold in _candidates(outcomes, own, vouched):
-            found, false, _ = totals([each.at(threshold) for each in outcomes])
-            worst = max(worst, false)  # alarms run together as the threshold falls, which must not pass for fewer
-            points.append(OperatingPoint(threshold, int(found.sum()), worst))
-        point = [each for each in points if each.false_alarms <= max(allowed, 0) + 1e-9][-1]
-        why, kept = f"adaptation, for a budget of {self.false_alarms_per_day:g} false alarms a day", True
-        if not self.firm and point.threshold > own:
-            before = totals(self.outcomes(pieces, None, self.rule))[0].sum()
-            harmless = next(each for each in points if each.seizures_found >= before or each.threshold == own)
-            if harmless.false_alarms > point.false_alarms:
-                point, why, kept = harmless, "adaptation, to lose no seizure", False
-        lowest = {each.false_alarms: each for each in points}
-        listed = tuple(sorted({*lowest.values(), point}, key=lambda each: -each.threshold))
-        people, seizures = len({p.track.patient for p in pieces}), sum(len(p.track.seizures or ()) for p in pieces)
-        curve = OperatingCurve("adaptation", people, seizures, clear_h, listed) if clear_h >= 1 else None
-        return replace(self.rule, threshold=point.threshold, chosen_by=why), curve, kept
+        """The lowest that meets the budget. It is lowered only if there is enough background to confirm the budget."""
+        excerpts, counter = [outcome.excerpt for outcome in outcomes], counter_of(outcomes)
+        current, budget = self.rule.threshold, self.false_alarms_per_day
+        seizures = sum(len(track.seizures or ()) for track in counter.tracks)
+        curve = OperatingCurve("adaptation", len(counter.days), seizures, hours_of(excerpts, clear=True), ())
+        confirmable = curve.allowed_alarms(budget) >= 0
+
+        score = counter.smoothed(self.rule.smooth_windows)
+        rising = np.sort(counter.background(score))
+        above = thresholds_above(rising, max(len(rising) // 20, (rising >= current).sum()), CANDIDATES)
+        falling = sorted({current, *(above if confirmable else above[above > current]).tolist()}, reverse=True)
+        points = operating_points(counter, score, falling, self.rule.min_duration_s, selective_only=False)
+        curve = replace(curve, points=tuple(points))
+        # An unfinished review may have no background but its rejected alarms, and their length gives no rate.
+        point = curve.within(budget) if confirmable else curve.at_most(budget / 24 * hours_of(excerpts))
+
+        why, met = f"adaptation, for a budget of {budget:g} false alarms a day", True
+        if not self.firm and point.threshold > current:
+            before = detected(self.outcomes(excerpts, None, self.rule)).sum()
+            lossless = next(other for other in points if other.seizures_found >= before or other.threshold == current)
+            if lossless.false_alarms > point.false_alarms:
+                point, why, met = lossless, "adaptation, to lose no seizure", False
+        kept = {*{other.false_alarms: other for other in points}.values(), point}
+        curve = replace(curve, points=tuple(other for other in points if other in kept))
+        return replace(self.rule, threshold=point.threshold, chosen_by=why), curve if curve.hours >= 1 else None, met
 
 
-def _candidates(outcomes: Sequence[Outcome], own: float, lower_too: bool) -> list[float]:
-    """Falling, from one that no background window reaches."""
-    smoothed = [smooth(replace(o.piece.track, score=o.score), o.rule.smooth_windows)[o.piece.clear] for o in outcomes]
-    rising = np.sort(np.concatenate(smoothed))
-    ranks = np.geomspace(1, max(len(rising) // 20, (rising >= own).sum(), 1), CANDIDATES).astype(int)
-    peaks = rising[-np.unique(ranks)] if len(rising) else rising
-    above = np.nextafter(peaks * (1 + ROUNDING * (1 - peaks)), np.inf)
-    return sorted({own, *(float(each) for each in above if lower_too or each > own)}, reverse=True)
-
-
-def _fitted(pieces: Sequence[Piece], threshold: float) -> Correction | None:
-    """Each patient weighs alike in each class. Half of the background's weight is on its highest scores."""
-    rng, parts = np.random.default_rng(0), []
+def _fit_correction(excerpts: Sequence[ScoredExcerpt], threshold: float) -> Correction | None:
+    """Each patient has the same weight in each class. Half of the background's weight is on its highest scores."""
+    rng, examples = np.random.default_rng(0), []
     for ictal in (True, False):
-        rows = [(p, at) for p in pieces for at in np.flatnonzero(p.live & (p.seizure if ictal else p.background))]
+        rows = [(e, at) for e in excerpts for at in np.flatnonzero(e.live & (e.seizure if ictal else e.background))]
         if len(rows) < LEAST_WINDOWS:
             return None
-        order = np.argsort([-piece.track.score[at] for piece, at in rows], kind="stable")
+        order = np.argsort([-e.track.score[at] for e, at in rows], kind="stable")
         hardest = order[: 0 if ictal else min(len(rows) // 10 + 1, MOST_WINDOWS // 4)]
-        draws = [own for own in (rng.permutation(len(rows))[:MOST_WINDOWS], hardest) if len(own)]
-        for drawn in ([rows[at] for at in own] for own in draws):
-            counts = Counter(piece.track.patient for piece, _ in drawn)
+        draws = [draw for draw in (rng.permutation(len(rows))[:MOST_WINDOWS], hardest) if len(draw)]
+        for drawn in ([rows[at] for at in draw] for draw in draws):
+            counts = Counter(e.track.patient for e, _ in drawn)
             share = 1 / (2 * len(draws) * len(counts))
-            parts += [(p.summary[at], p.track.score[at], ictal, share / counts[p.track.patient]) for p, at in drawn]
-    weight = fit_weight(*(np.array(column) for column in zip(*parts, strict=True)))
-    # Unjudged time is no label, but it does show how high this EEG usually scores.
-    rest = [(piece, at) for piece in pieces for at in np.flatnonzero(piece.live & piece.counted & ~piece.seizure)]
+            examples += [(e.summary[at], e.track.score[at], ictal, share / counts[e.track.patient]) for e, at in drawn]
+    weight = fit_weight(*(np.array(column) for column in zip(*examples, strict=True)))
+    # Unjudged time has no label, but it does show how high this EEG usually scores.
+    rest = [(e, at) for e in excerpts for at in np.flatnonzero(e.live & e.counted & ~e.seizure)]
     rest = [rest[at] for at in rng.permutation(len(rest))[: 2 * MOST_WINDOWS]]
-    quiet = [(piece, at) for piece, at in rest if probability(piece.track.score[at]) < threshold] or rest
-    return levelled(
-        weight, np.array([p.summary[at] for p, at in quiet]), np.array([p.track.score[at] for p, at in quiet])
+    quiet = [(e, at) for e, at in rest if probability(e.track.score[at]) < threshold] or rest
+    return with_bias(
+        weight, np.array([e.summary[at] for e, at in quiet]), np.array([e.track.score[at] for e, at in quiet])
     )
 
 
-def folds_of(pieces: Sequence[Piece]) -> tuple[list[list[Piece]], str]:
-    """Whole patients of a ward, else whole recordings; and which of the two. Seizures are spread over the folds."""
-    by_patient = len({piece.track.patient for piece in pieces}) >= FEWEST_PATIENTS
-    names = [piece.known.entry.patient if by_patient else piece.known.entry.recording for piece in pieces]
+def folds_of(excerpts: Sequence[ScoredExcerpt]) -> tuple[list[list[ScoredExcerpt]], str]:
+    """Folds of whole patients, or with few patients of whole recordings; and which. Seizures are spread over them."""
+    by_patient = len({excerpt.track.patient for excerpt in excerpts}) >= FEWEST_PATIENTS
+    names = [excerpt.truth.entry.patient if by_patient else excerpt.truth.entry.recording for excerpt in excerpts]
     first: dict[str, int] = {}
-    for at, piece in enumerate(pieces):  # copies of one signal stay together, and so do their owners
-        old, new = names[at], names[first.setdefault(piece.known.entry.digest, at)]
+    for at, excerpt in enumerate(excerpts):  # copies of one signal stay together, and so do their patients
+        old, new = names[at], names[first.setdefault(excerpt.truth.entry.digest, at)]
         names = names if old == new else [new if name == old else name for name in names]
-    units: dict[str, list[Piece]] = {}
-    for name, piece in zip(names, pieces, strict=True):
-        units.setdefault(name, []).append(piece)
-    ranked = sorted(units, key=lambda name: (-sum(len(own.track.seizures or ()) for own in units[name]), name))
+    units: dict[str, list[ScoredExcerpt]] = {}
+    for name, excerpt in zip(names, excerpts, strict=True):
+        units.setdefault(name, []).append(excerpt)
+    ranked = sorted(units, key=lambda name: (-sum(len(e.track.seizures or ()) for e in units[name]), name))
     count = min(FOLDS, len(ranked))
-    folds = [[piece for name in ranked[at::count] for piece in units[name]] for at in range(count)]
+    folds = [[excerpt for name in ranked[at::count] for excerpt in units[name]] for at in range(count)]
     return folds, "patients" if by_patient else "recordings"
 
 
-def held_out(adapter: Adapter, folds: Sequence[Sequence[Piece]]) -> dict[str, Any]:
-    """Each fold by the starting model, and by the whole adaptation, threshold included, of the other folds."""
+def held_out(adapter: Adapter, folds: Sequence[Sequence[ScoredExcerpt]]) -> dict[str, Any]:
+    """Results on each fold, of the starting model and of one adapted on the other folds, threshold included."""
     before, after = [], []
     for at, fold in enumerate(folds):
         adapted = adapter.fit([*folds[:at], *folds[at + 1 :]])
         before += adapter.outcomes(fold, None, adapter.rule)
         after += adapter.outcomes(fold, adapted.correction, adapted.rule)
-    was, now = totals(before)[0], totals(after)[0]
-    changes = [new.counts()[1] - old.counts()[1] for old, new in zip(before, after, strict=True)]
-    seizures, hours = len(was), hours_of([own.piece for own in before], clear=True)
+    was, now = detected(before), detected(after)
+    changes = [new.false_alarms - old.false_alarms for old, new in zip(before, after, strict=True)]
+    seizures, hours = len(was), hours_of([outcome.excerpt for outcome in before], clear=True)
     found = _change(int((now & ~was).sum()), int((was & ~now).sum()), seizures >= ENOUGH_SEIZURES)
-    alarms = _change(sum(max(own, 0) for own in changes), sum(max(-own, 0) for own in changes), hours >= ENOUGH_HOURS)
+    added, removed = sum(max(change, 0) for change in changes), sum(max(-change, 0) for change in changes)
+    alarms = _change(added, removed, hours >= ENOUGH_HOURS)
     return {
         "seizures": seizures,
         "background_hours": hours,

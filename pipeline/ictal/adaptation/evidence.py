@@ -1,4 +1,4 @@
-"""What labels and a review say of recordings, and the model's view of the hours that are chosen."""
+"""The ground truth from labels and a review, the choice of hours to learn from, and their scores."""
 
 import itertools
 import math
@@ -21,12 +21,15 @@ from ictal.outputs.decisions import Reviewed
 from ictal.scoring import Track
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 
-EDGE_S = 60  # scored beyond the chosen hours, since smoothing and the least duration of an alarm look there
+EDGE_S = 60  # scored beyond the chosen hours, since smoothing and the minimum duration depend on that time
 
 
 @dataclass(frozen=True)
-class Known:
-    """Unless it is `complete`, the time outside these intervals is unknown, and not background."""
+class GroundTruth:
+    """What labels and a review say of a recording.
+
+    Unless it is `complete`, the time outside these intervals is unknown, and not background.
+    """
 
     entry: Entry
     complete: bool
@@ -35,66 +38,67 @@ class Known:
     unsure: Sequence[Interval] = ()
 
 
-def known_of(entry: Entry, review: Reviewed | None) -> Known | None:
-    """A finished review overrules the labels. Where an unfinished one disputes them, neither is believed."""
+def ground_truth_of(entry: Entry, review: Reviewed | None) -> GroundTruth | None:
+    """A finished review overrides the labels. Where an unfinished one disagrees with them, the time is unsure."""
     review = review or Reviewed()
     accepted, rejected, unsure = (review.intervals(verdict) for verdict in ("accepted", "rejected", "unsure"))
     unsure += review.intervals("open")
     if review.done or entry.intervals is None:
-        some = review.done or accepted or rejected
-        return Known(entry, review.done, union(accepted), rejected, unsure) if some else None
+        judged = review.done or accepted or rejected
+        return GroundTruth(entry, review.done, union(accepted), rejected, unsure) if judged else None
     disputed = [label for label in entry.intervals if overlaps(label, rejected) and not overlaps(label, accepted)]
     seizures = union([*accepted, *(label for label in entry.intervals if label not in disputed)])
-    return Known(entry, True, seizures, rejected, [*unsure, *disputed])
+    return GroundTruth(entry, True, seizures, rejected, [*unsure, *disputed])
 
 
 @dataclass(frozen=True)
-class Stretch:
+class HourBlock:
     """One of the blocks in which `detect` reads a recording: up to an hour."""
 
-    known: Known
+    truth: GroundTruth
     place: int  # among the recording's blocks
     span: int
     hours: float
-    limits: Interval  # up to the next block, so that a seizure in a gap lies in a stretch too
+    limits: Interval  # up to the next block, so that a seizure in a gap lies in a block too
 
 
-def stretches_of(known: Known, config: Config) -> list[Stretch]:
-    """Those that anything is known of."""
-    spans = [Span(start_s, int(samples)) for start_s, samples in known.entry.spans]
+def hour_blocks_of(truth: GroundTruth, config: Config) -> list[HourBlock]:
+    """The blocks that have any ground truth."""
+    spans = [Span(start_s, int(samples)) for start_s, samples in truth.entry.spans]
     grids = list(block_grids(spans, config))
     edges = [0.0, *(spans[span].start_s + grid.start / RATE for span, grid, _ in grids[1:]), math.inf]
     return [
-        Stretch(known, place, span, (stop - grid.start) / RATE / 3600, limits)
+        HourBlock(truth, place, span, (stop - grid.start) / RATE / 3600, limits)
         for place, ((span, grid, stop), limits) in enumerate(zip(grids, itertools.pairwise(edges), strict=False))
-        if known.complete or overlaps(limits, [*known.seizures, *known.rejected])
+        if truth.complete or overlaps(limits, [*truth.seizures, *truth.rejected])
     ]
 
 
-def chosen(stretches: Sequence[Stretch], hours: float) -> list[Stretch]:
-    """Up to so many hours, taken in turn from those with seizures, with rejected alarms, and with neither."""
-    kinds: list[list[Stretch]] = [[], [], []]
-    for stretch in (stretches[at] for at in np.random.default_rng(0).permutation(len(stretches))):
-        limits, known = stretch.limits, stretch.known
-        kinds[0 if overlaps(limits, known.seizures) else 1 if overlaps(limits, known.rejected) else 2].append(stretch)
-    taken: list[Stretch] = []
-    for stretch in filter(None, itertools.chain.from_iterable(itertools.zip_longest(*kinds))):
+def chosen(hour_blocks: Sequence[HourBlock], hours: float) -> list[HourBlock]:
+    """Up to so many hours, taken in turn from the blocks with seizures, with rejected alarms, and with neither."""
+    kinds: list[list[HourBlock]] = [[], [], []]
+    for hour_block in (hour_blocks[at] for at in np.random.default_rng(0).permutation(len(hour_blocks))):
+        limits, truth = hour_block.limits, hour_block.truth
+        kind = 0 if overlaps(limits, truth.seizures) else 1 if overlaps(limits, truth.rejected) else 2
+        kinds[kind].append(hour_block)
+    taken: list[HourBlock] = []
+    for hour_block in filter(None, itertools.chain.from_iterable(itertools.zip_longest(*kinds))):
         if hours <= 0.01 and taken:
             break
-        taken.append(stretch)
-        hours -= stretch.hours
+        taken.append(hour_block)
+        hours -= hour_block.hours
     return taken
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
-    """The chosen hours of one recording, as the starting model sees them in `detect`. It has no unread window.
+class ScoredExcerpt:
+    """The chosen hours of one recording, as the starting model scores them in `detect`. It has no unread window.
 
-    A window that is neither seizure nor background teaches nothing.
+    A window that is neither seizure nor background is not used in the fit.
     """
 
-    known: Known
-    track: Track  # its scores are log odds, and its seizures those that count in it, whether they were read or not
+    truth: GroundTruth
+    track: Track  # scores are log odds; seizures are those in the chosen hours, whether they were read or not
     summary: np.ndarray  # at half precision, to halve the memory
     live: np.ndarray  # it has a channel, so the model has scored it
     counted: np.ndarray  # in the chosen hours, and not in the `EDGE_S` beside them
@@ -110,23 +114,34 @@ class Piece:
         return replace(self.track, score=self.track.score + correction.of(self.summary) * self.live)
 
     @property
+    def judged(self) -> np.ndarray:
+        return self.seizure | self.background
+
+    @property
     def seizures_read(self) -> int:
         """How many of its seizures overlap a window."""
         start_s, end_s = self.track.start_s[self.seizure], self.track.end_s[self.seizure]
         return sum(bool(window_labels(start_s, end_s, [seizure]).any()) for seizure in self.track.seizures or ())
 
 
-def piece_of(stretches: Sequence[Stretch], signal: Signal, detector: Detector, config: Config) -> Piece:
-    """The stretches are of one recording. The blocks beside them are read too, for the baseline and the context."""
-    known, limits = stretches[0].known, [stretch.limits for stretch in stretches]
+def hours_of(excerpts: Sequence[ScoredExcerpt], clear: bool = False) -> float:
+    """The chosen hours that were read, or only their `clear` background."""
+    return sum(float(part.track.added_s[part.clear if clear else part.counted].sum()) for part in excerpts) / 3600
+
+
+def score_excerpt(
+    hour_blocks: Sequence[HourBlock], signal: Signal, detector: Detector, config: Config
+) -> ScoredExcerpt:
+    """The blocks are of one recording. Those beside them are read too, for the baseline and the context."""
+    truth, limits = hour_blocks[0].truth, [hour_block.limits for hour_block in hour_blocks]
     spans = dict(enumerate(span for span, _, _ in block_grids(signal.spans, config)))
     needed = {
         place
-        for stretch in stretches
-        for place in range(stretch.place - 1, stretch.place + 2)
-        if spans.get(place) == stretch.span
+        for hour_block in hour_blocks
+        for place in range(hour_block.place - 1, hour_block.place + 2)
+        if spans.get(place) == hour_block.span
     }
-    places, parts, unread_s = {stretch.place for stretch in stretches}, [], 0.0
+    places, parts, unread_s = {hour_block.place for hour_block in hour_blocks}, [], 0.0
     with_edges = [(start - EDGE_S, end + EDGE_S) for start, end in limits]
     features = blocks(signal, config, perturb=False, only=needed)
     for place, around in zip(sorted(needed), surrounded(features), strict=True):
@@ -142,10 +157,11 @@ def piece_of(stretches: Sequence[Stretch], signal: Signal, detector: Detector, c
     def within(intervals: Sequence[Interval]) -> np.ndarray:
         return window_labels(start_s, end_s, intervals)
 
-    seizure, rejected = within(known.seizures) & counted, within(known.rejected)
-    background = (rejected | known.complete) & counted & ~seizure & ~within(known.unsure)
-    near = within([(start - BEFORE_S, end + AFTER_S) for start, end in (*known.seizures, *known.unsure)])
+    seizure, rejected = within(truth.seizures) & counted, within(truth.rejected)
+    background = (rejected | truth.complete) & counted & ~seizure & ~within(truth.unsure)
+    near = within([(start - BEFORE_S, end + AFTER_S) for start, end in (*truth.seizures, *truth.unsure)])
     # A seizure counts if its middle is in the chosen hours.
-    seizures = tuple(each for each in known.seizures if any(start <= sum(each) / 2 < end for start, end in limits))
-    track = Track(start_s, end_s, log_odds, seizure, known.entry.duration_s, seizures, known.entry.patient)
-    return Piece(known, track, summary, live, counted, seizure, background, background & (rejected | ~near), unread_s)
+    seizures = tuple(times for times in truth.seizures if any(start <= sum(times) / 2 < end for start, end in limits))
+    track = Track(start_s, end_s, log_odds, seizure, truth.entry.duration_s, seizures, truth.entry.patient)
+    clear = background & (rejected | ~near)
+    return ScoredExcerpt(truth, track, summary, live, counted, seizure, background, clear, unread_s)

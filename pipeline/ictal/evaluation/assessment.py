@@ -12,8 +12,8 @@ from ictal.outputs.catalog import Entry
 from ictal.outputs.predictions import marked, read_predictions
 from ictal.sampling.cohort import Cohort
 from ictal.scoring import EventRule, events_key, events_tsv
+from ictal.scoring.background import clear_background_s
 from ictal.scoring.patients import Metrics
-from ictal.scoring.rules import clear_background_s
 from ictal.storage import Store
 from ictal.training.results import FoldResult
 from ictal.training.trial import Trial

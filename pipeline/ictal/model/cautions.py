@@ -46,8 +46,8 @@ def of_threshold(card: Card, budget: float | None) -> list[str]:
             return ["this model does not record how much background its threshold rests on; it may be minutes"]
         return [f"this model's threshold never saw real background, so it may mark much of any EEG. {mend}"]
     curve, found = card.curve, []
-    if budget is None and curve.scores == "out-of-fold":  # its own threshold was read off the curve too
-        budget = card.config.events.false_alarms_per_day
+    if budget is None and (curve.scores == "out-of-fold" or card.rule.chosen_by.startswith("a budget")):
+        budget = card.config.events.false_alarms_per_day  # the stored threshold was read from the curve too
     if curve.hours < LEAST_HOURS:
         minutes = f"{curve.hours * 60:.0f} minutes"
         found.append(f"this model's threshold rests on {minutes} of background, too few to tell false alarms. {mend}")

@@ -51,7 +51,7 @@ def fit_weight(summary: np.ndarray, log_odds: np.ndarray, label: np.ndarray, sha
     return found[:-1].astype(np.float32)
 
 
-def levelled(weight: np.ndarray, summary: np.ndarray, log_odds: np.ndarray) -> Correction:
-    """The fit's intercept is for balanced classes. This one leaves the top of these quiet windows where it was."""
+def with_bias(weight: np.ndarray, summary: np.ndarray, log_odds: np.ndarray) -> Correction:
+    """The fit's intercept is for balanced classes. This bias keeps the 98th percentile of these quiet windows."""
     moved = log_odds + summary.astype(np.float32) @ weight
     return Correction(weight, np.array(np.percentile(log_odds, TAIL) - np.percentile(moved, TAIL), np.float32))

@@ -23,6 +23,11 @@ class Track:
     unread: tuple[Interval, ...] = ()  # in order and apart; no window touches them
 
     @property
+    def added_s(self) -> np.ndarray:
+        """For each window, the seconds that no earlier window covers."""
+        return np.minimum(self.end_s - self.start_s, np.diff(self.end_s, prepend=-np.inf))
+
+    @property
     def unread_s(self) -> float:
         return sum(end_s - start_s for start_s, end_s in self.unread)
 

@@ -7,8 +7,16 @@ from functools import partial
 from typing import Any
 
 from ictal.adaptation.adaptation import Adapter, folds_of, held_out
-from ictal.adaptation.evidence import Known, Piece, Stretch, chosen, known_of, piece_of, stretches_of
-from ictal.adaptation.tally import hours_of
+from ictal.adaptation.evidence import (
+    GroundTruth,
+    HourBlock,
+    ScoredExcerpt,
+    chosen,
+    ground_truth_of,
+    hour_blocks_of,
+    hours_of,
+    score_excerpt,
+)
 from ictal.config import Config, Source
 from ictal.corpus import Recording, Signal, list_corpus
 from ictal.engine.executor import Item, execute
@@ -47,36 +55,36 @@ def adapt(
 ) -> dict[str, Any]:
     _check(card, out, budget, hours)
     known, signals = _known(source, marks, config)
-    stretches = [own for each in known for own in stretches_of(each, config)]
-    if not stretches:
+    blocks = [own for each in known for own in hour_blocks_of(each, config)]
+    if not blocks:
         how = "go through some detections with `ictal review`" if marks else "give it labels, or add --review MARKS"
         raise IctalError(f"there is nothing to learn from in {source.url}; {how}")
     patients = len({each.entry.patient for each in known})
-    taken = chosen(stretches, hours or min(HOURS_A_PATIENT * patients, MOST_HOURS))
-    pieces = _pieces(card, config, taken, signals)
-    if not any(piece.counted.any() for piece in pieces):
+    taken = chosen(blocks, hours or min(HOURS_A_PATIENT * patients, MOST_HOURS))
+    excerpts = _excerpts(card, config, taken, signals)
+    if not any(excerpt.counted.any() for excerpt in excerpts):
         raise IctalError(
-            f"none of the {sum(stretch.hours for stretch in taken):.2f} h taken from {source.url} could be read as "
+            f"none of the {sum(block.hours for block in taken):.2f} h taken from {source.url} could be read as "
             "EEG; `ictal inspect --quality` says why"
         )
-    if not any(piece.background.any() for piece in pieces):
+    if not any(excerpt.background.any() for excerpt in excerpts):
         raise IctalError(
             "there are seizures to learn from, but no background; reject a false alarm, or mark a recording as done"
         )
 
     usual = card.config.events.false_alarms_per_day
     wanted = budget if budget is not None else USUAL_BUDGET if usual is None else usual
-    adapter, (folds, unit) = Adapter(detector_of(card), card.rule, wanted, budget is not None), folds_of(pieces)
+    adapter, (folds, unit) = Adapter(detector_of(card), card.rule, wanted, budget is not None), folds_of(excerpts)
     adapted = adapter.fit(folds)
     measured = held_out(adapter, folds) | {"left_out": unit} if len(folds) > 1 else None
-    entries = [piece.known.entry for piece in pieces]
+    entries = [excerpt.truth.entry for excerpt in excerpts]
     learnt = {
         "patients": len({entry.patient for entry in entries}),
         "recordings": len(entries),
-        "hours": hours_of(pieces),
-        "background_hours": hours_of(pieces, clear=True),
-        "seizures": sum(piece.seizures_read for piece in pieces),
-        "rejected": sum(len(piece.known.rejected) for piece in pieces),
+        "hours": hours_of(excerpts),
+        "background_hours": hours_of(excerpts, clear=True),
+        "seizures": sum(excerpt.seizures_read for excerpt in excerpts),
+        "rejected": sum(len(excerpt.truth.rejected) for excerpt in excerpts),
     }
     moved = adapted.rule.threshold != card.rule.threshold
     changed = ["scores"] * bool(adapted.correction) + ["threshold"] * moved
@@ -87,7 +95,7 @@ def adapt(
     about = learnt | {"held_out": measured, "raised_unchecked": unchecked}
     save_adapted(out, card, adapted.correction, rule, curve, entries, about)
 
-    notes = _notes(card, pieces, taken, stretches)
+    notes = _notes(card, excerpts, taken, blocks)
     if unchecked:
         notes.append(f"Warning: {raised_unchecked(rule.threshold)}.")
     if not adapted.within_budget:
@@ -115,7 +123,7 @@ def _check(card: Card, out: Store, budget: float | None, hours: float | None) ->
         raise IctalError(f"{out.url} is not empty, and nothing in it may be lost; give a new folder for the new model")
 
 
-def _known(source: Store, marks: Store | None, config: Config) -> tuple[list[Known], dict[str, Signal]]:
+def _known(source: Store, marks: Store | None, config: Config) -> tuple[list[GroundTruth], dict[str, Signal]]:
     session = marks and Session(marks)
     corpus, journal = list_corpus(source, config.source, exclude=marks), session and session.journal
     read = concurrently(partial(_open, source, config), corpus.recordings)
@@ -129,7 +137,7 @@ def _known(source: Store, marks: Store | None, config: Config) -> tuple[list[Kno
         later = {session.entries[name].digest: own for name, own in reopened.items()}
         for entry in (own for own in entries if own.digest in later and own.recording in reviews):
             reviews[entry.recording].marks.update({mark.id: mark for mark in later[entry.digest]})
-    known = [own for entry in entries if (own := known_of(entry, reviews.get(entry.recording)))]
+    known = [own for entry in entries if (own := ground_truth_of(entry, reviews.get(entry.recording)))]
     for warning in dict.fromkeys([*corpus.warnings, *(own for each in known for own in each.entry.warnings)]):
         log.warning("%s", warning)
     return known, {entry.recording: signal for entry, signal in read if signal}
@@ -145,30 +153,34 @@ def _open(source: Store, config: Config, recording: Recording) -> tuple[Entry, S
         return replace(wanted, skipped=str(error)), None
 
 
-def _pieces(card: Card, config: Config, stretches: Sequence[Stretch], signals: dict[str, Signal]) -> list[Piece]:
+def _excerpts(
+    card: Card, config: Config, blocks: Sequence[HourBlock], signals: dict[str, Signal]
+) -> list[ScoredExcerpt]:
     """`adapt` has no cluster: starting Ray would take as long as one patient does."""
     detector = detector_of(card)
-    by_recording: dict[str, list[Stretch]] = {}
-    for stretch in stretches:
-        by_recording.setdefault(stretch.known.entry.recording, []).append(stretch)
+    by_recording: dict[str, list[HourBlock]] = {}
+    for block in blocks:
+        by_recording.setdefault(block.truth.entry.recording, []).append(block)
     items = [Item(name, (parts, signals[name])) for name, parts in by_recording.items()]
-    return execute(lambda pair: piece_of(*pair, detector, config), items, cluster=None, label="adapt")
+    return execute(lambda pair: score_excerpt(*pair, detector, config), items, cluster=None, label="adapt")
 
 
-def _notes(card: Card, pieces: Sequence[Piece], taken: Sequence[Stretch], stretches: Sequence[Stretch]) -> list[str]:
+def _notes(
+    card: Card, excerpts: Sequence[ScoredExcerpt], taken: Sequence[HourBlock], blocks: Sequence[HourBlock]
+) -> list[str]:
     notes = []
-    if seen := sum(piece.known.entry.digest in card.trained_on for piece in pieces):
+    if seen := sum(excerpt.truth.entry.digest in card.trained_on for excerpt in excerpts):
         notes.append(f"LEAKY: {card.location} was trained on {seen} of these recordings, which flatters both models.")
-    if partly := sum(not piece.known.complete for piece in pieces):
+    if partly := sum(not excerpt.truth.complete for excerpt in excerpts):
         notes.append(
             f"{partly} recording(s) are not marked as done, so only their marks count. Those came from a model's "
             "detections: a seizure that it missed, or a new false alarm, is in no figure."
         )
-    if len(taken) < len(stretches):
-        taken_h, all_h = (sum(stretch.hours for stretch in group) for group in (taken, stretches))
+    if len(taken) < len(blocks):
+        taken_h, all_h = (sum(block.hours for block in group) for group in (taken, blocks))
         notes.append(f"It took {taken_h:.1f} of {all_h:.1f} h; --hours takes more.")
-    if unread_s := sum(piece.unread_s for piece in pieces):
+    if unread_s := sum(excerpt.unread_s for excerpt in excerpts):
         notes.append(f"{unread_s / 60:.1f} min could not be read as EEG. They teach nothing, and count in no hours.")
-    if unread := sum(len(piece.track.seizures or ()) - piece.seizures_read for piece in pieces):
+    if unread := sum(len(excerpt.track.seizures or ()) - excerpt.seizures_read for excerpt in excerpts):
         notes.append(f"{unread} seizure(s) lie in time that could not be read, and count as missed by both models.")
     return notes

@@ -18,7 +18,7 @@ from ictal.outputs.receipts import EVALUATION
 from ictal.progress import log, some
 from ictal.sampling.cohort import Cohort
 from ictal.sampling.folds import Split, make_split
-from ictal.scoring.rules import is_enough
+from ictal.scoring.background import is_enough
 from ictal.storage import Store, concurrently
 from ictal.training.needs import fits_a_trial, left_out
 from ictal.training.results import Candidate, ChannelSelection, FoldResult

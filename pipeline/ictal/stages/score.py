@@ -19,9 +19,9 @@ from ictal.outputs.metrics import METRICS_FILE
 from ictal.progress import log, some
 from ictal.reporting.page import score_page
 from ictal.scoring import Track, compare, events_key
+from ictal.scoring.background import clear_background_s, is_enough
 from ictal.scoring.marks import mark_metrics, szcore_results
 from ictal.scoring.patients import Metrics
-from ictal.scoring.rules import clear_background_s, is_enough
 from ictal.stages.sweep import check_skipped
 from ictal.storage import Store
 

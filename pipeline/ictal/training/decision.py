@@ -13,7 +13,6 @@ from ictal.scoring import (
     choose_rule,
     choose_threshold,
     operating_curve,
-    within_budget,
 )
 from ictal.scoring.curve import with_rule
 from ictal.scoring.tracks import stretches
@@ -30,12 +29,11 @@ def decide(tracks: Sequence[Track], config: Config, split: Split, out_of_fold: b
         best = choose_threshold(label, score, "f1")
         return Thresholds(threshold, EventRule(best, merge_s=events.merge_s, chosen_by="window F1"))
     pieces = [piece for own in tracks for piece in _pieces(own)] if split.groups else tracks
+    scores = "out-of-fold" if out_of_fold else "validation"
     rule = choose_rule(
-        pieces, events.false_alarms_per_day, events.merge_s, events.smooth_windows, events.min_duration_s
+        pieces, events.false_alarms_per_day, events.merge_s, events.smooth_windows, events.min_duration_s, scores
     )
-    curve = operating_curve(pieces, rule, "out-of-fold" if out_of_fold else "validation")
-    if out_of_fold and curve and events.false_alarms_per_day is not None:
-        return Thresholds(threshold, within_budget(rule, curve, events.false_alarms_per_day), curve)
+    curve = operating_curve(pieces, rule, scores)
     return Thresholds(threshold, rule, curve and with_rule(curve, pieces, rule))
 
 
