@@ -11,7 +11,7 @@ from ictal import Config
 from ictal.engine.worker import Worker
 from ictal.sampling import smote
 from ictal.training.members import fit_estimator
-from ictal.training.needs import left_out
+from ictal.training.needs import memory_notes
 from tests.learning.made_up import job_of, labels_of, trial_and_sample
 
 REAL = Config.load("band-gcn", ["bands=[theta]", "sampling.oversample=none"])
@@ -50,7 +50,7 @@ def test_smote_looks_for_neighbours_within_a_bounded_set(monkeypatch):
     assert counts["oversampled"]["seizure"] == counts["oversampled"]["background"]
 
 
-def test_loads_hold_each_window_once_and_each_is_a_likeness_of_the_whole():
+def test_loads_hold_each_window_once_and_each_is_stratified():
     whole, parts = training_set(REAL), training_set(REAL, "train.memory_gb=0.002")
     held = [parts.held(number) for number in range(parts.load_count)]
     assert whole.load_count == 1 and max(load.x.nbytes for load in held) < 2.2e6
@@ -81,4 +81,4 @@ def test_a_fit_keeps_within_its_memory_and_learns_all_the_same(settings, monkeyp
         tracemalloc.stop()
         assert roc_auc_score(training.validation_label, training.validation_log_odds(estimator.log_odds)) > 0.99
     assert peaks[2] < peaks[1] / 2
-    assert not left_out(job.trial, training.load_count)
+    assert not memory_notes(job.trial, training.load_count)

@@ -1,7 +1,7 @@
-"""All of Ray, and nothing of EEG: map over items, run tasks and trials, train on several workers.
+"""All use of Ray: mapping over items, running tasks and trials, and training on several workers. No EEG code.
 
-`cluster` and `worker` import no Ray. The others do, and load on first use, as in `engine.tune.run_trials(...)`, so
-that a command with nothing to do stays quick.
+`executor`, `cluster` and `worker` do not import Ray. The others do, so they load on first use, as in
+`engine.tune.run_trials(...)`. That keeps a command with little to do quick.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""What the cluster has, and waiting for what it lacks. Only asking tells what an autoscaler can add."""
+"""The cluster's resources, and waiting for more. Only a request shows whether an autoscaler can add them."""
 
 import contextlib
 import os
@@ -24,16 +24,17 @@ def can_grow() -> bool:
 
 
 def now() -> dict[str, float]:
-    """With the largest node's memory; and where nodes can be added, the least that any has for each of its CPUs."""
-    total, workers = ray.cluster_resources(), [own["Resources"] for own in nodes.alive() if own["Resources"].get("CPU")]
-    memory = {"node memory": max((own.get("memory", 0) for own in workers), default=0)}
+    """CPUs, GPUs, the largest node's memory, and, if nodes can be added, the least memory for a CPU on any node."""
+    total = ray.cluster_resources()
+    workers = [node["Resources"] for node in nodes.alive() if node["Resources"].get("CPU")]
+    memory = {"node memory": max((worker.get("memory", 0) for worker in workers), default=0)}
     if can_grow():
-        memory["CPU's memory"] = min((own.get("memory", 0) / own["CPU"] for own in workers), default=0)
+        memory["CPU's memory"] = min((worker.get("memory", 0) / worker["CPU"] for worker in workers), default=0)
     return {name: total.get(name, 0) for name in ("CPU", "GPU")} | memory
 
 
 def ask_for(bundles: Sequence[dict[str, float]], go_on: Callable[[float], bool] = lambda waited_s: True) -> bool:
-    """Shows the autoscaler a demand until it is met, or until `go_on` says no."""
+    """Requests the resources until they are there, or until `go_on` returns False. An autoscaler sees the request."""
     group, began = ray.util.placement_group(list(bundles)), time.monotonic()
     try:
         while not (met := group.wait(1)) and go_on(time.monotonic() - began):
@@ -55,9 +56,9 @@ def wait_for_cpus(count: int, setting: str) -> None:
 
 
 def gpus(wanted: int) -> Gpus:
-    """Those that torch can use. If there are too few, an autoscaler gets the chance to add some."""
+    """The GPUs that torch can use. If there are too few, an autoscaler is asked for more."""
     if now()["GPU"] < wanted and can_grow():
-        log.info("asking the cluster for %d GPU(s); --set train.gpu_share=0 keeps to CPUs", wanted)
+        log.info("asking the cluster for %d GPU(s); --set train.gpu_share=0 uses only CPUs", wanted)
         launched_s = 0.0
 
         def go_on(waited_s: float) -> bool:
@@ -82,7 +83,7 @@ def gpus(wanted: int) -> Gpus:
 
 @contextlib.contextmanager
 def reminding() -> Iterator[None]:
-    """Says now and then what is being waited for, if the cluster as it is could never give it."""
+    """Logs a warning every minute while work waits for resources that the current nodes do not have."""
     done, began = threading.Event(), time.monotonic()
 
     def remind() -> None:

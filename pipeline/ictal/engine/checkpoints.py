@@ -1,4 +1,4 @@
-"""Checkpoints of a trial that fits on one worker. They lie in OUT, so they outlive its node and the driver too."""
+"""Checkpoints of a trial that fits on one worker. They are in OUT, so they survive a lost node or driver."""
 
 import io
 import time
@@ -12,7 +12,7 @@ STATE = "state.pt"
 
 
 def with_checkpoints(worker: Worker, folder: Store, every_s: float) -> Worker:
-    """The worker with the states that an earlier try saved, if there was one."""
+    """The worker with the states that an earlier attempt saved, if there was one."""
     import torch
 
     saved = time.monotonic()
@@ -24,7 +24,7 @@ def with_checkpoints(worker: Worker, folder: Store, every_s: float) -> Worker:
         nonlocal saved
         if time.monotonic() - saved >= every_s:
             data = io.BytesIO()
-            torch.save(states, data)  # straight to a full disk, torch would hide the cause
+            torch.save(states, data)  # if torch wrote the file itself, its error for a full disk would hide the cause
             folder.write(STATE, data.getvalue())
             saved = time.monotonic()
 

@@ -1,4 +1,4 @@
-"""The Ray that a command works on: the user's cluster, or a private one. It is started only when it is needed."""
+"""The Ray that a command uses: the user's cluster, or a private one. It is started only when it is needed."""
 
 import contextlib
 import os
@@ -43,11 +43,11 @@ class Cluster(contextlib.ExitStack):
         engine.capacity.wait_for_cpus(1, "the number of CPUs that a task takes")
 
     def _require_mounts(self) -> None:
-        """Nodes share no disk unless one is mounted. The first store is OUT, which gets a token to look for."""
+        """Make tasks check that their node sees each local path. For OUT, the first store, they look for a new file."""
         out, token = self.stores[0], f"{TOKEN}{uuid.uuid4().hex}"
         proofs = [(store.url, store.url) for store in self.stores[1:] if not store.remote]
         if not out.remote:
-            out.delete(name for name in os.listdir(out.url) if name.startswith(TOKEN))  # a killed run's
+            out.delete(name for name in os.listdir(out.url) if name.startswith(TOKEN))  # left by a killed run
             out.write(token, b"")
             self.callback(out.delete, [token])
             proofs.insert(0, (out.url, out.path(token)))

@@ -1,4 +1,4 @@
-"""Files through Ray Data. A task reads and writes by itself, so their content never enters the object store."""
+"""Mapping over files with Ray Data. Each task reads and writes its files, so they never enter the object store."""
 
 import pickle
 import warnings
@@ -17,9 +17,9 @@ from ictal.progress import some
 
 T = TypeVar("T")
 R = TypeVar("R")
-# A core stands idle for about a tenth of a second between Ray Data's tasks, and a task that dies is done again whole.
+# A core is idle for about a tenth of a second between Ray Data's tasks, and a task that dies is repeated in full.
 LEAST_TASK_BYTES, MOST_TASK_BYTES = 16 << 20, 1 << 30
-LIKELY_CORES = 64  # of a cluster that has yet to grow
+LIKELY_CORES = 64  # assumed for a cluster that can still grow
 
 
 def map_files(work: Callable[[T], R], files: Mapping[str, T], sizes: Mapping[str, int]) -> Iterator[tuple[str, R]]:
@@ -33,8 +33,8 @@ def map_files(work: Callable[[T], R], files: Mapping[str, T], sizes: Mapping[str
             yield name, result
         if all(len(task) == 1 for task in tasks):
             break
-        tasks = [[name] for name in left]  # those that shared a task with a fatal one each get their own
-    # Ray Data does not say why a task failed, so a plain task has the last try.
+        tasks = [[name] for name in left]  # one file may have killed the worker, so retry each in a separate task
+    # Ray Data does not say why a task failed, so a plain task makes the last attempt.
     for name in list(left):
         try:
             outcome = ray.get(_last_try.remote(work, name, left[name], nodes.mounts))
@@ -55,7 +55,7 @@ def map_files(work: Callable[[T], R], files: Mapping[str, T], sizes: Mapping[str
 
 
 def tapering_tasks(sizes: Mapping[str, int], cores: int) -> list[list[str]]:
-    """Long tasks first, to lose little between them, and ever shorter ones, so that all cores finish together."""
+    """Long tasks first, to waste little time between tasks; then shorter ones, so that all cores finish together."""
     left = sum(sizes.values())
     least, room = min(LEAST_TASK_BYTES, left / (4 * cores)), 0.0
     tasks: list[list[str]] = []
@@ -93,7 +93,7 @@ def _map(work: Callable[[T], R], tasks: Sequence[Mapping[str, T]]) -> Iterator[t
 
 
 def _process(batch: Any, work: bytes, mounts: nodes.Mounts) -> dict[str, np.ndarray]:
-    """The work is unpickled here, so that a package which this node lacks is an outcome like any other."""
+    """The work is unpickled here, so that a package which this node lacks is reported like any other error."""
     outcomes: list[Any] = []
     try:
         function = pickle.loads(work)

@@ -1,4 +1,4 @@
-"""The few private names of Ray that we cannot do without. tests/engine/test_internals.py fails when one changes."""
+"""The few private names of Ray that we need. tests/engine/test_internals.py fails when one changes."""
 
 import contextlib
 import json
@@ -13,7 +13,7 @@ from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 
 def token() -> str:
-    """Other users of this machine can reach loopback too. Ray would write a new token into the user's home."""
+    """An authentication token, as other users can reach loopback too. Ray would write a new one into the home."""
     loader = AuthenticationTokenLoader.instance()
     if not loader.has_token(ignore_auth_mode=True):
         os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)  # it stays, as Ray keeps one token for a process's life
@@ -31,7 +31,7 @@ def on_loopback() -> Iterator[None]:
 
 
 def init_in(folder: str, **options: Any) -> None:
-    """Ray's public variable would add a level to the paths of its sockets, which have little room."""
+    """Ray's public variable would add a level to the paths of its sockets, whose length is limited."""
     ray.init(_temp_dir=folder, **options)
 
 
@@ -41,7 +41,7 @@ def started_here() -> bool:
 
 
 def is_launching() -> bool:
-    """Whether an autoscaler has nodes on the way. It is what `ray status` shows, which has no public form."""
+    """Whether an autoscaler is launching nodes. `ray status` shows this, but there is no public API."""
     from ray.autoscaler.v2.sdk import get_cluster_status
     from ray.autoscaler.v2.utils import is_autoscaler_v2
     from ray.experimental.internal_kv import _internal_kv_get
@@ -54,7 +54,7 @@ def is_launching() -> bool:
 
 
 class KeepsCtrlC:
-    """For a trainer. Train's own handler turns Ctrl-C into exit status 0, and stays installed after the fit."""
+    """A mixin for a trainer. Train's own handler turns Ctrl-C into exit status 0, and stays installed after the fit."""
 
     controller: Any = None
 

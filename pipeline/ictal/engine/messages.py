@@ -1,4 +1,4 @@
-"""Ray's messages and errors, as the user should meet them."""
+"""Silencing Ray's messages, and turning its errors into ours."""
 
 import contextlib
 import errno
@@ -37,7 +37,7 @@ def quietly() -> Iterator[None]:
 
 @contextlib.contextmanager
 def explained() -> Iterator[None]:
-    """Tune and Train write files of their own, and wrap a failure in errors of their own."""
+    """Turn the common failures that Ray wraps in its exceptions into messages that say what to do."""
     try:
         yield
     except IctalError:

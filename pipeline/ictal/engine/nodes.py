@@ -22,7 +22,7 @@ def named(node: Node) -> str:
 
 
 def on(node: Node, function: Callable[..., Any], *arguments: Any) -> Any:
-    """It takes no CPU, so it runs at once, even on the head; in a process of its own; elsewhere if the node is gone."""
+    """Run in a new process on `node`, or on another if it is gone. It needs no CPU, so it also runs on the head."""
     pin = NodeAffinitySchedulingStrategy(node["NodeID"], soft=True)
     return ray.remote(num_cpus=0, max_calls=1)(function).options(scheduling_strategy=pin).remote(*arguments)
 
@@ -50,7 +50,7 @@ def gpu_faults() -> list[str]:
 
 @dataclass(frozen=True)
 class Mounts:
-    """Local paths that all work needs, each with a file that proves it. Nodes join late, so each task checks."""
+    """Local paths that all work needs, each with a file that must exist. Nodes may join late, so each task checks."""
 
     proofs: Sequence[tuple[str, str]] = ()
 

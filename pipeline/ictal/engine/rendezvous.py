@@ -1,7 +1,7 @@
 """How Ray Train's workers find each other.
 
-PyTorch's usual meeting point listens on every interface, with no token, and asks DNS about its peers. On a Ray that
-keeps to loopback, the workers meet in a file instead.
+PyTorch's default TCP store listens on every interface, with no token, and asks DNS about its peers. On a Ray that
+listens only on loopback, the workers use a file store instead.
 """
 
 import ipaddress
@@ -16,7 +16,7 @@ from ray.train.torch import TorchConfig
 from torch import distributed
 
 
-class Meeting(TorchConfig):
+class Rendezvous(TorchConfig):
     @property
     def backend_cls(self) -> type:
         return _Backend
@@ -34,7 +34,7 @@ class _Backend(TorchConfig().backend_cls):  # type: ignore[misc]
 def _is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
-    except ValueError:  # a node may go by a name
+    except ValueError:  # a host name
         return False
 
 

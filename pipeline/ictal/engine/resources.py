@@ -1,4 +1,4 @@
-"""What to ask of the cluster."""
+"""The resources that trials and workers request."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from ictal.engine.worker import Needs, Scaling, Worker, node_id
 
 
 def worker_request(scaling: Scaling) -> dict[str, float]:
-    """For each Ray Train worker. NCCL cannot share a GPU, so it is a whole one each, or none."""
+    """For each Ray Train worker. NCCL cannot share a GPU, so each gets a whole one or none."""
     return {"CPU": 1, "GPU": 1} if scaling.gpu_share and scaling.gpus.count >= scaling.workers else {"CPU": 1}
 
 
@@ -19,7 +19,7 @@ def on_several_workers(needs: Needs) -> bool:
 def trial_request(needs: Needs, has: Mapping[str, float]) -> dict[str, float]:
     """For each Tune trial."""
     if on_several_workers(needs):
-        # It only waits. If it held a CPU or memory that Ray Train's workers need, neither would ever move.
+        # The trial only waits. Holding a CPU or memory that Ray Train's workers need would be a deadlock.
         return {"memory": 1 << 20}
     scaling = needs.scaling
     gpu = {"GPU": scaling.gpu_share} if needs.networks and scaling.gpu_share and scaling.gpus.count else {}
@@ -27,14 +27,14 @@ def trial_request(needs: Needs, has: Mapping[str, float]) -> dict[str, float]:
 
 
 def trials_at_once(scaling: Scaling, has: Mapping[str, float], can_grow: bool) -> int:
-    """Of those with several workers. Where nodes can be added, more than fit now, so that they are asked for."""
+    """For trials with several workers. If nodes can be added, more than fit now, to make the autoscaler act."""
     fit = int(min(has[name] for name in worker_request(scaling)) // scaling.workers)
     return fit + fit // 2 + 1 if can_grow else fit
 
 
 def memory_request(wanted: float, has: Mapping[str, float], shares: int = 1) -> dict[str, float]:
     """Never more than a `shares`-th of what the largest node can give, since Ray would wait for that for ever."""
-    # An autoscaler adds no node for memory that its node types do not list, so ask only if a CPU brings too little.
+    # An autoscaler adds no node for memory that its node types do not list, so ask only if a CPU's share is too small.
     if wanted <= has.get("CPU's memory", 0):
         return {}
     most = 0.9 * has.get("node memory", 0) / shares
@@ -42,7 +42,7 @@ def memory_request(wanted: float, has: Mapping[str, float], shares: int = 1) -> 
 
 
 def this_worker(networks: bool) -> Worker:
-    """Networks get one thread, so that results do not depend on who ran them."""
+    """Networks get one thread, so that results do not depend on the node that ran them."""
     gpus, device = len(ray.get_gpu_ids()), "cpu"
     if networks:
         import torch

@@ -1,8 +1,8 @@
-"""Several searches over one space, side by side in one Tune experiment, none of which learns from another's scores.
+"""Several searches over one space, run together in one Tune experiment. None sees another's scores.
 
 A scheduler and Optuna both decide by what has finished so far. So that a seed gives one result on any cluster, a
-search that uses either runs its candidates one at a time. For the same reason, a stopped search is resumed by playing
-its finished candidates' records back.
+search that uses either runs its candidates one at a time. For the same reason, a stopped search is resumed by replaying
+the records of its finished candidates.
 """
 
 import math
@@ -31,11 +31,13 @@ KEPT_ONE_IN = 3  # at each of the scheduler's rungs
 @dataclass(frozen=True)
 class Space:
     rows: Sequence[Settings]  # a candidate is one of these,
-    ranges: Mapping[str, tuple[float, float, bool]]  # with a value from each (low, high, log); whole if the ends are
+    ranges: Mapping[
+        str, tuple[float, float, bool]
+    ]  # with a value from each (low, high, log); an integer if both ends are
     budget: int
     seed: int
     optuna: bool = False
-    judged_by: str | None = None  # the figure of an epoch by which a scheduler stops poor candidates
+    judged_by: str | None = None  # the metric by which a scheduler stops poor candidates
     grace_epochs: int = 1
 
 
@@ -44,7 +46,7 @@ class Tried:
     settings: Settings
     score: float = 0
     stopped: bool = False
-    curve: list[float] = field(default_factory=list)  # the best figure so far, at each epoch that was judged
+    curve: list[float] = field(default_factory=list)  # the best value of `judged_by` so far, at each epoch
 
 
 def run_searches(
@@ -53,8 +55,8 @@ def run_searches(
     """Each search's candidates. Their records are kept in `store`."""
     names = {search: [_candidate(search, number) for number in range(space.budget)] for search in objectives}
     stored = {file.key.removesuffix(".json") for file in store.list()}
-    due = {search: own for search, own in objectives.items() if not stored.issuperset(names[search])}
-    if done := sum(name in stored for own in names.values() for name in own):
+    due = {search: objective for search, objective in objectives.items() if not stored.issuperset(names[search])}
+    if done := sum(name in stored for candidates in names.values() for name in candidates):
         log.info("%s: %d of %d trials were already done", label, done, len(names) * space.budget)
     if due:
         count, trainable = len(due) * space.budget, partial(_try, due, space, store)
@@ -93,7 +95,7 @@ def _try(
 
     def report(epoch: Epoch) -> None:
         fits.append(epoch.fit)
-        if space.judged_by and epoch.fit == fits[0]:  # an ensemble's first network stands for it
+        if space.judged_by and epoch.fit == fits[0]:  # an ensemble is judged by its first network
             curve.append(max([*curve[-1:], epoch.figures[space.judged_by]]))
             reporter(epoch, **{EPOCH: epoch.number, SCORE: curve[-1]})
         else:
@@ -110,7 +112,7 @@ def _try(
 
 
 def _domains(space: Space) -> dict[str, Any]:
-    """Tune's own search space for the ranges."""
+    """Tune's search space for the ranges."""
 
     def domain(low: float, high: float, log: bool) -> Any:
         if isinstance(low, int) and isinstance(high, int):
@@ -121,11 +123,11 @@ def _domains(space: Space) -> dict[str, Any]:
 
 
 def _at_random(space: Space) -> Iterator[Settings]:
-    """No row comes twice before all have come once."""
+    """Random settings. No row is repeated before every row has been used."""
     rng, rows = np.random.default_rng(space.seed), space.rows or [{}]
     order = np.arange(len(rows)) if space.budget >= len(rows) else np.sort(rng.permutation(len(rows))[: space.budget])
     for row in np.resize(order, space.budget).tolist():
-        drawn = {key: own.sample(random_state=rng) for key, own in _domains(space).items()}
+        drawn = {key: domain.sample(random_state=rng) for key, domain in _domains(space).items()}
         yield rows[row] | {key: np.asarray(value).item() for key, value in drawn.items()}
 
 
@@ -187,7 +189,7 @@ class _Rungs(DriverOnly, FIFOScheduler):
         curve = self.curves.setdefault(name, {})
         curve[result[EPOCH]] = result[SCORE]
         decision = self.schedulers[_search_of(name)].on_trial_result(tune_controller, trial, result)
-        if decision == self.STOP:  # the trial will not hear of it, and so cannot write its own record
+        if decision == self.STOP:  # the trial is not told, so it cannot write its record
             tried = Tried(_settings(trial.config), result[SCORE], True, list(curve.values()))
             self.store.write_json(f"{name}.json", asdict(tried))
         return decision

@@ -38,15 +38,15 @@ def connected() -> Iterator[None]:
     """A Ray that the calling program has started is used, and left running."""
     with contextlib.ExitStack() as stack:
         if not ray.is_initialized():
-            address, own = os.environ.get("RAY_ADDRESS", "local"), signal.getsignal(signal.SIGTERM)
+            address, handler = os.environ.get("RAY_ADDRESS", "local"), signal.getsignal(signal.SIGTERM)
             stack.enter_context(private_ray() if address == "local" else joined_ray(address))
-            if callable(own) and threading.current_thread() is threading.main_thread():
-                signal.signal(signal.SIGTERM, own)  # Ray's handler prints what looks like a crash
+            if callable(handler) and threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGTERM, handler)  # Ray's handler prints what looks like a crash
         with quietly(), explained():
             yield
 
 
-def _chatter() -> dict[str, Any]:
+def _log_options() -> dict[str, Any]:
     return {"logging_level": logging.INFO if verbose() else logging.ERROR, "log_to_driver": verbose()}
 
 
@@ -57,16 +57,16 @@ def joined_ray(address: str) -> Iterator[None]:
             f"RAY_ADDRESS is {address}, which takes jobs, not drivers: run `ray job submit -- ictal ...`, "
             "or on a node of the cluster set it to the head's HOST:6379"
         )
-    if place := re.fullmatch(r"\[?([^/]+?)\]?:(\d{1,5})", address):  # Ray would try a wrong one for many minutes
+    if host_port := re.fullmatch(r"\[?([^/]+?)\]?:(\d{1,5})", address):  # Ray would try a wrong one for many minutes
         try:
-            socket.create_connection((place[1], int(place[2])), REACH_S).close()
+            socket.create_connection((host_port[1], int(host_port[2])), REACH_S).close()
         except (OSError, OverflowError) as error:
             raise IctalError(
                 f"cannot join the Ray cluster at RAY_ADDRESS={address}: {error}; is its head up?"
             ) from None
     log.info("joining the Ray cluster at %s", address)
     try:
-        ray.init(address=address, **_chatter())
+        ray.init(address=address, **_log_options())
     except (ConnectionError, ValueError, ray.exceptions.AuthenticationError) as error:
         raise IctalError(f"cannot join the Ray cluster at RAY_ADDRESS={address}: {error}") from None
     try:
@@ -77,9 +77,9 @@ def joined_ray(address: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def private_ray(**options: Any) -> Iterator[None]:
-    """A Ray that listens on loopback, reports to nobody, and leaves nothing behind."""
+    """A Ray that listens on loopback, sends no usage data, and leaves no files."""
     log.info("starting a private Ray")
-    # Ray's sockets live here, and their paths may have about 100 bytes.
+    # Ray's sockets are created here, and their paths may have about 100 bytes.
     short = tempfile.gettempdir() if len(tempfile.gettempdir()) < 20 else "/tmp"
     with (
         tempfile.TemporaryDirectory(prefix="ictal", dir=short, ignore_cleanup_errors=True) as scratch,
@@ -91,11 +91,11 @@ def private_ray(**options: Any) -> Iterator[None]:
         # Unless it finds this file in its home, Ray's head probes the clouds' metadata addresses.
         (home / "ray_bootstrap_config.yaml").write_text("{}\n")
         for name in FROM_HOME:
-            if (own := Path.home() / name).exists():
-                (home / name).symlink_to(own)
+            if (original := Path.home() / name).exists():
+                (home / name).symlink_to(original)
         try:
             with environment({"RAY_AUTH_TOKEN": internals.token(), "HOME": str(home)}):
-                internals.init_in(scratch, address="local", include_dashboard=False, **_chatter(), **options)
+                internals.init_in(scratch, address="local", include_dashboard=False, **_log_options(), **options)
             yield
         finally:
             ray.shutdown()

@@ -1,6 +1,6 @@
-"""Where Tune and Train keep their own state: in OUT, through the same client as everything else.
+"""Where Tune and Train keep their state: in OUT, through the same client as everything else.
 
-Arrow's usual bridge to s3fs would ask about the bucket, and try to create it, which rights to one prefix forbid.
+Arrow's usual bridge to s3fs would ask about the bucket, and try to create it, which fails if rights cover one prefix.
 """
 
 import io
@@ -52,17 +52,17 @@ class _Handler(FileSystemHandler):
         return FileInfo(path, FileType.Directory if next(self.root.walk(path.rstrip("/")), None) else FileType.NotFound)
 
     def get_file_info_selector(self, selector: FileSelector) -> list[FileInfo]:
-        base, found = selector.base_dir.rstrip("/"), dict[str, FileInfo]()
+        base, infos = selector.base_dir.rstrip("/"), dict[str, FileInfo]()
         for file in self.root.list(base):
             parts = file.key[len(base) + 1 :].split("/")
             for depth in range(1, 1 + (len(parts) if selector.recursive else 1)):
-                path, whole = "/".join([base, *parts[:depth]]), depth == len(parts)
-                found[path] = (
-                    FileInfo(path, FileType.File, size=file.size) if whole else FileInfo(path, FileType.Directory)
+                path, is_file = "/".join([base, *parts[:depth]]), depth == len(parts)
+                infos[path] = (
+                    FileInfo(path, FileType.File, size=file.size) if is_file else FileInfo(path, FileType.Directory)
                 )
-        if not found and not selector.allow_not_found:
+        if not infos and not selector.allow_not_found:
             raise FileNotFoundError(base)
-        return list(found.values())
+        return list(infos.values())
 
     def create_dir(self, path: str, recursive: bool) -> None:
         """A bucket has no folders."""

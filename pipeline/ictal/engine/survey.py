@@ -1,4 +1,4 @@
-"""Asking every node the same questions, with a limit on the wait."""
+"""Running the same checks on every node, with a timeout."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -20,19 +20,19 @@ class Answers:
 
 
 def survey(work: Callable[[], Any], packages: Sequence[str], worker_s: float, answer_s: float) -> list[Answers]:
-    """A cluster with no worker is asked for one first."""
+    """If the cluster has no worker node, one is requested first."""
 
     def versions() -> dict[str, str | None]:  # sent by value, so that it runs where ictal is absent
         import platform
         from importlib import metadata
 
-        found = {
-            "".join(filter(str.isalnum, own.name.lower())): own.version
-            for own in reversed([*metadata.distributions()])
-            if own.name
+        installed = {
+            "".join(filter(str.isalnum, package.name.lower())): package.version
+            for package in reversed([*metadata.distributions()])
+            if package.name
         }
         python = ".".join(platform.python_version_tuple()[:2])
-        return {"python": python} | {name: found.get(name.replace("-", "")) for name in packages}
+        return {"python": python} | {name: installed.get(name.replace("-", "")) for name in packages}
 
     if not capacity.now()["CPU"]:
         capacity.ask_for([{"CPU": 1}], lambda waited_s: waited_s < worker_s)
@@ -56,5 +56,7 @@ def survey(work: Callable[[], Any], packages: Sequence[str], worker_s: float, an
         except ray.exceptions.RayError as error:
             return RuntimeError(str(error).strip().splitlines()[-1])
 
-    found = [Answers(nodes.named(node), node["Resources"].get("CPU", 0), *map(answer, own)) for node, *own in asked]
-    return [Answers("the driver", 0, here, None, None), *found]
+    answers = [
+        Answers(nodes.named(node), node["Resources"].get("CPU", 0), *map(answer, handles)) for node, *handles in asked
+    ]
+    return [Answers("the driver", 0, here, None, None), *answers]

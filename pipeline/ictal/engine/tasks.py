@@ -1,4 +1,4 @@
-"""Plain tasks."""
+"""Ray tasks, with one CPU each."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -14,7 +14,7 @@ R = TypeVar("R")
 
 
 def start(function: Callable[..., Any], *arguments: Any, memory: int = 0) -> Any:
-    """A handle for `finish`."""
+    """Returns a handle for `finish`."""
     call = _call.options(**resources.memory_request(memory, capacity.now())) if memory else _call
     return call.remote(nodes.mounts, function, *arguments)
 

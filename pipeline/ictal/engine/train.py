@@ -1,4 +1,4 @@
-"""A function on Ray Train's data-parallel workers, with checkpoints to go on from."""
+"""Running a function on Ray Train's data-parallel workers, with checkpoints to resume from."""
 
 import os
 import tempfile
@@ -18,7 +18,7 @@ from ictal.engine.checkpoints import STATE
 from ictal.engine.environment import environment
 from ictal.engine.internals import KeepsCtrlC
 from ictal.engine.messages import RETRIES, hush, verbose
-from ictal.engine.rendezvous import Meeting
+from ictal.engine.rendezvous import Rendezvous
 from ictal.engine.state import storage_options
 from ictal.engine.worker import Needs, Worker, keep_freed_memory
 from ictal.errors import IctalError
@@ -41,7 +41,7 @@ def run_workers(work: Callable[[Worker], R], needs: Needs, state: Store) -> R:
     trainer = _Trainer(
         _work,
         train_loop_config={"work": work, "checkpoint_s": scaling.checkpoint_s, "mounts": nodes.mounts},
-        torch_config=Meeting(backend="nccl" if gpus and scaling.gpus.cuda else "gloo"),
+        torch_config=Rendezvous(backend="nccl" if gpus and scaling.gpus.cuda else "gloo"),
         scaling_config=ray.train.ScalingConfig(num_workers=scaling.workers, use_gpu=gpus, resources_per_worker=request),
         run_config=ray.train.RunConfig(
             name=state.name,
@@ -56,13 +56,13 @@ def run_workers(work: Callable[[Worker], R], needs: Needs, state: Store) -> R:
         try:
             outcome: Any = trainer.fit().return_value
         except KeyboardInterrupt:
-            trainer.abort()  # the calling program's Ray may live on
+            trainer.abort()  # the calling program's Ray may keep running
             raise
         except ray.train.ControllerError as error:
             cause = " ".join(str(error.controller_failure).split())[:300]
             raise IctalError(
                 f"Ray Train could not start {scaling.workers} worker(s) with {request} each ({cause}). "
-                "Give the cluster room or lower train.workers, and run again: finished work is kept"
+                "Free some of the cluster or lower train.workers, and run again: finished work is kept"
             ) from error
     if isinstance(outcome, IctalError):
         raise outcome
@@ -86,13 +86,13 @@ def _work(config: dict[str, Any]) -> Any:
                 ray.train.report({}, checkpoint=ray.train.Checkpoint.from_directory(folder) if rank == 0 else None)
             saved = time.monotonic()
 
-    own = replace(
+    worker = replace(
         worker, rank=rank, size=context.get_world_size(), device=device, states=states, after_epoch=after_epoch
     )
     try:
         config["mounts"].check()
-        return config["work"](own)
-    except IctalError as error:  # every worker meets it alike, and another try would too
+        return config["work"](worker)
+    except IctalError as error:  # every worker raises the same error, and so would a retry
         return error
 
 

@@ -42,7 +42,7 @@ class Reporter:
         return (epochs[-1].figures if epochs else {}) | {"epochs": [vars(epoch) for epoch in epochs]} | more
 
 
-# From Tune's config, to what the trial's last report should say.
+# Takes Tune's config, and returns the fields of the trial's last report.
 Trainable = Callable[[dict[str, Any], Worker, Reporter], Mapping[str, Any] | None]
 
 
@@ -72,7 +72,7 @@ def experiment(
         searcher.limit = lambda: resources.trials_at_once(needs.scaling, capacity.now(), capacity.can_grow())
     shared = tune.with_parameters(_trial, work=trainable, needs=needs, store=store, mounts=nodes.mounts)
     hush()
-    # With a searcher of our own, Tune would ask the cluster for one trial at a time.
+    # With a custom searcher, Tune would ask the cluster for one trial at a time.
     pending = {"TUNE_MAX_PENDING_TRIALS_PG": str(max(MOST_PENDING, int(has["CPU"])))}
     with environment(pending), progress(label, count) as advance:
         watcher = _Watcher(advance, listener)
@@ -107,14 +107,14 @@ def _name(trial: Any) -> str:
 
 
 class DriverOnly:
-    """Tune pickles what it is given, to resume from. Our own files serve for that, and a progress bar cannot be."""
+    """Pickles as empty. Tune pickles these objects to resume, but we resume from files, and a progress bar fails."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {}
 
 
 class Paced(DriverOnly, Searcher):
-    """A searcher that holds trials back while `limit` of them run. Tune's own limit is fixed when it starts."""
+    """A searcher that starts no trial while `limit` of them run. Tune's limit is fixed when it starts."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -144,7 +144,7 @@ class _InOrder(Paced):
 
 
 class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
-    """Hears every report, and ends all trials at the first mistake that the user must mend."""
+    """Receives every report, and stops all trials at the first error that a retry cannot fix."""
 
     def __init__(self, advance: Callable[[], None], listener: Listener) -> None:
         self.advance, self.listener = advance, listener
@@ -157,7 +157,7 @@ class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
         done = bool(result.get("finished") or result.get("done"))  # by itself, or stopped by the scheduler
         settings = {key: value for key, value in trial.config.items() if key != NAME}
         try:
-            self.listener(Report(trial.config[NAME], settings, [Epoch(**own) for own in result["epochs"]], done))
+            self.listener(Report(trial.config[NAME], settings, [Epoch(**row) for row in result["epochs"]], done))
         except IctalError as error:
             self.error = self.error or error
         if done:
@@ -173,7 +173,7 @@ class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
 def _trial(config: dict[str, Any], work: Trainable, needs: Needs, store: Store, mounts: nodes.Mounts) -> dict[str, Any]:
     if not resources.on_several_workers(needs):
         return _outcome(config, work, needs, store, mounts, Reporter())
-    # A task has a CPU for scaling, trees and scoring, and Ray lends that out while it waits for Train's workers.
+    # A task has a CPU for scaling, trees and scoring, and Ray frees it while the task waits for Train's workers.
     task = ray.remote(num_cpus=1, max_retries=0, scheduling_strategy="DEFAULT")(lambda *given: _outcome(*given))
     return ray.get(task.remote(config, work, needs, store, mounts, Reporter(math.inf)))
 
@@ -190,10 +190,10 @@ def _outcome(
             worker = with_checkpoints(worker, store.child(f"checkpoints/{config[NAME]}"), needs.scaling.checkpoint_s)
         return reporter.result(finished=True, **(work(config, worker, reporter) or {}))
     except IctalError as error:
-        if isinstance(error, StorageError) and store.remote:  # it may pass, so let Tune try again
+        if isinstance(error, StorageError) and store.remote:  # it may be temporary, so let Tune try again
             raise
         return {"error": str(error)}
-    except (TypeError, ValueError, LookupError, AttributeError, ImportError) as error:  # every try would meet it
+    except (TypeError, ValueError, LookupError, AttributeError, ImportError) as error:  # a retry would fail too
         failure = as_failure(error)
         return {"error": str(failure), "bug": not isinstance(failure, IctalError)}
     finally:

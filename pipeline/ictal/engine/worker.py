@@ -1,4 +1,4 @@
-"""What a function that the engine runs is told, and what it asks for."""
+"""The types that pass between the engine and the functions that it runs, and memory settings for workers."""
 
 import ctypes
 import platform
@@ -12,7 +12,7 @@ _M_TOP_PAD, _M_MMAP_THRESHOLD = -2, -3  # from malloc.h
 
 @dataclass(frozen=True)
 class Gpus:
-    """Those that a run may ask for."""
+    """The GPUs that a run may request."""
 
     count: int = 0
     cuda: bool = False  # else they are only logical
@@ -30,7 +30,7 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Needs:
-    """What each of some trials asks of the cluster."""
+    """The resources that each trial of a group needs."""
 
     scaling: Scaling
     networks: bool
@@ -46,17 +46,17 @@ class Epoch:
 
 @dataclass(frozen=True)
 class Report:
-    """What the driver hears of a trial: the epochs since its last report, and whether it has ended."""
+    """What a trial sends to the driver: the epochs since its last report, and whether it has ended."""
 
     trial: str
-    settings: Mapping[str, Any]  # those that a search gave it
+    settings: Mapping[str, Any]  # those that a search chose
     epochs: Sequence[Epoch]
     done: bool
 
 
 @dataclass(frozen=True)
 class Worker:
-    """This process's place among the workers. `states` holds each fit's progress, for `after_epoch` to save."""
+    """This process's rank among the workers. `states` holds each fit's progress, for `after_epoch` to save."""
 
     rank: int = 0
     size: int = 1
@@ -90,5 +90,5 @@ def release_freed_memory() -> None:
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_TOP_PAD, 0)
-        bytearray(1 << 20)  # only freeing a large block makes an arena give up its end
+        bytearray(1 << 20)  # only freeing a large block makes an arena shrink
         libc.malloc_trim(0)

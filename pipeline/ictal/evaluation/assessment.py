@@ -20,12 +20,12 @@ from ictal.training.trial import Trial
 
 SHARE_WINDOWS = 250_000  # about a quarter of a second of work
 WINDOW_BYTES = 32  # of stored predictions, roughly
-RECORDING_WINDOWS = 1000  # what a recording costs beside its windows
+RECORDING_WINDOWS = 1000  # a recording's fixed cost, counted in windows
 
 
 @dataclass(frozen=True)
 class Assessed:
-    """Of some patients, under one model and repeat."""
+    """The results of some patients, for one model and repeat."""
 
     patients: dict[str, Metrics]
     events: dict[str, str]  # each recording's TSV, by its key
@@ -64,7 +64,7 @@ def _shares(cohort: Cohort, folds: Sequence[tuple[Trial, FoldResult]]) -> Iterat
             keys.setdefault(name, []).append(f"{trial.key}.parquet")
     for entry in cohort.entries:
         entries.setdefault(entry.patient, []).append(entry)
-    # A patient of whom nothing was read is in no fold, but their seizures are still missed.
+    # A patient with no readable EEG is in no fold, but their seizures still count as missed.
     keys |= {name: [] for name in entries if name not in keys and sum(entry.read_s for entry in entries[name]) < 1}
     rules = {trial.fold.number: result.event_rule for trial, result in folds}
     names, windows = [], 0.0

@@ -1,4 +1,4 @@
-"""What is chosen inside each fold, on its validation side alone: hyperparameters and channels."""
+"""Choosing hyperparameters and channels inside each fold, using only its validation side."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,7 +22,7 @@ from ictal.training.trial import FitJob, Trial
 
 
 def searched(trials: Sequence[Trial], cluster: Cluster) -> list[tuple[Trial, list[Candidate]]]:
-    """Each trial with the settings that did best, and how all of them did."""
+    """Each trial with its best settings, and the scores of all its candidates."""
     first, config = trials[0], trials[0].cohort.config
     if not config.candidates:
         return [(trial, []) for trial in trials]
@@ -87,7 +87,7 @@ def _validate(job: FitJob) -> ValidationScore:
     if (label := training.validation_label) is None:
         raise IctalError(
             f"fold {job.trial.fold.number} has no validation windows of both classes, "
-            "which a search or a channel selection needs; it takes more patients with seizures"
+            "which a search or a channel selection needs; add more patients with seizures"
         )
     log_odds = training.validation_log_odds(fit_estimator(job, training)[0].log_odds)
     score = probability(log_odds)

@@ -40,7 +40,7 @@ class Cohort:
         return {entry.recording: entry.digest for entry in self.entries} if self.segment else None
 
     def window_bytes(self, columns: Sequence[str]) -> int:
-        """As stored."""
+        """The size of one window of these columns, as stored."""
         return 4 * len(self.channels) * sum(len(self.names[name]) for name in columns)
 
     def labels(self) -> Labels:

@@ -1,4 +1,4 @@
-"""The protocols. Each window belongs to a part, and a fold gives parts their roles."""
+"""The cross-validation protocols. Each window belongs to a part, and a fold gives parts their roles."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class Fold:
 class Split:
     folds: tuple[Fold, ...]
     groups: dict[str, np.ndarray] = field(default_factory=dict)  # by recording, each window's group
-    contiguous: bool = True  # whether a part is whole stretches of time, so that events can be scored on it
+    contiguous: bool = True  # whether a part consists of continuous periods, so that events can be scored on it
     notes: tuple[str, ...] = ()
 
     def within(self, parts: frozenset[Part], patient: str, recording: str, windows: int) -> np.ndarray:
@@ -45,7 +45,7 @@ def make_split(labels: Labels, config: Config, seed: int, same: dict[str, str] |
     if config.protocol == "shuffled":
         return _shuffled([labels], labels, config, seed, same)
     if config.protocol == "shuffled-per-patient":
-        return _shuffled([{name: own} for name, own in labels.items()], labels, config, seed, same)
+        return _shuffled([{name: recordings} for name, recordings in labels.items()], labels, config, seed, same)
     if config.protocol == "per-patient":
         return _per_patient(labels, config, seed)
     return _patient_wise(labels, config, seed)
@@ -62,15 +62,16 @@ def final_split(labels: Labels, config: Config, same: dict[str, str] | None = No
     try:
         split = make_split(labels, config.model_copy(update={"protocol": protocol, "folds": 5}), config.seed, same)
     except IctalError:
-        raise IctalError("there are too few windows to spare some for validation; set validation_fraction=0") from None
+        raise IctalError("there are too few windows for a validation set; set validation_fraction=0") from None
     fold = split.folds[0]
-    others = frozenset((name, 0) for name in labels if all(name != own for own, _ in fold.train))
+    others = frozenset((name, 0) for name in labels if all(name != trained for trained, _ in fold.train))
     only = Fold(0, fold.train | fold.validation | others, fold.test, frozenset())
     return Split((only,), split.groups, split.contiguous)
 
 
 def _with_seizures(labels: Labels) -> set[str]:
-    return {name for name, own in labels.items() if any(label.any() for label in own.values())}
+    """The patients with a seizure, who are called `positive` below."""
+    return {name for name, recordings in labels.items() if any(label.any() for label in recordings.values())}
 
 
 def _need_seizures(labels: Labels) -> None:
@@ -78,132 +79,136 @@ def _need_seizures(labels: Labels) -> None:
         raise IctalError("no labelled recording has a window with a seizure, so there is nothing to learn")
 
 
-def _seizure_runs(own: dict[str, np.ndarray]) -> list[tuple[int, int]]:
-    """Each run of ictal windows over a patient's recordings laid end to end; one may go on into the next file."""
-    edges = np.flatnonzero(np.diff(np.concatenate(list(own.values())), prepend=False, append=False))
+def _seizure_runs(recordings: dict[str, np.ndarray]) -> list[tuple[int, int]]:
+    """Each run of ictal windows in a patient's concatenated recordings. A run may continue into the next file."""
+    edges = np.flatnonzero(np.diff(np.concatenate(list(recordings.values())), prepend=False, append=False))
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _most_seizures(labels: Labels) -> int:
-    return max(len(_seizure_runs(own)) for own in labels.values())
+    return max(len(_seizure_runs(recordings)) for recordings in labels.values())
 
 
 def _too_few(config: Config, need: str, labels: Labels) -> IctalError:
-    sick = len(_with_seizures(labels))
-    if config.protocol != "leave-one-patient-out" and len(labels) >= 3 and sick >= 2:
+    positive = len(_with_seizures(labels))
+    if config.protocol != "leave-one-patient-out" and len(labels) >= 3 and positive >= 2:
         other = "leave-one-patient-out"
     elif config.protocol != "per-patient" and _most_seizures(labels) >= 2:
         other = "per-patient"
     else:
         other = "shuffled" if config.protocol != "shuffled" else "shuffled --set folds=2"
     return IctalError(
-        f"{config.protocol} needs {need}; there are {len(labels)} labelled patient(s), {sick} with seizures. "
+        f"{config.protocol} needs {need}; there are {len(labels)} labelled patient(s), {positive} with seizures. "
         f"Try --set protocol={other}" + (", which is leaky" if other.startswith("shuffled") else "")
     )
 
 
 def _patient_wise(labels: Labels, config: Config, seed: int) -> Split:
-    patients, sick = sorted(labels), _with_seizures(labels)
+    patients, positive = sorted(labels), _with_seizures(labels)
     if config.protocol == "patient-k-fold" and len(patients) < config.folds:
         raise _too_few(config, f"a patient for each of its {config.folds} folds", labels)
-    if len(patients) < 3 or len(sick) < 2:
+    if len(patients) < 3 or len(positive) < 2:
         raise _too_few(config, "3 patients, 2 of them with seizures", labels)
     tests = [[name] for name in patients]
     if config.protocol == "patient-k-fold":
-        # Labels play no part here: if they did, a test patient's labels could move their own scores.
+        # Labels play no part here: if they did, a test patient's labels could change that patient's scores.
         order = np.random.default_rng(seed).permutation(len(patients))
         tests = [[patients[i] for i in chunk] for chunk in np.array_split(order, config.folds)]
     if config.protocol == "leave-one-corpus-out":
-        tests = _corpora(patients, sick, config)
-    if any(sick <= set(test) for test in tests):
+        tests = _corpora(patients, positive, config)
+    if any(positive <= set(test) for test in tests):
         raise _too_few(config, "a patient with seizures on the training side of every fold", labels)
     folds = tuple(
-        _patient_fold(i, [p for p in patients if p not in test], test, sick, config, np.random.default_rng([seed, i]))
+        _patient_fold(
+            i, [p for p in patients if p not in test], test, positive, config, np.random.default_rng([seed, i])
+        )
         for i, test in enumerate(tests)
     )
-    bare = [str(fold.number) for fold in folds if config.validation_fraction and not fold.validation]
-    note = f"fold {', '.join(bare)}: too few patients with seizures to spare one for validation; the threshold is 0.5"
-    return Split(folds, notes=(note,) if bare else ())
+    unvalidated = [str(fold.number) for fold in folds if config.validation_fraction and not fold.validation]
+    problem = "too few patients with seizures to hold one out for validation; the threshold is 0.5"
+    return Split(folds, notes=(f"fold {', '.join(unvalidated)}: {problem}",) if unvalidated else ())
 
 
-def _corpora(patients: Sequence[str], sick: set[str], config: Config) -> list[list[str]]:
+def _corpora(patients: Sequence[str], positive: set[str], config: Config) -> list[list[str]]:
     if not config.source.corpora:
         raise IctalError("leave-one-corpus-out needs several corpora; name them with --set 'source.corpora=[a, b]'")
-    if len(with_seizures := {corpus_of(name) for name in sick}) < 2:
+    if len(with_seizures := {corpus_of(name) for name in positive}) < 2:
         raise IctalError(
             f"leave-one-corpus-out needs seizures in 2 corpora, and only {min(with_seizures)} has any. "
             "Try --set protocol=patient-k-fold, whose report also has a row for each corpus"
         )
-    return [[name for name in patients if corpus_of(name) == own] for own in sorted(set(map(corpus_of, patients)))]
+    return [
+        [name for name in patients if corpus_of(name) == corpus] for corpus in sorted(set(map(corpus_of, patients)))
+    ]
 
 
 def _patient_fold(
-    number: int, rest: list[str], test: Sequence[str], sick: set[str], config: Config, rng: np.random.Generator
+    number: int, rest: list[str], test: Sequence[str], positive: set[str], config: Config, rng: np.random.Generator
 ) -> Fold:
-    validation = _spared(rest, sick, config.validation_fraction, rng)
+    validation = _held_out(rest, positive, config.validation_fraction, rng)
     train = set(rest) - set(validation)
     return Fold(number, *(frozenset((name, 0) for name in role) for role in (train, validation, test)))
 
 
-def _spared(names: Sequence[str], with_seizures: set[str], fraction: float, rng: np.random.Generator) -> list[str]:
-    """Those who validate."""
+def _held_out(names: Sequence[str], with_seizures: set[str], fraction: float, rng: np.random.Generator) -> list[str]:
+    """The names that are held out for validation."""
     order = [names[i] for i in rng.permutation(len(names))]
-    sick = [name for name in order if name in with_seizures]
-    if not fraction or len(sick) < 2:
+    positive = [name for name in order if name in with_seizures]
+    if not fraction or len(positive) < 2:
         return []
     # Both sides need seizures: the first such patient validates, and the last one trains.
-    candidates = [sick[0], *(name for name in order if name not in (sick[0], sick[-1]))]
+    candidates = [positive[0], *(name for name in order if name not in (positive[0], positive[-1]))]
     return candidates[: max(1, round(fraction * len(names)))]
 
 
 def calibration_folds(
     fold: Fold, split: Split, ictal: set[Part], config: Config, seed: int, validating: bool
 ) -> tuple[Fold, ...]:
-    """Folds within a fold's training side, each testing a share of it. Empty if its seizures cannot be shared out.
+    """Folds within a fold's training side, each testing a share of it. Empty if too few of them would have seizures.
 
-    They part patients, or where the protocol has cut patients into groups, those groups.
+    They split by patient, or by group where the protocol divides patients into groups.
     """
     units: dict[str, list[Part]] = {}
     for part in sorted(fold.train | fold.validation):
         units.setdefault(str(part[1]) if split.groups else part[0], []).append(part)
-    sick = {name for name, parts in units.items() if ictal.intersection(parts)}
-    count, rng = min(config.calibration_folds or 0, len(sick)), np.random.default_rng([seed, fold.number, 2])
+    positive = {name for name, parts in units.items() if ictal.intersection(parts)}
+    count, rng = min(config.calibration_folds or 0, len(positive)), np.random.default_rng([seed, fold.number, 2])
     if count < 2:
         return ()
-    # Dealt in turn, so that every fold has its share of the seizures and of each corpus.
+    # Assigned round-robin, so that every fold has its share of the seizures and of each corpus.
     shuffled = [str(name) for name in rng.permutation(list(units))]
-    order = sorted(shuffled, key=lambda name: (name not in sick, corpus_of(name) if config.source.corpora else ""))
+    order = sorted(shuffled, key=lambda name: (name not in positive, corpus_of(name) if config.source.corpora else ""))
     folds = []
     for test in (order[k::count] for k in range(count)):
         rest = [name for name in units if name not in test]
-        validation = _spared(rest, sick, config.validation_fraction * validating, rng)
+        validation = _held_out(rest, positive, config.validation_fraction * validating, rng)
         roles = ([name for name in rest if name not in validation], validation, test)
         folds.append(Fold(fold.number, *(frozenset(part for name in role for part in units[name]) for role in roles)))
     return tuple(folds)
 
 
-def _by_recording(own: dict[str, np.ndarray], group: np.ndarray) -> dict[str, np.ndarray]:
-    edges = np.cumsum([len(label) for label in own.values()])[:-1]
-    return dict(zip(own, np.split(group.astype(np.int16), edges), strict=True))
+def _by_recording(recordings: dict[str, np.ndarray], group: np.ndarray) -> dict[str, np.ndarray]:
+    edges = np.cumsum([len(label) for label in recordings.values()])[:-1]
+    return dict(zip(recordings, np.split(group.astype(np.int16), edges), strict=True))
 
 
 def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
     folds: list[Fold] = []
     groups: dict[str, np.ndarray] = {}
     left_out: list[str] = []
-    for patient, own in labels.items():
-        runs, label = _seizure_runs(own), np.concatenate(list(own.values()))
+    for patient, recordings in labels.items():
+        runs, label = _seizure_runs(recordings), np.concatenate(list(recordings.values()))
         count = min(config.folds, len(runs))
         if count < 2:
             left_out.append(patient)
             continue
-        ends = np.cumsum([len(part) for part in own.values()])
+        ends = np.cumsum([len(part) for part in recordings.values()])
         cuts = []
         for (_, stop), (start, _) in pairwise(runs):  # between recordings if it can be
             middle, between = (stop + start) // 2, ends[(ends >= stop) & (ends <= start)]
             cuts.append(between[np.abs(between - middle).argmin()] if len(between) else middle)
-        dealt = np.random.default_rng([seed, *patient.encode()]).permutation(len(runs)) % count
-        group = dealt[np.searchsorted(cuts, np.arange(len(label)), side="right")]
+        run_group = np.random.default_rng([seed, *patient.encode()]).permutation(len(runs)) % count
+        group = run_group[np.searchsorted(cuts, np.arange(len(label)), side="right")]
         roles = []
         for test in range(count):
             validation = [(test + 1) % count] if config.validation_fraction and count > 2 else []
@@ -211,12 +216,12 @@ def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
         if any(label[np.isin(group, train)].all() for train, _, _ in roles):
             left_out.append(patient)
             continue
-        groups |= _by_recording(own, group)
+        groups |= _by_recording(recordings, group)
         for role in roles:
             folds.append(Fold(len(folds), *(frozenset((patient, g) for g in part) for part in role)))
     if not folds:
         raise _too_few(config, "a patient with 2 seizures and background beside each", labels)
-    note = f"not tested, for want of 2 seizures with background beside each: {', '.join(left_out)}"
+    note = f"not tested, as they lack 2 seizures with background beside each: {', '.join(left_out)}"
     return Split(tuple(folds), groups, notes=(note,) if left_out else ())
 
 
@@ -226,11 +231,11 @@ def _shuffled(cohorts: list[Labels], labels: Labels, config: Config, seed: int, 
     groups: dict[str, np.ndarray] = {}
     left_out: list[str] = []
     for cohort in cohorts:
-        own = {recording: label for recordings in cohort.values() for recording, label in recordings.items()}
-        label = np.concatenate(list(own.values()))
+        recordings = {recording: label for patient in cohort.values() for recording, label in patient.items()}
+        label = np.concatenate(list(recordings.values()))
         unit = np.arange(len(label))
         if same:
-            keys = [f"{same[recording]} {i}" for recording, part in own.items() for i in range(len(part))]
+            keys = [f"{same[recording]} {i}" for recording, part in recordings.items() for i in range(len(part))]
             _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
             label = label[first]
         if min(label.sum(), (~label).sum()) < config.folds:
@@ -238,11 +243,11 @@ def _shuffled(cohorts: list[Labels], labels: Labels, config: Config, seed: int, 
             continue
         rng, group = np.random.default_rng([seed, *min(cohort).encode()]), np.zeros(len(label), int)
         for kind in (False, True):
-            dealt = rng.permutation(np.flatnonzero(label == kind))
-            turn, fold = np.divmod(np.arange(len(dealt)), config.folds)
+            order = rng.permutation(np.flatnonzero(label == kind))
+            turn, fold = np.divmod(np.arange(len(order)), config.folds)
             validates = np.floor((turn + 1) * config.validation_fraction) > np.floor(turn * config.validation_fraction)
-            group[dealt] = 2 * fold + validates
-        groups |= _by_recording(own, group[unit])
+            group[order] = 2 * fold + validates
+        groups |= _by_recording(recordings, group[unit])
         for k in range(config.folds):
             train = [2 * other for other in range(config.folds) if other != k]
             roles = (train, [g + 1 for g in train] if config.validation_fraction else [], [2 * k, 2 * k + 1])
@@ -251,5 +256,5 @@ def _shuffled(cohorts: list[Labels], labels: Labels, config: Config, seed: int, 
     if not folds:
         raise _too_few(config, need, labels)
     return Split(
-        tuple(folds), groups, False, (f"not tested, for want of {need}: {', '.join(left_out)}",) * bool(left_out)
+        tuple(folds), groups, False, (f"not tested, as they lack {need}: {', '.join(left_out)}",) * bool(left_out)
     )

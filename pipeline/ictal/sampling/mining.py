@@ -1,4 +1,4 @@
-"""Hard negatives: the background of whole training recordings that a first fit takes most for a seizure."""
+"""Hard negatives: the background windows of the training recordings to which a first fit gives the highest scores."""
 
 import math
 from collections.abc import Iterator
@@ -15,31 +15,30 @@ from ictal.sampling.shards import Shard, write_shard
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 from ictal.storage import Store
 
-LEAST_PATIENTS = 4  # one noisy night must not supply them all
+LEAST_PATIENTS = 4  # so that one noisy recording does not supply them all
 
 
 def mine(
     cohort: Cohort, split: Split, detector: Detector, parts: frozenset[Part], count: int, file: Store
 ) -> Shard | None:
-    """Up to `count` windows of `parts`, with every stored channel. None if they have no background to give."""
+    """Up to `count` windows of `parts`, with every stored channel. None if they have no usable background."""
     config, architecture = cohort.config, detector.architecture
     share = math.ceil(count / min(len({name for name, _ in parts}), LEAST_PATIENTS))
     candidates: dict[str, list[tuple[float, str, int]]] = {}
     for entry, track in cohort.tracks(detector, split, parts):
         total = len(entry.times(config)[0])
         windows = np.flatnonzero(split.within(parts, entry.patient, entry.recording, total))
-        # Beside a seizure an alarm is no false one, and the label's edge is in doubt.
+        # Near a seizure an alarm does not count as false, and the label's boundary is uncertain.
         tolerated = [(onset - BEFORE_S, end + AFTER_S) for onset, end in entry.intervals or ()]
         usable = ~window_labels(track.start_s, track.end_s, tolerated)
-        usable &= away_from_cuts(split.groups.get(entry.recording, np.zeros(total)), split, config, architecture)[
-            windows
-        ]
+        group = split.groups.get(entry.recording, np.zeros(total))
+        usable &= away_from_cuts(group, split, config, architecture)[windows]
         highest = np.flatnonzero(usable)[np.argsort(-track.score[usable], kind="stable")[:share]]
-        own = [(-float(track.score[at]), entry.recording, int(windows[at])) for at in highest]
-        candidates[entry.patient] = sorted([*candidates.get(entry.patient, ()), *own])[:share]
+        rows = [(-float(track.score[at]), entry.recording, int(windows[at])) for at in highest]
+        candidates[entry.patient] = sorted([*candidates.get(entry.patient, ()), *rows])[:share]
 
     chosen: dict[str, list[int]] = {}
-    for _, recording, window in sorted(row for own in candidates.values() for row in own)[:count]:
+    for _, recording, window in sorted(row for rows in candidates.values() for row in rows)[:count]:
         chosen.setdefault(recording, []).append(window)
 
     def drawn() -> Iterator[Drawn]:

@@ -26,7 +26,7 @@ class Examples:
 
 @dataclass(frozen=True)
 class Drawn:
-    """Some of one patient's examples, on their way into a shard."""
+    """Some of one patient's examples, to be written to a shard."""
 
     examples: Examples
     patient: str
@@ -49,21 +49,21 @@ class Choice:
 def choose(
     labels: Labels, split: Split, config: Config, architecture: Architecture, seed: int, capped: bool
 ) -> dict[str, Choice]:
-    """Each patient is sampled alone, so that no patient's labels can move what is drawn from another."""
+    """Each patient is sampled alone, so that no patient's labels can change what is drawn from another."""
     settings, choices = config.sampling, {}
     run = 1 if architecture.context == 1 else 2 * architecture.context  # consecutive examples share their context
-    for patient, own in labels.items():
+    for patient, recordings in labels.items():
         rng = np.random.default_rng([seed, *patient.encode()])
-        groups = [split.groups.get(name, np.zeros(len(label), np.int16)) for name, label in own.items()]
-        label, group = np.concatenate(list(own.values())), np.concatenate(groups)
+        groups = [split.groups.get(name, np.zeros(len(label), np.int16)) for name, label in recordings.items()]
+        label, group = np.concatenate(list(recordings.values())), np.concatenate(groups)
         allowed = np.concatenate([away_from_cuts(part, split, config, architecture) for part in groups])
-        near = np.concatenate([_widened(part, settings.neighbours) for part in own.values()]) & ~label
+        near = np.concatenate([_widened(part, settings.neighbours) for part in recordings.values()]) & ~label
         ictal = _draw(label & allowed, settings.max_seizure_windows if capped else len(label), run, rng)
         budget = max(round(settings.background_ratio * max(len(ictal), LEAST_ICTAL)), least_background(config))
         beside = _draw(near & allowed, budget // 2, 1, rng)
         far = _draw(~label & allowed & ~np.isin(np.arange(len(label)), beside), budget - len(beside), run, rng)
         chosen, offset = np.sort(np.concatenate([ictal, beside, far])), 0
-        for name, part in own.items():
+        for name, part in recordings.items():
             here = chosen[(chosen >= offset) & (chosen < offset + len(part))]
             if len(here):
                 choices[name] = Choice(patient, part, here - offset, group[here], near[here])
@@ -76,17 +76,15 @@ def _widened(mask: np.ndarray, by: int) -> np.ndarray:
 
 
 def least_background(config: Config) -> int:
-    """The windows that each patient gives, whatever their seizures."""
+    """The least number of background windows to draw from each patient."""
     return round(config.sampling.least_background_s / config.features.hop_s)
 
 
 def away_from_cuts(group: np.ndarray, split: Split, config: Config, architecture: Architecture) -> np.ndarray:
-    """Beside a cut in time, windows share signal or context with the other side."""
+    """The windows far enough from a boundary between groups to share no signal or context with the other group."""
     overlap = math.ceil(config.features.window_s / config.features.hop_s)
-    guard, away = (
-        overlap + architecture.context - 1 + bool(architecture.smoothing) + architecture.inputs.adjacent,
-        np.ones(len(group), bool),
-    )
+    guard = overlap + architecture.context - 1 + bool(architecture.smoothing) + architecture.inputs.adjacent
+    away = np.ones(len(group), bool)
     for cut in np.flatnonzero(np.diff(group)) + 1 if split.contiguous else ():
         away[max(cut - guard, 0) : cut + guard] = False
     return away

@@ -1,6 +1,6 @@
-"""The sample on disk: shards that tasks write, and that each fit reads its own rows of.
+"""The sample on disk: shards from which each fit reads the rows that it needs.
 
-A shard is its windows as raw float32, and then a small index. It lasts no longer than the command that wrote it.
+A shard is its windows as raw float32, and then a small index. It is deleted when the command ends.
 """
 
 from collections.abc import Iterable, Sequence
@@ -16,7 +16,7 @@ from ictal.sampling.sampling import Drawn, Examples
 from ictal.storage import Store, concurrently
 
 READ_BYTES = 8 << 20
-# Fewer bytes than this between two wanted rows cost less to read than a request of its own does.
+# Fewer bytes than this between two wanted rows cost less to read than a separate request.
 LOCAL_GAP_BYTES, REMOTE_GAP_BYTES = 64 << 10, 1 << 20
 
 
@@ -42,39 +42,39 @@ class Shard:
 
 
 def write_shard(file: Store, drawn: Iterable[Drawn]) -> Shard:
-    windows, patients, pieces = 0, dict[str, int](), []
+    windows, patients, indexes = 0, dict[str, int](), []
     with file.writing("") as out:
-        for own in drawn:
-            examples, count = own.examples, len(own.group)
+        for part in drawn:
+            examples, count = part.examples, len(part.group)
             out.write(np.ascontiguousarray(examples.x, np.float32).data)
-            pieces.append(
+            indexes.append(
                 dict(
                     present=examples.present,
                     rows=examples.rows + windows,
                     label=examples.label,
-                    patient=np.full(count, patients.setdefault(own.patient, len(patients)), np.int32),
-                    group=own.group,
-                    neighbour=own.neighbour,
-                    perturbed=np.full(count, own.perturbed),
+                    patient=np.full(count, patients.setdefault(part.patient, len(patients)), np.int32),
+                    group=part.group,
+                    neighbour=part.neighbour,
+                    perturbed=np.full(count, part.perturbed),
                 )
             )
             windows += len(examples.x)
-        out.write(safetensors.numpy.save({name: np.concatenate([each[name] for each in pieces]) for name in pieces[0]}))
+        out.write(safetensors.numpy.save({name: np.concatenate([row[name] for row in indexes]) for name in indexes[0]}))
     return Shard(file, (windows, *examples.x.shape[1:]), tuple(patients))
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The shards' indexes as one, with a row an example. The windows stay on disk until they are asked for."""
+    """The shards' indexes as one, with one row for each example. The windows stay on disk until they are asked for."""
 
     shards: tuple[Shard, ...]
     patients: tuple[str, ...]
-    present: np.ndarray  # a row a window
+    present: np.ndarray  # one row for each window
     rows: np.ndarray
     label: np.ndarray
-    patient: np.ndarray  # a place in `patients`
+    patient: np.ndarray  # an index into `patients`
     group: np.ndarray
-    neighbour: np.ndarray  # background next to a seizure, which is never thinned out
+    neighbour: np.ndarray  # background next to a seizure, which is never dropped by subsampling
     perturbed: np.ndarray  # a copy; it has its original's part, and serves for training only
 
     @classmethod
@@ -83,8 +83,8 @@ class Sample:
         patients, first = dict[str, int](), 0
         context = min(index["rows"].shape[1] for index in indexes)
         for shard, index in zip(shards, indexes, strict=True):
-            places = np.array([patients.setdefault(name, len(patients)) for name in shard.patients], np.int32)
-            index.update(rows=index["rows"][:, -context:] + first, patient=places[index["patient"]])
+            numbers = np.array([patients.setdefault(name, len(patients)) for name in shard.patients], np.int32)
+            index.update(rows=index["rows"][:, -context:] + first, patient=numbers[index["patient"]])
             first += shard.shape[0]
         joined = {name: np.concatenate([index[name] for index in indexes]) for name in indexes[0]}
         return cls(tuple(shards), tuple(patients), **joined)
@@ -102,24 +102,24 @@ class Sample:
         return Examples(x, present, rows.reshape(-1, self.rows.shape[1]), self.label[chosen])
 
     def windows(
-        self, rising: np.ndarray, channels: Sequence[int] | None = None, spare: int = 0
+        self, indices: np.ndarray, channels: Sequence[int] | None = None, spare: int = 0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Their values, and which channels they have."""
+        """The values and present channels of the windows at these sorted indices."""
         first, kept = self.shards[0], slice(None) if channels is None else list(channels)
-        present = np.pad(self.present[rising][:, kept], ((0, spare), (0, 0)))
+        present = np.pad(self.present[indices][:, kept], ((0, spare), (0, 0)))
         x = np.empty((*present.shape, first.shape[2]), np.float32)
         starts = np.cumsum([0, *(shard.shape[0] for shard in self.shards)])
-        owner = starts.searchsorted(rising, "right") - 1
-        row, size = rising - starts[owner], first.window_bytes
+        owner = starts.searchsorted(indices, "right") - 1
+        row, size = indices - starts[owner], first.window_bytes
         apart = (np.diff(row) - 1) * size > (REMOTE_GAP_BYTES if first.file.remote else LOCAL_GAP_BYTES)
         cuts = np.flatnonzero(apart | (np.diff(owner) > 0) | (np.diff(row * size // READ_BYTES) > 0)) + 1
 
         def read(edges: tuple[int, int]) -> None:
-            own, at = row[slice(*edges)], slice(*edges)
-            data = self.shards[owner[edges[0]]].read(int(own[0]) * size, (int(own[-1]) + 1) * size)
-            x[at] = np.frombuffer(data, np.float32).reshape(-1, *first.shape[1:])[own - own[0]][:, kept]
+            rows, at = row[slice(*edges)], slice(*edges)
+            data = self.shards[owner[edges[0]]].read(int(rows[0]) * size, (int(rows[-1]) + 1) * size)
+            x[at] = np.frombuffer(data, np.float32).reshape(-1, *first.shape[1:])[rows - rows[0]][:, kept]
 
-        ranges = pairwise([0, *cuts, len(rising)] if len(rising) else [])
+        ranges = pairwise([0, *cuts, len(indices)] if len(indices) else [])
         if first.file.remote:
             concurrently(read, ranges, threads=8)
         else:

@@ -1,7 +1,7 @@
 """SMOTE (Chawla 2002) and its borderline form (Han 2005), as recipes for windows that are made when they are needed.
 
 imbalanced-learn makes them all at once, in double precision, and looks for the neighbours again each time. The tests
-hold these windows equal to its own.
+check that these windows equal imbalanced-learn's.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ RECIPE = np.dtype([("parent", np.int64), ("neighbour", np.int64), ("step", np.fl
 
 
 def recipes(x: np.ndarray, present: np.ndarray, label: np.ndarray, count: int, seed: int) -> np.ndarray:
-    """Pairs of seizure windows, by their place in `x`. If it holds background, the parents border on that."""
+    """Pairs of seizure windows, as indices into `x`. If `x` includes background, this is the borderline form."""
     ictal, flat = np.flatnonzero(label), np.hstack([x.reshape(len(x), -1), present], dtype=np.float32)
     parents, seizures = ictal, flat if label.all() else flat[ictal]
     if not label.all():

@@ -1,4 +1,4 @@
-"""The windows that a trial may learn from, never more of them in memory than `train.memory_gb` allows."""
+"""The windows that a fit may learn from, with no more of them in memory than `train.memory_gb` allows."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,31 +17,31 @@ from ictal.sampling.folds import Fold
 from ictal.sampling.sampling import Examples, least_background
 from ictal.sampling.shards import Sample, Shard
 
-BATCH_BYTES = 16 << 20  # of windows that pass through, and are not held
-RUN_BYTES = 1 << 20  # windows are dealt to the loads in runs, so that a load is read in few requests
+BATCH_BYTES = 16 << 20  # of windows that are processed and not kept
+RUN_BYTES = 1 << 20  # windows are assigned to the loads in runs, so that a load is read in few requests
 SMOTE_AMONG = 4096  # seizure windows; the search for neighbours is quadratic in this
-STRETCHES = 64  # a worker's share is about so many stretches from all over the sample
+SHARE_RUNS = 64  # a worker's share is about this many runs, spread over the sample
 ClassCounts = dict[str, dict[str, int]]  # as sampled and as oversampled, by class
 
 
 @dataclass(frozen=True)
 class Load:
-    """The examples that are in memory together: all of them if they fit, and else a likeness of the whole."""
+    """The examples that are in memory together: all of them if they fit, and otherwise a stratified part."""
 
-    real: np.ndarray  # their places in the sample
-    made: np.ndarray  # SMOTE's recipes, which name places in the sample too
+    real: np.ndarray  # their indices in the sample
+    made: np.ndarray  # SMOTE's recipes, which also refer to indices in the sample
 
     def __len__(self) -> int:
         return len(self.real) + len(self.made)
 
-    def only(self, rising: np.ndarray) -> "Load":
-        made = rising >= len(self.real)
-        return Load(self.real[rising[~made]], self.made[rising[made] - len(self.real)])
+    def only(self, indices: np.ndarray) -> "Load":
+        made = indices >= len(self.real)
+        return Load(self.real[indices[~made]], self.made[indices[made] - len(self.real)])
 
 
 def worker_share(count: int, rank: int, workers: int) -> np.ndarray:
-    """The places among `count` that one of several workers reads."""
-    return np.flatnonzero(np.arange(count) // max(count // (STRETCHES * workers), 1) % workers == rank)
+    """The indices below `count` that one of several workers reads."""
+    return np.flatnonzero(np.arange(count) // max(count // (SHARE_RUNS * workers), 1) % workers == rank)
 
 
 class TrainingSet:
@@ -76,25 +76,25 @@ class TrainingSet:
         room = config.train.memory_gb * 1e9 / self._window_bytes
         needed = len(self._windows(chosen)) + self._lacking(chosen)
         self._holds_validation = needed + len(self._windows(self._validating)) <= room
-        self._dealt = self._deal(chosen, math.ceil(needed / room), RUN_BYTES // self._window_bytes)
-        self.load_count = len(self._dealt)
+        self._parts = self._stratified(chosen, math.ceil(needed / room), RUN_BYTES // self._window_bytes)
+        self.load_count = len(self._parts)
         if not architecture.streams:
-            self._dealt = self._dealt[:1]
+            self._parts = self._parts[:1]
         self._held: dict[int, Examples] = {}
 
     @cached_property
     def scaler(self) -> Scaler:
-        used = self._windows(np.concatenate(self._dealt))
-        batches = (self.sample.windows(own, self._channels) for own in self._in_batches(used))
+        used = self._windows(np.concatenate(self._parts))
+        batches = (self.sample.windows(batch, self._channels) for batch in self._in_batches(used))
         return self._given_scaler or Scaler.fit(batches, self._architecture)
 
     @cached_property
     def loads(self) -> list[Load]:
-        return [Load(real, self._recipes(real, number)) for number, real in enumerate(self._dealt)]
+        return [Load(real, self._recipes(real, number)) for number, real in enumerate(self._parts)]
 
     @property
     def counts(self) -> ClassCounts:
-        label, made = self.sample.label[np.concatenate(self._dealt)], sum(len(load.made) for load in self.loads)
+        label, made = self.sample.label[np.concatenate(self._parts)], sum(len(load.made) for load in self.loads)
         sampled = {"background": int((~label).sum()), "seizure": int(label.sum())}
         return {"sampled": sampled, "oversampled": sampled | {"seizure": sampled["seizure"] + made}}
 
@@ -103,12 +103,12 @@ class TrainingSet:
         if number not in self._held:
             self._held.clear()
             load = self.loads[number]
-            own = worker_share(len(load), self.rank, self.workers)
-            self._held[number] = self._examples(load.only(own if len(own) else np.arange(1)))
+            share = worker_share(len(load), self.rank, self.workers)
+            self._held[number] = self._examples(load.only(share if len(share) else np.arange(1)))
         return self._held[number]
 
     def whole(self) -> Batch:
-        """For a classifier that takes all at once. The load is the classifier's to keep or change."""
+        """The first load, for a classifier that cannot stream. The classifier may keep or change the arrays."""
         self._held.clear()
         return _last_windows(self._examples(self.loads[0]))
 
@@ -116,19 +116,19 @@ class TrainingSet:
         """Every example once, a few at a time."""
         self._held.clear()
         for load in self.loads:
-            for own in self._in_batches(np.arange(len(load))):
-                yield _last_windows(self._examples(load.only(own)))
+            for batch in self._in_batches(np.arange(len(load))):
+                yield _last_windows(self._examples(load.only(batch)))
 
     @cached_property
     def validation_label(self) -> np.ndarray | None:
-        """Of the sample's validation windows, never perturbed or oversampled; None without both classes."""
+        """The labels of the validation windows, never perturbed or oversampled; None without both classes."""
         label = self.sample.label[self._validating]
         return label if label.any() and not label.all() else None
 
     def validation_log_odds(self, score: Scorer) -> np.ndarray:
-        """Of those windows; 0 for the ones that other workers read."""
-        own, log_odds = worker_share(len(self._validating), self.rank, self.workers), np.zeros(len(self._validating))
-        for at in [own] if self._holds_validation and len(own) else self._in_batches(own):
+        """For the validation windows; 0 for those that other workers read."""
+        share, log_odds = worker_share(len(self._validating), self.rank, self.workers), np.zeros(len(self._validating))
+        for at in [share] if self._holds_validation and len(share) else self._in_batches(share):
             examples = self._held_validation if self._holds_validation else self._read(self._validating[at])
             log_odds[at] = score(examples.x, examples.present, examples.rows)
         return log_odds
@@ -137,24 +137,24 @@ class TrainingSet:
     def _held_validation(self) -> Examples:
         return self._read(self._validating[worker_share(len(self._validating), self.rank, self.workers)])
 
-    def _in_batches(self, places: np.ndarray) -> Iterator[np.ndarray]:
-        return (places[first : first + self._batch] for first in range(0, len(places), self._batch))
+    def _in_batches(self, indices: np.ndarray) -> Iterator[np.ndarray]:
+        return (indices[first : first + self._batch] for first in range(0, len(indices), self._batch))
 
     def _windows(self, chosen: np.ndarray) -> np.ndarray:
         return np.unique(self.sample.rows[chosen])
 
-    def _deal(self, chosen: np.ndarray, hands: int, run: int) -> list[np.ndarray]:
-        """Each class is dealt in turn, so every hand has its share of it, from all over the corpus."""
+    def _stratified(self, chosen: np.ndarray, count: int, run: int) -> list[np.ndarray]:
+        """Split into `count` parts, each with the same class balance and with examples from the whole corpus."""
         classes = [chosen[self.sample.label[chosen] == kind] for kind in (False, True)]
-        hands = min(hands, *map(len, classes))
-        turns = [np.arange(len(own)) // max(min(run, len(own) // (8 * hands)), 1) % hands for own in classes]
-        dealt, turn = np.concatenate(classes), np.concatenate(turns)
-        return [np.sort(dealt[turn == hand]) for hand in range(hands)]
+        count = min(count, *map(len, classes))
+        turns = [np.arange(len(part)) // max(min(run, len(part) // (8 * count)), 1) % count for part in classes]
+        joined, turn = np.concatenate(classes), np.concatenate(turns)
+        return [np.sort(joined[turn == number]) for number in range(count)]
 
     def _read(self, chosen: np.ndarray, spare: int = 0) -> Examples:
         scaler, examples = self.scaler, self.sample.examples(chosen, self._channels, spare)
-        for own in self._in_batches(np.arange(len(examples.x) - spare)):
-            at = slice(own[0], own[-1] + 1)
+        for batch in self._in_batches(np.arange(len(examples.x) - spare)):
+            at = slice(batch[0], batch[-1] + 1)
             scaler.scaled(examples.x[at], examples.present[at], in_place=True)
         return examples
 
@@ -163,15 +163,15 @@ class TrainingSet:
         if not count:
             return examples
         recipe = load.made.copy()
-        used, places = np.unique([recipe["parent"], recipe["neighbour"]], return_inverse=True)
-        recipe["parent"], recipe["neighbour"] = places.reshape(2, -1)
+        used, indices = np.unique([recipe["parent"], recipe["neighbour"]], return_inverse=True)
+        recipe["parent"], recipe["neighbour"] = indices.reshape(2, -1)
         parents, new = self._read(used), np.arange(len(examples.x) - count, len(examples.x))
         smote.make(recipe, parents.x, parents.present, examples.x[-count:], examples.present[-count:])
         label = np.append(examples.label, np.ones(count, bool))
         return replace(examples, rows=np.concatenate([examples.rows, new[:, None]]), label=label)
 
     def _lacking(self, chosen: np.ndarray) -> int:
-        """The seizure windows that SMOTE must make to even the classes."""
+        """The seizure windows that SMOTE must make to balance the classes."""
         ictal = int(self.sample.label[chosen].sum())
         if self._config.sampling.oversample == "none" or ictal < 2 or len(chosen) <= 2 * ictal:
             return 0
@@ -180,20 +180,21 @@ class TrainingSet:
         return len(chosen) - 2 * ictal
 
     def _recipes(self, real: np.ndarray, load: int) -> np.ndarray:
-        label, found = self.sample.label, [np.zeros(0, smote.RECIPE)]
-        for number, among in enumerate(self._deal(real, math.ceil(label[real].sum() / SMOTE_AMONG), 1)):
+        label, recipes = self.sample.label, [np.zeros(0, smote.RECIPE)]
+        for number, among in enumerate(self._stratified(real, math.ceil(label[real].sum() / SMOTE_AMONG), 1)):
             if count := self._lacking(among):
-                shown = among[label[among]] if self._config.sampling.oversample == "smote" else among
-                seed, own = (self._smote_seed + 7919 * load + number) % 2**32, self._read(shown)
-                found.append(smote.recipes(own.x, own.present, own.label, count, seed))
-                found[-1]["parent"], found[-1]["neighbour"] = shown[found[-1]["parent"]], shown[found[-1]["neighbour"]]
-        return np.concatenate(found)
+                candidates = among[label[among]] if self._config.sampling.oversample == "smote" else among
+                seed, examples = (self._smote_seed + 7919 * load + number) % 2**32, self._read(candidates)
+                new = smote.recipes(examples.x, examples.present, examples.label, count, seed)
+                new["parent"], new["neighbour"] = candidates[new["parent"]], candidates[new["neighbour"]]
+                recipes.append(new)
+        return np.concatenate(recipes)
 
 
 def _last_windows(examples: Examples) -> Batch:
     last = examples.rows[:, -1]
-    own = slice(None) if np.array_equal(last, np.arange(len(examples.x))) else last  # a slice makes no copy
-    return examples.x[own], examples.present[own], examples.label
+    at = slice(None) if np.array_equal(last, np.arange(len(examples.x))) else last  # a slice makes no copy
+    return examples.x[at], examples.present[at], examples.label
 
 
 def _training_examples(sample: Sample, fold: Fold, config: Config, seed: int) -> np.ndarray:

@@ -1,11 +1,11 @@
-"""What would go wrong an hour into a job, found in under a minute."""
+"""Checks of the storage and the cluster, which find in under a minute what would make a long job fail."""
 
 import contextlib
 import itertools
 import os
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +26,7 @@ FORMAT = 1
 STORAGE_S, WORKER_S, NODE_S = 10, 15, 20
 PACKAGES = (*LIBRARIES, "scipy", "pyarrow", "pydantic", "s3fs", "xgboost-cpu", "xgboost", "mne")
 OK, FAILED, UNKNOWN = "ok", "failed", "unknown"
-Probe = tuple[str, Callable[[], str]]  # what is checked, and a function that raises or says what it found
+Probe = tuple[str, Callable[[], str]]  # what is checked, and a function that raises or returns a description
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,9 @@ class Check:
 def doctor(sources: Sequence[Store], out: Store | None, config: Config) -> dict[str, Any]:
     with _scratch(out) as scratch:
         reads = [(f"read {source.url}", partial(_read, source)) for source in sources]
-        own = (
-            [("write OUT", partial(_begin, scratch)), ("conditional writes", partial(_race, scratch))]
-            if scratch
-            else []
-        )
-        checks = _run([*reads, *own], "the driver")
+        on_out = {"write OUT": _first_write, "conditional writes": _conditional_writes}
+        writes = [(name, partial(probe, scratch)) for name, probe in on_out.items()] if scratch else []
+        checks = _run([*reads, *writes], "the driver")
         shared = [("write OUT", partial(_write, scratch))] if scratch and checks[len(reads)].state == OK else []
         try:
             with Cluster() as cluster:
@@ -58,12 +55,12 @@ def doctor(sources: Sequence[Store], out: Store | None, config: Config) -> dict[
             checks.append(Check("Ray", "the driver", FAILED, str(error)))
         else:
             checks += [_size(nodes, config), *(check for node in nodes for check in _of_node(node, driver))]
-    return {"format": FORMAT, "ok": all(own.state != FAILED for own in checks), "checks": list(map(asdict, checks))}
+    return {"format": FORMAT, "ok": all(check.state != FAILED for check in checks), "checks": list(map(asdict, checks))}
 
 
 @contextlib.contextmanager
 def _scratch(out: Store | None) -> Iterator[Store | None]:
-    """A folder in OUT, which goes again with every folder that was made for it."""
+    """A temporary folder in OUT. It is deleted afterwards, with any parent folders that were created for it."""
     if out is None:
         yield None
         return
@@ -99,25 +96,25 @@ def _read(source: Store) -> str:
     return f"read from {file.key or source.name}" + ", without credentials" * source.anonymous
 
 
-def _begin(scratch: Store) -> str:
+def _first_write(scratch: Store) -> str:
     scratch.write("token", b"ictal")
     return _write(scratch)
 
 
 def _write(scratch: Store) -> str:
-    """A node that lacks the mount must not make a folder of its own."""
+    """A node that lacks the mount must fail here, and not create a local folder."""
     if not scratch.stat("token"):
         raise IctalError("it is not the folder that the driver sees; use s3://, or mount it at this path on every node")
     scratch.copy(scratch, "token", key := f"copies/{uuid.uuid4().hex}")
     if key not in {file.key for file in scratch.list("copies")} or scratch.read(key, 1, 3) != b"ct":
-        raise IctalError("a file that was just written is not listed, or reads otherwise; use another server")
+        raise IctalError("a file that was just written is not listed, or has other content; use another server")
     scratch.write(key, b"")
     scratch.delete([key])
     return "written, copied, listed, read and deleted"
 
 
-def _race(scratch: Store) -> str:
-    if [scratch.create("claim", own) for own in (b"first", b"second")] != [True, False]:
+def _conditional_writes(scratch: Store) -> str:
+    if [scratch.create("claim", data) for data in (b"first", b"second")] != [True, False]:
         raise IctalError("the server ignores If-None-Match, so two jobs could share OUT; upgrade it, or use another")
     return "a second claim is refused"
 
@@ -126,16 +123,20 @@ def _size(nodes: Sequence["Answers"], config: Config) -> Check:
     cpus = sum(node.cpus for node in nodes)
     if cpus >= config.train.workers:
         return Check("Ray", "the cluster", OK, f"{len(nodes)} node(s), {cpus:g} CPU(s)")
-    mend = "a run would wait for more, or stop if none can come. Run this again when workers are up, to check them too"
-    return Check("Ray", "the cluster", UNKNOWN, f"it has {cpus:g} of the {config.train.workers} CPU(s) needed; {mend}")
+    advice = (
+        "a run would wait for more, or stop if none can come. Run this again when workers are up, to check them too"
+    )
+    return Check(
+        "Ray", "the cluster", UNKNOWN, f"it has {cpus:g} of the {config.train.workers} CPU(s) needed; {advice}"
+    )
 
 
 def _of_node(node: "Answers", driver: "Answers") -> Iterator[Check]:
     ours, theirs = driver.versions, node.versions
     if isinstance(theirs, Exception) or isinstance(ours, Exception):
         yield Check("versions", node.node, FAILED, f"{theirs}; see that node's logs")
-    elif odd := [name for name in ours if _public(ours[name]) != _public(theirs[name])]:
-        listed = "; ".join(f"{name} is {theirs[name] or 'absent'}, not {ours[name] or 'absent'}" for name in odd)
+    elif differing := [name for name in ours if _public(ours[name]) != _public(theirs[name])]:
+        listed = "; ".join(f"{name} is {theirs[name] or 'absent'}, not {ours[name] or 'absent'}" for name in differing)
         yield Check("versions", node.node, FAILED, f"{listed}. Install the driver's, or use one image for all nodes")
     else:
         yield Check("versions", node.node, OK, f"as on the driver: ictal {ours['ictal']}, Ray {ours['ray']}")
@@ -144,12 +145,12 @@ def _of_node(node: "Answers", driver: "Answers") -> Iterator[Check]:
             "run ictal", node.node, FAILED, f"{node.work}; install it there, or send it as jobs/shipped.yaml does"
         )
     else:
-        yield from (Check(own.check, node.node, own.state, own.detail) for own in node.work)
+        yield from (replace(check, where=node.node) for check in node.work)
     if (faults := node.gpu_faults) is not None:
-        said = f"{faults}; check its driver" if isinstance(faults, Exception) else "; ".join(faults)
-        yield Check("GPUs", node.node, FAILED if faults else OK, said or "each one computes")
+        detail = f"{faults}; check its driver" if isinstance(faults, Exception) else "; ".join(faults)
+        yield Check("GPUs", node.node, FAILED if faults else OK, detail or "each one computes")
 
 
 def _public(version: str | None) -> str | None:
-    """A head may well have the CPU build of the workers' torch."""
+    """The version without its build suffix, since a head node may have the CPU build of the workers' torch."""
     return version and version.partition("+")[0]

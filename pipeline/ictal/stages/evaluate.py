@@ -20,7 +20,7 @@ from ictal.sampling.cohort import Cohort
 from ictal.sampling.folds import Split, make_split
 from ictal.scoring.background import is_enough
 from ictal.storage import Store, concurrently
-from ictal.training.needs import fits_a_trial, left_out
+from ictal.training.needs import fits_per_trial, memory_notes
 from ictal.training.results import Candidate, ChannelSelection, FoldResult
 from ictal.training.run import StageRun
 from ictal.training.trial import Trial, Workplace, trials_of
@@ -37,12 +37,12 @@ class Tested:
 
     def to_json(self) -> dict[str, Any]:
         trial = self.trial
-        place = {"model": trial.model, "fold": trial.fold.number, "repeat": trial.repeat}
+        identity = {"model": trial.model, "fold": trial.fold.number, "repeat": trial.repeat}
         chosen = {
             "search": [candidate.model_dump() for candidate in self.search],
             "selection": self.selection and self.selection.model_dump(),
         }
-        return place | {"predictions": f"predictions/{trial.key}.parquet"} | chosen | self.result.model_dump()
+        return identity | {"predictions": f"predictions/{trial.key}.parquet"} | chosen | self.result.model_dump()
 
 
 def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
         _announce(run.config, splits)
         place = run.begin(cluster)
         tested = [
-            own for repeat, split in enumerate(splits) for own in _test(run.cohort, split, repeat, place, cluster)
+            fold for repeat, split in enumerate(splits) for fold in _test(run.cohort, split, repeat, place, cluster)
         ]
         _publish(run, cluster, splits, tested, notes, began)
         run.clear_work()
@@ -63,7 +63,7 @@ def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
 
 
 def _splits(cohort: Cohort) -> list[Split]:
-    """One for each repeat, with the folds numbered on through them."""
+    """One for each repeat, with fold numbers that continue across the repeats."""
     labels, splits, first = cohort.labels(), [], 0
     for repeat in range(cohort.config.repeats):
         split = make_split(labels, cohort.config, cohort.config.seed + repeat, cohort.same_signal)
@@ -73,9 +73,9 @@ def _splits(cohort: Cohort) -> list[Split]:
 
 
 def _announce(config: Config, splits: Sequence[Split]) -> None:
-    folds, models, each = sum(len(split.folds) for split in splits), len(config.model_names), fits_a_trial(config)
+    folds, models = sum(len(split.folds) for split in splits), len(config.model_names)
     # Each channel is fitted alone, and at most once more as it is added.
-    fits = folds * (models * each + config.selection.in_folds * 2 * len(set(config.channels)))
+    fits = folds * (models * fits_per_trial(config) + config.selection.in_folds * 2 * len(set(config.channels)))
     log.info("evaluate: %d folds of %d model(s), at most %d fits", folds, models, fits)
     if config.protocol == "leave-one-patient-out" and (patients := len(splits[0].folds)) > MANY_PATIENTS:
         log.warning(
@@ -88,13 +88,13 @@ def _announce(config: Config, splits: Sequence[Split]) -> None:
 def _shared_signal(cohort: Cohort) -> list[str]:
     first = {entry.digest: entry for entry in reversed(cohort.entries)}
     within_patients = cohort.config.protocol == "per-patient"
-    twins = [
+    duplicates = [
         f"{first[entry.digest].recording} = {entry.recording}"
         for entry in cohort.entries
         if first[entry.digest].patient != entry.patient or (within_patients and first[entry.digest] is not entry)
     ]
-    mend = "remove the copies, or join the patients with source.same_person"
-    return [f"POSSIBLE LEAK: the same signal is filed twice ({some(twins)}); {mend}"] if twins else []
+    advice = "remove the copies, or join the patients with source.same_person"
+    return [f"POSSIBLE LEAK: the same signal appears twice ({some(duplicates)}); {advice}"] if duplicates else []
 
 
 def _test(cohort: Cohort, split: Split, repeat: int, place: Workplace, cluster: Cluster) -> list[Tested]:
@@ -122,22 +122,22 @@ def _publish(
 ) -> None:
     config, cohort, work = run.config, run.cohort, tested[0].trial.work
     groups: dict[tuple[str, int], list[tuple[Trial, FoldResult]]] = {}
-    for each in tested:
-        groups.setdefault((each.trial.model, each.trial.repeat), []).append((each.trial, each.result))
-    found = dict(zip(groups, assessed(list(groups.values()), cluster), strict=True))
+    for fold in tested:
+        groups.setdefault((fold.trial.model, fold.trial.repeat), []).append((fold.trial, fold.result))
+    results = dict(zip(groups, assessed(list(groups.values()), cluster), strict=True))
     texts, models = dict[str, str](), {}
-    for (model, repeat), own in found.items():
+    for (model, repeat), result in results.items():
         place = f"events/{model}" + (f".repeat-{repeat}" if repeat else "")
-        texts |= {f"{place}/{key}": text for key, text in own.events.items()}
+        texts |= {f"{place}/{key}": text for key, text in result.events.items()}
     for model in config.model_names:
-        folds = [each for each in tested if each.trial.model == model]
-        collapsed = [{"fold": each.trial.fold.number, "how": how} for each in folds if (how := each.result.collapsed)]
-        repeats = [found[model, repeat].patients for repeat in range(len(splits))]
+        folds = [fold for fold in tested if fold.trial.model == model]
+        collapsed = [{"fold": fold.trial.fold.number, "how": how} for fold in folds if (how := fold.result.collapsed)]
+        repeats = [results[model, repeat].patients for repeat in range(len(splits))]
         models[model] = metrics.summary(repeats, bool(config.source.corpora)) | {"collapsed_folds": collapsed}
-        notes = [*notes, *left_out(folds[0].trial, max(each.result.loads for each in folds))]
-    meaningful = any(is_enough(own.clear_s, own.scored_s) for own in found.values())
-    copies = {f"predictions/{each.trial.key}.parquet": f"{each.trial.key}.parquet" for each in tested}
-    kept = tuple(f"{each.trial.key}/" for each in tested if keeps_model(each.trial))
+        notes = [*notes, *memory_notes(folds[0].trial, max(fold.result.loads for fold in folds))]
+    meaningful = any(is_enough(result.clear_s, result.scored_s) for result in results.values())
+    copies = {f"predictions/{fold.trial.key}.parquet": f"{fold.trial.key}.parquet" for fold in tested}
+    kept = tuple(f"{fold.trial.key}/" for fold in tested if keeps_model(fold.trial))
     copies |= {f"fold-models/{file.key}": file.key for file in work.list() if file.key.startswith(kept)}
     leaky = config.protocol in LEAKY_PROTOCOLS
     document = metrics.document(config.protocol, models, leaky, meaningful, cohort.segment is not None, notes)
@@ -150,7 +150,7 @@ def _publish(
         document.write(folder, METRICS_FILE)
 
     def sign(folder: Store, /, **more: Any) -> None:
-        files, trials = [*copies, *texts, "folds.json", METRICS_FILE], [own.to_json() for own in tested]
+        files, trials = [*copies, *texts, "folds.json", METRICS_FILE], [fold.to_json() for fold in tested]
         run.sign(folder, files, trials=trials, wall_s=time.perf_counter() - began, **more)
 
     publish(run.folder, write, sign)

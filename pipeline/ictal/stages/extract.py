@@ -29,20 +29,20 @@ def extract(
         raise IctalError(f"{source.url} holds single-channel segments, which only `--config gft` can use")
     features = find_set(out, config)
     place, planned, gone = plan(source, corpus, features)
-    write_listing(out, source, config, [each.wanted for each in planned])
+    write_listing(out, source, config, [file.wanted for file in planned])
     known, planned = reread(features.catalog.entries if features.catalog else {}, planned, features.config)
     catalog = Catalog(entries=known, settings=feature_settings(features.config), warnings=list(corpus.warnings))
     work = partial(_extract_one, features.folder, features.config)
     catalog = sweep("extract", place, catalog, planned, gone, work, cluster)
     entries = [catalog.entries[recording.id] for recording in corpus.recordings]
-    if config.source.patients is None:  # what a run that died wrote for recordings that have since gone
+    if config.source.patients is None:  # delete what an interrupted run wrote for recordings since removed
         out.keep_only(place.parquet_folder, (place.files(entry.recording)[0] for entry in entries if not entry.skipped))
     check_skipped(entries, strict)
     return replace(features, catalog=catalog), entries
 
 
 def plan(source: Store, corpus: Corpus, features: FeatureSet) -> tuple[ParquetFolder, list[PlannedFile], list[str]]:
-    """Where the features go, what should be there, and which recordings have left the source."""
+    """Where the features go, what should be there, and which recordings were removed from the source."""
     config = features.config
     planned = planned_files(corpus, config, source, features.name)
     known = of_patients(features.catalog.entries.values() if features.catalog else (), config.source.patients)
@@ -51,11 +51,11 @@ def plan(source: Store, corpus: Corpus, features: FeatureSet) -> tuple[ParquetFo
 
 
 def _check_same_source(source: Store, out: Store, corpus: Corpus) -> None:
-    """A corpus may move. But a mistyped SOURCE must not pass for "everything was deleted"."""
+    """A corpus may move. But a mistyped SOURCE must not be treated as "everything was deleted"."""
     before = read_listing(out)
     if before is None or before.url == source.url:
         return
-    if source.stat() or not any(each.id in before.recordings for each in corpus.recordings):
+    if source.stat() or not any(recording.id in before.recordings for recording in corpus.recordings):
         raise IctalError(
             f"{out.url} holds the features of {before.url}, and {source.url} is not that corpus; "
             "give each corpus its own OUT"

@@ -1,4 +1,4 @@
-"""Bringing up to date what an earlier release read, which may have had other labels and no faults."""
+"""Updating catalog entries from an earlier release, which may have read other labels and recorded no faults."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,17 +18,17 @@ from ictal.storage import concurrently
 def reread(
     known: dict[str, Entry], planned: Sequence[PlannedFile], config: Config
 ) -> tuple[dict[str, Entry], list[PlannedFile]]:
-    """The entries, with those that still hold marked so; and the plan, with the others due.
+    """The entries, with those that are still valid marked as current; and the plan, with the others due.
 
     Features that would come out the same are kept, so that no model has to be trained on them again.
     """
 
-    def confirmed(each: PlannedFile) -> Entry | None:
-        entry = known[each.wanted.recording]
-        if entry.skipped or entry.corrected:  # a corrected entry's fingerprint has its reading in it
+    def confirmed(file: PlannedFile) -> Entry | None:
+        entry = known[file.wanted.recording]
+        if entry.skipped or entry.corrected:  # a corrected entry's fingerprint includes READING
             return None
         try:
-            signal = open_signal(each.source, config.channels, config.source, highest_hz(config))
+            signal = open_signal(file.source, config.channels, config.source, highest_hz(config))
             if (signal.seizures, signal.missing_channels) != (entry.intervals, tuple(entry.missing_channels)):
                 return None
             faults = faults_of(signal, config.features.window_s)
@@ -44,19 +44,19 @@ def reread(
 
 
 def read_again(known: dict[str, Entry], planned: Sequence[PlannedFile]) -> list[PlannedFile]:
-    """The plan, with all that an earlier release read due."""
-    old = {each.wanted.recording for each in _old(known, planned)}
+    """The plan, in which every recording that an earlier release read is due."""
+    old = {file.wanted.recording for file in _old(known, planned)}
     return [
-        replace(each, wanted=replace(each.wanted, corrected=True)) if each.wanted.recording in old else each
-        for each in planned
+        replace(file, wanted=replace(file.wanted, corrected=True)) if file.wanted.recording in old else file
+        for file in planned
     ]
 
 
 def _old(known: dict[str, Entry], planned: Sequence[PlannedFile]) -> list[PlannedFile]:
     return [
-        each
-        for each in planned
-        if (entry := known.get(each.wanted.recording))
+        file
+        for file in planned
+        if (entry := known.get(file.wanted.recording))
         and entry.reading < READING
-        and not why_due(each.wanted, entry, True)
+        and not why_due(file.wanted, entry, True)
     ]

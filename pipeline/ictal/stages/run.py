@@ -1,4 +1,4 @@
-"""`ictal run`: every stage in turn. A first run, a resumed one and a scheduled one are the same."""
+"""`ictal run`: every stage in turn. A first run, a resumed one and a scheduled one use the same code."""
 
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
@@ -22,10 +22,10 @@ def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: boo
     model, marks = folder.child(f"models/{config.main_model}"), folder.child("detections")
 
     def mark() -> DetectResult | None:
-        found = detect_unlabelled(model, features, entries, source, marks, cluster)
-        return found and found | {"report": report_detections(marks, only_if_stale=True)}
+        summary = detect_unlabelled(model, features, entries, source, marks, cluster)
+        return summary and summary | {"report": report_detections(marks, only_if_stale=True)}
 
-    # New recordings should not wait for hours of training: the model that is there marks them first.
+    # New recordings should not wait for hours of training: the existing model marks them first.
     trained = read_receipt(folder, TRAINING)
     usable = trained and trained.feature_set == features.name and model.stat(CARD)
     if usable and why_stale(folder, StageRun.open(out, config, TRAINING).origin):

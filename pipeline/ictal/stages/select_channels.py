@@ -1,4 +1,4 @@
-"""Which few channels are enough, judged on all labelled patients."""
+"""Selecting the fewest channels that are enough, using all labelled patients."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Bring a folder with one Parquet file a recording up to date. Extraction and detection are both this."""
+"""Bring a folder of Parquet files, one for each recording, up to date. Both extraction and detection use this."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -62,16 +62,16 @@ def planned_files(corpus: Corpus, config: Config, source: Store, made_with: str)
 def due(place: ParquetFolder, catalog: Catalog, planned: Iterable[PlannedFile], on_disk: set[str]) -> dict[str, str]:
     """Why each recording that is not current must be read."""
     reasons = {}
-    for each in planned:
-        name = each.wanted.recording
-        if why := why_due(each.wanted, catalog.entries.get(name), on_disk.issuperset(place.files(name))):
+    for file in planned:
+        name = file.wanted.recording
+        if why := why_due(file.wanted, catalog.entries.get(name), on_disk.issuperset(place.files(name))):
             reasons[name] = why
     return reasons
 
 
 def by_reason(reasons: dict[str, str]) -> str:
-    names = {why: [name for name, own in reasons.items() if own == why] for why in dict.fromkeys(reasons.values())}
-    return "; ".join(f"{why}: {some(own)}" for why, own in names.items())
+    groups = {why: [name for name in reasons if reasons[name] == why] for why in dict.fromkeys(reasons.values())}
+    return "; ".join(f"{why}: {some(names)}" for why, names in groups.items())
 
 
 def sweep(
@@ -95,13 +95,13 @@ def sweep(
             updated.write(store, place.catalog_key)
         return updated
 
-    # A run that died has left finished files that the catalog does not know of.
-    left = [each.wanted for each in planned if each.wanted.recording in reasons]
+    # An interrupted run may have left finished files that are not in the catalog.
+    left = [file.wanted for file in planned if file.wanted.recording in reasons]
     left = [wanted for wanted in left if on_disk.issuperset(place.files(wanted.recording))]
     footers = concurrently(lambda wanted: footer_entry(store, place.files(wanted.recording)[0]), left)
-    for wanted, found in zip(left, footers, strict=True):
-        if found and found.fingerprint == wanted.fingerprint:
-            entries[wanted.recording] = found
+    for wanted, footer in zip(left, footers, strict=True):
+        if footer and footer.fingerprint == wanted.fingerprint:
+            entries[wanted.recording] = footer
             del reasons[wanted.recording]
     updated.write(store, place.catalog_key)
     if gone:
@@ -109,11 +109,11 @@ def sweep(
     store.delete(key for name in gone for key in place.files(name) if key in on_disk)
     store.delete(key for key in on_disk if key.rpartition("/")[2].startswith(PARTIAL))
 
-    todo = [each for each in planned if each.wanted.recording in reasons]
+    todo = [file for file in planned if file.wanted.recording in reasons]
     if not todo:
         return updated
     log.info("%s: %d of %d recordings (%s)", label, len(todo), len(planned), by_reason(reasons))
-    items = [Item(each.wanted.recording, each, each.size + FILE_BYTES) for each in todo]
+    items = [Item(file.wanted.recording, file, file.size + FILE_BYTES) for file in todo]
     done = execute(partial(_attempt, work), items, cluster, label=label, may_crash=True, interactive=interactive)
     entries.update({entry.recording: entry for entry in done})
     kept = {key for name, entry in entries.items() if not entry.skipped for key in place.files(name)}
@@ -126,7 +126,7 @@ def sweep(
 def _attempt(work: Callable[[Entry, Any], Entry], file: PlannedFile) -> Entry:
     try:
         entry = work(file.wanted, file.source)
-    except Unavailable as error:  # its stamp will not change when it is back, so make it due again
+    except Unavailable as error:  # the file may return with the same stamp, so it must stay due
         entry = replace(file.wanted, skipped=str(error), made_with="")
     except BadRecording as error:
         entry = replace(file.wanted, skipped=str(error))
@@ -138,8 +138,8 @@ def _log_warnings(entries: Iterable[Entry]) -> None:
     for entry in entries:
         for warning in entry.warnings:
             names.setdefault(warning, []).append(entry.recording)
-    for warning, own in names.items():
-        log.warning("%s: %s", some(own, 2), warning)
+    for warning, recordings in names.items():
+        log.warning("%s: %s", some(recordings, 2), warning)
 
 
 def opened(wanted: Entry, recording: Recording, config: Config) -> tuple[Entry, Signal]:

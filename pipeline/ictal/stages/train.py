@@ -11,7 +11,7 @@ from ictal.sampling.folds import final_split
 from ictal.stages.select_channels import select_channels
 from ictal.storage import Store
 from ictal.training.final import fit_final_models
-from ictal.training.needs import left_out
+from ictal.training.needs import memory_notes
 from ictal.training.run import StageRun
 from ictal.training.trial import trials_of
 
@@ -29,7 +29,7 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
         run.withdraw()
         files, records = [], {}
         for (trial, search), result in zip(tuned, results, strict=True):
-            for note in left_out(trial, result.loads):
+            for note in memory_notes(trial, result.loads):
                 log.warning("%s", note)
             saved = trial.work.child(trial.key)
             for key in (saved.read_json(CARD)["weights"], CARD):  # in this order, the folder is always a valid model

@@ -28,7 +28,7 @@ def decide(tracks: Sequence[Track], config: Config, split: Split, out_of_fold: b
     if not split.contiguous:  # scattered windows make no events
         best = choose_threshold(label, score, "f1")
         return Thresholds(threshold, EventRule(best, merge_s=events.merge_s, chosen_by="window F1"))
-    pieces = [piece for own in tracks for piece in _pieces(own)] if split.groups else tracks
+    pieces = [piece for track in tracks for piece in _pieces(track)] if split.groups else tracks
     scores = "out-of-fold" if out_of_fold else "validation"
     rule = choose_rule(
         pieces, events.false_alarms_per_day, events.merge_s, events.smooth_windows, events.min_duration_s, scores

@@ -21,7 +21,7 @@ from ictal.scoring.windows import window_metrics
 from ictal.training.results import Fit, WorkerReport
 from ictal.training.trial import FitJob
 
-CHUNK = 512  # a larger batch is added up from pieces, which stay in the cache
+CHUNK = 512  # a larger batch's gradient is accumulated over pieces that fit in the CPU cache
 
 
 def fit_networks(job: FitJob, training: TrainingSet) -> dict[int, Fit]:
@@ -81,7 +81,7 @@ def _fit(network: Network, member: int, job: FitJob, training: TrainingSet) -> F
     for epoch in range(len(history), job.epochs[member] if job.epochs else settings.epochs):
         if patience and epoch - state["best_epoch"] >= patience:
             break
-        # Seeded by the epoch, so that a resumed fit goes on exactly as the first would have.
+        # Seeded by the epoch, so that a resumed fit gives exactly the same weights.
         torch.manual_seed(seed + 7919 * (epoch * worker.size + worker.rank + 1))
         rng = np.random.default_rng([seed, epoch])
         loss, seen = _epoch(model, optimizer, job, training, max(network.context // 2, 1), rng, epoch)
@@ -105,7 +105,7 @@ def _shuffled(count: int, run: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _merit(epoch: dict[str, float]) -> tuple[float, float]:
-    # A new patient's loss soars with one confident mistake, long before the ranking of their windows stops improving.
+    # AUROC comes first: one confident error can raise a new patient's loss long before the AUROC stops improving.
     return round(epoch["validation_auroc"], 4), -epoch["validation_loss"]
 
 
@@ -118,7 +118,7 @@ def _epoch(
     rng: np.random.Generator,
     epoch: int,
 ) -> tuple[float, int]:
-    """One pass, a load at a time. Each worker takes its own examples of a batch, so their number changes no step."""
+    """One pass, a load at a time. The workers share each batch, so their number does not change any step."""
     settings, worker, sizes = job.trial.config.train, job.worker, list(map(len, training.loads))
     counts = [math.ceil(size / (settings.batch_size or size)) for size in sizes]
     total, seen, step = torch.zeros((), device=worker.device), 0, 0
@@ -151,7 +151,7 @@ def _epoch(
         take_step()
     if worker.size > 1:
         distributed.all_reduce(total)
-        for buffer in model.buffers():  # batch-norm statistics have followed each worker's own examples
+        for buffer in model.buffers():  # batch-norm statistics differ between the workers
             distributed.broadcast(buffer, 0)
     return float(total) / sum(sizes), seen
 
@@ -180,6 +180,6 @@ def _validate(net: Net, job: FitJob, training: TrainingSet) -> dict[str, float]:
     balanced = (losses[label].mean() + losses[~label].mean()) / 2
     auroc = window_metrics(label, log_odds, log_odds >= 0)["auroc"]
     figures = torch.tensor([balanced, auroc], dtype=torch.float64, device=worker.device)
-    if worker.size > 1:  # unlike machines could round apart, and then stop at different epochs
+    if worker.size > 1:  # different machines could round differently, and then stop at different epochs
         distributed.broadcast(figures, 0)
     return {"validation_loss": float(figures[0]), "validation_auroc": float(figures[1])}

@@ -1,4 +1,4 @@
-"""What trials will take: the memory to ask Ray for, and the number of fits to tell the user."""
+"""Estimates for trials: the memory to request from Ray, and the number of fits to announce."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ from ictal.config import Config
 from ictal.engine.worker import Needs, Scaling
 from ictal.training.trial import FitJob, Trial
 
-PROCESS_BYTES = 700 << 20  # a worker with torch loaded, and the windows that pass through it
+PROCESS_BYTES = 700 << 20  # a worker with torch loaded, and the windows that it is processing
 TRACK_BYTES = 100  # for each window whose score is held while the thresholds are chosen
 COPIES = 3  # that a classifier in scikit-learn's style may make of its windows
 TREE_SHARE = 1 / 4  # of a window's size, at most, that XGBoost keeps
@@ -30,19 +30,19 @@ def _memory(job: FitJob) -> int:
     return int(PROCESS_BYTES + held + TRACK_BYTES * scored)
 
 
-def fits_a_trial(config: Config) -> int:
-    """At most, with its search. An ensemble counts once."""
+def fits_per_trial(config: Config) -> int:
+    """The most fits that one trial makes, with its search. An ensemble counts once."""
     mining = bool(config.sampling.hard_negatives)
     if config.calibration_folds:
         return config.candidates + config.calibration_folds * (1 + mining)
     return config.candidates + 1 + mining + bool(config.train.refit and config.validation_fraction)
 
 
-def left_out(trial: Trial, loads: int) -> list[str]:
+def memory_notes(trial: Trial, loads: int) -> list[str]:
     """A note, if a model could not learn from all of its sample."""
     if loads == 1 or trial.architecture.streams:
         return []
     return [
         f"{trial.model} takes its windows all at once, and only 1 in {loads} of them fits in train.memory_gb; "
-        "it learnt from those. Raise that setting to use more"
+        "it was trained on those. Raise that setting to use more"
     ]

@@ -1,4 +1,4 @@
-"""OUT/runs/NAME: whether a stage is due there, where its trials wait, and its receipt."""
+"""OUT/runs/NAME: whether a stage is due there, its work folder, and its receipt."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class StageRun:
     folder: Store
     config: Config
     cohort: Cohort
-    origin: Origin  # what the stage's result will follow from
+    origin: Origin  # the settings and recordings that the result depends on
 
     @classmethod
     def open(cls, out: Store, config: Config, receipt: str) -> "StageRun":
@@ -51,20 +51,20 @@ class StageRun:
         return why is not None
 
     def begin(self, cluster: Cluster) -> Workplace:
-        """Start Ray, and give the folder for finished trials. Those of other settings or data are cleared away."""
+        """Start Ray, and return the work folders. Trial results for other settings or data are deleted."""
         check_packages(self.config)
         train, models = self.config.train, self.config.model_names
         networks = any(architecture_of(self.config, model, self.cohort.names).has_networks for model in models)
         gpus = cluster.prepare_for_training(train.workers if networks else 1, networks and train.gpu_share > 0)
-        own = f"{self._work}/{self.origin.fingerprint}"
-        self.folder.delete(file.key for file in self.folder.list(self._work) if not file.key.startswith(f"{own}/"))
+        current = f"{self._work}/{self.origin.fingerprint}"
+        self.folder.delete(file.key for file in self.folder.list(self._work) if not file.key.startswith(f"{current}/"))
         logs = self.folder.child(f"{tracking.FOLDER}/{self._stage}")
-        if not self.folder.list(own):
+        if not self.folder.list(current):
             logs.delete_folder("")
-        return Workplace(self.folder.child(own), self.folder.child("work/sample"), logs, gpus)
+        return Workplace(self.folder.child(current), self.folder.child("work/sample"), logs, gpus)
 
     def withdraw(self) -> None:
-        """Outputs are about to be replaced. If that is cut short, the old receipt must not vouch for a mixture."""
+        """Invalidate the receipt before replacing outputs, so that an interrupted run does not look complete."""
         if receipt := read_receipt(self.folder, self.origin.receipt):
             receipt.model_copy(update={"fingerprint": None}).write(self.folder, self.origin.receipt)
 

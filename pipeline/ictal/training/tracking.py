@@ -1,4 +1,4 @@
-"""Each epoch's figures, for TensorBoard in the run's folder, and for MLflow if it is asked for."""
+"""Each epoch's metrics, for TensorBoard in the run's folder, and for MLflow if it is asked for."""
 
 import io
 import os
@@ -18,7 +18,7 @@ MLFLOW_BATCH = 500
 
 
 class Tracker:
-    """Hears the reports of one stage's trials. `logs` is that stage's folder for TensorBoard."""
+    """Receives the reports of one stage's trials. `logs` is that stage's folder for TensorBoard."""
 
     def __init__(self, logs: Store, config: Config) -> None:
         self.logs, self.config = logs, config
@@ -35,18 +35,18 @@ class Tracker:
             if self.mlflow:
                 try:
                     self.mlflow.log(report, epochs)
-                except Exception as error:  # its client raises many kinds, and none is worth the trials
+                except Exception as error:  # its client raises many kinds, and none should stop the trials
                     self.mlflow = None
                     log.warning("MLflow failed, so the run goes on without it: %s", error)
 
 
 def _scalars(epochs: Sequence[Epoch]) -> Iterator[tuple[str, float, int]]:
     for epoch in epochs:
-        yield from ((f"{name}/{epoch.fit}".rstrip("/"), own, epoch.number) for name, own in epoch.figures.items())
+        yield from ((f"{name}/{epoch.fit}".rstrip("/"), value, epoch.number) for name, value in epoch.figures.items())
 
 
 def _events(epochs: Sequence[Epoch]) -> bytes:
-    """Tune's own logger would import torch into the driver."""
+    """Tune's logger would import torch into the driver."""
     from tensorboard.compat.proto.event_pb2 import Event
     from tensorboard.summary.writer.record_writer import RecordWriter
 
@@ -66,11 +66,11 @@ class _Mlflow:
     def __init__(self, config: Config, stage: str) -> None:
         self.name, self.stage, self.runs = config.name, stage, dict[str, str]()
         values = flatten(config.model_dump(mode="json"))
-        self.settings = {key: own for key, own in values.items() if key.startswith(("model.", "train.", "sampling."))}
+        self.settings = {key: values[key] for key in values if key.startswith(("model.", "train.", "sampling."))}
         self.client: Any = None
 
     def log(self, report: Report, epochs: Sequence[Epoch]) -> None:
-        os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # it would report to its makers
+        os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # otherwise it sends usage data
         from mlflow import MlflowClient
         from mlflow.entities import Metric, Param
 
