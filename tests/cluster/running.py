@@ -40,10 +40,10 @@ needs_namespaces = pytest.mark.skipif(
 
 def wait_for(condition, what, seconds=240):
     end = time.monotonic() + seconds
-    while not (found := condition()):
+    while not (value := condition()):
         assert time.monotonic() < end, f"gave up waiting for {what}"
         time.sleep(0.1)
-    return found
+    return value
 
 
 class Command(contextlib.AbstractContextManager):
@@ -52,13 +52,13 @@ class Command(contextlib.AbstractContextManager):
     def __init__(self, arguments, folder, variables=None, cwd=ROOT):
         self.mark = uuid.uuid4().hex
         self.log = folder / f"{self.mark}.log"
-        own = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
         # SPT_NOENV: Ray would otherwise write its processes' titles over their environment.
-        own |= {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", MARK: self.mark, "SPT_NOENV": "1"}
+        inherited |= {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", MARK: self.mark, "SPT_NOENV": "1"}
         with self.log.open("w") as log:
             self.process = subprocess.Popen(
                 list(map(str, arguments)),
-                env=own | (variables or {}),
+                env=inherited | (variables or {}),
                 cwd=cwd,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -85,12 +85,12 @@ class Command(contextlib.AbstractContextManager):
         return self.output
 
     def family(self):
-        found = []
+        processes = []
         for process in psutil.process_iter():
             with contextlib.suppress(psutil.Error):
                 if process.create_time() >= self.began and process.environ().get(MARK) == self.mark:
-                    found.append(process)
-        return found
+                    processes.append(process)
+        return processes
 
     def leaves_no_process(self):
         wait_for(lambda: not self.family(), "the last of its processes to end", 30)
@@ -136,8 +136,12 @@ def autoscaling_cluster(folder, kinds, variables):
         "head_node_type": "ray.head.default",
         "max_workers": sum(most for _, most in types.values()),
         "available_node_types": {
-            name: {"resources": own | {"object_store_memory": 200_000_000}, "max_workers": most, "node_config": {}}
-            for name, (own, most) in types.items()
+            name: {
+                "resources": resources | {"object_store_memory": 200_000_000},
+                "max_workers": most,
+                "node_config": {},
+            }
+            for name, (resources, most) in types.items()
         },
         "idle_timeout_minutes": 30,
         "upscaling_speed": 1,
@@ -150,27 +154,27 @@ def autoscaling_cluster(folder, kinds, variables):
         Path(home, "cluster.yaml").write_text(json.dumps(config))
         shared = variables | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": uuid.uuid4().hex}
         shared |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "GLOO_SOCKET_IFNAME": "lo", "RAY_TMPDIR": home}
-        own = {"HOME": home, "PYTHONUNBUFFERED": "1", "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "0"}
-        own |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "disabled"}
-        own |= {"RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1", "RAY_CLOUD_INSTANCE_ID": head}
+        for_head = {"HOME": home, "PYTHONUNBUFFERED": "1", "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "0"}
+        for_head |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "disabled"}
+        for_head |= {"RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1", "RAY_CLOUD_INSTANCE_ID": head}
         start = ["ray", "start", "--head", "--block", "--num-cpus=0", "--include-dashboard=false"]
         start += [f"--autoscaling-config={home}/cluster.yaml", "--object-store-memory=200000000"]
-        with Command(start, folder, shared | own) as script:
+        with Command(start, folder, shared | for_head) as script:
             wait_for(lambda: script.running() and "Ray runtime started" in script.output, "the head")
             yield script, shared | {"RAY_ADDRESS": "127.0.0.1:6379"}
 
 
 def listening(pid):
     """The TCP listeners in that process's network namespace."""
-    found = set()
+    addresses = set()
     for table in ("tcp", "tcp6"):
         with contextlib.suppress(OSError):
             for row in map(str.split, Path(f"/proc/{pid}/net/{table}").read_text().splitlines()[1:]):
                 if row[3] == "0A":
                     words, port = row[1].split(":")
                     host = ipaddress.ip_address(b"".join(bytes.fromhex(word)[::-1] for word in textwrap.wrap(words, 8)))
-                    found.add((getattr(host, "ipv4_mapped", None) or host, int(port, 16)))
-    return found
+                    addresses.add((getattr(host, "ipv4_mapped", None) or host, int(port, 16)))
+    return addresses
 
 
 def unroutable(snmp):
@@ -181,25 +185,25 @@ def unroutable(snmp):
 
 def results(out):
     """Everything that a user reads from a run, but for timings and the names of nodes."""
-    found = {}
+    contents = {}
     for file in out.list():
         key = file.key.removeprefix(f"{RUN}/")
         if key.startswith(("work/", "evaluations/")):
             continue
         if key.endswith(".parquet"):
-            found[key] = pq.read_table(io.BytesIO(out.read(file.key))).to_pydict()
+            contents[key] = pq.read_table(io.BytesIO(out.read(file.key))).to_pydict()
         elif key.endswith("/model.json"):
-            found[key] = out.read_json(file.key)
-            del found[key]["config"]["train"]["checkpoint_s"]
+            contents[key] = out.read_json(file.key)
+            del contents[key]["config"]["train"]["checkpoint_s"]
         elif key.startswith(("events/", "models/", "fold-models/")) or key in ("metrics.json", "folds.json"):
-            found[key] = out.read(file.key)
-    return found
+            contents[key] = out.read(file.key)
+    return contents
 
 
 def assert_same_results(out, reference):
-    found, expected = results(out), results(reference)
+    actual, expected = results(out), results(reference)
     assert {"metrics.json", "models/theta/model.json"} <= expected.keys()
-    different = sorted(key for key in found | expected if found.get(key) != expected.get(key))
+    different = sorted(key for key in actual | expected if actual.get(key) != expected.get(key))
     assert not different, f"these differ: {different}"
 
 

@@ -23,7 +23,7 @@ def test_from_no_workers_through_gpus_and_a_lost_node(small_lab, bucket, proxy, 
             output = run.succeed()
     assert "waiting for a worker's CPU" in output and "asking the cluster for" in output and lost.hits == lost.times
     final = out.read_json(f"{RUN}/training.json")["models"]["theta"]
-    assert {own["gpus"] for trial in (*trials(out), final) for own in trial["workers"] or [trial]} == {1}
+    assert {worker["gpus"] for trial in (*trials(out), final) for worker in trial["workers"] or [trial]} == {1}
     # Even with several workers, the rest of a trial ran on a node with CPUs, and so not on the head.
     assert not any(trial["node"].endswith("00000") for trial in trials(out))
     assert_same_results(out, expected)

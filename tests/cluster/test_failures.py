@@ -36,7 +36,7 @@ else:
 def sender(request, script):
     for process in script.family():
         with contextlib.suppress(psutil.Error):
-            if any(each.laddr == request.client_address for each in process.net_connections()):
+            if any(socket.laddr == request.client_address for socket in process.net_connections()):
                 return process
     raise LookupError(f"no process of the cluster sent {request.path}")
 
@@ -80,7 +80,7 @@ def test_workers_and_nodes_die_in_every_stage(small_lab, one_machine, bucket, pr
         ]
         with Command(command, tmp_path, variables) as run:
             run.succeed()
-        raylets = [each for each in script.family() if each.name() == "raylet"]
+        raylets = [process for process in script.family() if process.name() == "raylet"]
     assert ([kill.hits for kill in kills], len(raylets)) == ([1] * 5, 2)
     assert final_workers(out)[0]["resumed_at_epoch"] > 0
     assert_same_results(out, one_machine)

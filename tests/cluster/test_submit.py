@@ -144,8 +144,8 @@ def test_nodes_with_no_shared_disk_and_no_ictal(small_lab, one_machine, bucket, 
         worker = [f"--address={SUBNET}.1:6379", "--num-cpus=1"]
         for number, role in enumerate([head, worker, worker], 1):
             start = ["unshare", "--net", "--mount", "sh", "-ec", NODE, "sh", python, "-m", "ray.scripts.scripts"]
-            own = {"NUMBER": str(number), "ADDRESS": f"{SUBNET}.{number}", "PYTHONUNBUFFERED": "1"}
-            node = stack.enter_context(Command([*start, "start", *role], tmp_path, shared | own))
+            for_node = {"NUMBER": str(number), "ADDRESS": f"{SUBNET}.{number}", "PYTHONUNBUFFERED": "1"}
+            node = stack.enter_context(Command([*start, "start", *role], tmp_path, shared | for_node))
             wait_for(lambda node=node: node.running() and "Ray runtime started" in node.output, f"node {number}")
         client["RAY_API_SERVER_ADDRESS"] = f"http://{SUBNET}.1:8265"
 

@@ -28,12 +28,12 @@ def private_names(path):
 
 
 def test_they_stand_in_one_module():
-    found = {
+    modules = {
         path.name
         for path in (Path(ictal.__file__).parent / "engine").glob("*.py")
         if any(name.startswith("_") and not name.endswith("__") for name in private_names(path))
     }
-    assert found == {"internals.py"}
+    assert modules == {"internals.py"}
 
 
 def test_the_token_is_the_one_that_ray_will_use(tmp_path):
@@ -56,7 +56,7 @@ def test_ray_keeps_its_files_in_our_folder(shared_ray):
 
 
 def test_train_still_calls_the_handler_that_we_replace():
-    (owner,) = (each for each in TorchTrainer.__mro__ if "_register_sigint_handler" in vars(each))
+    (owner,) = (base for base in TorchTrainer.__mro__ if "_register_sigint_handler" in vars(base))
     source = inspect.getsource(owner)
     assert "self._register_sigint_handler(controller)" in source and "controller.abort.remote()" in source
 

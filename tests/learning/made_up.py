@@ -33,9 +33,9 @@ def blocks_of(columns, config, size=10**6, span=0, present=None):
     present = np.ones(channels, bool) if present is None else present
     for first in range(0, count, size):
         rows = slice(first, first + size)
-        own = {name: x[rows] for name, x in columns.items()}
+        part = {name: x[rows] for name, x in columns.items()}
         times, read = (start_s[rows], start_s[rows] + config.features.window_s), np.ones(count, bool)[rows]
-        yield Block(span, first, *times, read[:, None] & present, read, own)
+        yield Block(span, first, *times, read[:, None] & present, read, part)
 
 
 def features_of(name, label, config):

@@ -13,7 +13,7 @@ def split_of(labels, protocol, *overrides, same=None):
 
 
 def role(split, parts, labels):
-    return np.concatenate([split.within(parts, p, r, len(x)) for p, own in labels.items() for r, x in own.items()])
+    return np.concatenate([split.within(parts, p, r, len(x)) for p, files in labels.items() for r, x in files.items()])
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
@@ -21,7 +21,7 @@ def test_every_window_is_tested_once_and_has_one_role_in_a_fold(protocol):
     labels = labels_of(patients=6)
     split = split_of(labels, protocol)
     assert (sum(role(split, fold.test, labels).astype(int) for fold in split.folds) == 1).all()
-    label = np.concatenate([x for own in labels.values() for x in own.values()])
+    label = np.concatenate([x for files in labels.values() for x in files.values()])
     for fold in split.folds:
         roles = [role(split, parts, labels) for parts in (fold.train, fold.validation, fold.test)]
         assert np.sum(roles, axis=0).max() == 1
@@ -35,8 +35,8 @@ def test_patients_stay_apart_and_test_labels_move_nothing(protocol):
     for fold in folds:
         listed = fold.to_json()
         assert sorted(listed["train"] + listed["validation"] + listed["test"]) == [f"p{i}" for i in range(7)]
-    (own,) = [fold for fold in folds if ("p3", 0) in fold.test]
-    assert own == changed[own.number]
+    (tested,) = [fold for fold in folds if ("p3", 0) in fold.test]
+    assert tested == changed[tested.number]
 
 
 def test_per_patient_holds_out_whole_seizures():

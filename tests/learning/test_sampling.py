@@ -43,7 +43,7 @@ def test_nine_to_one_with_the_neighbours_and_then_balanced():
 
 
 def test_no_smote_where_seizures_are_the_majority():
-    labels = {p: {r: ~x for r, x in own.items()} for p, own in labels_of().items()}
+    labels = {p: {r: ~x for r, x in files.items()} for p, files in labels_of().items()}
     counts = training_set_of(*trial_and_sample(CONFIG, labels)).counts
     assert counts["sampled"] == counts["oversampled"]
 

@@ -25,11 +25,11 @@ OUT_OF_FOLD = ["name=other", "bands=[broadband]", "calibration_folds=3", "sampli
 
 def test_a_test_patient_moves_neither_the_thresholds_nor_the_mined_windows(lab, config):
     corpus, out = lab
-    own, run = (
+    settings, run = (
         Config.load(config, [*OUT_OF_FOLD, "events.false_alarms_per_day=50", "train.epochs=2"]),
         out / "runs/other",
     )
-    ictal.evaluate(out, own)
+    ictal.evaluate(out, settings)
     before, trials = predictions(run), document(run / "evaluation.json")["trials"]
     for trial, fold in zip(trials, document(run / "folds.json"), strict=True):
         dealt = [name for share in trial["calibration_folds"] for name in share]
@@ -39,8 +39,8 @@ def test_a_test_patient_moves_neither_the_thresholds_nor_the_mined_windows(lab, 
     labels = pd.read_csv(corpus / "seizures.csv")
     labels.loc[labels.recording.str.startswith("p2"), ["start_s", "end_s"]] = [400, 520]
     labels.to_csv(corpus / "seizures.csv", index=False)
-    ictal.extract(corpus, out, own)
-    ictal.evaluate(out, own)
+    ictal.extract(corpus, out, settings)
+    ictal.evaluate(out, settings)
     after, tested = predictions(run), before.patient == "p2"
     pd.testing.assert_frame_equal(after[tested].drop(columns="label"), before[tested].drop(columns="label"))
     assert document(run / "evaluation.json")["trials"][1]["event_rule"] == trials[1]["event_rule"]
@@ -49,8 +49,8 @@ def test_a_test_patient_moves_neither_the_thresholds_nor_the_mined_windows(lab, 
 
 @pytest.mark.parametrize("protocol", ["per-patient", "shuffled"])
 def test_protocols_that_cut_patients_up_can_have_it_too(lab, config, protocol):
-    own = Config.load(config, [*OUT_OF_FOLD, f"protocol={protocol}", "folds=2", "train.epochs=10"])
-    assert ictal.evaluate(lab[1], own)["models"]["broadband"]["mean"]["auroc"] > 0.8
+    settings = Config.load(config, [*OUT_OF_FOLD, f"protocol={protocol}", "folds=2", "train.epochs=10"])
+    assert ictal.evaluate(lab[1], settings)["models"]["broadband"]["mean"]["auroc"] > 0.8
 
 
 def test_the_final_model_keeps_everyones_curve_and_averages_its_folds(lab, config):
@@ -61,9 +61,9 @@ def test_the_final_model_keeps_everyones_curve_and_averages_its_folds(lab, confi
     detector = load_detector(card)
     x = np.random.default_rng(0).gamma(2, size=(5, 18, 66)).astype(np.float32)
     present, rows = np.ones((5, 18), bool), np.arange(5)[:, None]
-    each = [own.log_odds(own.scaler.scaled(x, present), present, rows) for own in detector.estimators]
-    assert len({own.tobytes() for own in each}) == 3
-    np.testing.assert_allclose(detector.log_odds(x, present, rows), np.mean(each, axis=0))
+    by_fold = [fit.log_odds(fit.scaler.scaled(x, present), present, rows) for fit in detector.estimators]
+    assert len({scores.tobytes() for scores in by_fold}) == 3
+    np.testing.assert_allclose(detector.log_odds(x, present, rows), np.mean(by_fold, axis=0))
     assert ictal.status(out, Config.load(config, ["name=other"]))["runs"]["other"]["train"]["state"] == "out of date"
 
 

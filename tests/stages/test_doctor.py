@@ -10,17 +10,17 @@ pytest_plugins = ["tests.s3"]
 pytestmark = pytest.mark.usefixtures("shared_ray")
 
 
-def states(found):
-    return {(own["check"].split()[0], own["where"].split()[1]): own["state"] for own in found["checks"]}
+def states(result):
+    return {(row["check"].split()[0], row["where"].split()[1]): row["state"] for row in result["checks"]}
 
 
 def test_it_checks_each_node_and_leaves_nothing(corpus, tmp_path):
     import torch
 
-    found = states(ictal.doctor(corpus, tmp_path / "new/out"))
-    assert found.pop(("GPUs", "node")) == ("ok" if torch.cuda.is_available() else "failed")  # ours is a logical one
-    assert {("read", "node"), ("write", "node"), ("versions", "node"), ("conditional", "driver")} <= set(found)
-    assert set(found.values()) == {"ok"} and not list(tmp_path.iterdir())
+    result = states(ictal.doctor(corpus, tmp_path / "new/out"))
+    assert result.pop(("GPUs", "node")) == ("ok" if torch.cuda.is_available() else "failed")  # ours is a logical one
+    assert {("read", "node"), ("write", "node"), ("versions", "node"), ("conditional", "driver")} <= set(result)
+    assert set(result.values()) == {"ok"} and not list(tmp_path.iterdir())
 
 
 def test_a_server_that_ignores_conditions_and_a_source_that_is_denied(bucket, proxy, monkeypatch):
@@ -28,10 +28,10 @@ def test_a_server_that_ignores_conditions_and_a_source_that_is_denied(bucket, pr
     monkeypatch.setattr("ictal.engine.survey.survey", lambda *_: [Answers("the driver", 0, {}, None, None)])
     proxy.on("PUT ", lambda request: request.headers.__delitem__("If-None-Match") or False, float("inf"))
     proxy.on("/locked", error(403, "AccessDenied"), float("inf"))
-    found = ictal.doctor("s3://locked/lab", bucket.url)
-    failed = {own["check"]: own["detail"] for own in found["checks"] if own["state"] == "failed"}
-    assert list(failed) == ["read s3://locked/lab", "conditional writes"] and not found["ok"] and not bucket.list()
-    assert "iam-policy" in failed["read s3://locked/lab"] and states(found)["Ray", "cluster"] == "unknown"
+    result = ictal.doctor("s3://locked/lab", bucket.url)
+    failed = {row["check"]: row["detail"] for row in result["checks"] if row["state"] == "failed"}
+    assert list(failed) == ["read s3://locked/lab", "conditional writes"] and not result["ok"] and not bucket.list()
+    assert "iam-policy" in failed["read s3://locked/lab"] and states(result)["Ray", "cluster"] == "unknown"
 
 
 def test_a_node_with_other_versions_or_another_disk(tmp_path):

@@ -23,11 +23,11 @@ def test_a_test_patients_labels_move_none_of_their_scores_or_decisions(lab, conf
     labels.to_csv(corpus / "seizures.csv", index=False)
     ictal.extract(corpus, out, config)
     ictal.evaluate(out, config)
-    after, own = predictions(run), before.patient == "p2"
-    assert (after.label != before.label)[own].any()
-    pd.testing.assert_frame_equal(after[own].drop(columns="label"), before[own].drop(columns="label"))
+    after, tested = predictions(run), before.patient == "p2"
+    assert (after.label != before.label)[tested].any()
+    pd.testing.assert_frame_equal(after[tested].drop(columns="label"), before[tested].drop(columns="label"))
     assert len(events) == 4 and events == {path: path.read_text() for path in events}
-    assert (after.score != before.score)[~own].any()
+    assert (after.score != before.score)[~tested].any()
 
 
 def test_a_seed_gives_the_same_scores_in_any_actor_and_repeats_give_a_spread(lab, config, monkeypatch):
@@ -38,7 +38,7 @@ def test_a_seed_gives_the_same_scores_in_any_actor_and_repeats_give_a_spread(lab
     np.testing.assert_array_equal(first.score, again.query("repeat == 0").score)
     assert (first.score.to_numpy() != again.query("repeat == 1").score.to_numpy()).any()
     model = metrics["models"]["broadband"]
-    assert model["spread"]["auroc"] == pytest.approx(np.std([each["auroc"] for each in model["repeats"]], ddof=1))
+    assert model["spread"]["auroc"] == pytest.approx(np.std([row["auroc"] for row in model["repeats"]], ddof=1))
     assert {trial["gpus"] for trial in document(out / "runs/other/evaluation.json")["trials"]} == {1}
     assert len(list((out / "features").iterdir())) == 1  # fewer bands need no new extraction
 

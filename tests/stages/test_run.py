@@ -53,9 +53,9 @@ def test_every_labelled_window_is_tested_by_a_fold_that_never_saw_its_patient(ru
 def test_window_metrics_are_scikit_learns(run):
     model, frame = document(run / "metrics.json")["models"]["theta"], predictions(run).query("model == 'theta'")
     for patient, rows in frame[frame.patient != "p5"].groupby("patient"):
-        own = model["patients"][patient]
-        assert own["auroc"] == pytest.approx(reference.roc_auc_score(rows.label, rows.score))
-        assert own["f1"] == pytest.approx(reference.f1_score(rows.label, rows.predicted))
+        ours = model["patients"][patient]
+        assert ours["auroc"] == pytest.approx(reference.roc_auc_score(rows.label, rows.score))
+        assert ours["f1"] == pytest.approx(reference.f1_score(rows.label, rows.predicted))
     assert model["patients"]["p5"]["auroc"] is None and model["patients"]["p5"]["specificity"] is not None
     assert model["mean"]["auroc"] == pytest.approx(np.mean([model["patients"][f"p{i}"]["auroc"] for i in range(1, 5)]))
     assert model["mean"]["auroc"] > 0.9
@@ -65,18 +65,18 @@ def test_timescoring_gives_our_figures_from_the_written_events(corpus, run):
     counts = {}
     for row in pd.read_csv(corpus / "seizures.csv").itertuples():
         events = pd.read_csv(run / "events/broadband" / row.recording.replace(".edf", "_events.tsv"), sep="\t")
-        found = [
+        detected = [
             (event.onset, event.onset + event.duration) for event in events.itertuples() if event.eventType == "sz"
         ]
         labelled = [] if np.isnan(row.start_s) else [(row.start_s, row.end_s)]
-        scored = EventScoring(Annotation(labelled, 1, 600), Annotation(found, 1, 600))
+        scored = EventScoring(Annotation(labelled, 1, 600), Annotation(detected, 1, 600))
         counts[row.recording[:2]] = counts.get(row.recording[:2], 0) + np.array(
             [scored.refTrue, scored.tp, scored.fp, 600]
         )
     for patient, (seizures, hits, false, seconds) in counts.items():
-        own = document(run / "metrics.json")["models"]["broadband"]["patients"][patient]
-        assert own["event_sensitivity"] == (hits / seizures if seizures else None)
-        assert own["false_alarms_per_day"] == pytest.approx(false / seconds * 86400)
+        ours = document(run / "metrics.json")["models"]["broadband"]["patients"][patient]
+        assert ours["event_sensitivity"] == (hits / seizures if seizures else None)
+        assert ours["false_alarms_per_day"] == pytest.approx(false / seconds * 86400)
     assert sum(count[1] for count in counts.values()) > 0
 
 

@@ -23,7 +23,7 @@ def extracted(keys):
 
 
 def states(out):
-    return {stage: own["why"] or own["state"] for stage, own in ictal.status(out)["runs"]["band-gcn"].items()}
+    return {stage: row["why"] or row["state"] for stage, row in ictal.status(out)["runs"]["band-gcn"].items()}
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +140,7 @@ def test_a_bad_recording_is_skipped_and_named(settled, config):
     corpus, out, _ = settled
     (corpus / "p1/notes.edf").write_text("not an EDF")
     assert list(ictal.extract(corpus, out, config)["skipped"]) == ["p1/notes.edf"]
-    assert [list(own["skipped"]) for own in ictal.status(out)["features"].values()] == [["p1/notes.edf"]]
+    assert [list(row["skipped"]) for row in ictal.status(out)["features"].values()] == [["p1/notes.edf"]]
     with pytest.raises(IctalError, match=r"--strict.*p1/notes\.edf"):
         ictal.run(corpus, out, config, strict=True)
 

@@ -39,8 +39,8 @@ def test_a_search_is_settled_in_each_fold_by_validation(lab, config):
 
 def test_ranges_are_drawn_within_a_budget_and_poor_candidates_stop_early(lab, config):
     corpus, out = lab
-    own, run = variant(config, *RANGES), out / "runs/other"
-    ictal.evaluate(out, own)
+    settings, run = variant(config, *RANGES), out / "runs/other"
+    ictal.evaluate(out, settings)
     before = searches(run)
     rows = pd.DataFrame([row | row["settings"] for search in before for row in search])
     assert len(rows) == 10 and rows["train.learning_rate"].between(1e-7, 1e-2).all()
@@ -51,15 +51,15 @@ def test_ranges_are_drawn_within_a_budget_and_poor_candidates_stop_early(lab, co
     tested, labels = tuple(document(run / "folds.json")[0]["test"]), pd.read_csv(corpus / "seizures.csv")
     labels.loc[labels.recording.str.startswith(tested) & labels.start_s.notna(), ["start_s", "end_s"]] += 200
     labels.to_csv(corpus / "seizures.csv", index=False)
-    ictal.extract(corpus, out, own)
-    ictal.evaluate(out, own)
+    ictal.extract(corpus, out, settings)
+    ictal.evaluate(out, settings)
     assert searches(run)[0] == before[0] and searches(run)[1] != before[1]
 
 
 def test_a_stopped_search_resumes_and_ends_as_an_unbroken_one(lab, config, monkeypatch, caplog):
     _, out = lab
-    own, ended = variant(config, *RANGES, "tune.searcher=optuna"), []
-    ictal.evaluate(out, Config.load(own, ["name=unbroken"]))
+    settings, ended = variant(config, *RANGES, "tune.searcher=optuna"), []
+    ictal.evaluate(out, Config.load(settings, ["name=unbroken"]))
 
     def stop_part_way(tracker, report):
         ended.extend([report.trial] * report.done)
@@ -68,9 +68,9 @@ def test_a_stopped_search_resumes_and_ends_as_an_unbroken_one(lab, config, monke
 
     with monkeypatch.context() as patch, pytest.raises(IctalError, match="stopped"):
         patch.setattr("ictal.training.tracking.Tracker.__call__", stop_part_way)
-        ictal.evaluate(out, own)
+        ictal.evaluate(out, settings)
     with caplog.at_level(logging.INFO, "ictal"):
-        ictal.evaluate(out, own)
+        ictal.evaluate(out, settings)
     assert "of 10 trials were already done" in caplog.text
     assert searches(out / "runs/other") == searches(out / "runs/unbroken")
     np.testing.assert_array_equal(predictions(out / "runs/other").score, predictions(out / "runs/unbroken").score)
@@ -97,7 +97,7 @@ def test_mlflow_gets_the_epochs_only_if_asked(lab, config, tmp_path, monkeypatch
 
     client = MlflowClient()
     runs = {
-        own.info.run_name: own for own in client.search_runs([client.get_experiment_by_name("other").experiment_id])
+        run.info.run_name: run for run in client.search_runs([client.get_experiment_by_name("other").experiment_id])
     }
     for trial in document(out / "runs/other/evaluation.json")["trials"]:
         run = runs[f"evaluation/broadband_fold-{trial['fold']:03}"]
