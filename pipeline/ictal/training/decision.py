@@ -7,13 +7,7 @@ import numpy as np
 from ictal.config import Config
 from ictal.model.model_folder import Thresholds
 from ictal.sampling.folds import Split
-from ictal.scoring import (
-    EventRule,
-    Track,
-    choose_rule,
-    choose_threshold,
-    operating_curve,
-)
+from ictal.scoring import EventRule, Track, choose_rule, choose_threshold, operating_curve
 from ictal.scoring.curve import with_rule
 from ictal.scoring.tracks import stretches
 
@@ -38,7 +32,7 @@ def decide(tracks: Sequence[Track], config: Config, split: Split, out_of_fold: b
 
 
 def _pieces(track: Track) -> Iterator[Track]:
-    """Each stretch of a partly held-out recording as a recording of its own, without the others' seizures."""
+    """Each continuous part of a partly held-out recording as a separate recording, with only its seizures."""
     stretch = stretches(track)
     for number in np.unique(stretch):
         inside = stretch == number
