@@ -23,7 +23,8 @@ def test_only_what_an_earlier_release_misread_is_made_again(tmp_path, monkeypatc
     (catalog,) = out.glob("catalog/*")
     stored = json.loads(catalog.read_text())
     rows = [
-        {key: own for key, own in row.items() if key not in ("reading", "corrected")} for row in stored["recordings"]
+        {key: value for key, value in row.items() if key not in ("reading", "corrected")}
+        for row in stored["recordings"]
     ]
     catalog.write_text(json.dumps(stored | {"recordings": rows}))
     before, origin = stamps(out / "features"), StageRun.open(Store.at(out), config, EVALUATION).origin.recordings

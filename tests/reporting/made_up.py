@@ -24,8 +24,8 @@ def entry(recording, patient, seizures=(), duration_s=3600.0, **more):
 
 def cohort(patients=3, recordings=6, duration_s=1200.0):
     """Every third recording has a seizure."""
-    own = (f"p{i * patients // recordings:02}" for i in range(recordings))
-    return [entry(f"{p}/{i}.edf", p, [] if i % 3 else [[300.0, 360.0]], duration_s) for i, p in enumerate(own)]
+    names = (f"p{i * patients // recordings:02}" for i in range(recordings))
+    return [entry(f"{p}/{i}.edf", p, [] if i % 3 else [[300.0, 360.0]], duration_s) for i, p in enumerate(names)]
 
 
 def track(entry, rng, skill=2.0, window_s=6.0, hop_s=6.0):
@@ -44,14 +44,16 @@ def write_run(out, entries, *settings, preset="band-gcn", skill=2.0, collapsed=N
     """Each patient is a fold. Returns metrics.json."""
     config, rng = Config.load(preset, settings), np.random.default_rng(0)
     run, trials, models = run_folder(out, config.name), [], {}
-    usable = [each for each in entries if each.labelled]
+    usable = [item for item in entries if item.labelled]
     for model in config.model_names:
         recordings = []
-        for fold, patient in enumerate(sorted({each.patient for each in usable})):
-            own, key = [each for each in usable if each.patient == patient], f"predictions/{model}_{fold}.parquet"
-            tracks = [(each, track(each, rng, skill, config.features.window_s, config.features.hop_s)) for each in own]
+        for fold, patient in enumerate(sorted({item.patient for item in usable})):
+            tested, key = [item for item in usable if item.patient == patient], f"predictions/{model}_{fold}.parquet"
+            tracks = [
+                (item, track(item, rng, skill, config.features.window_s, config.features.hop_s)) for item in tested
+            ]
             write_predictions(run, key, tracks, 0.5, model, fold, 0)
-            recordings += [predictions.marked(scored, {fold: RULE}) for scored in read_predictions(run, [key], own)]
+            recordings += [predictions.marked(scored, {fold: RULE}) for scored in read_predictions(run, [key], tested)]
             history = [{"train_loss": 1 / epoch, "validation_loss": 2 / epoch} for epoch in range(1, 31)]
             trial = dict(model=model, fold=fold, repeat=0, predictions=key, event_rule=asdict(RULE), history=history)
             trials.append(trial | dict(class_counts=COUNTS, search=[], selection=None))
@@ -61,6 +63,6 @@ def write_run(out, entries, *settings, preset="band-gcn", skill=2.0, collapsed=N
     segments, leaky = usable[0].segment_rate is not None, config.protocol in LEAKY_PROTOCOLS
     document = metrics.document(config.protocol, models, leaky, metrics.events_meaningful(recordings), segments, [])
     document.write(run, METRICS_FILE)
-    Catalog(entries={each.recording: each for each in entries}).write(out, f"catalog/{config.name}.json")
+    Catalog(entries={item.recording: item for item in entries}).write(out, f"catalog/{config.name}.json")
     write_receipt(run, origin_of(EVALUATION, config, entries), config, config.name, [], trials=trials)
     return document.to_json()

@@ -11,8 +11,8 @@ from tests.reporting.made_up import cohort, entry, write_run
 
 ODD = "<b id=odd>\"'&amp; $x^2$ {{7}}"
 CLIPPED = """() => [...document.querySelectorAll('svg text')].filter(text => {
-    const own = text.getBoundingClientRect(), frame = text.closest('.plot, .head').getBoundingClientRect();
-    return own.left < frame.left - 1 || own.right > frame.right + 1 || own.bottom > frame.bottom + 1;
+    const box = text.getBoundingClientRect(), frame = text.closest('.plot, .head').getBoundingClientRect();
+    return box.left < frame.left - 1 || box.right > frame.right + 1 || box.bottom > frame.bottom + 1;
 }).map(text => text.textContent)"""
 PAGES_OF_A_RUN = [pytest.param(name, marks=pytest.mark.ray) for name in ("run", "detections", "score")]
 
@@ -55,7 +55,7 @@ def show(browser, tmp_path):
         (file := tmp_path / "report.html").write_text(html, "utf-8")
         page.set_viewport_size({"width": width, "height": 800})
         page.goto(file.as_uri())
-        return page, [each for each in heard if each != file.as_uri() and not each.startswith("data:")]
+        return page, [url for url in heard if url != file.as_uri() and not url.startswith("data:")]
 
     yield opened
     page.close()
@@ -64,7 +64,7 @@ def show(browser, tmp_path):
 @pytest.mark.parametrize("width", [380, 1200])
 def test_it_fetches_nothing_and_fits_the_window(show, html, width):
     page, heard = show(html, width)
-    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    page.evaluate("document.querySelectorAll('details').forEach(element => element.open = true)")
     assert heard == [] and page.locator("script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == width
     assert page.locator("svg text, .timeline path").count() > 20 and page.evaluate(CLIPPED) == []
@@ -74,7 +74,7 @@ def test_in_print_no_table_is_cut_and_nothing_stays_folded(show, html):
     page, _ = show(html, 688)  # A4 within the margins
     page.emulate_media(media="print")
     assert page.evaluate("document.documentElement.scrollWidth") == 688
-    assert page.evaluate("[...document.querySelectorAll('.timeline, pre')].every(each => each.checkVisibility())")
+    assert page.evaluate("[...document.querySelectorAll('.timeline, pre')].every(element => element.checkVisibility())")
     assert page.pdf(format="A4").startswith(b"%PDF")
 
 

@@ -16,12 +16,12 @@ def recordings():
 
 
 def test_the_areas_under_the_curves_are_the_means_over_patients(recordings):
-    own = curves.curves(recordings)
+    curve = curves.curves(recordings)
     pairs = [(scored.track.label, scored.track.score) for scored, _ in recordings]
     auroc = np.mean([roc_auc_score(*pair) for pair in pairs])
-    assert np.trapezoid(own.sensitivity, curves.FALSE_POSITIVE_RATES) == pytest.approx(auroc, abs=0.002)
+    assert np.trapezoid(curve.sensitivity, curves.FALSE_POSITIVE_RATES) == pytest.approx(auroc, abs=0.002)
     auprc = np.mean([average_precision_score(*pair) for pair in pairs])
-    assert own.precision[1:].mean() == pytest.approx(auprc, abs=0.002)
+    assert curve.precision[1:].mean() == pytest.approx(auprc, abs=0.002)
 
 
 def test_a_constant_score_is_the_diagonal():
@@ -41,7 +41,7 @@ def test_the_alarm_curve_rises_and_reaches_the_rule_s_own_result(recordings):
     corners = np.array(curves.alarm_curve(recordings, [made_up.RULE]))
     assert (np.diff(corners, axis=0) >= 0).all()
     patients = by_patient(recordings).values()
-    alarms, found = (np.mean([own[key] for own in patients]) for key in ("false_alarms_per_day", "event_sensitivity"))
+    alarms, found = (np.mean([row[key] for row in patients]) for key in ("false_alarms_per_day", "event_sensitivity"))
     assert corners[corners[:, 0] <= alarms + 1e-6, 1].max() >= found - 1e-9
 
 

@@ -74,7 +74,7 @@ def test_with_labels_a_detection_page_has_metrics(detected):
     (event,) = ictal.detect(model, file, out.url)["events"][file.name]
     page = detection_page(out)
     drawn = f"Seizure found: night.edf, {event['start_s']:g} to {event['end_s']:g} s"
-    places = [page.index(own) for own in ("Hours read", "Detections<b>1", "Warnings<b>", drawn, "Against the labels")]
+    places = [page.index(text) for text in ("Hours read", "Detections<b>1", "Warnings<b>", drawn, "Against the labels")]
     assert places == sorted(places)
 
 

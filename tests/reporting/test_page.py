@@ -141,7 +141,7 @@ def test_a_recording_that_changed_since_the_evaluation_is_not_drawn(out):
     entries = cohort()
     write_run(out, entries, ONE_BAND)
     entries[0] = replace(entries[0], listed="other labels")
-    Catalog(entries={each.recording: each for each in entries}).write(out, "catalog/band-gcn.json")
+    Catalog(entries={item.recording: item for item in entries}).write(out, "catalog/band-gcn.json")
     text = text_of(run_page(out, "band-gcn"))
     assert "Out of date: p00/0.edf" in text and text.count("p00/0.edf") == 1
 
@@ -168,7 +168,7 @@ def test_a_crowd_is_folded_under_the_patients_who_fared_worst(out):
     page = run_page(out, "band-gcn")
     section = page.partition('id="patients"')[2].partition("<h2")[0]
     lowest, loudest, folded = (re.findall(r'<th class="name">(\w+)', part) for part in section.split("</table>")[:3])
-    with_seizures = {name: own["auroc"] for name, own in patients.items() if own["seizures"]}
+    with_seizures = {name: row["auroc"] for name, row in patients.items() if row["seizures"]}
     assert lowest == sorted(with_seizures, key=with_seizures.get)[:10]
     assert loudest == sorted(patients, key=lambda name: -patients[name]["false_alarms_per_day"])[:10]
     assert folded == list(patients) and "<details><summary>All 70 patients" in section

@@ -42,7 +42,7 @@ def test_examples_are_the_strongest_of_each_kind_from_different_patients():
         scored("c1", None, {300: 0.8}),
     ]
     chosen = examples.choose(recordings, timelines.outcomes_of(recordings), 2)
-    assert [(each.kind, each.entry.recording, each.start_s) for each in chosen] == [
+    assert [(example.kind, example.entry.recording, example.start_s) for example in chosen] == [
         (examples.FOUND, "a1.edf", 600),
         (examples.MISSED, "b1.edf", 600),
         (examples.MISSED, "a1.edf", 2000),

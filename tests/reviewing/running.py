@@ -18,10 +18,12 @@ SEIZURES = {"p1/a.edf": [(100, 140), (400, 450)], ODD: [(200, 240)], "p3/quiet.e
 def marked_ward(folder):
     for seed, (name, seizures) in enumerate(SEIZURES.items()):
         write_plain(
-            folder / "in" / name, 600, [(*own, 3 + seed + at, range(16)) for at, own in enumerate(seizures)], seed
+            folder / "in" / name, 600, [(*times, 3 + seed + at, range(16)) for at, times in enumerate(seizures)], seed
         )
     found = ictal.detect("default", folder / "in", folder / "marks")["events"]
-    assert {name: len(own) for name, own in found.items()} == {name: len(own) for name, own in SEIZURES.items()}
+    assert {name: len(events) for name, events in found.items()} == {
+        name: len(events) for name, events in SEIZURES.items()
+    }
     return folder / "marks"
 
 

@@ -29,7 +29,7 @@ def tabs(browser):
 
     yield opened
     context.close()
-    assert [own for own in heard if not own.startswith((*links, "data:"))] == []
+    assert [url for url in heard if not url.startswith((*links, "data:"))] == []
 
 
 def settled(page):
@@ -44,7 +44,11 @@ def press(page, *keys):
 
 
 def stored(link):
-    marks = [mark | {"name": own["name"]} for own in ask(link + "state")[1]["recordings"] for mark in own["marks"]]
+    marks = [
+        mark | {"name": recording["name"]}
+        for recording in ask(link + "state")[1]["recordings"]
+        for mark in recording["marks"]
+    ]
     return sorted(marks, key=lambda mark: -(mark["confidence"] or 0))
 
 
@@ -133,8 +137,8 @@ def test_negative_is_up_and_a_row_is_the_gain(tmp_path, tabs):
     samples = np.zeros((len(CHANNELS), 10 * 256))
     samples[0, 3 * 256 : 4 * 256] = -50
     signals = [
-        edfio.EdfSignal(own, 256, label=name, physical_dimension="uV", physical_range=(-100, 100))
-        for name, own in zip(CHANNELS, samples, strict=True)
+        edfio.EdfSignal(row, 256, label=name, physical_dimension="uV", physical_range=(-100, 100))
+        for name, row in zip(CHANNELS, samples, strict=True)
     ]
     edfio.Edf(signals).write(tmp_path / "step.edf")
     ictal.detect("default", tmp_path / "step.edf", tmp_path / "marks")

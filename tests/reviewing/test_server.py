@@ -26,8 +26,12 @@ def test_it_answers_only_its_own_link_and_stops_cleanly(marks):
     with reviewing(marks) as (link, process):
         root, port = link.rsplit("/", 2)[0], urllib.parse.urlsplit(link).port
         assert ask(link)[0] == ask(link + "state", headers={"Host": "localhost:9000"})[0] == 200
-        listening = [own.laddr.ip for own in psutil.Process(process.pid).net_connections() if own.status == "LISTEN"]
-        assert [ipaddress.ip_address(own).is_loopback for own in listening] == [True]
+        listening = [
+            connection.laddr.ip
+            for connection in psutil.Process(process.pid).net_connections()
+            if connection.status == "LISTEN"
+        ]
+        assert [ipaddress.ip_address(address).is_loopback for address in listening] == [True]
         refused = [
             ask(f"{root}/"),
             ask(f"{root}/state"),
@@ -59,7 +63,9 @@ def test_a_page_is_the_files_own_samples_and_ends_where_it_does(marks):
 @pytest.mark.parametrize(("setting", "hz", "stopped"), [("low_hz", 5, 0.5), ("high_hz", 30, 90), ("notch_hz", 50, 50)])
 def test_a_filter_stops_its_band_and_shifts_nothing(setting, hz, stopped):
     time = np.arange(20 * 256) / 256
-    kept, other = (np.sin(2 * np.pi * own * time)[None] for own in (40 if setting == "low_hz" else 6, stopped))
+    kept, other = (
+        np.sin(2 * np.pi * frequency * time)[None] for frequency in (40 if setting == "low_hz" else 6, stopped)
+    )
     shown = filtered(kept + other, Page(recording="", start_s=0, **{setting: hz}))
     np.testing.assert_allclose(shown[:, 1024:-1024], kept[:, 1024:-1024], atol=0.04)
 

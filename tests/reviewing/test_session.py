@@ -66,9 +66,9 @@ def test_decisions_outlive_another_threshold_another_model_and_a_new_name(marks)
     judge(Session(Store.at(marks)), A, "accepted", "rejected")
     ictal.detect("default", source, marks, false_alarms_per_day=0)
     assert verdicts(marks, A) == ["accepted", "rejected"]
-    ictal.adapt("default", marks, marks.parent / "own")
-    assert len(ictal.detect(marks.parent / "own", source, marks)["events"][A]) == 1
-    shutil.rmtree(marks.parent / "own")
+    ictal.adapt("default", marks, marks.parent / "adapted")
+    assert len(ictal.detect(marks.parent / "adapted", source, marks)["events"][A]) == 1
+    shutil.rmtree(marks.parent / "adapted")
     assert verdicts(marks, A) == ["accepted", "rejected"]
     (source / A).rename(source / "p1/b.edf")
     write_plain(source / A, 600, [(100, 140, 4, range(16))], seed=7)
@@ -92,7 +92,7 @@ def test_what_a_later_model_finds_in_a_done_recording_is_not_learnt_as_backgroun
     judge(Session(Store.at(marks)), ODD, done=True)
     file.unlink()
     ictal.detect("default", marks.parent / "in", marks)
-    assert ictal.adapt("default", marks, marks.parent / "own")["changed"] == [] and "teach nothing" in caplog.text
+    assert ictal.adapt("default", marks, marks.parent / "adapted")["changed"] == [] and "teach nothing" in caplog.text
     assert exported(marks)[ODD] == [] and "background until judged" in caplog.text
 
 

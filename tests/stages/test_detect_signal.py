@@ -31,8 +31,8 @@ def write_average(path, seconds=300, rate=256):
     eeg = plain_eeg(0, 300, [(120, 170, 4, range(0, 19, 2))])[:19, : seconds * 256]
     eeg = resample_poly(eeg - eeg.mean(0), rate, 256, axis=1)
     signals = [
-        edfio.EdfSignal(own, rate, label=f"{name}-Avg", physical_dimension="uV")
-        for name, own in zip(ELECTRODES, eeg, strict=True)
+        edfio.EdfSignal(row, rate, label=f"{name}-Avg", physical_dimension="uV")
+        for name, row in zip(ELECTRODES, eeg, strict=True)
     ]
     path.parent.mkdir(parents=True, exist_ok=True)
     edfio.Edf(signals).write(path)
@@ -48,7 +48,7 @@ def test_a_raw_and_an_array_get_what_detect_gives_the_file(tmp_path, monkeypatch
     volts = raw.get_data()
     for given, unit in (([raw], None), ([volts, rate, raw.ch_names], "V"), ([volts * 1e6, rate, raw.ch_names], None)):
         found = ictal.detect_signal(*given, unit=unit, false_alarms_per_day=30)
-        assert found.events == [pytest.approx(own, abs=1e-4) for own in events] != []
+        assert found.events == [pytest.approx(event, abs=1e-4) for event in events] != []
         np.testing.assert_array_equal([found.start_s, found.end_s], [windows.start_s, windows.end_s])
         np.testing.assert_allclose(found.scores, windows.score, atol=1e-4)
 
@@ -90,8 +90,8 @@ def beyond_the_image():
 
     wanted = [line for line in (SZCORE / "requirements.txt").read_text().splitlines() if not line.startswith("#")]
     for name in wanted:
-        needs = [plain(own) for own in requires(name) or () if ";" not in own]
-        wanted += [own for own in needs if own not in wanted]
+        needs = [plain(requirement) for requirement in requires(name) or () if ";" not in requirement]
+        wanted += [requirement for requirement in needs if requirement not in wanted]
     found = packages_distributions()
     return [module for module, owners in found.items() if not {*map(plain, owners)} & {*wanted, "ictal"}]
 
@@ -118,8 +118,19 @@ def test_the_szcore_entry_offline_in_data_and_output_as_a_user_with_no_home(tmp_
     (tmp_path / "output").mkdir(mode=0o777)
     (tmp_path / "output").chmod(0o777)
     # The installation itself is mounted, since it may lie in a home that is closed to others.
-    own = {"/usr", "/lib", "/lib64", "/bin", "/etc", "/dev", "/proc", sys.base_prefix, str(SZCORE.parent), sys.prefix}
-    mounts = {path: path for path in sorted(own) if Path(path).exists()} | {"/data": "data", "/output": "output"}
+    shared = {
+        "/usr",
+        "/lib",
+        "/lib64",
+        "/bin",
+        "/etc",
+        "/dev",
+        "/proc",
+        sys.base_prefix,
+        str(SZCORE.parent),
+        sys.prefix,
+    }
+    mounts = {path: path for path in sorted(shared) if Path(path).exists()} | {"/data": "data", "/output": "output"}
     script = "".join(f"mkdir -p 'root{to}' && mount --rbind '{path}' 'root{to}' && " for to, path in mounts.items())
     script += f"exec chroot --userspec=10001:10001 root '{sys.executable}' -m ictal.szcore"
     variables = {
