@@ -92,7 +92,8 @@ def test_what_a_later_model_finds_in_a_done_recording_is_not_learnt_as_backgroun
     judge(Session(Store.at(marks)), ODD, done=True)
     file.unlink()
     ictal.detect("default", marks.parent / "in", marks)
-    assert ictal.adapt("default", marks, marks.parent / "adapted")["changed"] == [] and "teach nothing" in caplog.text
+    assert ictal.adapt("default", marks, marks.parent / "adapted")["changed"] == []
+    assert "undecided detections, which are not used" in caplog.text
     assert exported(marks)[ODD] == [] and "background until judged" in caplog.text
 
 

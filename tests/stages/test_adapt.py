@@ -29,7 +29,7 @@ def write_night(path, seed, seizure=True, habit=True, seconds=600):
 
 def marked(model, file, out):
     (events,) = ictal.detect(model, file, out)["events"].values()
-    return [own for own in (SEIZURE, HABIT) if any(e["start_s"] < own[1] and e["end_s"] > own[0] for e in events)]
+    return [span for span in (SEIZURE, HABIT) if any(e["start_s"] < span[1] and e["end_s"] > span[0] for e in events)]
 
 
 @pytest.fixture
@@ -48,13 +48,13 @@ def test_rejected_alarms_go_and_seizures_stay(patient, tmp_path):
     for verdict, at in (("accepted", 0), ("rejected", 1)):
         with pytest.raises(IctalError, match="no background" if at else "add --review"):
             ictal.adapt("default", tmp_path / "marks" if at else patient, tmp_path / "own")
-        for name, own in session.reviews().items():
-            session.decide(name, session.marks(name, own)[at].model_copy(update={"verdict": verdict}))
-    found = ictal.adapt("default", patient, tmp_path / "own", review=tmp_path / "marks")
-    assert found["learnt_from"]["rejected"] == 3 and found["learnt_from"]["background_hours"] < 3 * 60 / 3600
-    both = [found["held_out"][which] for which in ("before", "after")]
-    assert [(own["seizures_found"], own["false_alarms"]) for own in both] == [(3, 3), (3, 0)]
-    assert "too little data to tell" in summaries.adaptation(found) and "not marked as done" in found["notes"][0]
+        for name, review in session.reviews().items():
+            session.decide(name, session.marks(name, review)[at].model_copy(update={"verdict": verdict}))
+    result = ictal.adapt("default", patient, tmp_path / "own", review=tmp_path / "marks")
+    assert result["learnt_from"]["rejected"] == 3 and result["learnt_from"]["background_hours"] < 3 * 60 / 3600
+    both = [result["held_out"][which] for which in ("before", "after")]
+    assert [(row["seizures_found"], row["false_alarms"]) for row in both] == [(3, 3), (3, 0)]
+    assert "too little data to tell" in summaries.adaptation(result) and "not marked as done" in result["notes"][0]
     assert marked("default", tmp_path / "new.edf", tmp_path / "a") == [SEIZURE, HABIT]
     assert marked(tmp_path / "own", tmp_path / "new.edf", tmp_path / "b") == [SEIZURE]
     assert not any(text in (tmp_path / "own/model.json").read_text() for text in ("Ada", str(tmp_path)))
@@ -66,7 +66,7 @@ def test_the_held_out_figures_are_those_of_adapting_without_the_recording(patien
     measured, areas = ictal.adapt("default", patient, tmp_path / "all")["held_out"], []
     for number, name in enumerate(labels):
         others = shutil.copytree(patient, tmp_path / f"others{number}")
-        write_labels(others, {own: labels[own] for own in labels if own != name})
+        write_labels(others, {other: labels[other] for other in labels if other != name})
         ictal.adapt("default", others, model := tmp_path / f"model{number}")
         metrics = ictal.detect(model, patient / name, tmp_path / f"marks{number}")["metrics"]
         assert not metrics["leaky"]
@@ -87,7 +87,7 @@ def test_a_ward_leaves_out_whole_patients_and_copies_stay_together(tmp_path, mon
         write_night(tmp_path / "in" / name, number % 7, seconds=200, habit=False)  # the last is the first again
     write_labels(tmp_path / "in", labels)
     fits, fit = [], adaptation.Adapter.fit
-    monkeypatch.setattr(adaptation.Adapter, "fit", lambda own, folds: fits.append(folds) or fit(own, folds))
+    monkeypatch.setattr(adaptation.Adapter, "fit", lambda self, folds: fits.append(folds) or fit(self, folds))
     assert ictal.adapt("default", tmp_path / "in", tmp_path / "own")["held_out"]["left_out"] == "patients"
     folds = [{piece.track.patient for piece in fold} for fold in fits[0]]
     assert sorted(map(sorted, folds)) == [["p0", "p3"], ["p1"], ["p2"]]
@@ -96,11 +96,11 @@ def test_a_ward_leaves_out_whole_patients_and_copies_stay_together(tmp_path, mon
 def test_background_alone_moves_just_the_threshold(tmp_path):
     write_night(tmp_path / "in/a.edf", 1, seizure=False)
     write_labels(tmp_path / "in", {"a.edf": []})
-    found = ictal.adapt("default", tmp_path / "in", tmp_path / "own")
-    assert found["changed"] == ["threshold"] and found["threshold"]["after"] > found["threshold"]["before"]
-    assert found["held_out"] is None and "Too little data to tell" in summaries.adaptation(found)
+    result = ictal.adapt("default", tmp_path / "in", tmp_path / "own")
+    assert result["changed"] == ["threshold"] and result["threshold"]["after"] > result["threshold"]["before"]
+    assert result["held_out"] is None and "Too little data to tell" in summaries.adaptation(result)
     warnings = ictal.detect(tmp_path / "own", tmp_path / "in", tmp_path / "b")["warnings"]
-    assert all("on background alone" in own[0] for own in (found["notes"], warnings))
+    assert all("on background alone" in notes[0] for notes in (result["notes"], warnings))
     assert marked("default", tmp_path / "in", tmp_path / "a") == [HABIT]
     assert marked(tmp_path / "own", tmp_path / "in", tmp_path / "b") == []
     assert predictions(tmp_path / "a").score.tolist() == predictions(tmp_path / "b").score.tolist()
@@ -111,8 +111,8 @@ def test_only_hours_of_background_lower_the_threshold(tmp_path):
     write_labels(tmp_path / "in", {"a.edf": []})
     short = ictal.adapt("default", tmp_path / "in", tmp_path / "short", false_alarms_per_day=15, hours=1)
     assert short["changed"] == [] and "1.0 of 2.0 h" in short["notes"][0]
-    found = ictal.adapt("default", tmp_path / "in", tmp_path / "own", false_alarms_per_day=15)
-    assert found["threshold"]["after"] < found["threshold"]["before"]
+    result = ictal.adapt("default", tmp_path / "in", tmp_path / "own", false_alarms_per_day=15)
+    assert result["threshold"]["after"] < result["threshold"]["before"]
     detected = ictal.detect(tmp_path / "own", tmp_path / "in", tmp_path / "marks")
     assert detected["operating_point"]["false_alarms_per_day"] <= 15 and detected["events"] == {"a.edf": []}
 
@@ -133,11 +133,11 @@ def test_a_recording_with_nothing_read_teaches_nothing_and_its_seizure_is_missed
     without = ictal.adapt("default", patient, tmp_path / "without")
     (patient / "Ada/flat.edf").write_bytes(edf_bytes(np.zeros((len(CHANNELS), 600 * 256)), CHANNELS))
     write_labels(patient, labels | {"Ada/flat.edf": [SEIZURE]})
-    found = ictal.adapt("default", patient, tmp_path / "with")
-    assert found["learnt_from"] == without["learnt_from"] | {"recordings": 4}
-    assert found["held_out"]["background_hours"] == pytest.approx(without["held_out"]["background_hours"])
-    assert (found["held_out"]["seizures"], found["held_out"]["after"]["seizures_found"]) == (4, 3)
-    assert "10.0 min could not be read" in found["notes"][0] and "1 seizure(s)" in found["notes"][1]
+    result = ictal.adapt("default", patient, tmp_path / "with")
+    assert result["learnt_from"] == without["learnt_from"] | {"recordings": 4}
+    assert result["held_out"]["background_hours"] == pytest.approx(without["held_out"]["background_hours"])
+    assert (result["held_out"]["seizures"], result["held_out"]["after"]["seizures_found"]) == (4, 3)
+    assert "10.0 min could not be read" in result["notes"][0] and "1 seizure(s)" in result["notes"][1]
 
     write_labels(patient, {"Ada/0.edf": [], "Ada/flat.edf": [SEIZURE]})
     assert "on background alone" in ictal.adapt("default", patient, tmp_path / "unguarded")["notes"][-1]
@@ -151,8 +151,8 @@ def test_a_released_model_can_be_adapted_and_no_folder_is_overwritten(tmp_path, 
     write_recording(tmp_path / "in/a.edf", 300, [SEIZURE])
     write_labels(tmp_path / "in", {"a.edf": [SEIZURE]})
     assert "scores" in ictal.adapt(RELEASED / "models" / name, tmp_path / "in", tmp_path / "own")["changed"]
-    found = ictal.detect(tmp_path / "own", tmp_path / "in", tmp_path / "marks")
-    assert found["metrics"]["models"][name]["mean"]["auroc"] > 0.9 and "was adapted on" in found["warnings"][0]
+    result = ictal.detect(tmp_path / "own", tmp_path / "in", tmp_path / "marks")
+    assert result["metrics"]["models"][name]["mean"]["auroc"] > 0.9 and "was adapted on" in result["warnings"][0]
     assert json.loads((tmp_path / "own/model.json").read_text())["format"] == 3
     for taken in ("own", "in", "in/a.edf"):
         with pytest.raises(IctalError, match="not empty"):

@@ -16,7 +16,7 @@ from ray import tune
 from ray.tune.schedulers import ASHAScheduler, FIFOScheduler
 from ray.tune.search import Searcher
 
-from ictal.engine.tune import NAME, DriverOnly, Listener, Paced, Reporter, experiment
+from ictal.engine.tune import NAME, DriverOnly, Listener, Paced, Reporter, TrialConfig, TrialReport, experiment
 from ictal.engine.worker import Epoch, Needs, Worker
 from ictal.errors import Diverged
 from ictal.progress import log
@@ -82,10 +82,10 @@ def _try(
     objectives: Mapping[str, Objective],
     space: Space,
     store: Store,
-    config: dict[str, Any],
+    config: TrialConfig,
     worker: Worker,
     reporter: Reporter,
-) -> dict[str, Any]:
+) -> TrialReport:
     name, settings = config[NAME], _settings(config)
     if (record := store.read_json(f"{name}.json")) and record["settings"] == settings:
         for number, best in enumerate(record["curve"], 1):
@@ -151,7 +151,7 @@ class _Searches(Paced):
         self.fixed = [] if space.optuna else list(_at_random(space))
         self.optuna = {name: _optuna(space) for name in names if space.optuna}
 
-    def next_config(self, trial_id: str) -> dict[str, Any] | None:
+    def next_config(self, trial_id: str) -> TrialConfig | None:
         busy = set(self.searches.values()) if self.space.optuna or self.space.judged_by else set()
         free = (name for name, count in self.begun.items() if count < self.space.budget and name not in busy)
         if (search := min(free, key=self.begun.__getitem__, default=None)) is None:
@@ -162,7 +162,7 @@ class _Searches(Paced):
         row = self.space.rows[settings.pop(ROW)] if ROW in settings else {}
         return {NAME: _candidate(search, number)} | row | settings
 
-    def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
+    def on_trial_complete(self, trial_id: str, result: TrialReport | None = None, error: bool = False) -> None:
         super().on_trial_complete(trial_id)
         if (search := self.searches.pop(trial_id, None)) and self.optuna:
             self.optuna[search].on_trial_complete(trial_id, result, error)
@@ -182,7 +182,7 @@ class _Rungs(DriverOnly, FIFOScheduler):
             self.schedulers[search] = ASHAScheduler(EPOCH, SCORE, "max", stop_last_trials=False, **rungs)
         self.schedulers[search].on_trial_add(tune_controller, trial)
 
-    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: TrialReport) -> str:
         if EPOCH not in result:
             return self.CONTINUE
         name = trial.config[NAME]

@@ -20,9 +20,11 @@ from ictal.errors import IctalError, StorageError
 from ictal.progress import progress
 from ictal.storage import Store
 
-NAME = "trial"  # its key in Tune's config; the other keys are searched settings
+NAME = "trial"
 REPORT_EVERY_S = 2  # a report is a round trip to the driver, and a small network's epoch is not much longer
 MOST_PENDING = 200
+TrialConfig = dict[str, Any]  # what Tune gives a trial: NAME, and the searched settings
+TrialReport = dict[str, Any]  # one report of a trial to Tune
 Listener = Callable[[Report], None]
 
 
@@ -37,13 +39,13 @@ class Reporter:
         if urgent or time.monotonic() - self.sent >= self.every_s:
             tune.report(self.result(**urgent))
 
-    def result(self, **more: Any) -> dict[str, Any]:
+    def result(self, **more: Any) -> TrialReport:
         epochs, self.waiting, self.sent = self.waiting, [], time.monotonic()
         return (epochs[-1].figures if epochs else {}) | {"epochs": [vars(epoch) for epoch in epochs]} | more
 
 
 # Takes Tune's config, and returns the fields of the trial's last report.
-Trainable = Callable[[dict[str, Any], Worker, Reporter], Mapping[str, Any] | None]
+Trainable = Callable[[TrialConfig, Worker, Reporter], Mapping[str, Any] | None]
 
 
 def run_trials(
@@ -51,7 +53,7 @@ def run_trials(
 ) -> None:
     """Each trial stores its own result. Tune keeps its state in `store`, and the trials their checkpoints."""
 
-    def trainable(config: dict[str, Any], worker: Worker, reporter: Reporter) -> None:
+    def trainable(config: TrialConfig, worker: Worker, reporter: Reporter) -> None:
         trials[config[NAME]](worker)
 
     experiment(label, trainable, len(trials), needs, store, listener, _InOrder(list(trials)))
@@ -121,16 +123,16 @@ class Paced(DriverOnly, Searcher):
         self.limit: Callable[[], float] = lambda: math.inf
         self.running: set[str] = set()
 
-    def next_config(self, trial_id: str) -> dict[str, Any] | None:
+    def next_config(self, trial_id: str) -> TrialConfig | None:
         raise NotImplementedError
 
-    def suggest(self, trial_id: str) -> dict[str, Any] | None:
+    def suggest(self, trial_id: str) -> TrialConfig | None:
         if len(self.running) >= self.limit() or (config := self.next_config(trial_id)) is None:
             return None
         self.running.add(trial_id)
         return config
 
-    def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
+    def on_trial_complete(self, trial_id: str, result: TrialReport | None = None, error: bool = False) -> None:
         self.running.discard(trial_id)
 
 
@@ -139,7 +141,7 @@ class _InOrder(Paced):
         super().__init__()
         self.configs = ({NAME: name} for name in names)
 
-    def next_config(self, trial_id: str) -> dict[str, Any] | None:
+    def next_config(self, trial_id: str) -> TrialConfig | None:
         return next(self.configs, None)
 
 
@@ -150,7 +152,7 @@ class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
         self.advance, self.listener = advance, listener
         self.error: Exception | None = None
 
-    def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any) -> None:
+    def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: TrialReport, **info: Any) -> None:
         if result.get("error"):
             self.error = self.error or (RuntimeError if result.get("bug") else IctalError)(result["error"])
             return
@@ -163,14 +165,14 @@ class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
         if done:
             self.advance()
 
-    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
+    def __call__(self, trial_id: str, result: TrialReport) -> bool:
         return False
 
     def stop_all(self) -> bool:
         return self.error is not None
 
 
-def _trial(config: dict[str, Any], work: Trainable, needs: Needs, store: Store, mounts: nodes.Mounts) -> dict[str, Any]:
+def _trial(config: TrialConfig, work: Trainable, needs: Needs, store: Store, mounts: nodes.Mounts) -> TrialReport:
     if not resources.on_several_workers(needs):
         return _outcome(config, work, needs, store, mounts, Reporter())
     # A task has a CPU for scaling, trees and scoring, and Ray frees it while the task waits for Train's workers.
@@ -179,8 +181,8 @@ def _trial(config: dict[str, Any], work: Trainable, needs: Needs, store: Store, 
 
 
 def _outcome(
-    config: dict[str, Any], work: Trainable, needs: Needs, store: Store, mounts: nodes.Mounts, reporter: Reporter
-) -> dict[str, Any]:
+    config: TrialConfig, work: Trainable, needs: Needs, store: Store, mounts: nodes.Mounts, reporter: Reporter
+) -> TrialReport:
     keep_freed_memory()
     try:
         mounts.check()

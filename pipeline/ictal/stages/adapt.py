@@ -32,12 +32,12 @@ from ictal.reviewing.session import Session
 from ictal.stages.sweep import check_skipped, opened
 from ictal.storage import Store, concurrently
 
-HOURS_A_PATIENT, MOST_HOURS = 12, 100
-USUAL_BUDGET = 8.0  # false alarms a day, for a model that was given none
+HOURS_PER_PATIENT, MOST_HOURS = 12, 100
+DEFAULT_BUDGET = 8.0  # false alarms a day, for a model that was given none
 
 
 def source_of_marks(folder: Store, model: Config) -> tuple[str, Config] | None:
-    """If this is a folder of marks: its recordings, and the model's settings with their way of being read."""
+    """For a folder of marks: its SOURCE, and the model's settings with that source's reading options. Else None."""
     if folder.readable().anonymous or folder.stat() or not (catalog := Catalog.read(folder, CATALOG)):
         return None
     reading = Source.model_validate(catalog.settings["reading"])
@@ -54,13 +54,13 @@ def adapt(
     hours: float | None,
 ) -> dict[str, Any]:
     _check(card, out, budget, hours)
-    known, signals = _known(source, marks, config)
-    blocks = [own for each in known for own in hour_blocks_of(each, config)]
+    truths, signals = _ground_truths(source, marks, config)
+    blocks = [block for truth in truths for block in hour_blocks_of(truth, config)]
     if not blocks:
-        how = "go through some detections with `ictal review`" if marks else "give it labels, or add --review MARKS"
+        how = "review some detections with `ictal review`" if marks else "give it labels, or add --review MARKS"
         raise IctalError(f"there is nothing to learn from in {source.url}; {how}")
-    patients = len({each.entry.patient for each in known})
-    taken = chosen(blocks, hours or min(HOURS_A_PATIENT * patients, MOST_HOURS))
+    patients = len({truth.entry.patient for truth in truths})
+    taken = chosen(blocks, hours or min(HOURS_PER_PATIENT * patients, MOST_HOURS))
     excerpts = _excerpts(card, config, taken, signals)
     if not any(excerpt.counted.any() for excerpt in excerpts):
         raise IctalError(
@@ -72,8 +72,8 @@ def adapt(
             "there are seizures to learn from, but no background; reject a false alarm, or mark a recording as done"
         )
 
-    usual = card.config.events.false_alarms_per_day
-    wanted = budget if budget is not None else USUAL_BUDGET if usual is None else usual
+    configured = card.config.events.false_alarms_per_day
+    wanted = budget if budget is not None else DEFAULT_BUDGET if configured is None else configured
     adapter, (folds, unit) = Adapter(detector_of(card), card.rule, wanted, budget is not None), folds_of(excerpts)
     adapted = adapter.fit(folds)
     measured = held_out(adapter, folds) | {"left_out": unit} if len(folds) > 1 else None
@@ -88,7 +88,7 @@ def adapt(
     }
     moved = adapted.rule.threshold != card.rule.threshold
     changed = ["scores"] * bool(adapted.correction) + ["threshold"] * moved
-    # With the scores as they were, the model's own curve says more than a few minutes do.
+    # If the scores are unchanged, the model's curve is more reliable than one from a few minutes of EEG.
     curve = adapted.curve or (None if adapted.correction else card.curve)
     rule = adapted.rule if changed or adapted.curve else card.rule
     unchecked = not learnt["seizures"] and (rule.threshold > card.rule.threshold or card.raised_unchecked)
@@ -100,7 +100,7 @@ def adapt(
         notes.append(f"Warning: {raised_unchecked(rule.threshold)}.")
     if not adapted.within_budget:
         notes.append(
-            f"Keeping to {wanted:g} false alarms a day would lose seizures; --false-alarms-per-day insists on it."
+            f"Keeping to {wanted:g} false alarms a day would lose seizures; --false-alarms-per-day enforces it."
         )
     return {
         "model": out.url,
@@ -116,31 +116,33 @@ def adapt(
 def _check(card: Card, out: Store, budget: float | None, hours: float | None) -> None:
     need_continuous(card)
     if budget is not None and not 0 <= budget < math.inf:
-        raise IctalError(f"--false-alarms-per-day is {budget:g}; it must be a number from 0 up")
+        raise IctalError(f"--false-alarms-per-day is {budget:g}; it must be 0 or more")
     if hours is not None and not hours > 0:
         raise IctalError(f"--hours is {hours:g}; it must be above 0")
     if out.stat() or next(out.walk(), None):
-        raise IctalError(f"{out.url} is not empty, and nothing in it may be lost; give a new folder for the new model")
+        raise IctalError(f"{out.url} is not empty, and would be overwritten; give a new folder for the new model")
 
 
-def _known(source: Store, marks: Store | None, config: Config) -> tuple[list[GroundTruth], dict[str, Signal]]:
+def _ground_truths(source: Store, marks: Store | None, config: Config) -> tuple[list[GroundTruth], dict[str, Signal]]:
     session = marks and Session(marks)
     corpus, journal = list_corpus(source, config.source, exclude=marks), session and session.journal
     read = concurrently(partial(_open, source, config), corpus.recordings)
     check_skipped([entry for entry, _ in read], strict=False)
     entries = [entry for entry, signal in read if signal]
     reviews = journal.reviews(entries) if journal else {}
-    if journal and (strays := journal.unmatched(entries)):
-        log.warning("decisions are not used, as their recordings are not in SOURCE or have changed: %s", some(strays))
+    if journal and (unmatched := journal.unmatched(entries)):
+        log.warning(
+            "decisions are not used, as their recordings are not in SOURCE or have changed: %s", some(unmatched)
+        )
     if session and (reopened := session.reopened()):
-        log.warning("recordings that are done have undecided detections, which teach nothing: %s", some(list(reopened)))
-        later = {session.entries[name].digest: own for name, own in reopened.items()}
-        for entry in (own for own in entries if own.digest in later and own.recording in reviews):
+        log.warning("recordings that are done have undecided detections, which are not used: %s", some(list(reopened)))
+        later = {session.entries[name].digest: undecided for name, undecided in reopened.items()}
+        for entry in (entry for entry in entries if entry.digest in later and entry.recording in reviews):
             reviews[entry.recording].marks.update({mark.id: mark for mark in later[entry.digest]})
-    known = [own for entry in entries if (own := ground_truth_of(entry, reviews.get(entry.recording)))]
-    for warning in dict.fromkeys([*corpus.warnings, *(own for each in known for own in each.entry.warnings)]):
+    truths = [truth for entry in entries if (truth := ground_truth_of(entry, reviews.get(entry.recording)))]
+    for warning in dict.fromkeys([*corpus.warnings, *(text for truth in truths for text in truth.entry.warnings)]):
         log.warning("%s", warning)
-    return known, {entry.recording: signal for entry, signal in read if signal}
+    return truths, {entry.recording: signal for entry, signal in read if signal}
 
 
 def _open(source: Store, config: Config, recording: Recording) -> tuple[Entry, Signal | None]:
@@ -170,17 +172,19 @@ def _notes(
 ) -> list[str]:
     notes = []
     if seen := sum(excerpt.truth.entry.digest in card.trained_on for excerpt in excerpts):
-        notes.append(f"LEAKY: {card.location} was trained on {seen} of these recordings, which flatters both models.")
+        notes.append(
+            f"LEAKY: {card.location} was trained on {seen} of these recordings, so both models score too well."
+        )
     if partly := sum(not excerpt.truth.complete for excerpt in excerpts):
         notes.append(
             f"{partly} recording(s) are not marked as done, so only their marks count. Those came from a model's "
-            "detections: a seizure that it missed, or a new false alarm, is in no figure."
+            "detections: a seizure that it missed, or a new false alarm, is not counted."
         )
     if len(taken) < len(blocks):
         taken_h, all_h = (sum(block.hours for block in group) for group in (taken, blocks))
-        notes.append(f"It took {taken_h:.1f} of {all_h:.1f} h; --hours takes more.")
+        notes.append(f"It used {taken_h:.1f} of {all_h:.1f} h; raise --hours to use more.")
     if unread_s := sum(excerpt.unread_s for excerpt in excerpts):
-        notes.append(f"{unread_s / 60:.1f} min could not be read as EEG. They teach nothing, and count in no hours.")
+        notes.append(f"{unread_s / 60:.1f} min could not be read as EEG. They are not used, or counted in the hours.")
     if unread := sum(len(excerpt.track.seizures or ()) - excerpt.seizures_read for excerpt in excerpts):
         notes.append(f"{unread} seizure(s) lie in time that could not be read, and count as missed by both models.")
     return notes

@@ -80,8 +80,8 @@ class StageRun:
 
 
 def check_packages(config: Config) -> None:
-    wanted = {"optuna": ("tune.searcher=optuna", config.tune.searcher == "optuna")}
-    for package, (setting, needed) in (wanted | {"mlflow": ("tracking.mlflow", config.tracking.mlflow)}).items():
+    optuna = ("optuna", "tune.searcher=optuna", config.tune.searcher == "optuna")
+    for package, setting, needed in (optuna, ("mlflow", "tracking.mlflow", config.tracking.mlflow)):
         if needed and find_spec(package) is None:
             raise IctalError(f"{setting} needs a package that is not installed: pip install {package}")
 
