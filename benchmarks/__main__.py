@@ -20,11 +20,11 @@ import subprocess
 import sys
 from importlib import import_module
 
-ON_MADE_UP_SIGNAL = ("kernels", "training", "detection", "planning", "long_file", "review")
+ON_SYNTHETIC_SIGNAL = ("kernels", "training", "detection", "planning", "long_file", "review")
 
 
 def show(name: str, *arguments: str) -> None:
-    if name not in (*ON_MADE_UP_SIGNAL, "extraction", "patients", "crowd", "whole_run", "accuracy", "adaptation"):
+    if name not in (*ON_SYNTHETIC_SIGNAL, "extraction", "patients", "crowd", "whole_run", "accuracy", "adaptation"):
         sys.exit(__doc__)
     measure = import_module(f"benchmarks.{name}").measure
     try:
@@ -40,6 +40,6 @@ if __name__ == "__main__":
     os.environ["OMP_NUM_THREADS"] = "1"
     if sys.argv[1:]:
         show(*sys.argv[1:])
-    else:  # a process each: children inherit their parent's peak memory, and imports slow the garbage collector
-        for name in ON_MADE_UP_SIGNAL:
+    else:  # one process each: children inherit their parent's peak memory, and imports slow the garbage collector
+        for name in ON_SYNTHETIC_SIGNAL:
             subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)

@@ -11,7 +11,7 @@ import numpy as np
 import ictal
 from benchmarks import recurring
 
-# chb01, 02, 05, 06, 08, 09, 12 and 15 guided the method, and so are left out.
+# chb01, 02, 05, 06, 08, 09, 12 and 15 were used to develop the method, and so are left out.
 WARDS = {
     "siena-excerpt": ("chbmit-excerpt", None),
     "chbmit-excerpt": ("siena-excerpt", [f"chb{number:02}" for number in (4, 11, 13, 16, 17, 18, 22, 23)]),
@@ -20,17 +20,17 @@ GUIDED_THE_PENALTY = ("sub-PN00", "sub-PN09", "sub-PN14")
 
 
 def starting_model(data: Path, corpus: str, out: Path) -> str:
-    """`default` has seen both hospitals, so its recipe is trained on one, with the EEG without seizures."""
+    """`default` was trained on both hospitals, so train its recipe on one of them and the seizure-free EEG."""
     config = ictal.Config.load("rhythm", {"source.corpora": [corpus, "seizure-free"]})
     ictal.extract(data, out, config)
     return ictal.train(out, config)["rhythm"]
 
 
 def summed(name: str, held_out: list[dict]) -> dict[str, float]:
-    results = {f"{name}: {key}": sum(own[key] for own in held_out) for key in ("seizures", "background_hours")}
+    results = {f"{name}: {key}": sum(result[key] for result in held_out) for key in ("seizures", "background_hours")}
     for which in ("before", "after"):
         for key, total in (("seizures_found", sum), ("false_alarms", sum), ("auroc", np.mean)):
-            results[f"{name}: {key}, {which}"] = total([own[which][key] for own in held_out])
+            results[f"{name}: {key}, {which}"] = total([result[which][key] for result in held_out])
     return results
 
 
@@ -40,16 +40,16 @@ def at_a_new_hospital(data: Path, out: Path) -> dict[str, float]:
         model, source = starting_model(Path(data), other, Path(out, other)), Path(data, ward)
         rows = ictal.inspect(source, ictal.Config.load(overrides={"source.patients": patients}))["recordings"]
         names = sorted({row["patient"] for row in rows})
-        whole, *each = (
-            ictal.adapt(model, source, Path(out, "adapted", ward, str(at)), overrides={"source.patients": own})
-            for at, own in enumerate([names, *([name] for name in names)])
+        whole, *by_patient = (
+            ictal.adapt(model, source, Path(out, "adapted", ward, str(at)), overrides={"source.patients": group})
+            for at, group in enumerate([names, *([name] for name in names)])
         )
-        measured = [own["held_out"] for own in each if own["held_out"]]
+        measured = [result["held_out"] for result in by_patient if result["held_out"]]
         results |= summed(f"{ward}, each of {len(measured)} patients", measured)
         results |= summed(f"{ward}, a ward of {len(names)}", [whole["held_out"]])
         # The excerpts have too little background for a false alarm, so look for those in other people's.
-        for which, own in (("before", model), ("after", whole["model"])):
-            marks = ictal.detect(own, Path(data, "seizure-free"), Path(out, "quiet", ward, which))
+        for which, version in (("before", model), ("after", whole["model"])):
+            marks = ictal.detect(version, Path(data, "seizure-free"), Path(out, "quiet", ward, which))
             results[f"{ward}, a ward: alarms in the seizure-free EEG, {which}"] = sum(
                 map(len, marks["events"].values())
             )
@@ -57,7 +57,7 @@ def at_a_new_hospital(data: Path, out: Path) -> dict[str, float]:
 
 
 def write_labelled(folder: Path, electrodes: list[str], recordings: list[tuple[np.ndarray, float]]) -> None:
-    """As a finished review gives them: each seizure is labelled, and the rest is background."""
+    """Write recordings with labels as after a finished review: each seizure is labelled, and the rest is background."""
     (folder / "patient").mkdir(parents=True)
     rows = ["recording,start_s,end_s"]
     for number, (samples, onset_s) in enumerate(recordings):
@@ -89,12 +89,12 @@ def one_patient(
     for learnt, tested in ((0, 1), (1, 0)):
         write_labelled(out / f"recordings-{learnt}", electrodes, plain[learnt])
         adapted = ictal.adapt(model, out / f"recordings-{learnt}", out / f"model-{learnt}")["model"]
-        for which, each in (("before", model), ("after", adapted)):
+        for which, version in (("before", model), ("after", adapted)):
             for recording, under_artefact in zip(plain[tested], covered[tested], strict=True):
-                alarms, found = marked(each, electrodes, *recording)
+                alarms, detected = marked(version, electrodes, *recording)
                 counts[f"alarms, {which}"] += alarms
-                counts[f"seizures found, {which}"] += found
-                counts[f"seizures found under the artefact, {which}"] += marked(each, electrodes, *under_artefact)[1]
+                counts[f"seizures found, {which}"] += detected
+                counts[f"seizures found under the artefact, {which}"] += marked(version, electrodes, *under_artefact)[1]
     return counts
 
 

@@ -39,7 +39,7 @@ def write_noise(path: Path, seconds: int) -> None:
 
 
 def copied_patients(source: str, folder: Path, count: int, most_recordings: int | None = None) -> Path:
-    """`count` patients, who are SOURCE's over and over, by links. They serve to measure cost, never quality."""
+    """`count` patients, made of links that repeat SOURCE's patients. Use them to measure cost, never accuracy."""
     people, labels = dict[str, list[dict]](), {}
     for row in ictal.inspect(source)["recordings"]:
         if row["seizures"] is not None:

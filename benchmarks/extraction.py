@@ -103,7 +103,7 @@ def measure(source: str) -> dict[str, float]:
         for path in six:
             (few / path.name).symlink_to(path)
         script_s, whole_s = scipy_s(six, Path(scratch)), min(command_s(few, out) for _ in range(ROUNDS))
-        # In turns, so that a change in the machine's speed meets both. Each side counts by its best round.
+        # Alternated, so that a change in the machine's speed affects both. The best round of each is used.
         rounds = [
             [2 / scipy_s(six[:2], Path(scratch)), our_hours_a_second(Path(source), few, out, 2)] for _ in range(ROUNDS)
         ]

@@ -32,15 +32,15 @@ def ours_s(hour: np.ndarray, kind: str) -> float:
 
 
 def scipy_ratio(hour: np.ndarray, config: Config) -> float:
-    """A channel at a time, which is kinder to the cache. It also checks that both give the same numbers."""
-    found, total, ours = extract(hour, config), 0.0, []
+    """SciPy gets one channel at a time, which suits the cache. This also checks that both give the same numbers."""
+    computed, total, ours = extract(hour, config), 0.0, []
     for band, limits in config.band_limits.items():
-        # In turns, so that a change in the machine's speed meets both.
+        # Alternated, so that a change in the machine's speed affects both.
         ours.append(cpu_s(lambda: list(blocks(Memory(hour), config))))
         start = time.process_time()
         expected = np.stack([reference.band_seconds(channel[None], limits)[0] for channel in hour])
         total += time.process_time() - start
-        if (error := reference.band_errors(found[band].swapaxes(0, 1), expected).max()) > 1e-3:
+        if (error := reference.band_errors(computed[band].swapaxes(0, 1), expected).max()) > 1e-3:
             raise AssertionError(f"{band} differs from SciPy by {error:g}")
     return total / np.mean(ours)
 

@@ -21,7 +21,7 @@ def rerun(folder: Path, count: int) -> None:
 
 
 def rerun_s(folder: Path, count: int) -> float:
-    """The mean over as many reruns as see `MANY` recordings, so that both sizes meet the same disturbances."""
+    """The mean over enough reruns to list `MANY` recordings, so that both sizes are equally exposed to noise."""
     began, times = time.perf_counter(), MANY // count
     for _ in range(times):
         rerun(folder, count)

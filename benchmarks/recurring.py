@@ -1,4 +1,4 @@
-"""Recordings of patients whose own artefact recurs: Siena's EEG and seizures, with artefacts laid over them."""
+"""Recordings with an artefact that recurs in each patient: Siena's EEG and seizures, with artefacts added."""
 
 from dataclasses import dataclass
 from pathlib import Path

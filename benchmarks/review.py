@@ -1,4 +1,4 @@
-"""From a key to the next detection's traces on the screen, in Chromium: in a 1-hour file and in a 72-hour one."""
+"""The time from a key press to the next detection's traces, in Chromium: in a 1-hour file and in a 72-hour one."""
 
 import shutil
 import tempfile
@@ -28,7 +28,7 @@ def milliseconds(folder: Path, hours: int) -> dict[str, list[float]]:
     ictal.detect("default", folder / "night.edf", folder / "marks")
     # Noise has no detections, so some are put in, scattered over the file.
     starts, confidences = np.linspace(20, seconds - 60, 3 * EVENTS).round(), np.random.default_rng(0).random(3 * EVENTS)
-    events = [Event(start, start + 20, own) for start, own in zip(starts, confidences, strict=True)]
+    events = [Event(start, start + 20, confidence) for start, confidence in zip(starts, confidences, strict=True)]
     (folder / "marks/night_events.tsv").write_text(events_tsv(events, seconds, None))
     with reviewing(folder / "marks") as (link, _), sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
@@ -50,7 +50,7 @@ def measure() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch:
         short, long = (milliseconds(Path(scratch, str(hours)), hours) for hours in (1, 72))
     results = {}
-    for what, own in long.items():
-        results[f"{what}, 72 hours: median ms"], results[f"{what}, 72 hours: slowest ms"] = np.median(own), max(own)
-        results[f"{what}: 72 hours against 1"] = np.median(own) / np.median(short[what])
+    for what, times in long.items():
+        results[f"{what}, 72 hours: median ms"], results[f"{what}, 72 hours: slowest ms"] = np.median(times), max(times)
+        results[f"{what}: 72 hours against 1"] = np.median(times) / np.median(short[what])
     return results

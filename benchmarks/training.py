@@ -42,11 +42,11 @@ def ratios(config: Config, present: np.ndarray) -> tuple[float, float]:
     windows = job.training_set()
 
     def our_fit() -> None:
-        job.worker.states.clear()  # or it would take the last round's fit for its own
+        job.worker.states.clear()  # or it would resume the last round's fit
         fit_networks(job, windows)
 
     fits = (our_fit, sparse_fit(windows, config))
-    # In turns, so that a change in the machine's speed meets both. The median leaves out the first round's imports.
+    # Alternated, so that a change in the machine's speed affects both. The median drops the first round's imports.
     ours, sparse = np.array([[cpu_s(fit) for fit in fits] for _ in range(ROUNDS)]).T
     return EPOCHS * len(windows.loads[0]) / np.median(ours), np.median(sparse / ours)
 

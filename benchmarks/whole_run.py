@@ -1,4 +1,4 @@
-"""`ictal run` on a real corpus: the time, peak memory and disk of each stage, and the time that `evaluate` loses.
+"""`ictal run` on a real corpus: the time, peak memory and disk of each stage, and the overhead of `evaluate`.
 
 Memory is the proportional set size summed over the command and all its descendants, so the object store counts once.
 """

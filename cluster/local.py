@@ -1,4 +1,4 @@
-"""A Ray head and worker nodes on this machine: on loopback, behind a token, and reporting to nobody.
+"""A Ray head and worker nodes on this machine: on loopback, with token authentication and no usage reports.
 
 It prints the variables that `ray job submit` needs, and runs until Ctrl-C or SIGTERM. Given a command, it runs
 that with those variables instead. It stops only the processes that it started.
@@ -39,21 +39,21 @@ def cluster(folder: Path, workers: int, cpus: int, port: int) -> Iterator[dict[s
     # Unless it finds this file in its home, the head probes the clouds' metadata addresses.
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     for name in (".aws", ".local", ".cache", ".config"):
-        if (own := Path.home() / name).exists():
-            (folder / name).symlink_to(own)
+        if (original := Path.home() / name).exists():
+            (folder / name).symlink_to(original)
     os.environ.pop("RAY_ADDRESS", None)
     os.environ.update(NODE_VARIABLES | access | {"HOME": str(folder), "RAY_TMPDIR": str(folder)})
     from ray.cluster_utils import Cluster
 
     nodes = Cluster()
-    each = {"object_store_memory": psutil.virtual_memory().available // 4 // (workers + 1)}
+    memory = {"object_store_memory": psutil.virtual_memory().available // 4 // (workers + 1)}
     try:
         # As on a real cluster, the head runs drivers and takes no tasks.
         head = nodes.add_node(
-            num_cpus=0, include_dashboard=True, dashboard_port=port, dashboard_agent_listen_port=0, **each
+            num_cpus=0, include_dashboard=True, dashboard_port=port, dashboard_agent_listen_port=0, **memory
         )
         for _ in range(workers):
-            nodes.add_node(num_cpus=cpus, **each)
+            nodes.add_node(num_cpus=cpus, **memory)
         yield access | {"RAY_API_SERVER_ADDRESS": f"http://{head.webui_url}", "RAY_ADDRESS": nodes.address}
     finally:
         started = psutil.Process().children(recursive=True)  # with the jobs' drivers, which outlive their node

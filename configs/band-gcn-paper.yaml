@@ -1,5 +1,5 @@
 # The per-band GCN as published. Windows are shuffled, so every test patient is also in training: the figures
-# show how the paper's came about, not how a new patient would fare.
+# reproduce the paper's, and do not predict the accuracy on a new patient.
 protocol: shuffled
 folds: 5
 repeats: 1              # the paper has 10

@@ -12,4 +12,4 @@ train:
   batch_size: 128
   epochs: 8
   patience: null
-  refit: true  # a fold ends as the final model does: trained on its validation patients too
+  refit: true  # like the final model, each fold's model is finally trained on its validation patients too

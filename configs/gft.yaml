@@ -11,5 +11,5 @@ model:
 validation_fraction: 0  # nothing is stopped early or tuned
 sampling:
   background_ratio: 4
-  max_seizure_windows: 100  # a patient; a window has thousands of values
+  max_seizure_windows: 100  # per patient; a window has thousands of values
   oversample: none

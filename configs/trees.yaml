@@ -4,4 +4,4 @@ model:
 sampling:
   oversample: none
 train:
-  refit: true  # a fold ends as the final model does: trained on its validation patients too
+  refit: true  # like the final model, each fold's model is finally trained on its validation patients too

@@ -1,12 +1,12 @@
 # `ward` on all of the public CHB-MIT and Siena corpora, about 1,100 hours. SOURCE is s3://physionet-open.
-# It has run only on a stand-in, never on the real data.
+# It has been run only on substitute data, never on the real corpora.
 preset: ward
 source:
   corpora:
     chbmit: chbmit/1.0.0
     siena: siena-scalp-eeg/1.0.0
 events:
-  false_alarms_per_day: 2   # these hours can vouch for a stricter budget
+  false_alarms_per_day: 2   # this many hours are enough to calibrate a stricter budget
 sampling:
   least_background_s: 7200  # of each patient, spread over their days and nights
-  hard_negatives: 1         # and the background that a first fit takes for seizures
+  hard_negatives: 1         # also samples the background that a first fit mistakes for seizures

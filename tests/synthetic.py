@@ -17,8 +17,8 @@ def plain_eeg(seed, seconds, rhythms=()):
     white = np.random.default_rng(seed).standard_normal((len(CHANNELS), seconds * 256))
     signal = np.fft.irfft(np.fft.rfft(white) / np.maximum(hz, 1))
     signal *= 25 / signal.std()
-    for start, end, own, focus in rhythms:
-        phase = 2 * np.pi * own * np.arange((end - start) * 256) / 256
+    for start, end, rhythm_hz, focus in rhythms:
+        phase = 2 * np.pi * rhythm_hz * np.arange((end - start) * 256) / 256
         wave = np.sin(phase) + 0.5 * np.sin(2 * phase) + 0.3 * np.sin(3 * phase)
         signal[list(focus), start * 256 : end * 256] += np.linspace(90, 200, len(focus))[:, None] * wave
     return signal
@@ -30,7 +30,7 @@ def write_plain(path, seconds, rhythms=(), seed=0):
 
 
 def write_labels(folder, labels):
-    rows = [f"{name},{start},{end}" for name, own in labels.items() for start, end in own or [("", "")]]
+    rows = [f"{name},{start},{end}" for name, seizures in labels.items() for start, end in seizures or [("", "")]]
     (folder / "seizures.csv").write_text("\n".join(["recording,start_s,end_s", *rows]) + "\n")
 
 

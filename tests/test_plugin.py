@@ -211,11 +211,11 @@ def test_a_stored_classifier_cannot_choose_an_import(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     weights = fit_classifier(make, *windows(), 0)
     with (
-        zipfile.ZipFile(io.BytesIO(weights["classifier"].tobytes())) as own,
+        zipfile.ZipFile(io.BytesIO(weights["classifier"].tobytes())) as original,
         zipfile.ZipFile(other := io.BytesIO(), "w") as copy,
     ):
-        for name in own.namelist():
-            copy.writestr(name, own.read(name).replace(b"sklearn.svm._classes", b"trap"))
+        for name in original.namelist():
+            copy.writestr(name, original.read(name).replace(b"sklearn.svm._classes", b"trap"))
     with pytest.raises(IctalError, match=r"holds trap\.LinearSVC"):
         classifier_scorer(make, weights | {"classifier": np.frombuffer(other.getvalue(), np.uint8)})
     assert "trap" not in sys.modules

@@ -48,7 +48,9 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
     for item in items:
-        fixtures = [each.func for definitions in item._fixtureinfo.name2fixturedefs.values() for each in definitions]
+        fixtures = [
+            fixture.func for definitions in item._fixtureinfo.name2fixturedefs.values() for fixture in definitions
+        ]
         names = set(item.fixturenames).union(*map(_names_used, [item.function, *fixtures]))
         for name in names & MARKER_OF_NAME.keys():
             item.add_marker(MARKER_OF_NAME[name])

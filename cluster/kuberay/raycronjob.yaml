@@ -2,7 +2,7 @@
 # operator's feature gate is on:
 #   helm upgrade --install kuberay-operator kuberay/kuberay-operator \
 #     --set 'featureGates[0].name=RayCronJob' --set 'featureGates[0].enabled=true'
-# With nothing to do, no worker starts. A job that meets the previous night's still running stops and names it.
+# With nothing to do, no worker starts. If the previous night's job is still running, the new one stops and says so.
 apiVersion: ray.io/v1
 kind: RayCronJob
 metadata:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 
 class IctalError(Exception):
-    """A mistake in the input, the settings or the surroundings."""
+    """A mistake in the input, the settings or the environment."""
 
 
 class BadRecording(IctalError):
@@ -14,7 +14,7 @@ class BadRecording(IctalError):
 
 
 class Unavailable(BadRecording):
-    """It cannot be read just now, for a cause that can pass without a trace in the listing. It is tried again."""
+    """A recording cannot be read now, for a cause that may end without changing the listing. It is tried again."""
 
 
 class StorageError(IctalError):
@@ -22,28 +22,28 @@ class StorageError(IctalError):
 
 
 class Unreadable(StorageError):
-    """One file is out of reach, by its permissions or because it is archived. The others are not."""
+    """One file cannot be read, because of its permissions or because it is archived. Other files can be."""
 
 
 class Replaced(Unreadable):
-    """A file is no longer the one that was listed."""
+    """A file has changed since it was listed."""
 
 
 class Diverged(IctalError):
-    """A network's loss is no longer a number. In a search, that rules out just the one candidate."""
+    """A network's loss is not finite. In a search, only that candidate is rejected."""
 
 
 class MissingMethod(IctalError):
-    """A plug-in is not installed, or is broken. Whatever does not need it goes on."""
+    """A plug-in is not installed, or is broken. Work that does not need it continues."""
 
 
 @contextlib.contextmanager
 def blaming_plugin(what: str) -> Iterator[None]:
-    """A fault in a plug-in's code is its author's to mend: one message with their line, and no retries."""
+    """Turn an exception in a plug-in's code into one message that gives its file and line, so it is not retried."""
     try:
         yield
     except Exception as error:
         frames = traceback.walk_tb(error.__traceback__)
-        theirs = [each for each in frames if each[0].f_globals["__name__"].split(".")[0] not in ("ictal", "torch")]
-        place = f" in {theirs[0][0].f_code.co_filename}, line {theirs[0][1]}" if theirs else ""
+        in_plugin = [step for step in frames if step[0].f_globals["__name__"].split(".")[0] not in ("ictal", "torch")]
+        place = f" in {in_plugin[0][0].f_code.co_filename}, line {in_plugin[0][1]}" if in_plugin else ""
         raise IctalError(f"{what} failed{place}: {type(error).__name__}: {error}") from error

@@ -1,4 +1,4 @@
-"""Your own method, on ictal's folds and scorer. docs/tutorials/add-a-method.md shows how.
+"""Base classes for your own method, evaluated with ictal's folds and scorer. See docs/tutorials/add-a-method.md.
 
 Derive from `ClassifierMethod` or `NetworkMethod`, and name the class in an entry point of the group `ictal.methods`.
 Its annotated attributes become `model.*` settings, and those of its `Features` become `features.*` settings.
@@ -21,7 +21,7 @@ _BATCH = 64  # windows
 
 
 class Features(Extractor):
-    """Values of your own for each window and channel. They are stored once, and shared by all folds."""
+    """Your own features of each window and channel. They are stored once, and shared by all folds."""
 
     per_channel: ClassVar[bool] = False  # set it if no channel's values depend on another's: channel selection needs it
     values: ClassVar[tuple[str, ...]]  # their names
@@ -44,7 +44,7 @@ class Features(Extractor):
             if computed.shape != out[at].shape:
                 raise IctalError(f"{type(self).__name__}.compute gave the shape {computed.shape}, not {out[at].shape}")
             out[at] = computed
-        # Blaming the recording would skip it, and so drop the very patients on whom the method fails.
+        # Not a BadRecording: skipping it would drop exactly those patients on whom the method fails.
         if not np.isfinite(out[epochs.present]).all():
             name = epochs.signal.recording.id
             raise IctalError(f"{type(self).__name__}.compute gave NaN or infinity for {name}; is a channel flat there?")
@@ -56,7 +56,7 @@ class ClassifierMethod(Method):
 
     @abstractmethod
     def classifier(self, seed: int) -> Any:
-        """Not yet fitted. It has `fit`, and `predict_proba` or `decision_function`."""
+        """Return an unfitted classifier that has `fit`, and `predict_proba` or `decision_function`."""
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
         member = Classifier(partial(fit_classifier, self.classifier), partial(classifier_scorer, self.classifier))

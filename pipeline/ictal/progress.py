@@ -34,7 +34,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
         first = now if done == 1 else first
         if done == total or now - shown >= LINE_EVERY_S:
             shown = now
-            # Starting up is no guide to the rest, so the pace counts from the first step where it can.
+            # Start-up is slower than the rest, so after a few steps the pace is measured from the first one.
             pace = (now - first) / (done - 1) if done > SETTLED else (now - began) / done
             left = f", about {duration(pace * (total - done))} left" if min(SETTLED, total / 4) < done < total else ""
             log.info("%s: %d of %d, %.0f s%s", label, done, total, now - began, left)
@@ -54,5 +54,5 @@ def some(names: Sequence[str], most: int = 5) -> str:
 
 
 def printable(text: str) -> str:
-    """File names are users' text; a control character in one must not steer the terminal."""
+    """Escape control characters, so that a file name cannot send commands to the terminal."""
     return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)

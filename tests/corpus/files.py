@@ -94,7 +94,7 @@ def listed(path, **settings):
 
 def seizures(path, **settings):
     """By id: the seizures, or the error."""
-    return {each.id: each.error or each.seizures for each in listed(path, **settings).recordings}
+    return {recording.id: recording.error or recording.seizures for recording in listed(path, **settings).recordings}
 
 
 def opened(path, channels=PAIRS, highest_hz=0.0, **settings):

@@ -12,7 +12,7 @@ EVENTS = "onset\tduration\teventType\n2\t3\tsz\n"
 
 @pytest.mark.parametrize(("table", "name"), [(RUN, "EEG FZ-REF"), ("sub-01/sub-01", "Fz")])
 def test_bad_channels_are_masked(tmp_path, table, name):
-    write(tmp_path / f"{RUN}_eeg.edf", [f"EEG {own}-REF" for own in ELECTRODES], waves(ELECTRODES))
+    write(tmp_path / f"{RUN}_eeg.edf", [f"EEG {electrode}-REF" for electrode in ELECTRODES], waves(ELECTRODES))
     lay_out(tmp_path, {f"{table}_channels.tsv": f"name\ttype\tstatus\nCz\tEEG\tgood\n{name}\tEEG\tbad\n"})
     for source in (tmp_path, tmp_path / f"{RUN}_eeg.edf"):
         assert opened(source).missing_channels == ("FZ-CZ",) and "channels.tsv" in opened(source).warnings[0]
@@ -21,7 +21,7 @@ def test_bad_channels_are_masked(tmp_path, table, name):
 def test_other_modalities_are_named_and_other_formats_read(tmp_path):
     others = [f"{RUN.replace('/eeg/', f'/{kind}/')}_{kind}.edf" for kind in ("ecg", "emg", "mov")]
     second = RUN.replace("sub-01", "sub-02")
-    lay_out(tmp_path, dict.fromkeys(others) | {f"{own}_events.tsv": EVENTS for own in (RUN, second)})
+    lay_out(tmp_path, dict.fromkeys(others) | {f"{run}_events.tsv": EVENTS for run in (RUN, second)})
     write(tmp_path / f"{RUN}_eeg.edf")
     brainvision(tmp_path / f"{second}_eeg")
     found = ictal.inspect(tmp_path)
@@ -39,11 +39,11 @@ def test_annotations_count_where_there_is_no_events_file(tmp_path):
 
 def test_a_subject_label_belongs_to_its_dataset_but_not_to_a_mere_folder(tmp_path):
     def patients(**settings):
-        return [each.patient for each in listed(tmp_path, **settings).recordings]
+        return [recording.patient for recording in listed(tmp_path, **settings).recordings]
 
     lay_out(tmp_path, dict.fromkeys([f"a/{RUN}_eeg.edf", f"b/{RUN}_eeg.edf", "b/sub-02/eeg/sub-02_eeg.edf"]))
     assert patients() == ["sub-01", "sub-01", "sub-02"]
-    lay_out(tmp_path, {f"{own}/dataset_description.json": "{}" for own in "ab"})
+    lay_out(tmp_path, {f"{dataset}/dataset_description.json": "{}" for dataset in "ab"})
     assert patients() == ["a/sub-01", "b/sub-01", "sub-02"] and "same_person" in listed(tmp_path).warnings[0]
     assert patients(same_person={"b/sub-01": "a/sub-01"})[:2] == ["a/sub-01"] * 2
 

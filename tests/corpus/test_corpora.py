@@ -40,10 +40,13 @@ def test_patients_of_one_name_stay_apart_unless_they_are_said_to_be_one(source):
 def test_each_has_its_own_place_and_settings(source, tmp_path):
     corpora = f"source.corpora={{one: {source / 'a'}, two: {source / 'wearable'}}}"
     assert "channels are missing" in rows(tmp_path, corpora)["two/p1/night.edf"]["skipped"]
-    own = ["source.corpora.two={path: wearable, max_missing: 0.9, all_reviewed: true}", "source.corpora.a.patients=p2"]
-    found = rows(source, *own)
+    given = [
+        "source.corpora.two={path: wearable, max_missing: 0.9, all_reviewed: true}",
+        "source.corpora.a.patients=p2",
+    ]
+    found = rows(source, *given)
     assert list(found) == ["a/p2/night1.edf", "two/p1/night.edf"] and found["two/p1/night.edf"]["seizures"] == []
-    config = Config.load(overrides=own)
+    config = Config.load(overrides=given)
     (tmp_path / "band-gcn.yaml").write_text(to_yaml(config))
     assert Config.load(tmp_path / "band-gcn.yaml").model_dump() == config.model_dump()
 

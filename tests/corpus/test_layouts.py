@@ -63,7 +63,9 @@ def test_labels_and_patient_are_the_same_from_any_level(tmp_path, layout):
     for source in [path, *(folder for folder in path.parents if folder.is_relative_to(tmp_path))]:
         corpus = listed(source)
         assert (corpus.layout, corpus.warnings) == (layout, ())
-        assert [(each.patient, each.seizures, each.warnings) for each in corpus.recordings] == [(patient, BOTH, ())]
+        assert [(recording.patient, recording.seizures, recording.warnings) for recording in corpus.recordings] == [
+            (patient, BOTH, ())
+        ]
 
 
 @pytest.mark.parametrize("layout", CORPORA)
@@ -218,7 +220,7 @@ def test_tuh_before_version_2(tmp_path, suffix, kind):
     stem, rows = "01_tcp_ar/002/00000254/s005_2010/00000254_s005_t001", f"0.0000 10.0 bckg 1.0\n10.0 20.0 {kind} 1.0\n"
     files = {f"{stem}.edf": None, stem + suffix: f"version = tse_v1.0.0\n\n{rows}", f"{stem}.lbl": ""}
     corpus = listed(lay_out(tmp_path, files))
-    assert [(each.patient, each.seizures) for each in corpus.recordings] == [("00000254", BOTH[:1])]
+    assert [(recording.patient, recording.seizures) for recording in corpus.recordings] == [("00000254", BOTH[:1])]
     assert corpus.warnings == () and list(corpus.unused) == [f"{stem}.lbl"]
 
 
@@ -227,7 +229,7 @@ def test_helsinkis_babies_are_patients_and_its_experts_vote(tmp_path):
         rows = [f"{int(start <= at < end)},{'0' * (at < 5)}" for at in range(8)]
         lay_out(tmp_path, {f"annotations_2017_{expert}.csv": "\n".join(["1,12", *rows])})
     lay_out(tmp_path, dict.fromkeys(["eeg1.edf", "eeg12.edf", "eeg3.edf"]))
-    assert [each.patient for each in listed(tmp_path).recordings] == ["eeg1", "eeg12", "eeg3"]
+    assert [recording.patient for recording in listed(tmp_path).recordings] == ["eeg1", "eeg12", "eeg3"]
     assert "2 of Helsinki's 3" in listed(tmp_path).warnings[0]
     for agreement, seizure in {"any": (2, 8), "majority": (3, 6), "all": (4, 5)}.items():
         assert list(seizures(tmp_path, agreement=agreement).values()) == [(seizure,), (), None]

@@ -17,13 +17,13 @@ HEADER = "recording,start_s,end_s\n"
 
 
 def patients(path, **settings):
-    return [each.patient for each in listed(path, **settings).recordings]
+    return [recording.patient for recording in listed(path, **settings).recordings]
 
 
 def test_what_is_not_a_recording(tmp_path):
     others = ["p/._a.edf", ".trash/a.edf", "derivatives/a.edf", "sourcedata/a.edf", "out/a.edf", "p/a_annotations.edf"]
     source = Store.at(lay_out(tmp_path, dict.fromkeys(["p/a.edf", "outpatient/a.edf", *others])))
-    assert [each.id for each in list_corpus(source, Source(), source.child("out")).recordings] == [
+    assert [recording.id for recording in list_corpus(source, Source(), source.child("out")).recordings] == [
         "outpatient/a.edf",
         "p/a.edf",
     ]
@@ -88,7 +88,7 @@ def test_one_file_lists_no_folder_and_opens_no_recording(tmp_path, monkeypatch):
 
 def test_the_fingerprint_covers_just_what_bears_on_the_recording(tmp_path):
     def prints(root=tmp_path / "a", **settings):
-        return [each.fingerprint(Source(**settings)) for each in listed(root, **settings).recordings]
+        return [recording.fingerprint(Source(**settings)) for recording in listed(root, **settings).recordings]
 
     def changed(**settings):
         return [old != new for old, new in zip(before, prints(**settings), strict=True)]

@@ -89,7 +89,7 @@ def test_microvolts_in_other_encodings_and_a_stray_byte_in_the_version(tmp_path,
      ("mV", 200, "thousand times too large"), ("V", 200, "million times too large")],
 )  # fmt: skip
 def test_a_unit_that_is_wrong_is_reported_with_its_file(tmp_path, caplog, unit, limit, wrong):
-    path = write(tmp_path / "p1/a.edf", PAIRS, [own * limit / 200 for own in waves()], limit=limit, unit=unit)
+    path = write(tmp_path / "p1/a.edf", PAIRS, [wave * limit / 200 for wave in waves()], limit=limit, unit=unit)
     assert [wrong in said for said in ictal.inspect(path)["recordings"][0]["warnings"]] == [True] * bool(wrong)
     ictal.extract(path, tmp_path / "out")
     assert ("a.edf: its amplitude" in caplog.text) == bool(wrong)

@@ -35,7 +35,7 @@ def test_every_voltage_reads_as_edfio_reads_it(path):
     (recording,) = listed(path).recordings
     header = read_header(recording)
     records = header.read_records(recording, 0, header.records)
-    pairs = zip([each for each in header.signals if not each.annotations], reference(path), strict=True)
+    pairs = zip([signal for signal in header.signals if not signal.annotations], reference(path), strict=True)
     for ours, theirs in pairs:
         scale = {"uV": 1, "mV": 1e3, "V": 1e6}.get(theirs.physical_dimension, 0)
         assert (ours.label, float(header.rate(ours))) == (theirs.label, pytest.approx(theirs.sampling_frequency))
@@ -79,8 +79,9 @@ def test_all_of_chbmits_labels(tmp_path):
         return {name: tuple(seizure for record, seizure in times if record == name) for name in names}
 
     assert seizures(root) == expected("summary")
-    assert (len(corpus.recordings), len({each.patient for each in corpus.recordings}), len(rows)) == (686, 23, 198)
-    assert [each.id for each in corpus.recordings if each.warnings] == ["chb24/chb24_21.edf"]
+    patients = {recording.patient for recording in corpus.recordings}
+    assert (len(corpus.recordings), len(patients), len(rows)) == (686, 23, 198)
+    assert [recording.id for recording in corpus.recordings if recording.warnings] == ["chb24/chb24_21.edf"]
     assert [warning.split(":")[0] for warning in corpus.warnings] == ["derived/seizures.tsv"]
     for summary in root.glob("*/*-summary.txt"):
         summary.unlink()

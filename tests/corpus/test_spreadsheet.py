@@ -34,7 +34,7 @@ def test_the_ways_a_spreadsheet_saves_it(tmp_path, text):
 def test_the_patient_column_overrides_the_folder(tmp_path):
     text = "patient,recording,start_s,end_s\nA,p01/night1.edf,1,2\n,p01/night2.edf,,\nA,p02/day1.edf,,"
     recordings = listed(lay_out(tmp_path, FILES | {"seizures.csv": text})).recordings
-    assert [(each.patient, len(each.warnings)) for each in recordings] == [("A", 0), ("A", 1), ("A", 0)]
+    assert [(recording.patient, len(recording.warnings)) for recording in recordings] == [("A", 0), ("A", 1), ("A", 0)]
     assert (
         "another patient" in seizures(lay_out(tmp_path, {"seizures.csv": text + "\nB,p02/day1.edf,,"}))["p02/day1.edf"]
     )
@@ -44,7 +44,7 @@ def test_the_patient_column_overrides_the_folder(tmp_path):
 def test_a_row_that_names_no_recording_gets_a_warning(tmp_path, name):
     lay_out(tmp_path, {"outside.edf": None})
     corpus = listed(lay_out(tmp_path / "lab", FILES | {"seizures.csv": f"{HEADER}p01/night2.edf,,\n{name},1,2"}))
-    assert [each.seizures for each in corpus.recordings] == [None, (), None]
+    assert [recording.seizures for recording in corpus.recordings] == [None, (), None]
     assert len(corpus.warnings) == 1 and f"line 3: there is no recording {name!r}" in corpus.warnings[0]
 
 
@@ -52,7 +52,7 @@ def test_a_row_that_names_no_recording_gets_a_warning(tmp_path, name):
 def test_a_misspelt_seizure_row_leaves_no_recording_seizure_free(tmp_path, source):
     lay_out(tmp_path, FILES | {"seizures.csv": HEADER + "p01/night2.edf,,\np01/nigth2.edf,1,2\np02/day1.edf,3,4"})
     corpus = listed(tmp_path / source)
-    assert [each.seizures for each in corpus.recordings if each.id.endswith("night2.edf")] == [None]
+    assert [recording.seizures for recording in corpus.recordings if recording.id.endswith("night2.edf")] == [None]
     assert len(corpus.warnings) == 1 and "did you mean p01/night2.edf" in corpus.warnings[0]
 
 
@@ -71,7 +71,7 @@ def test_it_corrects_a_public_corpus_with_a_warning(tmp_path):
 def test_the_patient_column_does_not_split_a_person_silently(tmp_path):
     text = "patient,recording,start_s,end_s\nAnn,p01/night1.edf,1,2\nann,p02/day1.edf,,"
     corpus = listed(lay_out(tmp_path, FILES | {"seizures.csv": text}))
-    assert [each.patient for each in corpus.recordings] == ["Ann", "Ann", "ann"]
+    assert [recording.patient for recording in corpus.recordings] == ["Ann", "Ann", "ann"]
     assert "Ann and ann" in corpus.warnings[0]
     assert listed(tmp_path, same_person={"ann": "Ann"}).warnings == ()
 
@@ -170,9 +170,9 @@ def test_a_time_of_day_that_comes_twice_is_not_guessed():
 def test_names_compare_in_one_unicode_form(tmp_path):
     text = "patient,recording,start_s,end_s\nZo\u00eb,p01/night1.edf,1,2\nZoe\u0308,p02/day1.edf,,"
     lay_out(tmp_path, FILES | {"seizures.csv": text, "Rene\u0301/a.edf": None})
-    assert [each.patient for each in listed(tmp_path).recordings] == ["Rene\u0301", *["Zo\u00eb"] * 3]
+    assert [recording.patient for recording in listed(tmp_path).recordings] == ["Rene\u0301", *["Zo\u00eb"] * 3]
     joined = listed(tmp_path, same_person={"Zoe\u0308": "Ren\u00e9"}, patients=["Ren\u00e9"])
-    assert [each.patient for each in joined.recordings] == ["Rene\u0301"] * 4
+    assert [recording.patient for recording in joined.recordings] == ["Rene\u0301"] * 4
 
 
 def test_inspect_writes_a_sheet_that_reads_back_the_same(tmp_path):
@@ -183,14 +183,14 @@ def test_inspect_writes_a_sheet_that_reads_back_the_same(tmp_path):
 
     config = ictal.Config.load(overrides=["source.all_reviewed=true"])
     notes = {"=1+1/a.edf": [(1.125, 2, "sz"), (6, 2, "sz")], "#2/b, c.edf": [], "p3/c.edf": [(2, -1, "seizure")]}
-    for name, own in notes.items():
-        write(tmp_path / name, notes=own)
+    for name, annotations in notes.items():
+        write(tmp_path / name, notes=annotations)
     before = reading()
     assert "--write-labels" in " ".join(ictal.inspect(tmp_path, config)["next"])
     ictal.inspect(tmp_path, config, write_labels=tmp_path / "seizures.csv")
     for name in list(notes)[:2]:
         write(tmp_path / name, notes=[(9, 1, "sz")])  # so that only the sheet can give what was read before
-    assert reading() == before and [own for *_, own in before] == [[], [[1.125, 3.125], [6, 8]], None]
+    assert reading() == before and [seizures for *_, seizures in before] == [[], [[1.125, 3.125], [6, 8]], None]
     cells = [cell for row in csv.reader((tmp_path / "seizures.csv").read_text().splitlines()) for cell in row]
     assert not any(cell.startswith(tuple("=+-@")) for cell in cells)
     with pytest.raises(ictal.IctalError, match="exists"):

@@ -19,8 +19,8 @@ METHODS = {
 
 
 def configure(kind, features=None, **settings):
-    model, own, rest = METHODS[kind]
-    return Config(features={"kind": kind} | own | (features or {}), model={"kind": model}, **rest | settings)
+    model, defaults, rest = METHODS[kind]
+    return Config(features={"kind": kind} | defaults | (features or {}), model={"kind": model}, **rest | settings)
 
 
 def eeg(channels, seconds, seed=0):

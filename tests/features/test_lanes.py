@@ -31,9 +31,9 @@ def test_the_recursions_give_the_same_on_narrow_and_wide_registers(tmp_path):
         cwd=Path(__file__).parents[2],
         check=True,
     )
-    own, others = extract(eeg(5, 20.3), configure("sequence")), np.load(tmp_path / "other.npz")
-    assert own.keys() == set(others)
-    for name, values in own.items():
+    native, others = extract(eeg(5, 20.3), configure("sequence")), np.load(tmp_path / "other.npz")
+    assert native.keys() == set(others)
+    for name, values in native.items():
         np.testing.assert_allclose(others[name], values, rtol=1e-6)
 
 

@@ -96,7 +96,7 @@ def test_rights_to_two_prefixes_will_do(folder, bucket, far, proxy):
     path, files = storage_options(far.child("a/out/work")).values()
     files.create_dir(f"{path}/tune")
     fs.copy_files(str(folder), f"{path}/tune", destination_filesystem=files)
-    assert [own.base_name for own in files.get_file_info(fs.FileSelector(f"{path}/tune"))] == [
+    assert [info.base_name for info in files.get_file_info(fs.FileSelector(f"{path}/tune"))] == [
         "p1",
         "p2",
         "seizures.csv",
@@ -161,7 +161,9 @@ def test_an_expired_login_is_one_message(far, tmp_path, monkeypatch):
 
 def test_a_requester_pays_bucket(folder, far, proxy, monkeypatch):
     upload(folder, far)
-    proxy.on("", lambda own: "x-amz-request-payer" not in own.headers and error(403, "AccessDenied")(own), ALWAYS)
+    proxy.on(
+        "", lambda request: "x-amz-request-payer" not in request.headers and error(403, "AccessDenied")(request), ALWAYS
+    )
     monkeypatch.setenv("AWS_REQUEST_PAYER", "requester")
     assert [row["skipped"] for row in ictal.inspect(far.url)["recordings"]] == [None, None]
 

@@ -67,7 +67,7 @@ def test_odd_keys_come_back_as_they_were_written(store):
 def test_ranges_and_absent_files(store):
     store.write("folder/file", b"0123456789")
     ranges = [(2, 5), (8, 20), (10, 12), (15, None), (3, 3), (7, None)]
-    assert [store.read("folder/file", *each) for each in ranges] == [b"0123456789"[a:b] for a, b in ranges]
+    assert [store.read("folder/file", *edges) for edges in ranges] == [b"0123456789"[a:b] for a, b in ranges]
     assert (store.stat("folder"), store.stat("other"), store.read_json("other"), store.list("fold")) == (
         None,
         None,
@@ -183,7 +183,7 @@ def test_passing_faults_are_retried(folder, bucket, proxy, tmp_path, monkeypatch
     requests = ("GET .*list-type.*lab/", r"GET .*\.csv", r"GET .*\.edf$", r"PUT .*\.parquet", "PUT .*claims/")
     faults = [proxy.on(pattern, fault) for pattern in requests]
     ictal.extract(bucket.path("lab"), bucket.path("out"), CONFIG, strict=True)
-    assert [each.hits for each in faults] == [1] * len(requests)
+    assert [fault.hits for fault in faults] == [1] * len(requests)
     ictal.extract(folder, tmp_path, CONFIG)
     found, expected = (ictal.load_features(out, CONFIG)["theta"] for out in (bucket.path("out"), tmp_path))
     assert found.tobytes() == expected.tobytes()

@@ -19,10 +19,10 @@ from ictal.errors import IctalError
 from ictal.storage import Store
 
 Overrides = Mapping[str, Any] | Iterable[str]
-Config = TypeVar("Config", bound=Settings)  # the class itself lies above, and calls `load`
+Config = TypeVar("Config", bound=Settings)  # settings.py defines the class, and imports this module
 
 MAX_BYTES = 1 << 20
-# What Tune may search: how a model is built and fitted, not what it is given.
+# Tune may search how a model is built and fitted, but not these settings.
 FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s", "memory_gb")
 RANGES = "tune.ranges"
 DEFAULT_KINDS = {"features": "bands", "model": "gcn"}
@@ -47,7 +47,7 @@ def load(cls: type[Config], source: Config | str | os.PathLike[str], overrides: 
             _assign(values, leaf, given)
             if isinstance(ranges := flatten(values).get(RANGES), dict):
                 ranges.pop(leaf, None)
-            if leaf != "search" and _is_rows(values.get("search")):  # a value given outright ends its search
+            if leaf != "search" and _is_rows(values.get("search")):  # a single value removes that key from the search
                 rows = [{k: v for k, v in row.items() if k != leaf} for row in values["search"]]
                 values["search"] = [row for i, row in enumerate(rows) if row and row not in rows[:i]]
     config = _validate(cls, _lift_ranges(_lift_lists(values)), where)
@@ -61,7 +61,7 @@ def load(cls: type[Config], source: Config | str | os.PathLike[str], overrides: 
 
 
 def _with_checked_ranges(config: Config, values: dict[str, Any], where: str) -> Config:
-    """Both ends must be allowed values. They take the setting's own type, which says whether it is a whole number."""
+    """Validate both ends of each range, and give them the setting's type, so that integers stay integers."""
     dumped = config.model_dump(mode="json")
     for key, ends in dumped["tune"]["ranges"].items():
         if not _searchable(key, values):
@@ -104,14 +104,14 @@ def _leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 def _read(where: str) -> dict[str, Any]:
     known = presets()
     if where not in known and registry.plugin_named(where) and not os.path.isfile(where):
-        own = _preset_of(where)
+        written = _preset_of(where)
     else:
-        own = _parse(known[where] if where in known else _text_of(where), where)
-    preset = own.pop("preset", None)
+        written = _parse(known[where] if where in known else _text_of(where), where)
+    preset = written.pop("preset", None)
     if preset is not None and str(preset) not in _preset_names():
         raise IctalError(f"{where}: preset: {preset!r} is not one of {', '.join(_preset_names())}")
     values = (_read(preset) if preset else {}) | {"name": PurePosixPath(where).stem.replace(" ", "-")}
-    for key, value in _leaves(own):
+    for key, value in _leaves(written):
         _assign(values, key, value)
     return values
 
@@ -121,9 +121,9 @@ def _preset_names() -> list[str]:
 
 
 def _preset_of(plugin: str) -> dict[str, Any]:
-    """On features that come with ictal, a plug-in starts with their method's settings, and so shares its Parquet."""
+    """A plug-in that uses built-in features starts from their method's settings, and so shares its Parquet files."""
     features = registry.features_kind(plugin)
-    shared = _read(ours) if (ours := registry.first_to_read(features)) else {}
+    shared = _read(built_in) if (built_in := registry.first_to_read(features)) else {}
     values: dict[str, Any] = {key: shared[key] for key in ("channels", "bands", "features") if key in shared}
     return (
         flatten(values)
@@ -134,10 +134,10 @@ def _preset_of(plugin: str) -> dict[str, Any]:
 
 def _text_of(where: str) -> str:
     file = Store.at(where)
-    if (found := file.stat()) is None:
+    if (listed := file.stat()) is None:
         raise IctalError(f"{where} is neither a file nor a preset; the presets are {', '.join(_preset_names())}")
-    if found.size > MAX_BYTES:
-        raise IctalError(f"{where} has {found.size} bytes; a config may have {MAX_BYTES}")
+    if listed.size > MAX_BYTES:
+        raise IctalError(f"{where} has {listed.size} bytes; a config may have {MAX_BYTES}")
     data = file.read("")
     utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
@@ -148,7 +148,7 @@ def _text_of(where: str) -> str:
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML would keep the last of two equal keys without a word."""
+    """Rejects duplicate keys. PyYAML would silently keep the last one."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         names = [key.value for key, _ in node.value]
@@ -237,7 +237,7 @@ def _lift_lists(values: dict[str, Any]) -> dict[str, Any]:
 def _lift_ranges(values: dict[str, Any]) -> dict[str, Any]:
     """Move each range given for a hyperparameter to `tune.ranges`."""
     given = flatten(values).get(RANGES) or {}
-    if isinstance(given, dict) and (ranges := {key: own for key, own in _leaves(values) if _is_range(key, own)}):
+    if isinstance(given, dict) and (ranges := {key: value for key, value in _leaves(values) if _is_range(key, value)}):
         for key in ranges:
             group, _, name = key.partition(".")
             del values[group][name]

@@ -9,7 +9,7 @@ from ictal.config.base import RATE, Settings
 
 
 class _KindSettings(Settings):
-    # Stored results are named after their settings. So these are left out while they have their defaults.
+    # Results are named by a digest of the settings. To keep old names valid, these are omitted at their defaults.
     added_later: ClassVar[tuple[str, ...]] = ()
 
     @model_serializer(mode="wrap")
@@ -45,10 +45,10 @@ class FeatureSettings(_KindSettings):
 
 
 class ModelSettings(_KindSettings):
-    """The `model.*` settings, and the models that they stand for in a run."""
+    """The `model.*` settings, and the names of the models that a run fits with them."""
 
-    features: ClassVar[type[FeatureSettings] | str]  # its own, or the kind of those that come with ictal
-    preset: ClassVar[Mapping[str, Any]] = {}  # a plug-in's settings, by dotted key; ours are in configs/
+    features: ClassVar[type[FeatureSettings] | str]  # its features' class, or the kind of a built-in feature set
+    preset: ClassVar[Mapping[str, Any]] = {}  # a plug-in's defaults, by dotted key; built-in ones are in configs/
     fixed: ClassVar[tuple[str, ...]] = ()  # settings that change a model's input, which a search cannot vary
 
     kind: str = ""
@@ -58,9 +58,9 @@ class ModelSettings(_KindSettings):
         return (self.kind,)
 
     def main(self, bands: tuple[str, ...]) -> str:
-        """The model that marks new recordings. It is fixed beforehand, never picked by test scores."""
+        """The model that `detect` uses. It is fixed in advance, and never chosen by test scores."""
         return self.names(bands)[0]
 
     def grid(self) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
-        """Rows and columns, if the models are each pair of those, named `ROW-COLUMN`."""
+        """The rows and columns of the results table, if there is one model for each pair, named `ROW-COLUMN`."""
         return None

@@ -1,6 +1,6 @@
-"""The installed methods, ours and other people's alike: the entry points of the group `ictal.methods`.
+"""The installed methods, both built-in and plug-ins: the entry points of the group `ictal.methods`.
 
-Only an entry point is ever imported, and a plug-in's only when it is asked for by name.
+Nothing but entry points is imported, and a plug-in's only when it is requested by name.
 """
 
 import hashlib
@@ -33,17 +33,18 @@ class Installed:
 
 @cache
 def installed() -> tuple[Installed, ...]:
-    """Ours first. Nothing is imported."""
-    found = [Installed(own.name, own.dist.name, own.dist.version, own) for own in entry_points(group=GROUP) if own.dist]
-    if not any(each.ours for each in found):
+    """Built-in methods come first. No method is imported."""
+    points = entry_points(group=GROUP)
+    methods = [Installed(point.name, point.dist.name, point.dist.version, point) for point in points if point.dist]
+    if not any(method.ours for method in methods):
         raise IctalError("ictal's own methods are not registered; install it again, as with `pip install .`")
-    return tuple(sorted(found, key=lambda each: (not each.ours, each.name, each.package)))
+    return tuple(sorted(methods, key=lambda method: (not method.ours, method.name, method.package)))
 
 
 @cache
 def _ours() -> dict[str, type[ModelSettings]]:
-    """By kind, which is what they are stored under. A plug-in's kind is its name."""
-    methods = (each.entry.load() for each in installed() if each.ours)
+    """The built-in methods by kind, the name under which results are stored. A plug-in's kind is its name."""
+    methods = (method.entry.load() for method in installed() if method.ours)
     return {kind_of(method): method for method in methods}
 
 
@@ -52,9 +53,8 @@ def kind_of(settings: type[FeatureSettings] | type[ModelSettings]) -> str:
 
 
 def plugin_named(name: str) -> Installed | None:
-    return (
-        None if name in _ours() else next((each for each in installed() if each.name == name and not each.ours), None)
-    )
+    plugins = (method for method in installed() if method.name == name and not method.ours)
+    return None if name in _ours() else next(plugins, None)
 
 
 @cache
@@ -68,19 +68,19 @@ def load(method: Installed) -> type[ModelSettings]:
 
 def _checked(plugin: Installed) -> type[ModelSettings]:
     if not re.fullmatch(SAFE_NAME, plugin.name):
-        raise IctalError("its name must do for a folder: letters, digits and - _ . +")
-    rivals = [each.package for each in installed() if each.name == plugin.name and each != plugin]
-    if rivals or plugin.name in (*_ours(), *_our_features()):
-        raise IctalError(f"{rivals[0] if rivals else 'ictal'} uses that name too")
+        raise IctalError("its name is used for a folder, so it may only have letters, digits and - _ . +")
+    namesakes = [other.package for other in installed() if other.name == plugin.name and other != plugin]
+    if namesakes or plugin.name in (*_ours(), *_our_features()):
+        raise IctalError(f"{namesakes[0] if namesakes else 'ictal'} uses that name too")
     method = plugin.entry.load()
     if not (inspect.isclass(method) and issubclass(method, ModelSettings)):
         raise IctalError(f"{plugin.entry.value} is not a method; {_REQUIRED}")
-    own = getattr(method, "features", None)
-    if not (own in _our_features() or (inspect.isclass(own) and issubclass(own, FeatureSettings))):
+    features = getattr(method, "features", None)
+    if not (features in _our_features() or (inspect.isclass(features) and issubclass(features, FeatureSettings))):
         raise IctalError(f"its `features` must be one of {', '.join(_our_features())}, or derive from Features")
-    for each in (method, own):
-        if missing := sorted(getattr(each, "__abstractmethods__", ())):
-            raise IctalError(f"{each.__name__} does not define {', '.join(missing)}")
+    for cls in (method, features):
+        if missing := sorted(getattr(cls, "__abstractmethods__", ())):
+            raise IctalError(f"{cls.__name__} does not define {', '.join(missing)}")
     return method
 
 
@@ -93,13 +93,13 @@ def method_class(kind: str) -> type[ModelSettings]:
 
 
 def _our_features() -> dict[str, type[FeatureSettings]]:
-    return {kind_of(own): own for method in _ours().values() if not isinstance(own := method.features, str)}
+    return {kind_of(cls): cls for method in _ours().values() if not isinstance(cls := method.features, str)}
 
 
 def features_kind(kind: str) -> str:
-    """Of the features that a method reads. A plug-in's own go by its name."""
-    own = method_class(kind).features
-    return own if isinstance(own, str) else kind_of(own) or kind
+    """The kind of features that a method reads. If a plug-in defines them, it is the plug-in's name."""
+    features = method_class(kind).features
+    return features if isinstance(features, str) else kind_of(features) or kind
 
 
 def features_class(kind: str) -> type[FeatureSettings]:
@@ -107,20 +107,19 @@ def features_class(kind: str) -> type[FeatureSettings]:
         return _our_features()[kind]
     if not plugin_named(kind):
         raise MissingMethod(f"{kind!r} is not installed, and is none of our features: {', '.join(_our_features())}")
-    if isinstance(own := method_class(kind).features, str):
-        raise IctalError(f"features.kind: {kind} has no features of its own, and reads {own}")
-    return own
+    if isinstance(features := method_class(kind).features, str):
+        raise IctalError(f"features.kind: {kind} has no features of its own, and reads {features}")
+    return features
 
 
 def first_to_read(features: str) -> str | None:
-    """The name of the first of our methods that reads this kind."""
-    return next(
-        (each.name for each in installed() if each.ours and features_kind(kind_of(load(each))) == features), None
-    )
+    """The name of the first built-in method that reads this kind of features."""
+    built_in = (method for method in installed() if method.ours)
+    return next((method.name for method in built_in if features_kind(kind_of(load(method))) == features), None)
 
 
 def code_digest(settings: FeatureSettings | ModelSettings) -> str | None:
-    """Of a plug-in's version and source file, so that editing it puts its results out of date. None for ours."""
+    """A digest of a plug-in's version and source file, so that an edit outdates its results. None if built in."""
     if (plugin := plugin_named(settings.kind)) is None or settings.kind in _our_features():
         return None
     source = Path(inspect.getfile(type(settings))).read_bytes()

@@ -30,7 +30,7 @@ _PAIRS = (
 )
 MONTAGES = {count: _PAIRS[:count] for count in (18, 22, 23)}
 OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-# Of the other columns in the Parquet, and the other keys from `load_features`.
+# A band cannot have these names: they are other Parquet columns, or other keys of `load_features`.
 TAKEN_NAMES = ("patient", "recording", "start_s", "end_s", "label", "present", "correlation", "channels", "features")
 
 Protocol = Literal[
@@ -171,13 +171,13 @@ class Config(Settings):
         if not isinstance(value, dict):
             return value
         kind = str(value.get("kind", loading.DEFAULT_KINDS[str(field.field_name)]))
-        own = registry.method_class(kind) if field.field_name == "model" else registry.features_class(kind)
-        return own.model_validate(value | {"kind": kind})
+        settings_class = registry.method_class(kind) if field.field_name == "model" else registry.features_class(kind)
+        return settings_class.model_validate(value | {"kind": kind})
 
     @field_validator("format")
     @classmethod
-    def _known_format(cls, found: int) -> int:
-        if found > FORMAT:
+    def _known_format(cls, number: int) -> int:
+        if number > FORMAT:
             raise ValueError(f"this ictal reads up to {FORMAT}; upgrade ictal")
         return FORMAT
 

@@ -12,7 +12,7 @@ Layout = Literal["auto", "chbmit", "bids", "tuh", "siena", "seizeit1", "helsinki
 Times = Literal["auto", "offset", "clock"]
 Agreement = Literal["any", "majority", "all"]
 LISTS = ("patients", "seizure_texts", "start_texts", "end_texts", "background_texts", "ignore")
-# Settings that came after format 1. Unset, they must leave the names and fingerprints of what it stored as they are.
+# Settings added after format 1. At their defaults, they must not change the names and fingerprints of stored results.
 LATER = ("start_texts", "end_texts", "background_texts", "encoding", "times", "agreement", "ignore")
 _UNSET = (None, "", "null", "~")  # YAML's nulls, which arrive as text where names are kept as typed
 
@@ -37,9 +37,9 @@ MissingShare = Annotated[float, Field(ge=0, lt=1)]
 
 
 class NamedCorpus(Settings):
-    """One of several corpora. What it leaves unset is as in `source`, but for the two that name patients."""
+    """One of several corpora. Unset settings are taken from `source`, except `patients` and `same_person`."""
 
-    path: str | None = None  # within SOURCE, absolute or s3://; else its name
+    path: str | None = None  # relative to SOURCE, absolute or s3://; the default is the corpus's name
     layout: Layout | None = None
     patients: tuple[str, ...] | None = None
     same_person: dict[str, str] | None = None
@@ -86,14 +86,14 @@ class Source(Settings):
 
     def changed(self, *names: str) -> dict[str, Any]:
         """Those of the named settings that are not at their defaults."""
-        return {name: own for name in names if (own := getattr(self, name)) != Source.model_fields[name].default}
+        return {name: value for name in names if (value := getattr(self, name)) != Source.model_fields[name].default}
 
     def of_corpus(self, name: str) -> "Source":
-        """The settings that one of `corpora` is read with; these, for a SOURCE that is one corpus."""
+        """The settings for reading one of `corpora`. If `name` is not among them, these settings unchanged."""
         if name not in self.corpora:
             return self
-        own = {key: value for key, value in self.corpora[name] if value is not None and key != "path"}
-        return self.model_copy(update={"patients": None, "same_person": {}, "corpora": {}} | own)
+        overrides = {key: value for key, value in self.corpora[name] if value is not None and key != "path"}
+        return self.model_copy(update={"patients": None, "same_person": {}, "corpora": {}} | overrides)
 
     @field_validator("corpora", mode="before")
     @classmethod
@@ -105,9 +105,11 @@ class Source(Settings):
         if len({str(name).lower() for name in given}) < len(given):
             raise ValueError("two names differ only in letter case")
         corpora = {}
-        for name, own in given.items():
+        for name, settings in given.items():
             if not re.fullmatch(r"\w[\w +-]*", str(name)):
                 raise ValueError(f"{name!r} cannot name a corpus; give it a plain name and a path: {{ward: {name}}}")
-            own = {"path": own} if own is None or isinstance(own, str) else own
-            corpora[name] = {k: v for k, v in own.items() if v not in _UNSET} if isinstance(own, dict) else own
+            settings = {"path": settings} if settings is None or isinstance(settings, str) else settings
+            if isinstance(settings, dict):
+                settings = {key: value for key, value in settings.items() if value not in _UNSET}
+            corpora[name] = settings
         return corpora

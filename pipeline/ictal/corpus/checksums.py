@@ -1,4 +1,4 @@
-"""A corpus against its published SHA256SUMS.txt."""
+"""Verifying a corpus against its published SHA256SUMS.txt."""
 
 import hashlib
 import re
@@ -16,7 +16,7 @@ PIECE_BYTES = 8 << 20
 
 
 def verify_checksums(corpus: Corpus) -> list[str]:
-    """What is wrong with the files in SOURCE: changed, absent, or a recording that the list does not name."""
+    """One message for each file in SOURCE that is changed or missing, and each recording that is not in the list."""
     if corpus.parts:
         return [f"{part.store.url}: {problem}" for part in corpus.parts for problem in verify_checksums(part)]
     tree = Tree(corpus.store, (), whole=False)
@@ -38,12 +38,12 @@ def verify_checksums(corpus: Corpus) -> list[str]:
 
 
 def _lists(tree: Tree, recordings: set[str]) -> list[File]:
-    """The lists nearest to SOURCE: in it, or above it, or else a folder or two down."""
+    """The checksum files nearest to SOURCE: in it, or above it, or else one or two folders below it."""
     depth = tree.path("").count("/")
     below = [{"/".join(path.split("/")[:-1][: depth + down]) for path in recordings} for down in (1, 2)]
     for folders in [{folder} for folder in tree.folders_above(tree.path(NAME))] + below:
-        if found := list(filter(None, concurrently(tree.find, [join(folder, NAME) for folder in sorted(folders)]))):
-            return found
+        if files := list(filter(None, concurrently(tree.find, [join(folder, NAME) for folder in sorted(folders)]))):
+            return files
     raise IctalError(f"{tree.top.path(tree.root)} has no {NAME} to verify against")
 
 

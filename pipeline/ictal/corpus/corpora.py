@@ -1,4 +1,4 @@
-"""Several corpora as one. Each is listed alone, and its name then leads those of its recordings and patients."""
+"""Combining several corpora. Each is listed separately, and its name prefixes those of its recordings and patients."""
 
 from dataclasses import replace
 
@@ -15,21 +15,21 @@ def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -
     if not settings.corpora:
         return list_one(source, settings, exclude)
     parts = {name: _listed(source, settings, name, exclude) for name in sorted(settings.corpora)}
-    known = (
-        f"{name}/{own}" for name, part in parts.items() for each in part.recordings for own in (each.case, each.patient)
-    )
+    listed = [(name, recording) for name, part in parts.items() for recording in part.recordings]
+    known = (f"{name}/{person}" for name, recording in listed for person in (recording.case, recording.patient))
     settings = settings.model_copy(update={"same_person": patients.respelt(settings.same_person, known)})
-    found = [_qualified(each, name, settings) for name, part in parts.items() for each in part.recordings]
-    _check_apart(found)
+    recordings = [_qualified(recording, name, settings) for name, recording in listed]
+    _check_apart(recordings)
     warnings = [f"{name}: {warning}" for name, part in parts.items() for warning in part.warnings]
-    warnings += patients.absent({name for each in found for name in (each.case, each.patient)}, settings.same_person)
-    chosen = found if settings.patients is None else patients.select(found, settings.patients)
+    people = {name for recording in recordings for name in (recording.case, recording.patient)}
+    warnings += patients.absent(people, settings.same_person)
+    chosen = recordings if settings.patients is None else patients.select(recordings, settings.patients)
     return Corpus(
         source,
         "; ".join(f"{name}: {part.layout}" for name, part in parts.items()),
         tuple(chosen),
         tuple(warnings),
-        len(chosen) < len(found),
+        len(chosen) < len(recordings),
         tuple(f"{name}/{link}" for name, part in parts.items() for link in part.broken_links),
         tuple(parts.values()),
         {f"{name}/{key}": why for name, part in parts.items() for key, why in part.unused.items()},
@@ -37,12 +37,12 @@ def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -
 
 
 def corpus_store(source: Store, settings: Source, name: str) -> Store:
-    """Where one of `source.corpora` lies; SOURCE itself for a name that is not among them."""
+    """The location of one of `source.corpora`; SOURCE itself for a name that is not among them."""
     if name not in settings.corpora:
         return source
-    path, own = settings.corpora[name].path or name, settings.of_corpus(name)
+    path, access = settings.corpora[name].path or name, settings.of_corpus(name)
     elsewhere = "://" in path or path.startswith(("/", "~"))
-    return Store.at(path if elsewhere else source.path(path.strip("/")), own.endpoint_url, own.profile)
+    return Store.at(path if elsewhere else source.path(path.strip("/")), access.endpoint_url, access.profile)
 
 
 def _listed(source: Store, settings: Source, name: str, exclude: Store | None) -> Corpus:
@@ -64,7 +64,7 @@ def _qualified(recording: Recording, corpus: str, settings: Source) -> Recording
 
 
 def _check_apart(recordings: list[Recording]) -> None:
-    """One file in two corpora would be two patients, and so be on both sides of a fold."""
+    """Reject a file that is in two corpora. It would count as two patients, and could leak from training to test."""
     owners: dict[str, str] = {}
     for recording in recordings:
         owner = owners.setdefault(location(recording.store) + recording.key, recording.corpus)

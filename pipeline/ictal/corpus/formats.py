@@ -9,7 +9,7 @@ from ictal.errors import BadRecording
 from ictal.storage import File
 
 EDF = (".edf", ".bdf")
-# What MNE reads for us: the file that is opened, and those of the same name that go with it.
+# Formats that MNE reads: the suffix of the file that is opened, and those of its companion files.
 THROUGH_MNE = {
     ".vhdr": (".eeg", ".dat", ".vmrk"),
     ".set": (".fdt",),
@@ -21,7 +21,7 @@ THROUGH_MNE = {
     ".gdf": (),
     ".cnt": (),
 }
-SUFFIXES = (*EDF, *THROUGH_MNE)  # of two forms of one recording, the earlier is read
+SUFFIXES = (*EDF, *THROUGH_MNE)  # if a recording exists in two formats, the earlier one here is read
 _NOT_RAW_FIF = r".*[-_](epo|ave|ica|cov|fwd|inv|trans|src|bem|sol|eve|annot|proj|dig|head|fiducials|tfr)"
 _NAMED_INSIDE = r"(?im)^\s*(?:DataFile|MarkerFile|File)\s*=\s*(\S.*?)\s*$"
 
@@ -47,21 +47,21 @@ def is_recording(tree: Tree, path: str) -> bool:
 
 
 def companions(tree: Tree, path: str) -> dict[str, File]:
-    """By the name under which MNE will look for each. Only the recording's own folder is searched."""
-    kind, own = suffix(path), stem(basename(path))
+    """A recording's companion files, by the name that MNE will look for. Only its folder is searched."""
+    kind, base = suffix(path), stem(basename(path))
     beside = {end: file for end in THROUGH_MNE.get(kind, ()) if (file := _beside(tree, path, end))}
-    found = {own + (end.upper() if kind == ".eeg" else end): file for end, file in beside.items()}
+    files = {base + (end.upper() if kind == ".eeg" else end): file for end, file in beside.items()}
     if kind in (".vhdr", ".lay"):
         for name in _named_inside(tree, path):
             # Files that were renamed still have their old names in the header.
             if file := beside.get(suffix(name)) or tree.find(join(dirname(path), name)):
-                found = {key: other for key, other in found.items() if other != file} | {name: file}
-    for number in range(1, 1000) if kind == ".fif" else ():  # a long one is split
-        split = own.replace("_split-01_", f"_split-{number + 1:02}_")
-        if not (file := tree.find(join(dirname(path), (split if split != own else f"{own}-{number}") + ".fif"))):
+                files = {key: other for key, other in files.items() if other != file} | {name: file}
+    for number in range(1, 1000) if kind == ".fif" else ():  # a long FIF recording is split into several files
+        split = base.replace("_split-01_", f"_split-{number + 1:02}_")
+        if not (file := tree.find(join(dirname(path), (split if split != base else f"{base}-{number}") + ".fif"))):
             break
-        found[basename(file.key)] = file
-    return found
+        files[basename(file.key)] = file
+    return files
 
 
 def _beside(tree: Tree, path: str, end: str) -> File | None:
@@ -71,7 +71,7 @@ def _beside(tree: Tree, path: str, end: str) -> File | None:
 def _named_inside(tree: Tree, path: str) -> list[str]:
     try:
         text = decode(tree.read(tree.files[path]))
-    except BadRecording:  # opening it will say so
+    except BadRecording:  # the error is reported when the recording is opened
         return []
     names = (re.split(r"[/\\]", name)[-1] for name in re.findall(_NAMED_INSIDE, text))
     return [

@@ -1,8 +1,10 @@
-"""Files in SOURCE that look like EEG or like labels, and that nothing has used. Each is named, with the reason."""
+"""Finding files in SOURCE that look like EEG or labels but were not read, so that each is reported with the reason."""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import compress
 from posixpath import basename, dirname
 
 from ictal.corpus.formats import SUFFIXES, stem, suffix
@@ -10,7 +12,7 @@ from ictal.corpus.labels.layouts.spreadsheet import NAME
 from ictal.corpus.labels.vocabulary import SUSPECT_PARTS
 from ictal.corpus.signals import segments
 from ictal.corpus.text_files import decode
-from ictal.corpus.tree import Tree
+from ictal.corpus.tree import Tree, grouped
 from ictal.errors import StorageError
 from ictal.progress import some
 from ictal.storage import File, concurrently
@@ -39,63 +41,58 @@ class Leftovers:
     suspects: set[str] = field(default_factory=set)  # recordings whose seizures one of them may hold
 
     def warnings(self, tree: Tree) -> list[str]:
-        names: dict[str, list[str]] = {}
-        for path, reason in self.reasons.items():
-            names.setdefault(reason, []).append(tree.name(path))
-        return [f"{some(own, 10)}: {reason}" for reason, own in names.items()]
+        names = grouped((reason, tree.name(path)) for path, reason in self.reasons.items())
+        return [f"{some(files, 10)}: {reason}" for reason, files in names.items()]
 
 
 def leftovers(tree: Tree, recordings: Sequence[str], known: Collection[str], labelled: bool) -> Leftovers:
-    """`known` are the paths that have been accounted for. `labelled` says that label files cover every recording."""
-    found, stems, left = Leftovers(), dict[str, list[str]](), _others(tree, {*recordings, *known, *tree.used})
-    for path in recordings:
-        stems.setdefault(stem(basename(path)).lower(), []).append(path)
+    """`known` are the paths that are already explained. `labelled` says whether label files cover every recording."""
+    unused, left = Leftovers(), _others(tree, {*recordings, *known, *tree.used})
+    stems = grouped((stem(basename(path)).lower(), path) for path in recordings)
     tables = [file for file in left if suffix(file.key) in (".csv", ".tsv", ".txt")][:MOST_PEEKS]
-    timed = {
-        file.key
-        for file, has in zip(tables, concurrently(lambda own: _has_times(tree, own), tables), strict=True)
-        if has
-    }
+    timed = {file.key for file in compress(tables, concurrently(partial(_has_times, tree), tables))}
     below: dict[str, list[str]] = {}
     for path in (file.key for file in left):
         name, inside = basename(path).lower(), tree.name(path).lower()
-        owners = [own for at in re.finditer(r"[-_. ]", name) for own in stems.get(name[: at.start()], ())]
+        owners = [owner for at in re.finditer(r"[-_. ]", name) for owner in stems.get(name[: at.start()], ())]
         worded = re.search(_LABEL_WORDS, name) or (owners and re.search(_LABEL_WORDS, dirname(inside)))
         sidecar = owners and suffix(name) in (".csv", ".tsv", ".txt", ".xml", ".json")
         by_name = re.search(_ALWAYS_LABELS, name) or sidecar or (worded and re.search(_MAYBE_LABELS, name))
         if segments.collection(path):
-            found.reasons[path] = "not read beside continuous recordings, as it is a segment. Give its folder as SOURCE"
+            unused.reasons[path] = (
+                "not read beside continuous recordings, as it is a segment. Give its folder as SOURCE"
+            )
         elif path in timed and labelled and not by_name:
-            found.harmless[path] = "a table of times, but other files label every recording"
+            unused.harmless[path] = "a table of times, but other files label every recording"
         elif by_name or path in timed:
-            found.reasons[path] = (
+            unused.reasons[path] = (
                 f"not read, though it looks like labels. Put them in {NAME} (or .xlsx), or list it in source.ignore"
             )
             if (folder := dirname(path)) not in below:
-                below[folder] = [own for own in recordings if own.startswith(f"{folder}/".lstrip("/"))]
-            near = [own for own in owners if dirname(own) == folder]
-            found.suspects.update(near or owners or below[folder] or recordings)
+                below[folder] = [key for key in recordings if key.startswith(f"{folder}/".lstrip("/"))]
+            near = [owner for owner in owners if dirname(owner) == folder]
+            unused.suspects.update(near or owners or below[folder] or recordings)
         elif re.search(_ARCHIVE, name) and suffix(name) not in SUFFIXES:
-            found.reasons[path] = "not read, as it is packed. Unpack it, or list it in source.ignore"
-        elif re.search(_SIGNAL, inside) and not (owners and any(dirname(own) == dirname(path) for own in owners)):
-            found.reasons[path] = (
+            unused.reasons[path] = "not read, as it is packed. Unpack it, or list it in source.ignore"
+        elif re.search(_SIGNAL, inside) and not (owners and any(dirname(owner) == dirname(path) for owner in owners)):
+            unused.reasons[path] = (
                 "not read, though it may be EEG: its format is unknown, or its header file is absent. "
                 "Export it as EDF, or list it in source.ignore"
             )
-    return found
+    return unused
 
 
 def _others(tree: Tree, known: Collection[str]) -> list[File]:
-    ours = tuple(_outs(tree.files))
+    outputs = tuple(_outs(tree.files))
     return [
         file
         for path, file in tree.files.items()
-        if path not in known and not path.startswith(ours) and not re.search(_KNOWN, basename(path).lower())
+        if path not in known and not path.startswith(outputs) and not re.search(_KNOWN, basename(path).lower())
     ]
 
 
 def _outs(paths: Iterable[str]) -> Iterable[str]:
-    """What ictal has written into SOURCE."""
+    """The folders in SOURCE that hold ictal's outputs."""
     for path in paths:
         folder = path.removesuffix(basename(path))
         if basename(path) == "detections.json":
@@ -105,7 +102,7 @@ def _outs(paths: Iterable[str]) -> Iterable[str]:
 
 
 def _has_times(tree: Tree, file: File) -> bool:
-    """Whether it begins like a table of starts and ends, or speaks of a seizure and a time on one line."""
+    """Whether the file begins like a table of starts and ends, or has a line with both "seizure" and a time."""
     try:
         first = decode(tree.top.read(file.key, 0, PEEK_BYTES)).split("\n")[:20]
     except (FileNotFoundError, StorageError):

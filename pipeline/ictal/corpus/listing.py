@@ -1,4 +1,4 @@
-"""From SOURCE to its recordings, with their patients and labels. No recording is opened."""
+"""Listing SOURCE's recordings, with their patients and labels. No recording is opened."""
 
 import os
 import re
@@ -36,7 +36,7 @@ _LITTER = {"__MACOSX", "$RECYCLE.BIN", "@eaDir"}
 
 
 def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
-    """SOURCE is a corpus, any folder in or a little above one, or one file. `exclude` is OUT."""
+    """List one corpus. SOURCE is its folder, a folder in it or slightly above it, or one file. `exclude` is OUT."""
     source = source.readable()
     single = source.stat()
     unused: dict[str, str]
@@ -47,51 +47,51 @@ def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
     tree = Tree(store, files, not single, settings.encoding)
 
     keys = [file.key for file in files]
-    opened, passed_over = _recordings(tree, store, keys)
-    pieces = {key: kind for key in keys if (kind := segments.collection(key)) and settings.layout in ("auto", kind)}
+    opened, skipped = _recordings(tree, store, keys)
+    kinds = {key: kind for key in keys if (kind := segments.collection(key)) and settings.layout in ("auto", kind)}
     if opened and settings.layout not in segments.RATES:
-        layouts, found, warnings = _continuous(tree, opened, settings, passed_over)
-        unused |= {tree.name(path): why for path, why in passed_over.items() if why and path in tree.files}
-    elif pieces:
-        layouts, warnings = set(pieces.values()), []
-        found = [_segment(tree, store, key) for key in pieces]
-        unused |= {own.key: f"source.layout is {settings.layout}" for own in opened.values()}
+        layouts, recordings, warnings = _continuous(tree, opened, settings, skipped)
+        unused |= {tree.name(path): why for path, why in skipped.items() if why and path in tree.files}
+    elif kinds:
+        layouts, warnings = set(kinds.values()), []
+        recordings = [_segment(tree, store, key) for key in kinds]
+        unused |= {recording.key: f"source.layout is {settings.layout}" for recording in opened.values()}
     else:
         raise IctalError(_nothing_found(source, keys, settings))
 
-    found.sort(key=lambda recording: recording.id)
-    chosen = found if settings.patients is None else patients.select(found, settings.patients)
-    partial = bool(single) or len(chosen) < len(found)
+    recordings.sort(key=lambda recording: recording.id)
+    chosen = recordings if settings.patients is None else patients.select(recordings, settings.patients)
+    partial = bool(single) or len(chosen) < len(recordings)
     broken = tuple(file.key for file in files if file.stamp == BROKEN_LINK)
     return Corpus(store, ", ".join(sorted(layouts)), tuple(chosen), tuple(warnings), partial, broken, unused=unused)
 
 
 def unlabelled(folder: Store, key: str) -> Recording | None:
-    """One recording, with all that bears on its signal and nothing of its labels. None if it is absent."""
+    """One recording with its companion files and bad channels, but without labels. None if it is absent."""
     file = folder.stat(key)
     files = [file] if file else folder.list() if folder.remote else []  # its object's name may have a `//`
-    if key not in (own.key for own in files):
+    if key not in (listed.key for listed in files):
         return None
     tree = Tree(folder, files, whole=not file)
     return _with_companions(tree, _recording(tree, folder, key, ""))
 
 
 def _visible(source: Store, settings: Source, exclude: Store | None) -> tuple[list[File], dict[str, str]]:
-    """The files that count, and why some others that look like recordings do not."""
+    """The files that are not hidden or ignored; and for ignored files that look like recordings, the reason."""
     files = source.list()
     if not files and not source.remote and not os.path.isdir(source.url):
         raise IctalError(f"{source.url} does not exist")
     if not files:
         raise IctalError(f"{source.url} is empty" + (": no object has this prefix" if source.remote else ""))
     inside = location(exclude).removeprefix(location(source)) if exclude else ""  # a key never starts like a URL
-    patterns, kept, unused = [one_form(own).strip("/") for own in settings.ignore], [], {}
+    patterns, kept, unused = [one_form(pattern).strip("/") for pattern in settings.ignore], [], {}
     for before, file in pairwise([File("", 0, ""), *files]):
         if file.key == before.key:
             raise IctalError(
                 f"{source.top.url}/{file.object_name} and {source.path(file.key)} differ only by a slash; delete one"
             )
         parts = one_form(file.key).split("/")
-        if (inside and file.key.startswith(inside)) or any(own.startswith(".") or own in _LITTER for own in parts):
+        if (inside and file.key.startswith(inside)) or any(part.startswith(".") or part in _LITTER for part in parts):
             continue
         names = [*parts, *("/".join(parts[:count]) for count in range(2, len(parts) + 1))] if patterns else []
         if any(name == pattern or fnmatchcase(name, pattern) for name in names for pattern in patterns):
@@ -104,7 +104,7 @@ def _visible(source: Store, settings: Source, exclude: Store | None) -> tuple[li
 
 
 def location(store: Store) -> str:
-    """The same text for two stores that are one folder."""
+    """A canonical address, which is equal for two stores that are the same folder."""
     return (store.url if store.remote else os.path.realpath(store.url)).rstrip("/") + "/"
 
 
@@ -117,22 +117,22 @@ def _nothing_found(source: Store, keys: Sequence[str], settings: Source) -> str:
 
 
 def _recordings(tree: Tree, store: Store, keys: Sequence[str]) -> tuple[dict[str, Recording], dict[str, str]]:
-    """By path, with no labels yet. And the paths that are no recordings, with the reason unless they are parts."""
+    """The recordings by path, without labels; and the rejected paths with the reason, which is "" for a companion."""
     paths = {path: key for key in keys if formats.is_recording(tree, path := tree.path(key))}
     others = {path: f"BIDS {kind}, not EEG" for path in paths if tree.whole and (kind := bids.other_modality(path))}
-    own = [p for p in paths if p not in others and not (tree.whole and p.lower().endswith("_annotations.edf"))]
-    found = {path: _recording(tree, store, paths[path], "") for path in own}
-    simple = {path for path in own if formats.is_edf(path) and not bids.patient(path)}
-    rest = [path for path in own if path not in simple]
-    found |= zip(rest, concurrently(lambda path: _with_companions(tree, found[path]), rest), strict=True)
+    candidates = [p for p in paths if p not in others and not (tree.whole and p.lower().endswith("_annotations.edf"))]
+    recordings = {path: _recording(tree, store, paths[path], "") for path in candidates}
+    simple = {path for path in candidates if formats.is_edf(path) and not bids.patient(path)}
+    rest = [path for path in candidates if path not in simple]
+    recordings |= zip(rest, concurrently(lambda path: _with_companions(tree, recordings[path]), rest), strict=True)
     firsts: dict[str, str] = {}
-    for path in sorted(own, key=lambda path: formats.SUFFIXES.index(formats.suffix(path))):
+    for path in sorted(candidates, key=lambda path: formats.SUFFIXES.index(formats.suffix(path))):
         if path not in others:
-            others |= {tree.path(file.key): "" for _, file in found[path].companions}
+            others |= {tree.path(file.key): "" for _, file in recordings[path].companions}
             first = firsts.setdefault(re.sub(r"[-_]raw$", "", formats.stem(path)), path)
             if first != path and not formats.is_edf(path):
                 others[path] = f"taken for another form of the {formats.suffix(first)} file of its name"
-    return {path: own for path, own in found.items() if path not in others}, others
+    return {path: recording for path, recording in recordings.items() if path not in others}, others
 
 
 def _with_companions(tree: Tree, recording: Recording) -> Recording:
@@ -152,34 +152,35 @@ def _recording(tree: Tree, store: Store, key: str, patient: str) -> Recording:
 
 
 def _segment(tree: Tree, store: Store, key: str) -> Recording:
-    seizures = None if segments.is_ictal(key) else ()  # a seizure ends where the segment does, known on opening
+    seizures = None if segments.is_ictal(key) else ()  # an ictal segment's length is known only when it is opened
     return replace(_recording(tree, store, key, patients.UNKNOWN), seizures=seizures, segment=True)
 
 
 def _continuous(
-    tree: Tree, opened: dict[str, Recording], settings: Source, passed_over: dict[str, str]
+    tree: Tree, opened: dict[str, Recording], settings: Source, skipped: dict[str, str]
 ) -> tuple[set[str], list[Recording], list[str]]:
-    """The layouts met, the recordings, and the warnings about the corpus. Label files join `passed_over`."""
+    """The layouts found, the recordings, and warnings about the corpus. Unused label files are added to `skipped`."""
     paths = list(opened)
     findings = {
         name: read(tree, paths, settings) for name, read in LAYOUTS.items() if settings.layout in ("auto", name)
     }
-    warnings = [warning for found in findings.values() for warning in found.warnings]
+    warnings = [warning for result in findings.values() for warning in result.warnings]
     if settings.layout in LAYOUTS and not findings[settings.layout].labels:
         warnings.append(f"source.layout is {settings.layout}, but no label file of that layout names a recording")
-    passed_over |= {path: why for own in findings.values() for path, why in own.unused.items() if path not in tree.used}
+    for result in findings.values():
+        skipped |= {path: why for path, why in result.unused.items() if path not in tree.used}
     chosen = {path: _choose(path, findings, settings) for path in paths}
-    left = leftovers(tree, paths, passed_over, all(labels.marks is not None for _, labels in chosen.values()))
+    left = leftovers(tree, paths, skipped, all(labels.marks is not None for _, labels in chosen.values()))
     warnings += left.warnings(tree)
-    passed_over |= left.reasons | left.harmless
-    suspects = left.suspects.union(*(found.suspects for found in findings.values()))
+    skipped |= left.reasons | left.harmless
+    suspects = left.suspects.union(*(result.suspects for result in findings.values()))
     stated = {path: labels.patient for path, (_, labels) in chosen.items() if labels.patient}
     cases, doubts = patients.cases(tree, paths, stated)
     same_person = patients.respelt(settings.same_person, cases.values())
     if tree.whole:
         doubts += patients.doubts(set(cases.values()), same_person)
 
-    found = []
+    recordings = []
     for path in paths:
         layout, labels = chosen[path]
         fallback = layout != "edf+" and settings.layout == "auto" and labels == Labels()
@@ -198,13 +199,13 @@ def _continuous(
             clock_s=labels.clock_s,
             end_clock_s=labels.end_clock_s,
         )
-        found.append(recording)
+        recordings.append(recording)
     layouts = {layout for layout, _ in chosen.values()}
-    return layouts - {"edf+"} or layouts, found, warnings + doubts
+    return layouts - {"edf+"} or layouts, recordings, warnings + doubts
 
 
 def _choose(path: str, findings: dict[str, Findings], settings: Source) -> tuple[str, Labels]:
-    claims = [(layout, found.labels[path]) for layout, found in findings.items() if path in found.labels]
+    claims = [(layout, result.labels[path]) for layout, result in findings.items() if path in result.labels]
     if not claims:
         return "edf+" if settings.layout in ("auto", "csv") else settings.layout, Labels()
     (layout, labels), *others = sorted(claims, key=lambda claim: claim[1] == Labels())

@@ -12,7 +12,7 @@ from ictal.storage import File, Store, fingerprint
 
 @dataclass(frozen=True)
 class Span:
-    """A stretch of signal with no gap in it."""
+    """A continuous part of a recording, with no gap in it."""
 
     start_s: float
     samples: int
@@ -20,7 +20,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Recording:
-    """`seizures` is None if no label file speaks of it; the opened `Signal` has the final word."""
+    """A listed recording. `seizures` is None if no label file covers it; the opened `Signal` has the final labels."""
 
     id: str
     store: Store
@@ -33,13 +33,13 @@ class Recording:
     error: str | None = None
     case: str = ""  # the patient's name before cases of one person are joined
     segment: bool = False
-    marks: tuple[Seizure, ...] = ()  # the seizures as written, with their lines
+    marks: tuple[Seizure, ...] = ()  # the seizures as written, with their places in the label file
     embedded: bool = False  # labels are to be taken from its own annotations
     suspect: bool = False  # a seizure row that names no recording may mean this one
     clock_s: int | None = None  # the time of day from which its labels were counted
     corpus: str = ""  # its name in `source.corpora`
-    end_clock_s: int | None = None  # when it ends, by the same list
-    fallback: bool = False  # `embedded` only because the label file that its name promises is absent
+    end_clock_s: int | None = None  # the time of day at which it ends, from the same label file
+    fallback: bool = False  # `embedded` only because the label file that its layout expects is absent
     companions: tuple[tuple[str, File], ...] = ()  # its other files, each with the name that its reader looks for
     bad_channels: tuple[str, ...] = ()
     object_name: str = ""  # as in `File`
@@ -58,12 +58,12 @@ class Recording:
         return " ".join(file.stamp for file in self.files)
 
     def fingerprint(self, settings: Source) -> str:
-        """Changes with anything that changes how this recording reads, but not with where the corpus lies."""
+        """Changes with anything that affects how this recording is read, except the location of the corpus."""
         settings = settings.of_corpus(self.corpus)
         montage = None if self.segment else settings.max_missing
         worded = self.embedded and (not self.fallback or settings.changed("seizure_texts"))
         embedded = (settings.seizure_texts, self.reviewed(settings)) if worded else None
-        # These count only where they are in use, so that what earlier releases stored stays current.
+        # These are included only when they are used, so that results stored by earlier releases stay valid.
         later = settings.changed("start_texts", "end_texts", "background_texts", "encoding") if self.embedded else {}
         later |= settings.changed("times") if any(mark.clock != "no" for mark in self.marks) else {}
         if by_clock := [(mark.start_s, list(map(str, mark.dates))) for mark in self.marks if mark.clock == "yes"]:
@@ -74,11 +74,11 @@ class Recording:
         return fingerprint(*parts, *[later] * bool(later))
 
     def reviewed(self, settings: Source) -> bool:
-        """Whether it has no seizure if its own annotations name none."""
+        """Whether it counts as seizure-free when its embedded annotations mention no seizure."""
         return settings.all_reviewed and not self.suspect and not self.fallback
 
     def read(self, start: int, stop: int, file: File | None = None) -> bytes:
-        """Exactly these bytes, which the listing says are there; of one of its `files`, or of the first."""
+        """Exactly the bytes `[start, stop)` of one of its `files`, by default the first. Fewer are an error."""
         file = file or self.files[0]
         try:
             data = self.store.read_listed(file, start, stop)
@@ -97,13 +97,13 @@ class Corpus:
     layout: str  # several are joined by ", "
     recordings: tuple[Recording, ...]
     warnings: tuple[str, ...] = ()
-    partial: bool = False  # one file, or some patients, of what `store` holds
+    partial: bool = False  # only one file or some patients of `store` are listed
     broken_links: tuple[str, ...] = ()
     parts: tuple["Corpus", ...] = ()  # each of `source.corpora`, as listed alone
     unused: dict[str, str] = field(default_factory=dict)  # files that look like EEG or labels, and why each is not read
 
     def removed(self, known: Iterable[str]) -> list[str]:
-        """Which of the `known` recordings are no longer here. A disk that is not mounted must not pass for that."""
+        """The `known` recordings that no longer exist. A broken link, as to an unmounted disk, is an error instead."""
         gone = sorted(set(known) - {recording.id for recording in self.recordings})
         for link in self.broken_links:
             if any(name.startswith(f"{link}/") for name in gone):

@@ -1,4 +1,4 @@
-"""Text and tables as people and spreadsheets save them."""
+"""Reading text and tables in the encodings, separators and number formats that editors and spreadsheets save."""
 
 import codecs
 import csv
@@ -42,12 +42,17 @@ def _western(byte: int) -> str:
 
 
 def one_form(name: str) -> str:
-    """macOS writes an accent as a character of its own, and keyboards do not."""
+    """The name in Unicode's composed form. macOS stores an accent as a separate character, and typed text does not."""
     return unicodedata.normalize("NFC", name)
 
 
+def folded(text: str) -> str:
+    """In lower case, with ordinary letters, digits and spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
 def lines(text: str, name: str) -> Iterator[tuple[str, str]]:
-    """Each line that is not blank, with its spaces tidied, and where it is."""
+    """Each line that is not blank, with its whitespace normalised, and its location for messages."""
     for number, line in enumerate(text.split("\n"), 1):
         if tidy := " ".join(line.split()):
             yield tidy, f"{name} line {number}"
@@ -68,11 +73,10 @@ class Row:
         return self.cells.get(column, "")
 
     def folded(self, column: str) -> str:
-        """In lower case, with ordinary letters, digits and spaces."""
-        return " ".join(unicodedata.normalize("NFKC", self[column]).casefold().split())
+        return folded(self[column])
 
     def check(self) -> None:
-        """Refuse a row whose cells may have slipped out of their columns."""
+        """Reject a row with more cells than the header, since its values may be in the wrong columns."""
         if self.overfull:
             raise BadRecording(f"{self.where}: more cells than the header has; quote any that hold the separator")
 
@@ -96,7 +100,7 @@ def table(
 ) -> list[Row]:
     """The rows below the first line that names `columns`. Names are compared by their letters and digits alone.
 
-    `aliases` has a pattern of other names for a column, which count where just one fits and its own is absent.
+    `aliases` has a pattern of other names for a column. One is used if the column is absent and exactly one matches.
     """
     all_lines = text.split("\n")
     try:
@@ -105,9 +109,9 @@ def table(
                 header = [_plain(cell) for cell in next(csv.reader([line[:10_000]], delimiter=separator), [])]
                 repeated = list(header)
                 for column, others in (aliases or {}).items():
-                    found = [at for at, own in enumerate(header) if re.fullmatch(others, own)]
-                    if len(found) == 1 and _plain(column) not in header:
-                        header[found[0]] = _plain(column)
+                    matches = [at for at, title in enumerate(header) if re.fullmatch(others, title)]
+                    if len(matches) == 1 and _plain(column) not in header:
+                        header[matches[0]] = _plain(column)
                 if all(_plain(column) in header for column in (*columns, *times)):
                     body = "\n".join(all_lines[skipped + 1 :])
                     return _rows(body, name, skipped + 1, separator, header, repeated, columns, times)
@@ -131,16 +135,16 @@ def _rows(
         raise BadRecording(f"{name} line {above}: there are two columns named {twice[0]}; remove one")
     names = [spelling.get(plain, plain) for plain in header]
     reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
-    found, line = [], above + 1
+    parsed, line = [], above + 1
     for raw in reader:
         cells, where, line = [cell.strip() for cell in raw], f"{name} line {line}", above + reader.line_num + 1
         if any("\n" in cell and _swallows_rows(cell, separator, len(header)) for cell in raw):
             raise BadRecording(f"{where}: a quotation mark is not closed on its row; close or remove it")
         comment = bool(cells) and cells[0].startswith("#") and not any(map(_is_time, cells[1:]))
         if any(cells) and not comment and [_plain(cell) for cell in cells] != repeated:
-            found.append((dict(zip(names, cells, strict=False)), where, any(cells[len(names) :])))
-    mark = _decimal_mark([cells.get(column, "") for cells, _, _ in found for column in times], separator)
-    return [Row(cells, where, mark, overfull) for cells, where, overfull in found]
+            parsed.append((dict(zip(names, cells, strict=False)), where, any(cells[len(names) :])))
+    mark = _decimal_mark([cells.get(column, "") for cells, _, _ in parsed for column in times], separator)
+    return [Row(cells, where, mark, overfull) for cells, where, overfull in parsed]
 
 
 def _is_time(cell: str) -> bool:
@@ -152,9 +156,9 @@ def _swallows_rows(cell: str, separator: str, columns: int) -> bool:
 
 
 def _decimal_mark(cells: Sequence[str], separator: str) -> str:
-    """As the table's unambiguous numbers have it; failing those, as the locales that use its separator do."""
-    telling = [cell for cell in cells if not re.fullmatch(_GROUPED, cell)]
-    marks = {match[1] for cell in telling if (match := re.search(r"([.,])\d+$", cell))}
+    """The decimal mark of the table's unambiguous numbers; without any, that of the locales that use its separator."""
+    unambiguous = [cell for cell in cells if not re.fullmatch(_GROUPED, cell)]
+    marks = {match[1] for cell in unambiguous if (match := re.search(r"([.,])\d+$", cell))}
     return marks.pop() if len(marks) == 1 else "," if separator == ";" else "."
 
 

@@ -1,22 +1,25 @@
-"""The files in SOURCE, and a way to the few label files that lie beside or above it."""
+"""The files in SOURCE, and access to the few label files that lie beside or above it."""
 
 import posixpath
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 from ictal.corpus.text_files import decode, one_form
 from ictal.errors import BadRecording, StorageError, Unreadable
 from ictal.storage import File, Store
 
+K = TypeVar("K")
+V = TypeVar("V")
 MAX_LABEL_BYTES = 16 << 20
 LEVELS_ABOVE = 3
 
 
 class Tree:
-    """Paths here run from the top of the file system or bucket, so that the folders above SOURCE have names too."""
+    """Paths here start at the root of the file system or bucket, so that they can name folders above SOURCE too."""
 
     def __init__(self, store: Store, files: Iterable[File], whole: bool, encoding: str | None = None) -> None:
-        """`whole` says that `files` is all that `store` holds, so that nothing in it needs asking for."""
+        """`whole` says that `files` lists all of `store`, so that looking for a file in it needs no request."""
         self.top = store.top
         self.root = store.url[len(self.top.url) :].strip("/")
         self.whole, self.encoding = whole, encoding
@@ -34,9 +37,9 @@ class Tree:
 
     def name(self, path: str) -> str:
         """As shown to the user: relative to SOURCE."""
-        return (
-            path[len(self.root) :].lstrip("/") if self.covers(path) else posixpath.relpath(f"/{path}", f"/{self.root}")
-        )
+        if self.covers(path):
+            return path[len(self.root) :].lstrip("/")
+        return posixpath.relpath(f"/{path}", f"/{self.root}")
 
     def find(self, path: str) -> File | None:
         if self.covers(path):
@@ -45,7 +48,7 @@ class Tree:
             try:
                 self._asked[path] = self.top.stat(path)
             except StorageError as error:
-                if not isinstance(error.__cause__, PermissionError):  # access may well end at SOURCE
+                if not isinstance(error.__cause__, PermissionError):  # the user may have no rights above SOURCE
                     raise
                 self._asked[path] = None
         return self._asked[path]
@@ -76,8 +79,13 @@ class Tree:
         return decode(self.read(file), self.encoding)
 
 
+def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
+    """The values of each key, in their order."""
+    groups: dict[K, list[V]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups
+
+
 def by_folder(paths: Iterable[str]) -> dict[str, list[str]]:
-    folders: dict[str, list[str]] = {}
-    for path in paths:
-        folders.setdefault(posixpath.dirname(path), []).append(path)
-    return folders
+    return grouped((posixpath.dirname(path), path) for path in paths)

@@ -1,4 +1,4 @@
-"""Signals in, features of each window out. Numba and SciPy load only when `blocks` runs."""
+"""Computing the features of each window of a signal. Numba and SciPy are imported only when `blocks` runs."""
 
 from ictal.features.extraction import Block, blocks
 from ictal.features.extractor import highest_hz, value_names

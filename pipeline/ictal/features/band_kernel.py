@@ -34,7 +34,7 @@ TINY = 1e-30
 def columns(samples: np.ndarray, grid: Grid, bands: dict[str, tuple[float, float]]) -> dict[str, np.ndarray]:
     starts = np.arange(grid.start, grid.stop, RATE)
     flat = constant(samples, starts, RATE)
-    # Windows that lie end to end are written in their places. Others are cut from one long window.
+    # Windows that do not overlap are written directly. Overlapping ones are cut from one long window.
     count = grid.count if grid.hop == grid.length else 1
     out = np.empty((len(bands), count, len(samples), len(starts) // count, VALUES), np.float32)
     for channel, band, tile, taps, state in filtered_forward(samples, list(bands.values())):
@@ -43,7 +43,7 @@ def columns(samples: np.ndarray, grid: Grid, bands: dict[str, tuple[float, float
     if count == grid.count:
         return dict(zip(bands, values, strict=True))
     windows = Grid(0, grid.length // RATE * VALUES, grid.hop // RATE * VALUES, grid.count)
-    return {name: windows.cut(own[0]).copy() for name, own in zip(bands, values, strict=True)}
+    return {name: windows.cut(of_band[0]).copy() for name, of_band in zip(bands, values, strict=True)}
 
 
 @kernel
@@ -57,7 +57,7 @@ def _seconds(
     band: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """From the last second to the first, each measured while its backward filter has left it in the cache."""
+    """Compute the features from the last second to the first, while the backward filter's output is in the cache."""
     y, power, values, done = new_tile(RATE), new_tile(HALF + 1), new_tile(VALUES), len(tile)
     for second in range(len(starts) - 1, -1, -1):
         filter_backward(tile[starts[second] : done], taps, state)
@@ -85,7 +85,7 @@ def _moments(y: np.ndarray, values: np.ndarray) -> None:
         square, size = x * x, absolute(x + mean)
         m2, m3, m4 = m2 + square, m3 + square * x, m4 + square * square
         peak = if_less(peak, size, size, peak)
-    # Differences telescope, so their means are known from the ends.
+    # A sum of differences telescopes, so their mean follows from the first and last samples.
     slope = load(y, 1) - load(y, 0)
     mean_slope = (load(y, RATE - 1) - load(y, 0)) / (RATE - 1)
     mean_bend = (load(y, RATE - 1) - load(y, RATE - 2) - slope) / (RATE - 2)

@@ -1,4 +1,4 @@
-"""The design of `scipy.signal.butter(4, band, "band")`, whose import alone takes longer than an hour's features."""
+"""The filter design of `scipy.signal.butter(4, band, "band")`. Importing SciPy's is slower than an hour's features."""
 
 import math
 
@@ -23,5 +23,5 @@ def design(limits: tuple[float, float]) -> tuple[float, np.ndarray]:
 
 
 def settling_samples(limits: tuple[float, float]) -> int:
-    """How long the slowest pole takes to forget where the filter started."""
+    """The number of samples after which the filter's initial state no longer affects its output."""
     return math.ceil(2 * math.log(SETTLED) / math.log(design(limits)[1][:, 1].max()))

@@ -1,4 +1,4 @@
-"""Reads a signal an hour at a time, masks what is not EEG, and hands each hour to the chosen feature set."""
+"""Reads a signal an hour at a time, masks what is not EEG, and passes each hour to the chosen feature set."""
 
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -26,10 +26,10 @@ class Block:
     start_s: np.ndarray
     end_s: np.ndarray
     present: np.ndarray  # (windows, channels); a masked channel's values are zeros
-    read: np.ndarray  # (windows,); the others keep their places here, but are never scored, counted or learnt from
+    read: np.ndarray  # (windows,); unread windows keep their rows, but are never scored, counted or trained on
     columns: Columns  # (windows, channels, values)
     perturbed: Columns = field(default_factory=dict)  # (ictal windows that are read, copies, channels, values)
-    copies: tuple[Columns, ...] = ()  # `columns` again, for each made-up copy of the whole recording
+    copies: tuple[Columns, ...] = ()  # `columns` for each augmented copy of the whole recording
     faults: tuple[Fault, ...] = ()  # from its first window's start to the next block's; none in a stored block
 
 
@@ -46,7 +46,7 @@ def block_grids(spans: Iterable[Span], config: Config, segment: bool = False) ->
 def blocks(signal: Signal, config: Config, perturb: bool = True, only: Container[int] | None = None) -> Iterator[Block]:
     """The features of every window, an hour at a time, each hour from one read.
 
-    With `only`, just the blocks at those places in `block_grids` are read.
+    With `only`, just the blocks with those indices in `block_grids` are read.
     """
     segment = signal.recording.segment
     if segment and not extractor(config).takes_segments:
@@ -59,9 +59,9 @@ def blocks(signal: Signal, config: Config, perturb: bool = True, only: Container
             yield _block(signal, config, index, grid, stop, perturb)
 
 
-def collecting(found: Iterable[Block], faults: list[Fault]) -> Iterator[Block]:
-    """The same blocks. Each one's faults are added to `faults` as it passes."""
-    for block in found:
+def collecting(source: Iterable[Block], faults: list[Fault]) -> Iterator[Block]:
+    """Yield the same blocks, and add the faults of each to `faults`."""
+    for block in source:
         faults += block.faults
         yield block
 
@@ -90,13 +90,13 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, stop: int, pe
     columns = features.columns(epochs, config)
     perturbed = features.perturbed(epochs, config) if perturb else {}
     copies = features.copies(epochs, config) if perturb and signal.seizures is not None else ()
-    for values in (values for each in (columns, *copies) for values in each.values()):
+    for values in (values for version in (columns, *copies) for values in version.values()):
         values[~present] = 0
     ictal = window_labels(start_s, end_s, signal.seizures)
     for name, values in perturbed.items():
         values.swapaxes(1, 2)[~present[ictal]] = 0
         perturbed[name] = values[read[ictal]]
-    if not all(np.isfinite(values).all() for each in (columns, perturbed, *copies) for values in each.values()):
+    if not all(np.isfinite(values).all() for version in (columns, perturbed, *copies) for values in version.values()):
         raise BadRecording(
             f"{signal.recording.id}: samples between {start_s[0]:g} s and {end_s[-1]:g} s "
             "are not finite, or too large to be EEG"

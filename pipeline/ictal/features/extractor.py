@@ -1,4 +1,4 @@
-"""What a feature set must say of itself, and do."""
+"""The base class of feature sets."""
 
 import math
 from abc import abstractmethod
@@ -15,20 +15,20 @@ from ictal.features.windows import Grid
 
 Columns = dict[str, np.ndarray]  # by name; each is (windows, channels, values), float32
 Names = dict[str, tuple[str, ...]]  # each column's values for one channel
-# A standard deviation under this is no signal: far below any amplifier's step, far above rounding.
+# A signal with a standard deviation under this is flat: far below any amplifier's resolution, far above rounding.
 FLAT_UV = 1e-4
 
 
 @dataclass(frozen=True)
 class Epochs:
-    """Samples of a signal, (channels, samples), and the windows in them. Straight lines replace what is not EEG."""
+    """Samples of a signal, (channels, samples), and the windows in them. What is not EEG is interpolated linearly."""
 
     signal: Signal
     samples: np.ndarray
     grid: Grid
     start_s: np.ndarray
     end_s: np.ndarray
-    present: np.ndarray  # (windows, channels): there, and EEG throughout; the other values are set to zero afterwards
+    present: np.ndarray  # (windows, channels): usable for the whole window; other values are set to zero later
 
 
 class Extractor(FeatureSettings):
@@ -47,19 +47,19 @@ class Extractor(FeatureSettings):
     def columns(self, epochs: Epochs, config: Config) -> Columns: ...
 
     def highest_hz(self, config: Config) -> float:
-        """What a recording's rate must hold; 0 for a set that asks for no particular frequency."""
+        """The highest frequency that a recording must contain; 0 if the features need no particular one."""
         return max((high for _, high in config.band_limits.values()), default=0.0)
 
     def margin(self, config: Config) -> int:
-        """The samples beyond a window that its values depend on."""
+        """The number of samples on each side of a window that its values depend on."""
         return 0
 
     def perturbed(self, epochs: Epochs, config: Config) -> Columns:
-        """Made-up copies of the ictal windows: (ictal windows, copies, channels, values)."""
+        """The features of augmented copies of the ictal windows: (ictal windows, copies, channels, values)."""
         return {}
 
     def copies(self, epochs: Epochs, config: Config) -> tuple[Columns, ...]:
-        """`columns` again, for each made-up copy of a labelled recording."""
+        """`columns` for each augmented copy of a labelled recording."""
         return ()
 
 

@@ -1,4 +1,4 @@
-"""Band-passes forward and backward as `scipy.signal.sosfiltfilt` does, for 16 (channel, band) pairs at once."""
+"""Zero-phase band-pass filtering, as in `scipy.signal.sosfiltfilt`, for 16 (channel, band) pairs at once."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,8 +9,8 @@ from ictal.features.lanes import LANES, PART, kernel, load, load_part, prefetch,
 from ictal.features.tiles import fill, new_tile
 
 PAD = 27  # SciPy's odd extension for four sections
-CHUNK = 256  # rows that are filtered while they are still in the first cache
-# A tone too faint for float32. It keeps a filter that rings down out of denormal numbers, which are slow.
+CHUNK = 256  # rows that are filtered at a time, so that they stay in the L1 cache
+# An added tone, too small for float32. It keeps a decaying filter state from becoming denormal, which is slow.
 FAINT = 1e-100
 
 
@@ -24,7 +24,7 @@ def filtered(
 
 
 def filtered_forward(samples: np.ndarray, bands: Sequence[tuple[float, float]]) -> Iterator[tuple[np.ndarray, ...]]:
-    """The same half way, with the taps and the state that `filter_backward` goes on from."""
+    """As `filtered`, but only the forward pass. It also yields the taps and the state for `filter_backward`."""
     designs = np.array([[gain, *sections.ravel(), FAINT, -FAINT] for gain, sections in map(design, bands)])
     length, pairs = samples.shape[1], len(samples) * len(bands)
     tile = new_tile.py_func(length)  # uncompiled, as NumPy asks for huge pages and Numba does not
@@ -64,7 +64,7 @@ def filter_backward(tile: np.ndarray, taps: np.ndarray, state: np.ndarray) -> No
 
 @kernel
 def _at_rest(edge: np.ndarray, row: int) -> np.ndarray:
-    """The state after an endless constant input. The first section passes none of it."""
+    """The steady state for a constant input, which the first section blocks completely."""
     state = np.zeros((8, LANES))
     store(state, 0, load(edge, row))
     store(state, 1, load(edge, row))
@@ -73,7 +73,7 @@ def _at_rest(edge: np.ndarray, row: int) -> np.ndarray:
 
 @kernel
 def _run(tile: np.ndarray, backward: bool, taps: np.ndarray, state: np.ndarray) -> None:
-    """In place, in double precision and in the transposed direct form, whose sections hardly wait for each other."""
+    """Filter in place, in double precision. The transposed direct form lets the CPU run the sections in parallel."""
     count = len(tile)
     first, onward = (count - 1, -1) if backward else (0, 1)
     for lane in range(0, LANES, PART):
@@ -86,7 +86,7 @@ def _run(tile: np.ndarray, backward: bool, taps: np.ndarray, state: np.ndarray) 
             prefetch(tile, first + (count + (lane * count + step * PART) // LANES) * onward)  # the next chunk, evenly
             x = load_part(tile, time, lane) + faint
             p = x - p1
-            passed = p + faint  # again, as a constant other than 0 has rounded it away
+            passed = p + faint  # added again, as a non-zero constant input rounds it away
             q = passed - q1
             r = q - r1
             s = r - s1

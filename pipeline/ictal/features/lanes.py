@@ -1,4 +1,4 @@
-"""A Numba number that holds 16 values at once, so a kernel written for one signal computes 16.
+"""A Numba SIMD type of 16 values, so that a kernel written for one signal computes 16 at once.
 
 Recursive filters and short FFTs cannot be vectorised along time, and the compiler does not reliably vectorise them
 across signals. These are LLVM's own vectors, which it maps onto whatever registers the processor has.
@@ -34,7 +34,7 @@ def _sources(folder: Path) -> str:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compiles on first use, and keeps the result on disk if any cache folder can be written."""
-    # Numba files it under this name, and watches only its own file: it would miss a change in one that it calls.
+    # Numba caches by this name, and checks only the function's file. The digests cover the files that it calls.
     function.__qualname__ += f"_{_sources(Path(__file__).parent)}{_sources(Path(inspect.getfile(function)).parent)}"
     try:
         return njit(cache=True, nogil=True, error_model="numpy")(function)
@@ -106,7 +106,7 @@ def _llvm(name: str, builder: Any, value: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    """Of row `index` of a (rows, 16) array, or of the 16 values from `index` on in a flat one."""
+    """The address of row `index` of a (rows, 16) array, or of the 16 values from `index` on in a flat one."""
     assert kind.layout == "C"
     start = builder.mul(index, index.type(LANES)) if kind.ndim == 2 else index
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
@@ -132,11 +132,11 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, row: Any) -> Any:
-    """Asks for a row to be brought into the second cache. It may lie outside the array."""
+    """Prefetch a row into the L2 cache. It may lie outside the array."""
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
         address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
-        given = [address, *map(cgutils.int32_t, (0, 2, 1))]  # to read, how near, as data
+        given = [address, *map(cgutils.int32_t, (0, 2, 1))]  # for reading, locality 2, data cache
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in given])
         builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), given)
 
@@ -218,7 +218,7 @@ def frexp(_: Any, value: Any) -> Any:
 def transpose(_: Any, flat: Any, starts: Any, time: Any, out: Any) -> Any:
     """`out[time + i, lane] = flat[starts[lane] + time + i]` for four values of i.
 
-    It turns squares of four by four, since AVX2 is slow to move values between the halves of a register.
+    It transposes 4 x 4 blocks, since AVX2 is slow to move values between the halves of a register.
     """
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> None:

@@ -30,8 +30,8 @@ def fill(tile: np.ndarray, flat: np.ndarray, starts: np.ndarray) -> None:
 
 @kernel
 def centre(tile: np.ndarray, start: int, out: np.ndarray) -> Any:
-    """Copies rows from `start` on to `out`, less their mean, which it returns."""
-    # Summing from the first sample keeps a large offset from costing precision, and a constant gives exactly 0.
+    """Copies the rows from `start` on to `out`, minus their mean, and returns the mean."""
+    # Subtracting the first sample keeps precision under a large offset, and a constant gives exactly 0.
     origin = load(tile, start)
     total = single(0)
     for time in range(len(out)):

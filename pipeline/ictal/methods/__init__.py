@@ -1,1 +1,1 @@
-"""A folder a method. Each is found by its entry point in pyproject.toml, as a plug-in is."""
+"""One folder per method. Each is found by its entry point in pyproject.toml, as a plug-in is."""

@@ -1,4 +1,4 @@
-"""The models that come with ictal, a folder each. A released one is never changed or removed: scripts pin it."""
+"""The models that ship with ictal, one per folder. A released one is never changed or removed: scripts pin it."""
 
 import os
 from pathlib import Path
@@ -14,7 +14,7 @@ def shipped_names() -> list[str]:
 
 
 def shipped_name(model: str | os.PathLike[str]) -> str | None:
-    """The fixed name of the shipped model that MODEL means, if it means one. A folder of that name goes first."""
+    """The fixed name of the shipped model that MODEL refers to, or None. A folder of that name takes precedence."""
     name = DEFAULT if os.fspath(model) == "default" else os.fspath(model)
     return name if name in shipped_names() and not os.path.isdir(model) else None
 

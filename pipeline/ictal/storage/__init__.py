@@ -1,4 +1,4 @@
-"""All file I/O, local or on S3. Writes are whole or absent."""
+"""Reading and writing files, local or on S3. Writes are atomic."""
 
 from ictal.storage.files import BROKEN_LINK, PARTIAL, S3, File, concurrently
 from ictal.storage.formats import check_format, fingerprint

@@ -1,7 +1,7 @@
-"""One job at a time writes to an OUT.
+"""A lock, called a claim, which lets only one job at a time write to an OUT.
 
-Claims are numbered files, and the highest counts. Taking over means creating the next number, which only one job
-can do. The holder rewrites its file as a heartbeat, so the claim of a job that died expires by itself.
+Claims are numbered files, and the highest is the current one. A job claims by creating the next number, which only one
+job can do. The holder rewrites its file as a heartbeat, so the claim of a job that died expires by itself.
 """
 
 import _thread
@@ -38,11 +38,11 @@ def describe(claim: dict[str, Any]) -> str:
 
 @contextlib.contextmanager
 def claimed(out: Store, command: str, expiry_s: float = EXPIRY_S) -> Iterator[None]:
-    own = {"format": FORMAT, "command": command, "host": socket.gethostname(), "machine": _machine()}
-    own |= {"pid": os.getpid(), "started": psutil.Process().create_time()}
+    identity = {"format": FORMAT, "command": command, "host": socket.gethostname(), "machine": _machine()}
+    identity |= {"pid": os.getpid(), "started": psutil.Process().create_time()}
 
     def renewed() -> bytes:
-        return json.dumps(own | {"expires": time.time() + expiry_s}).encode()
+        return json.dumps(identity | {"expires": time.time() + expiry_s}).encode()
 
     while True:
         number, other = _latest(out)
@@ -52,12 +52,12 @@ def claimed(out: Store, command: str, expiry_s: float = EXPIRY_S) -> Iterator[No
                 f"its claim expires in {other['expires'] - time.time():.0f} s"
             )
         key = _key(number + 1)
-        if out.create(key, data := renewed()) or _content(out, number + 1) == data:  # a retry can meet its first try
+        if out.create(key, data := renewed()) or _content(out, number + 1) == data:  # a retry may find its own file
             break
-    # A job that listed the claims long ago could have created a lower number after ours was cleared away.
-    if rival := next((claim for n in _numbers(out) if n != number + 1 and (claim := _alive(out, n))), None):
+    # A job with an outdated listing may have created a lower number again, after that file was deleted.
+    if competitor := next((claim for n in _numbers(out) if n != number + 1 and (claim := _alive(out, n))), None):
         out.delete([key])
-        raise IctalError(f"{out.url} is in use by {describe(rival)}")
+        raise IctalError(f"{out.url} is in use by {describe(competitor)}")
     out.delete(_key(n) for n in _numbers(out) if n <= number)
     done, lost = threading.Event(), threading.Event()
 
@@ -66,7 +66,7 @@ def claimed(out: Store, command: str, expiry_s: float = EXPIRY_S) -> Iterator[No
             try:
                 # Numbers start again once all are released, so the same number may be another job's by now.
                 current = _alive(out, number + 1)
-                if max(_numbers(out), default=0) != number + 1 or (current and not own.items() <= current.items()):
+                if max(_numbers(out), default=0) != number + 1 or (current and not identity.items() <= current.items()):
                     lost.set()
                     _thread.interrupt_main()
                     return
@@ -74,8 +74,8 @@ def claimed(out: Store, command: str, expiry_s: float = EXPIRY_S) -> Iterator[No
             except StorageError as error:
                 log.warning("could not renew the claim on %s: %s", out.url, error)
 
-    heart = threading.Thread(target=beat, daemon=True)
-    heart.start()
+    heartbeat = threading.Thread(target=beat, daemon=True)
+    heartbeat.start()
     try:
         yield
     except KeyboardInterrupt:
@@ -84,7 +84,7 @@ def claimed(out: Store, command: str, expiry_s: float = EXPIRY_S) -> Iterator[No
         raise
     finally:
         done.set()
-        heart.join()
+        heartbeat.join()
         if not lost.is_set():
             with contextlib.suppress(StorageError):  # it expires by itself
                 out.delete([key])
@@ -113,7 +113,7 @@ def _content(out: Store, number: int) -> bytes | None:
 
 def _alive(out: Store, number: int) -> dict[str, Any] | None:
     data = _content(out, number)
-    if data == b"":  # caught between its creation and its first write, or its job died there
+    if data == b"":  # it was created and is not written yet, or its job died in between
         time.sleep(1)
         data = _content(out, number)
     try:
@@ -131,7 +131,7 @@ def _alive(out: Store, number: int) -> dict[str, Any] | None:
 
 
 def _machine() -> str:
-    """Where process ids mean the same as here; containers can share a host name."""
+    """Identifies this boot and PID namespace. The host name is not enough, since containers can share one."""
     with contextlib.suppress(OSError), open("/proc/sys/kernel/random/boot_id") as boot:
         return f"{boot.read().strip()} {os.readlink('/proc/self/ns/pid')}"
     return socket.gethostname()

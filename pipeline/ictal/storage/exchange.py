@@ -14,7 +14,7 @@ _AT_FDCWD, _EXCHANGE = -100, 2  # the flag is the same in Linux's renameat2 and 
 
 
 def exchanged(folder: Store, replaced: Collection[str], fill: Callable[[Store], None]) -> bool:
-    """`fill` writes anew the names in `replaced`; the rest stays. False if this file system cannot do it."""
+    """`fill` writes new versions of the names in `replaced`; the rest stays. False if the file system cannot do it."""
     old = Path(os.path.realpath(folder.url))
     if folder.remote or Path.cwd().is_relative_to(old):  # this process would be left in a deleted folder
         return False
@@ -36,7 +36,7 @@ def exchanged(folder: Store, replaced: Collection[str], fill: Callable[[Store], 
         except OSError:
             return False
         with contextlib.suppress(OSError):
-            _link(new, old, replaced)  # what somebody, such as a reviewer, wrote meanwhile
+            _link(new, old, replaced)  # keeps files that were written meanwhile, as by a reviewer
         return True
     finally:
         shutil.rmtree(new, ignore_errors=True)

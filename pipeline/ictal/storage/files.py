@@ -21,17 +21,17 @@ class File:
     key: str
     size: int
     stamp: str
-    object_name: str = ""  # in its bucket, where that has a `//` which `key` leaves out
+    object_name: str = ""  # its name in the bucket, if that has a `//` which `key` leaves out
 
 
 def concurrently(function: Callable[[T], R], items: Iterable[T], threads: int = 16) -> list[R]:
-    """Map over threads, in order: for many small reads, where latency is the cost."""
+    """Map over threads, keeping the order. It is for many small reads, where latency dominates."""
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
 
 
 def within(seconds: float, calls: Sequence[Callable[[], R]]) -> list[R | Exception]:
-    """Each call's result or error, all made at once. A silent store is given up, as its retries take minutes."""
+    """Run the calls in parallel, and return each result or error. The time limit cuts short a store's long retries."""
     outcomes: list[R | Exception] = [TimeoutError() for _ in calls]
 
     def make(index: int) -> None:
@@ -40,10 +40,8 @@ def within(seconds: float, calls: Sequence[Callable[[], R]]) -> list[R | Excepti
         except Exception as error:
             outcomes[index] = error
 
-    threads, end = (
-        [Thread(target=make, args=(at,), daemon=True) for at in range(len(calls))],
-        time.monotonic() + seconds,
-    )
+    threads = [Thread(target=make, args=(at,), daemon=True) for at in range(len(calls))]
+    end = time.monotonic() + seconds
     for thread in threads:
         thread.start()
     for thread in threads:

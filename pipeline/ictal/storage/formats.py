@@ -1,4 +1,4 @@
-"""How a stored file says which format it has, and what it was made from."""
+"""The format number of a stored file, and the fingerprint of its inputs."""
 
 import hashlib
 import json
@@ -8,13 +8,13 @@ from ictal.errors import IctalError
 
 
 def check_format(path: str, value: Any, newest: int) -> None:
-    found = value.get("format") if isinstance(value, dict) else None
-    if not isinstance(found, int):
+    number = value.get("format") if isinstance(value, dict) else None
+    if not isinstance(number, int):
         raise IctalError(f"{path} is damaged: it has no format number")
-    if found > newest:
-        raise IctalError(f"{path} has format {found}, and this ictal reads up to {newest}; upgrade ictal")
+    if number > newest:
+        raise IctalError(f"{path} has format {number}, and this ictal reads up to {newest}; upgrade ictal")
 
 
 def fingerprint(*parts: Any) -> str:
-    """A digest of JSON-like values: what an output was made from."""
+    """A digest of JSON-like values, which identifies the inputs of an output."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]

@@ -17,11 +17,11 @@ def stat(key: str, path: str | int) -> File:
 
 def files(folder: str, prefix: str, above: tuple[str, ...] = ()) -> Iterator[File]:
     real = os.path.realpath(folder)
-    if real in above:  # a link back up would never end
+    if real in above:  # a link to a parent folder would recurse forever
         return
     try:
         entries = os.scandir(folder)
-    except (FileNotFoundError, NotADirectoryError):  # any other failure must not pass for an empty folder
+    except (FileNotFoundError, NotADirectoryError):  # any other error must not look like an empty folder
         return
     with entries:
         for entry in list(entries):
@@ -37,7 +37,7 @@ def files(folder: str, prefix: str, above: tuple[str, ...] = ()) -> Iterator[Fil
 
 
 def read(path: str, start: int, stop: int | None) -> tuple[bytes, str]:
-    """With the file's stamp as it was afterwards."""
+    """The bytes, and the file's stamp after reading them."""
     with open(path, "rb") as file:
         file.seek(start)
         return file.read(-1 if stop is None else stop - start), stat("", file.fileno()).stamp
@@ -57,7 +57,7 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
 
 @contextlib.contextmanager
 def _named_last(path: Path) -> Iterator[IO[bytes]]:
-    """Where the system allows, the file has no name until it is whole, so even a killed process leaves nothing."""
+    """Where the system allows, the file has no name until it is complete, so a killed process leaves nothing."""
     with contextlib.ExitStack() as stack:
         try:
             handles = os.open("/proc/self/fd", os.O_RDONLY)

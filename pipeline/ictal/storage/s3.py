@@ -1,4 +1,4 @@
-"""Objects in a bucket, through s3fs. Every request stays within the prefix, so rights to that alone will do."""
+"""Objects in a bucket, through s3fs. Every request stays within the prefix, so rights to the prefix are enough."""
 
 import contextlib
 import mimetypes
@@ -14,7 +14,7 @@ from ictal.storage.s3_errors import answer_of
 
 ATTEMPTS = 6
 _ACCESS_POINT = r"(arn:[\w-]+:s3[\w-]*:[\w-]*:\d*:(?:outpost[/:][^/:]+[/:])?accesspoint[/:][^/]+)/?(.*)"
-# Google's and some Ceph servers refuse the checksums that botocore would add unasked.
+# Google Cloud Storage and some Ceph servers reject the checksums that botocore adds by default.
 _CHECKSUMS = ("request_checksum_calculation", "response_checksum_validation")
 
 
@@ -58,11 +58,10 @@ def _stamp(size: int | str, etag: str) -> str:
 
 
 def first(client: Any, url: str) -> dict[str, Any] | None:
-    """The first object whose name begins so."""
+    """The first object whose name begins with this prefix."""
     bucket, name = split(url)
-    return next(
-        iter(client.call_s3("list_objects_v2", Bucket=bucket, Prefix=name, MaxKeys=1).get("Contents", [])), None
-    )
+    page = client.call_s3("list_objects_v2", Bucket=bucket, Prefix=name, MaxKeys=1)
+    return next(iter(page.get("Contents", [])), None)
 
 
 def listed(client: Any, key: str, url: str) -> File | None:
@@ -82,7 +81,7 @@ def stat(client: Any, key: str, url: str) -> File | None:
             raise
     else:
         return File(key, head["ContentLength"], _stamp(head["ContentLength"], head["ETag"]))
-    # That is also how narrow rights answer for an absent object, and an answer to HEAD has no body to tell by.
+    # With limited rights an absent object gives those statuses too, and a HEAD response has no body to say which.
     with contextlib.suppress(PermissionError):
         return listed(client, key, url)
     first(client, f"{url}/")  # rights to a folder may begin only after its slash
@@ -106,7 +105,7 @@ def files(client: Any, url: str, prefix: str) -> Iterator[File]:
 
 
 def read(client: Any, url: str, start: int, stop: int | None) -> tuple[bytes, str]:
-    """In one request, with the stamp of the version that it came from."""
+    """The bytes, from one request, and the stamp of the version that they came from."""
     from fsspec.asyn import sync
 
     ranged = {"Range": f"bytes={start}-{'' if stop is None else stop - 1}"} if start or stop is not None else {}
@@ -124,7 +123,7 @@ def read(client: Any, url: str, start: int, stop: int | None) -> tuple[bytes, st
         size = answer.get("ContentRange", "").rpartition("/")[2] or answer.get("ContentLength", "")
         try:
             return sync(client.loop, _body, answer["Body"]), _stamp(size, answer.get("ETag", ""))
-        except Exception:  # botocore's retries end where the body begins
+        except Exception:  # botocore does not retry a failure while reading the body
             left -= 1 + answer["ResponseMetadata"].get("RetryAttempts", 0)
             if left <= 0:
                 raise
@@ -152,7 +151,7 @@ def copy(client: Any, source: str, url: str) -> None:
 
 
 def delete(client: Any, url: str) -> None:
-    with contextlib.suppress(FileNotFoundError):  # some servers mind
+    with contextlib.suppress(FileNotFoundError):  # some servers report an absent object as an error
         client.call_s3("delete_object", **_object(url))
 
 
@@ -163,7 +162,7 @@ def create(client: Any, url: str, data: bytes) -> None:
         except OSError as error:
             if (status := answer_of(error).status) == 412:
                 raise FileExistsError(url) from None
-            if status != 409 or attempt == ATTEMPTS:  # 409: a rival's write is under way, and may yet fail
+            if status != 409 or attempt == ATTEMPTS:  # 409: another write is in progress, and may still fail
                 raise
             time.sleep(0.1 * 2**attempt)
         else:

@@ -1,4 +1,4 @@
-"""What an object store's refusal means, by its code. Each server words them in its own way."""
+"""Explaining an object store's errors by their codes, since the messages differ between servers."""
 
 import traceback
 from dataclasses import dataclass
@@ -60,7 +60,7 @@ def is_refusal(error: BaseException | None) -> bool:
 
 
 def explained(error: Exception, path: str, bucket: str) -> StorageError | None:
-    """None for an absent object, and for what is not the store's doing."""
+    """The error to raise; None for an absent object, and for an error that does not come from the store."""
     answer = answer_of(error)
     absent = answer.status == 404 and answer.code not in _OTHERS
     if answer.code == "NoSuchBucket" or (absent and answer.operation in ("ListObjectsV2", "PutObject")):
@@ -69,6 +69,6 @@ def explained(error: Exception, path: str, bucket: str) -> StorageError | None:
         return Unreadable(f"{path} is archived; restore it (`aws s3api restore-object`), and run again")
     if absent or not answer.code:
         return None
-    said = " ".join(str(getattr(error, "strerror", None) or error).split())[:200]
-    mend = (_CREDENTIALS | _OTHERS).get(answer.code, "the object store did not answer properly, even after retries")
-    return StorageError(f"{path} ({answer.code}: {said}): {mend}")
+    message = " ".join(str(getattr(error, "strerror", None) or error).split())[:200]
+    fix = (_CREDENTIALS | _OTHERS).get(answer.code, "the object store did not answer properly, even after retries")
+    return StorageError(f"{path} ({answer.code}: {message}): {fix}")

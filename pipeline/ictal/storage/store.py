@@ -24,7 +24,7 @@ from ictal.storage.s3_errors import is_refusal
 
 @dataclass(frozen=True)
 class Store:
-    """A folder or bucket prefix. Keys are relative to it and use `/`. It holds no secret, so tasks can carry it.
+    """A folder or bucket prefix. Keys are relative to it and use `/`. It holds no secret, so it can be sent to tasks.
 
     A missing file is a `FileNotFoundError`; every other failure is a `StorageError`.
     """
@@ -113,7 +113,7 @@ class Store:
             return None
 
     def walk(self, prefix: str = "") -> Iterator[File]:
-        """As `list`, but in no order, and only as far as it is asked."""
+        """As `list`, but unsorted and lazy."""
         with self._errors(prefix):
             yield from (
                 s3.files(self.filesystem(), self.url, prefix) if self.remote else local.files(self.path(prefix), prefix)
@@ -165,7 +165,7 @@ class Store:
             file.write(data.encode() if isinstance(data, str) else data)
 
     def copy(self, source: Store, source_key: str, key: str) -> None:
-        """From a store on the same disk or server, which does the copying itself."""
+        """Copy a file from a store on the same disk or server. A server copies it without a download."""
         if self.remote:
             with self._errors(key):
                 s3.copy(self.filesystem(), source.path(source_key), self.path(key))
@@ -237,13 +237,13 @@ class Store:
                 raise refusal from error
             if not isinstance(error, OSError) or isinstance(error, FileNotFoundError):
                 raise
-            ours = not error.filename or PARTIAL in str(error.filename)
+            use_key_path = not error.filename or PARTIAL in str(error.filename)
             kind = Unreadable if isinstance(error, PermissionError) and not self.remote else StorageError
-            raise kind(f"{path if ours else error.filename}: {error.strerror or error}") from error
+            raise kind(f"{path if use_key_path else error.filename}: {error.strerror or error}") from error
 
 
 class Ranged(io.RawIOBase):
-    """One version of a file, a request for each read."""
+    """A seekable file that reads one version of an object, with one request per read."""
 
     def __init__(self, store: Store, key: str) -> None:
         if (file := store.stat(key)) is None:
@@ -261,8 +261,7 @@ class Ranged(io.RawIOBase):
         return self.at
 
     def read(self, size: int = -1) -> bytes:
-        data = self.store.read_listed(
-            self.file, self.at, self.file.size if size < 0 else min(self.at + size, self.file.size)
-        )
+        stop = self.file.size if size < 0 else min(self.at + size, self.file.size)
+        data = self.store.read_listed(self.file, self.at, stop)
         self.at += len(data)
         return data

@@ -36,8 +36,8 @@ def test_a_twelve_minute_seizure_is_not_swallowed_wherever_it_lies():
     for start in (0, 500, 1080):
         x = noise(1200)
         x[start : start + 120] += 3
-        for own in (level(x), level(x, kind=quiet_level)):
-            assert (x - own)[start : start + 120].min() > 2.4
+        for baseline in (level(x), level(x, kind=quiet_level)):
+            assert (x - baseline)[start : start + 120].min() > 2.4
 
 
 def test_a_dropped_signal_is_no_background():

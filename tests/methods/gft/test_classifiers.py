@@ -67,7 +67,7 @@ def test_a_tiny_training_set_an_absent_channel_and_no_windows(kind):
 def test_models_of_one_transform_share_their_input():
     config, _ = designed("classical", "raw-lr")
     inputs = [designed("classical", name)[1].inputs for name in config.model_names]
-    assert [(each.key, *each.columns) for each in inputs] == [("raw",) * 2] * 4 + [("dwt",) * 2] * 8 + [
+    assert [(given.key, *given.columns) for given in inputs] == [("raw",) * 2] * 4 + [("dwt",) * 2] * 8 + [
         ("gft",) * 2
     ] * 8
 

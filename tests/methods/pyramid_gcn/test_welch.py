@@ -47,8 +47,8 @@ def test_copies_are_seeded_by_recording_and_time_alone(monkeypatch):
 
 
 def test_each_perturbation_has_the_size_that_is_set():
-    def perturb(window, **own):
-        return welch.copies(window, np.random.default_rng(0), 16, **{"noise": 0, "gain": 0, "shift_s": 0} | own)
+    def perturb(window, **sizes):
+        return welch.copies(window, np.random.default_rng(0), 16, **{"noise": 0, "gain": 0, "shift_s": 0} | sizes)
 
     ramp = np.arange(1, 1025, dtype=np.float32)[None]
     assert (perturb(ramp, noise=0.1) - ramp).std() == pytest.approx(0.1 * ramp.std(), rel=0.05)

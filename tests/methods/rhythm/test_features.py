@@ -41,7 +41,7 @@ def test_a_window_against_scipy():
         "slope_focus": pieces[:, 2:6].mean(1) - np.median(pieces[:, 2:6].mean(1)),
         "wave_kurtosis": np.log((wave**4).mean(1) / (wave**2).mean(1) ** 2 + 0.1),
         "entropy": stats.entropy(share, axis=1),
-        "wave_recurrence": [own[np.argmax(own < 0) : 64].max() for own in lags],
+        "wave_recurrence": [row[np.argmax(row < 0) : 64].max() for row in lags],
         "wave_ringing": np.sqrt((lags[:, 32:97] ** 2).mean(1)),
         "pair_synchrony": cosines.max(1),
         "synchrony": cosines.sum(1) / 3,
@@ -106,8 +106,8 @@ def test_only_labelled_recordings_get_copies_and_they_repeat():
         return block.columns["rhythm"], np.array([copy["rhythm"] for copy in block.copies])
 
     assert not len(copies()[1])
-    own, made = copies(seizures=())
+    original, made = copies(seizures=())
     np.testing.assert_array_equal(made, copies(seizures=((10, 50),))[1])  # the label plays no part
-    assert made.shape == (3, *own.shape) and not made[:, :, 0].any()
-    spoilt = np.abs(made[0] - own).max((1, 2)) > 0.1
+    assert made.shape == (3, *original.shape) and not made[:, :, 0].any()
+    spoilt = np.abs(made[0] - original).max((1, 2)) > 0.1
     assert 0.1 < spoilt.mean() < 0.9

@@ -1,1 +1,1 @@
-"""Reading labels: layouts, event texts and clocks."""
+"""Reading labels: annotation layouts, event texts and times of day."""

@@ -1,4 +1,4 @@
-"""What the text of one event says of a seizure. EDF+ annotations, BIDS events and marker files all come here."""
+"""Classifying an event's text as a seizure, its start, its end or none of these. All event formats use this."""
 
 import contextlib
 import re
@@ -21,7 +21,7 @@ from ictal.corpus.labels.vocabulary import (
     SUSPECTS,
 )
 
-# Tried on text that was not UTF-8, and taken only if it then speaks of a seizure.
+# Tried on text that is not UTF-8. A decoding is accepted only if the result mentions a seizure.
 ENCODINGS = ("utf-8", "gb18030", "cp932", "big5", "cp949", "euc-jp", "cp1251", "koi8-r", "cp1250", "cp1253", "cp1254")
 _UNSPACED = "\u1100-\u11ff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"  # scripts that put no space between words
 _ELECTRODE = r"(?<![^\W_])(?:fp|af|fc|ft|cp|tp|po|[fctpo])(?:z|\d{1,2})(?![^\W_])"
@@ -29,10 +29,10 @@ _SEIZURE, _START, _END = "<seizure>", "<start>", "<end>"
 
 
 class Meaning(Enum):
-    """In rising order of what they tell."""
+    """Ordered from the least informative to the most."""
 
     NOTHING = auto()
-    BARE_START = auto()  # "onset", of what it does not say
+    BARE_START = auto()  # just "onset", with no mention of a seizure
     BARE_END = auto()
     UNCLEAR = auto()
     BUTTON = auto()
@@ -43,7 +43,7 @@ class Meaning(Enum):
 
 @dataclass(frozen=True)
 class Wording:
-    """The settings that bear on texts."""
+    """The settings that affect how event texts are read."""
 
     seizure: tuple[str, ...]
     start: tuple[str, ...] = ()
@@ -59,17 +59,17 @@ class Wording:
 
 @lru_cache(maxsize=4096)
 def meaning(text: str, wording: Wording) -> Meaning:
-    readings = (_meaning(own.partition("@@")[0][:500], wording) for own in _readings(text, wording.encoding))
-    return next((found for found in readings if found is not Meaning.NOTHING), Meaning.NOTHING)
+    meanings = (_meaning(decoded.partition("@@")[0][:500], wording) for decoded in _readings(text, wording.encoding))
+    return next((meant for meant in meanings if meant is not Meaning.NOTHING), Meaning.NOTHING)
 
 
 def numbers(text: str) -> list[str]:
-    """As in "Seizure 2 start"; an electrode's does not count."""
+    """The numbers in a text such as "Seizure 2 start", except those in electrode names."""
     return re.findall(r"\d+", re.sub(_ELECTRODE, " ", text.partition("@@")[0].casefold()))
 
 
 def _readings(text: str, encoding: str | None) -> Iterator[str]:
-    """The text, and what its bytes say in other encodings if it was taken for Latin-1 or Windows-1252."""
+    """The text, and its bytes decoded in other encodings, in case Latin-1 or Windows-1252 was the wrong one."""
     yield text
     if text.isascii():
         return
@@ -89,32 +89,30 @@ def _split(text: str) -> list[str]:
 
 @lru_cache(maxsize=16)
 def _known_words(wording: Wording) -> tuple[frozenset[str], re.Pattern[str]]:
-    own = {word for text in (*wording.seizure, *wording.start, *wording.end) for word in _split(text)}
-    known = own | STARTS | ENDS | DENIALS | OTHER_TIMES | DOUBTS | BUTTONS | QUALIFIERS | SUSPECTS | {"seizure", "free"}
-    return frozenset(own | {"seizure", "ictal", "iktal", "sz"}), re.compile(
-        "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
-    )
+    configured = {word for text in (*wording.seizure, *wording.start, *wording.end) for word in _split(text)}
+    common = STARTS | ENDS | DENIALS | OTHER_TIMES | DOUBTS | BUTTONS | QUALIFIERS | SUSPECTS | {"seizure", "free"}
+    pattern = "|".join(map(re.escape, sorted(configured | common, key=len, reverse=True)))
+    return frozenset(configured | {"seizure", "ictal", "iktal", "sz"}), re.compile(pattern)
 
 
 def _words(text: str, wording: Wording) -> list[str]:
-    """Plurals are made singular, and joined words such as "seizurestart" and "postictal" are parted."""
-    (own, known), words = _known_words(wording), []
+    """The words of a text. Plurals become singular, and compounds such as "seizurestart" and "postictal" are split."""
+    (terms, known), words = _known_words(wording), []
     for word in _split(text):
         parts = known.findall(word)
-        if word.removesuffix("s") in own:
-            words.append(word if word in own else word[:-1])
+        if word.removesuffix("s") in terms:
+            words.append(word if word in terms else word[:-1])
         elif re.match(f"[{_UNSPACED}]", word):
             words += filter(None, re.split(f"({known.pattern})", word))
         else:
-            words += (
-                parts if word.removesuffix("s") in ("".join(parts), "".join(parts)[:-1]) and own & {*parts} else [word]
-            )
+            compound = word.removesuffix("s") in ("".join(parts), "".join(parts)[:-1])
+            words += parts if compound and terms & {*parts} else [word]
     return words
 
 
 def _marked(words: list[str], phrases: Sequence[str], mark: str, wording: Wording) -> list[str]:
-    """With `mark` in place of each of the phrases."""
-    for phrase in sorted(filter(None, (_words(own, wording) for own in phrases)), key=len, reverse=True):
+    """The words, with `mark` in place of each of the phrases."""
+    for phrase in sorted(filter(None, (_words(text, wording) for text in phrases)), key=len, reverse=True):
         for at in range(len(words)):
             if words[at : at + len(phrase)] == phrase:
                 words = [*words[:at], mark, *words[at + len(phrase) :]]
@@ -147,24 +145,24 @@ def _meaning(text: str, wording: Wording) -> Meaning:
     edge = Meaning.END if {*plain} & ENDS else Meaning.START if {*plain} & STARTS else None
     edge = Meaning.END if _END in words else Meaning.START if _START in words else edge
     mentions = [at for at, word in enumerate(words) if word == _SEIZURE or _suspect(word)]
-    live = {words[at] for at in mentions if not _denied(words, at)}
-    # "Without clinical signs" and "no. 2" deny no seizure, and an electrode's name is a place.
+    affirmed = {words[at] for at in mentions if not _denied(words, at)}
+    # "Without clinical signs" and "no. 2" do not negate the seizure, and an electrode's name is only a location.
     rest = {
         word
         for word, following in zip(words, [*words, ""][1:], strict=True)
         if not (_qualifies(word) or re.fullmatch(_ELECTRODE, word) or re.fullmatch(_ELECTRODE, word + following))
         and not (word in ("no", "non", "without") and _qualifies(following) and following != "evidence")
     } - {_SEIZURE, _START, _END, *STARTS, *ENDS, *BUTTONS}
-    if mentions and not live:
+    if mentions and not affirmed:
         return Meaning.NOTHING
-    if _SEIZURE in live or {_START, _END} & {*words} or (edge and "electrographic" in words):
+    if _SEIZURE in affirmed or {_START, _END} & {*words} or (edge and "electrographic" in words):
         code = re.fullmatch(r"sz([_-][a-z0-9]+)+", _folded(text)) and not rest & (DOUBTS | DENIALS)
         if rest and not code:
-            return Meaning.UNCLEAR if live else Meaning.NOTHING
+            return Meaning.UNCLEAR if affirmed else Meaning.NOTHING
         if {*plain} & STARTS and {*plain} & ENDS and not {_START, _END} & {*words}:
             return Meaning.UNCLEAR
         return edge or (Meaning.BUTTON if {*words} & BUTTONS else Meaning.SEIZURE)
-    if live:
+    if affirmed:
         return Meaning.UNCLEAR
     bare = {word for word in words if len(word) > 1 and not word.isdigit()} - {"eeg", "electrical", "comment"}
     if edge and (bare in ({"onset"}, {"offset"}) or bare - STARTS - ENDS == {"clinical"}):

@@ -1,13 +1,14 @@
-"""From a recording's events to its seizures. An event's text is never quoted, as it may hold a name."""
+"""Finding the seizures in a recording's events. Messages never quote an event's text, as it may contain a name."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ictal.corpus.labels.event_texts import Meaning, numbers
 from ictal.corpus.labels.seizures import OVERRUN_S, POINT_S, Labels, Seizure
+from ictal.corpus.tree import grouped
 
-TOKEN_S = 1  # some editors give every start marker such a duration
-SAME_SEIZURE_S = 60  # between two starts or ends that are worded differently, such as the EEG's and the clinical one
+TOKEN_S = 1  # some editors give every start marker a duration of up to this
+SAME_SEIZURE_S = 60  # the most between two differently worded starts or ends, such as EEG onset and clinical onset
 _STARTS = (Meaning.START, Meaning.SEIZURE)
 
 
@@ -21,7 +22,7 @@ class Note:
 
 
 def seizures(notes: Iterable[Note], reviewed: bool) -> Labels:
-    """Unlabelled if anything that may be a seizure lies outside those that were understood."""
+    """Pair starts with ends. The recording is unlabelled if a possible seizure lies outside the recognised ones."""
     marks, opened, left = list[Seizure](), list[Note](), list[Note]()
     last_end: Note | None = None
     # An end comes before a start at the same time, unless nothing is open.
@@ -60,13 +61,13 @@ def _of_one_seizure(first: Note, second: Note) -> bool:
 
 
 def _first_of(opened: Sequence[Note], end: Note) -> Note | None:
-    """Where the seizure that `end` closes began. A button counts only if nothing better does."""
-    own = [note for note in opened if note.meaning is not Meaning.BUTTON] or list(opened[-1:])
-    if not own or (end.meaning is Meaning.BARE_END and {note.meaning for note in opened} == {Meaning.BARE_START}):
+    """The start of the seizure that `end` closes. A button press is used only if there is no other start."""
+    starts = [note for note in opened if note.meaning is not Meaning.BUTTON] or list(opened[-1:])
+    if not starts or (end.meaning is Meaning.BARE_END and {note.meaning for note in opened} == {Meaning.BARE_START}):
         return None
-    if numbers(own[-1].text) and numbers(end.text) and numbers(own[-1].text) != numbers(end.text):
+    if numbers(starts[-1].text) and numbers(end.text) and numbers(starts[-1].text) != numbers(end.text):
         return None
-    return next((note for note in own if _of_one_seizure(note, own[-1])), own[-1])
+    return next((note for note in starts if _of_one_seizure(note, starts[-1])), starts[-1])
 
 
 def _within(note: Note, marks: Sequence[Seizure], leeway_s: float) -> bool:
@@ -76,23 +77,19 @@ def _within(note: Note, marks: Sequence[Seizure], leeway_s: float) -> bool:
 
 
 def _doubts(left: Sequence[Note]) -> list[str]:
-    causes = {
-        Meaning.UNCLEAR: "may mean a seizure, but its text is not understood",
-        **dict.fromkeys((Meaning.BARE_START, Meaning.BARE_END), "is an onset or an offset, and does not say of what"),
-    }
-    mends = {
-        Meaning.UNCLEAR: "add the text to source.seizure_texts or source.background_texts",
-        **dict.fromkeys(
-            (Meaning.BARE_START, Meaning.BARE_END),
-            "add the texts to source.start_texts and source.end_texts, or to source.background_texts",
-        ),
-    }
-    kinds: dict[tuple[str, str], list[Note]] = {}
-    for note in left:
-        cause = causes.get(note.meaning, "marks a seizure with no duration, and no matching start or end")
-        kinds.setdefault((cause, mends.get(note.meaning, "give its times in seizures.csv")), []).append(note)
-    return [
-        f"{own[0].where}: the event at {own[0].onset_s:g} s{f' (and {len(own) - 1} more)' * (len(own) > 1)} {cause}, "
-        f"so the recording is unlabelled; {mend}"
-        for (cause, mend), own in kinds.items()
-    ]
+    warnings = []
+    for (cause, fix), (first, *others) in grouped((_problem(note.meaning), note) for note in left).items():
+        event = f"the event at {first.onset_s:g} s" + (f" (and {len(others)} more)" if others else "")
+        warnings.append(f"{first.where}: {event} {cause}, so the recording is unlabelled; {fix}")
+    return warnings
+
+
+def _problem(meaning: Meaning) -> tuple[str, str]:
+    """Why an event gives no seizure, and how to fix that."""
+    if meaning is Meaning.UNCLEAR:
+        fix = "add the text to source.seizure_texts or source.background_texts"
+        return "may mean a seizure, but its text is not understood", fix
+    if meaning in (Meaning.BARE_START, Meaning.BARE_END):
+        fix = "add the texts to source.start_texts and source.end_texts, or to source.background_texts"
+        return "is an onset or an offset, and does not say of what", fix
+    return "marks a seizure with no duration, and no matching start or end", "give its times in seizures.csv"

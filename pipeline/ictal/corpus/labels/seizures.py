@@ -1,4 +1,4 @@
-"""Seizure times as label files give them, and the checks that they pass whatever the layout."""
+"""Seizure times as label files give them, and the checks that apply to every layout."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from typing import Literal
 from ictal.errors import BadRecording
 from ictal.intervals import Intervals, union
 
-OVERRUN_S = 5.0  # rounding, or a dropped last record; more is a typing error
+OVERRUN_S = 5.0  # allowed past the end, for rounding or a dropped last record; more is a typing error
 POINT_S = 0.1  # one sample, at the lowest rate that is read
 SHORT_S = 1.0
 DAY = 86400
@@ -20,7 +20,7 @@ class Seizure:
     end_s: float
     where: str  # such as "seizures.csv line 3"
     clock: Literal["no", "maybe", "yes"] = "no"  # whether the times count from midnight
-    dates: tuple[date, ...] = ()  # each reading of the start's date, if it has one
+    dates: tuple[date, ...] = ()  # every possible interpretation of the start's date, if it has one
 
     def __post_init__(self) -> None:
         if self.start_s < 0:
@@ -37,7 +37,7 @@ class Seizure:
 
 @dataclass
 class Labels:
-    """What one layout says of one recording. No marks means no seizure; None means unlabelled."""
+    """One recording's labels in one layout. `marks` is empty if it has no seizure, and None if it is unlabelled."""
 
     marks: list[Seizure] | None = None
     warnings: list[str] = field(default_factory=list)
@@ -57,12 +57,12 @@ class Labels:
 
 @dataclass
 class Findings:
-    """What one layout says of a corpus: labels by path, for the recordings that it recognises as its own."""
+    """The result of reading a corpus in one layout: labels by path, for the recordings that the layout recognises."""
 
     labels: dict[str, Labels] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     suspects: set[str] = field(default_factory=set)  # recordings that an unattributed seizure may belong to
-    unused: dict[str, str] = field(default_factory=dict)  # label files that it knows, and why it has no need of them
+    unused: dict[str, str] = field(default_factory=dict)  # known label files that are not needed, with the reason
 
 
 def merged(marks: Iterable[Seizure], duration_s: float = float("inf")) -> Intervals:
@@ -74,7 +74,7 @@ def overruns(mark: Seizure, duration_s: float) -> bool:
 
 
 def within(marks: Sequence[Seizure], duration_s: float) -> tuple[Intervals | None, list[str]]:
-    """The seizures of a recording this long, or None if they make no sense; and warnings."""
+    """The seizures clipped to the recording's duration, or None if they are implausible; and any warnings."""
     end = f"the recording's end at {duration_s:.10g} s"
     for mark in marks:
         if overruns(mark, duration_s):

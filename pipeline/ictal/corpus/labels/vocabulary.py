@@ -10,13 +10,13 @@ STARTS = _set(
     "начало 开始 開始 시작"
 )
 ENDS = _set("end ends ended offset stop stops stopped over ende fin fim fine einde конец 结束 結束 終了 종료")
-# These deny a seizure that follows them, with only qualifiers between: "no clinical seizure".
+# These negate a seizure that follows them, with only qualifiers between: "no clinical seizure".
 DENIALS = _set("no not without never kein keine keinen pas sans sin nessuna geen нет без 无 無 没有")
-# These do so only right before it: "post-ictal", but not "non-motor seizure".
+# These negate it only directly before it: "post-ictal", but not "non-motor seizure".
 OTHER_TIMES = _set("non pre post inter before after anti pseudo nonepileptic psychogenic functional")
 DOUBTS = _set("? possible possibly probable probably suspected suspect maybe likely unsure uncertain query false")
 BUTTONS = _set("pb button push pushbutton")  # pressed some time before or after a seizure starts
-# What may stand beside "seizure" and leave it one: the ILAE's terms, SzCORE's codes, places, and markers' kinds.
+# Words that only describe a seizure further: ILAE terms, SzCORE codes, locations, and marker types.
 QUALIFIERS = _set(
     "focal foc partial simple complex generalized generalised gen unknown secondary secondarily bilateral "
     "motor nonmotor tonic clonic atonic myoclonic absence hyperkinetic hypermotor automatism automatisms spasm "

@@ -25,7 +25,7 @@ class Trace:
     rate: float
     voltage: bool  # and calibrated
     blank_unit: bool = False
-    bad: bool = False  # by the file's own word
+    bad: bool = False  # marked as bad in the file
 
 
 @dataclass(frozen=True)
@@ -35,5 +35,5 @@ class Contents:
     timing: Timing
     notes: Sequence[Note]
     warnings: Sequence[str]
-    samples: Callable[[tuple[Terms, ...]], Samples]  # for these sums of traces
-    notes_lost: bool = False  # then having none of a seizure says nothing
+    samples: Callable[[tuple[Terms, ...]], Samples]  # makes a reader for the given sums of traces
+    notes_lost: bool = False  # if so, the lack of seizure notes does not show that it is seizure-free

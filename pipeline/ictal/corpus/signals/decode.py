@@ -1,4 +1,4 @@
-"""From a range of EDF records to the wanted channels, in microvolts at the common rate."""
+"""Decoding a range of EDF records into the wanted channels, in microvolts at the common rate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from ictal.corpus.labels.clock import Timing
 from ictal.corpus.labels.event_texts import Wording
 from ictal.corpus.recording import Recording, Span
 from ictal.corpus.signals.contents import Contents, Trace
-from ictal.corpus.signals.edf import Header, read_header
+from ictal.corpus.signals.edf import EdfSignal, Header, read_header
 from ictal.corpus.signals.edf_plus import RecordRange, scan
 from ictal.corpus.signals.montage import Terms
 from ictal.corpus.signals.resample import copy_held, needed, resample
 
-REQUEST_BYTES = 48 << 20  # on S3, where latency is the cost: an hour of CHB-MIT is one request
+REQUEST_BYTES = 48 << 20  # on S3, where latency dominates: an hour of CHB-MIT is one request
 LOCAL_BYTES = 2 << 20  # on disk, small enough to stay in the processor's cache
 
 
@@ -76,18 +76,18 @@ class Decoder:
         return total.reshape(-1)
 
 
+def _trace(header: Header, signal: EdfSignal) -> Trace:
+    voltage = bool(signal.gain and signal.samples and not signal.annotations)
+    return Trace(signal.label, float(header.rate(signal)), voltage, blank_unit=not signal.unit)
+
+
 def open_edf(recording: Recording, wording: Wording | None) -> Contents:
     """Reads the header, and data records only for EDF+ notes or gaps."""
     header = read_header(recording)
     runs, notes = scan(recording, header, wording)
     duration_s = runs[-1].start_s + float((runs[-1].stop - runs[-1].first) * header.record_s)
     return Contents(
-        [
-            Trace(
-                own.label, float(header.rate(own)), bool(own.gain and own.samples and not own.annotations), not own.unit
-            )
-            for own in header.signals
-        ],
+        [_trace(header, signal) for signal in header.signals],
         tuple(Span(run.start_s, int((run.stop - run.first) * header.record_s * RATE)) for run in runs),
         Timing(header.started, header.clock_s, duration_s),
         notes,

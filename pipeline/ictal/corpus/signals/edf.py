@@ -1,7 +1,7 @@
 """EDF and BDF headers and data records.
 
-Parsed here because libraries want a whole, valid file, and we have byte ranges of possibly damaged ones.
-The patient and recording fields are never decoded, and messages quote only signals' labels, so no name can get out.
+They are parsed here because libraries need a whole, valid file, and we read byte ranges of possibly damaged ones.
+The patient and recording fields are never decoded, and messages quote only signal labels, so no name can leak.
 """
 
 import re
@@ -26,7 +26,7 @@ _MICROVOLTS = {"": 1.0, "nv": 1e-3, "uv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
 _MICROVOLTS |= {"microv": 1.0, "uvolt": 1.0, "uvolts": 1.0, "volt": 1e6, "volts": 1e6}
 _MICROVOLTS |= {"microvol": 1.0, "âμv": 1.0, "мкв": 1.0, "milliv": 1e3, "millivol": 1e3, "mvolt": 1e3, "мв": 1e3}
 _UNIT_ENCODINGS = ("utf-8", "latin-1", "cp932", "gbk", "cp949", "big5", "cp437", "cp1253", "cp1251")
-_MEND = "export or copy the file again"
+_FIX = "export or copy the file again"
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ class Header:
     sample_bytes: int
     record_bytes: int
     record_s: Fraction
-    records: int  # whole ones that are really there
+    records: int  # the complete records in the file, whatever the header says
     discontinuous: bool
     started: datetime | None
-    clock_s: int | None  # time of day, which outlives a blanked date
+    clock_s: int | None  # the start as a time of day, which is known even if the date is anonymised
     warnings: tuple[str, ...]
 
     def rate(self, signal: EdfSignal) -> Fraction:
@@ -82,20 +82,20 @@ class Header:
 def read_header(recording: Recording) -> Header:
     raw = recording.read(0, min(max(recording.size, recording.stamp == BROKEN_LINK), _FIRST_READ))
     if not raw:
-        raise BadRecording(f"the file is empty; {_MEND}")
+        raise BadRecording(f"the file is empty; {_FIX}")
     if raw.startswith(b"version https://git-lfs"):
         raise BadRecording("the file is a Git LFS pointer, not an EDF; fetch it with `git lfs pull`")
     bdf = raw[:8] == b"\xffBIOSEMI"
     if len(raw) < BLOCK or not (bdf or re.sub(rb"[^!-~]", b"", raw[:8]) == b"0"):
-        raise BadRecording(f"not an EDF or BDF file: it does not begin with such a header; {_MEND}")
+        raise BadRecording(f"not an EDF or BDF file: it does not begin with such a header; {_FIX}")
     count = _whole(raw[252:256], "number of signals")
     if not 1 <= count <= MAX_SIGNALS:
-        raise BadRecording(f"the header promises {count} signals, and 1 to {MAX_SIGNALS} are read; {_MEND}")
+        raise BadRecording(f"the header promises {count} signals, and 1 to {MAX_SIGNALS} are read; {_FIX}")
     size = BLOCK * (count + 1)
     if (stated := _whole(raw[184:192], "own size")) != size:
-        raise BadRecording(f"the header gives its size as {stated} bytes, but {count} signals need {size}; {_MEND}")
+        raise BadRecording(f"the header gives its size as {stated} bytes, but {count} signals need {size}; {_FIX}")
     if recording.size < size:
-        raise BadRecording(f"the file ends inside its header, at {recording.size} of {size} bytes; {_MEND}")
+        raise BadRecording(f"the file ends inside its header, at {recording.size} of {size} bytes; {_FIX}")
     if len(raw) < size:
         raw += recording.read(len(raw), size)
 
@@ -106,11 +106,11 @@ def read_header(recording: Recording) -> Header:
     record_bytes = sum(signal.samples for signal in signals) * sample_bytes
     if not 0 < record_bytes <= MAX_RECORD_BYTES:
         raise BadRecording(
-            f"the header promises records of {record_bytes} bytes, and 1 to {MAX_RECORD_BYTES} are read; {_MEND}"
+            f"the header promises records of {record_bytes} bytes, and 1 to {MAX_RECORD_BYTES} are read; {_FIX}"
         )
     record_s = _number(raw[244:252])
     if record_s is None or record_s <= 0:
-        raise BadRecording(f"the header's record duration is not a positive number; {_MEND}")
+        raise BadRecording(f"the header's record duration is not a positive number; {_FIX}")
     records, warnings = _count_records(raw[236:244], recording.size - size, record_bytes, record_s)
     discontinuous = raw[192:197] in (b"EDF+D", b"BDF+D")
     return Header(signals, sample_bytes, record_bytes, record_s, records, discontinuous, *_start(raw), warnings)
@@ -125,7 +125,7 @@ def _signals(raw: bytes, count: int, sample_bytes: int) -> tuple[EdfSignal, ...]
     for label, _, unit, *limits, _, length in zip(*columns, strict=True):
         samples = _whole(length, "number of samples in a record")
         if samples < 0:
-            raise BadRecording(f"the header promises {samples} samples in a record; {_MEND}")
+            raise BadRecording(f"the header promises {samples} samples in a record; {_FIX}")
         gain, offset = _calibration(limits, _microvolts(unit))
         signals.append(EdfSignal(_text(label), _text(unit), gain, offset, samples, position))
         position += samples * sample_bytes
@@ -133,8 +133,8 @@ def _signals(raw: bytes, count: int, sample_bytes: int) -> tuple[EdfSignal, ...]
 
 
 def _microvolts(unit: bytes) -> float:
-    """A µ has other bytes in each country's encoding."""
-    readings = (unit.decode(own, "replace").replace("\0", " ").strip() for own in _UNIT_ENCODINGS)
+    """Microvolts per unit, or 0 if it is not a voltage. Several encodings are tried, as each writes µ differently."""
+    readings = (unit.decode(codec, "replace").replace("\0", " ").strip() for codec in _UNIT_ENCODINGS)
     known = (_MICROVOLTS.get(unicodedata.normalize("NFKC", text).casefold()) for text in readings)
     return next(filter(None, known), 0)
 
@@ -152,11 +152,11 @@ def _count_records(field: bytes, data_bytes: int, record_bytes: int, record_s: F
     promised = _whole(field, "number of records")
     records, surplus = divmod(data_bytes, record_bytes)
     if (duration_s := max(promised, records) * record_s) > MAX_DURATION_S:
-        raise BadRecording(f"the header promises {duration_s // 86400} days of signal, and 366 are read; {_MEND}")
+        raise BadRecording(f"the header promises {duration_s // 86400} days of signal, and 366 are read; {_FIX}")
     if not records and (promised > 0 or surplus):
-        raise BadRecording(f"the file holds no whole record: {data_bytes} of {record_bytes} bytes; {_MEND}")
+        raise BadRecording(f"the file holds no whole record: {data_bytes} of {record_bytes} bytes; {_FIX}")
     if promised > records:
-        return records, (f"cut short: {records} of {promised} records are there, and those are read; {_MEND}",)
+        return records, (f"cut short: {records} of {promised} records are there, and those are read; {_FIX}",)
     if promised < records:
         return records, (f"the header's record count is {promised}; the {records} whole records there are read",)
     return records, (f"{surplus} surplus bytes after the last record are ignored",) if surplus else ()
@@ -174,12 +174,15 @@ def _start(raw: bytes) -> tuple[datetime | None, int | None]:
         return None, clock_s
 
 
-def _text(field: bytes) -> str:
+def decoded(text: bytes) -> str:
     try:
-        text = field.decode()
+        return text.decode()
     except UnicodeDecodeError:
-        text = field.decode("latin-1")
-    return text.replace("\0", " ").strip()
+        return text.decode("latin-1")
+
+
+def _text(field: bytes) -> str:
+    return decoded(field).replace("\0", " ").strip()
 
 
 def _number(field: bytes) -> Fraction | None:
@@ -190,5 +193,5 @@ def _number(field: bytes) -> Fraction | None:
 def _whole(field: bytes, meaning: str) -> int:
     number = _number(field)
     if number is None or number.denominator != 1:
-        raise BadRecording(f"the header is damaged: its {meaning} is not a whole number; {_MEND}")
+        raise BadRecording(f"the header is damaged: its {meaning} is not a whole number; {_FIX}")
     return int(number)

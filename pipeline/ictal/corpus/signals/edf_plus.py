@@ -1,4 +1,4 @@
-"""What the annotation signal of an EDF+ file says: when each record begins, and what was noted."""
+"""Reading the annotation signal of an EDF+ file: the start time of each record, and the annotations."""
 
 import re
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ictal.corpus.labels.event_texts import Meaning, Wording, meaning
 from ictal.corpus.labels.events import Note
 from ictal.corpus.recording import Recording
-from ictal.corpus.signals.edf import MAX_DURATION_S, Header
+from ictal.corpus.signals.edf import MAX_DURATION_S, Header, decoded
 from ictal.errors import BadRecording
 
 SCAN_BYTES = 16 << 20
@@ -32,7 +32,7 @@ class RecordRange:
 
 
 def scan(recording: Recording, header: Header, wording: Wording | None) -> tuple[list[RecordRange], list[Note]]:
-    """The runs, and with a `wording` the notes that may bear on a seizure. Times count from the first sample."""
+    """The continuous ranges and, with a `wording`, the notes about seizures. Times count from the first sample."""
     whole = [RecordRange(0.0, 0, header.records)]
     if not any(signal.annotations for signal in header.signals):
         if header.discontinuous:
@@ -42,7 +42,7 @@ def scan(recording: Recording, header: Header, wording: Wording | None) -> tuple
         return whole, []
 
     record_s = float(header.record_s)
-    starts, found, origin = [(0.0, 0)], [], 0.0
+    starts, notes, origin = [(0.0, 0)], [], 0.0
     for index, (stamp, annotations) in enumerate(_records(recording, header, 0, header.records)):
         if index == 0:
             origin = stamp or 0.0
@@ -55,15 +55,14 @@ def scan(recording: Recording, header: Header, wording: Wording | None) -> tuple
                 starts.append((onset, index))
         for note in annotations:
             if wording and (meant := meaning(note.text, wording)) is not Meaning.NOTHING:
-                found.append(
-                    Note(round(note.onset_s - origin, 9), note.duration_s, note.text, meant, "EDF+ annotations")
-                )
+                onset_s = round(note.onset_s - origin, 9)
+                notes.append(Note(onset_s, note.duration_s, note.text, meant, "EDF+ annotations"))
     stops = [first for _, first in starts[1:]] + [header.records]
-    return [RecordRange(start_s, first, stop) for (start_s, first), stop in zip(starts, stops, strict=True)], found
+    return [RecordRange(start_s, first, stop) for (start_s, first), stop in zip(starts, stops, strict=True)], notes
 
 
 def _has_gaps(recording: Recording, header: Header) -> bool:
-    """Many devices call every file EDF+D; its first and last records tell."""
+    """Many devices label every file EDF+D. The times of its first and last records show whether it has gaps."""
     if not header.discontinuous:
         return False
     first, last = (_required(next(_records(recording, header, at, at + 1))[0], at) for at in (0, header.records - 1))
@@ -90,7 +89,7 @@ def _records(
 
 def _parse(raw: bytes) -> tuple[float | None, list[Annotation]]:
     """A record's time stamp and annotations. Some devices leave out the zero byte between two lists."""
-    stamp, found = None, []
+    stamp, annotations = None, []
     for part in raw.split(b"\0"):
         timing, tokens = None, part.split(b"\x14")
         for index, token in enumerate(tokens):
@@ -98,8 +97,5 @@ def _parse(raw: bytes) -> tuple[float | None, list[Annotation]]:
                 timing = float(match[1]), float(match[2] or 0)
                 stamp = timing[0] if stamp is None else stamp
             elif token and timing:
-                try:
-                    found.append(Annotation(*timing, token.decode()))
-                except UnicodeDecodeError:
-                    found.append(Annotation(*timing, token.decode("latin-1")))
-    return stamp, found
+                annotations.append(Annotation(*timing, decoded(token)))
+    return stamp, annotations

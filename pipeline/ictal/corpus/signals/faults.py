@@ -1,4 +1,4 @@
-"""Stretches of a recording that are not EEG, by electrode and cause."""
+"""The intervals of a recording that are not usable EEG, by electrode and cause."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from ictal.corpus.recording import Span
 from ictal.intervals import Interval, Intervals, union
 
 ALL = "all"  # in place of an electrode: too few channels are good, so the time is not read
-# Where several fit, the first is given.
+# If several causes apply, the first is reported.
 CAUSES = ("missing samples", "calibration", "impedance test", "rails", "flat", "unplugged", "loose")
 GAP, TOO_SHORT = "gap", "too short"
 LEAST_GAP_S = 0.01  # a smaller one is a rounding error in the file's times

@@ -1,4 +1,4 @@
-"""Signal that a caller already holds: MNE's `Raw`, or an array."""
+"""Reading a signal that is already in memory: MNE's `Raw`, or an array."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,13 +15,13 @@ FAINTEST_UV = 0.5  # peak to peak
 
 
 def is_raw(signal: object) -> bool:
-    return any(own.__name__ == "BaseRaw" for own in type(signal).__mro__)
+    return any(base.__name__ == "BaseRaw" for base in type(signal).__mro__)
 
 
 def contents_of(signal: Any, rate: float | None, channels: Sequence[str] | None, unit: str | None) -> Contents:
     if not is_raw(signal):
         return _of_array(signal, rate, channels, unit or "uV")
-    if any(own is not None for own in (rate, channels, unit)):
+    if any(argument is not None for argument in (rate, channels, unit)):
         raise IctalError("a Raw has its own rate, channels and unit; leave those arguments out")
     return of_raw(signal, None)
 
@@ -41,7 +41,7 @@ def _of_array(signal: Any, rate: float | None, channels: Sequence[str] | None, u
     if unit not in MICROVOLTS:
         raise IctalError(f"the unit is {unit!r}; it must be uV, mV or V")
     scale = MICROVOLTS[unit]
-    swings = np.fmax.reduce(values, 1).astype(float) - np.fmin.reduce(values, 1)  # these pass over NaN
+    swings = np.fmax.reduce(values, 1).astype(float) - np.fmin.reduce(values, 1)  # fmax and fmin ignore NaN
     swing = float(np.median(np.nan_to_num(swings))) * scale
     if 0 < swing < FAINTEST_UV:
         raise IctalError(f'taken as {unit}, the signal spans {swing:.2g} µV; if it is in volts, pass unit="V"')

@@ -1,4 +1,4 @@
-"""The formats that MNE reads. It wants files on a disk, so it gets a private folder that stands for the recording."""
+"""The formats that MNE reads. It needs local files, so a recording is linked or copied into a temporary folder."""
 
 import errno
 import os
@@ -24,7 +24,7 @@ from ictal.errors import BadRecording, IctalError, StorageError, Unavailable
 from ictal.storage import File
 
 PIECE_BYTES = 16 << 20
-# Where the samples are a file of their own with no header, sample after sample, and so can be fetched by range.
+# Formats whose samples are in a separate file, multiplexed and with no header, so that ranges can be fetched.
 _BARE_SAMPLES = {".vhdr": (".eeg", ".dat"), ".set": (".fdt",), ".lay": (".dat",), ".data": (".data",)}
 _OPTIONS: dict[str, dict[str, Any]] = {".data": {"ch_type": "eeg"}, ".eeg": {"encoding": "latin-1"}}
 _LOST_NOTES = r"(?i)omitted \d+ annotation|no annotations|no LOG file|dropped from the annot"
@@ -46,25 +46,26 @@ def open_with_mne(recording: Recording, wording: Wording | None) -> Contents:
         raise BadRecording("its header names a data file that does not lie beside it; put them in one folder")
     if not raw.n_times or not 0 < raw.info["sfreq"] < 1e6:
         raise BadRecording("it holds no samples; export or copy it again")
-    lost = any(re.search(_LOST_NOTES, str(own.message)) for own in caught)
+    lost = any(re.search(_LOST_NOTES, str(warning.message)) for warning in caught)
     notes = ["its marker file is absent, or has markers outside the signal"] * (lost and wording is not None)
     return of_raw(raw, wording, lambda *wanted: files.read(raw, *wanted), warnings=notes, notes_lost=lost)
 
 
 class _Files:
-    """Links to local files, and copies of remote ones. A copy of bare samples holds only the range being read."""
+    """Links to local files, and copies of remote ones. A headerless file's copy holds only the range being read."""
 
     def __init__(self, recording: Recording) -> None:
         self.recording, self.folder = recording, Path(tempfile.mkdtemp(prefix="ictal-"))
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         kind = suffix(recording.key)
         self.first = self.folder / (stem(basename(recording.key)) + kind)
-        self.paths = {self.first: recording.files[0]} | {self.folder / name: own for name, own in recording.companions}
+        self.paths = {self.first: recording.files[0]}
+        self.paths |= {self.folder / name: file for name, file in recording.companions}
         self.ranged: Path | None = None
         with self.explained():
             for path, file in self.paths.items():
                 if not recording.store.remote:
-                    recording.read(0, min(file.size, 1), file)  # for the usual message, if it cannot be read
+                    recording.read(0, min(file.size, 1), file)  # raises the usual error if it cannot be read
                     path.symlink_to(recording.store.path(file.key))
                 elif suffix(file.key) in _BARE_SAMPLES.get(kind, ()) and not self.ranged and self._multiplexed():
                     self.ranged = path
@@ -75,8 +76,8 @@ class _Files:
     def _multiplexed(self) -> bool:
         if suffix(self.recording.key) != ".vhdr":
             return True
-        header = self.first.read_bytes()
-        return all(re.search(own, header) for own in (rb"(?m)^DataFormat=BINARY", rb"(?m)^DataOrientation=MULTIPLEXED"))
+        header, needed = self.first.read_bytes(), (rb"(?m)^DataFormat=BINARY", rb"(?m)^DataOrientation=MULTIPLEXED")
+        return all(re.search(line, header) for line in needed)
 
     def _fetch(self, path: Path, file: File, start: int, stop: int) -> None:
         with path.open("wb") as copy:
@@ -90,7 +91,7 @@ class _Files:
             if path := self.ranged:
                 file = self.paths[path]
                 frame, surplus = divmod(file.size, raw.n_times)
-                if surplus or frame / raw.info["nchan"] not in (2, 4):  # not laid out as we thought, so take it all
+                if surplus or frame / raw.info["nchan"] not in (2, 4):  # an unexpected layout, so fetch it all
                     self._fetch(path, file, 0, file.size)
                     self.ranged = None
                 else:

@@ -1,14 +1,14 @@
-"""How each wanted channel, a pair of electrodes or a signal by its name, is had from the signals of a file."""
+"""Deriving each wanted channel, which is a pair of electrodes or a named signal, from the signals of a file."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from ictal.config.settings import OLD_NAMES
+from ictal.corpus.text_files import folded
 
-MAX_CHAIN = 4  # every signal in a sum brings its own clipping and rounding, so we don't go round the head
+MAX_CHAIN = 4  # the most signals in a sum, since each adds its clipping and rounding errors
 _ELECTRODE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOAMIN])(Z|\d{1,2})")
 _ALIASES = OLD_NAMES | {"01": "O1", "02": "O2"}
 
@@ -38,13 +38,13 @@ def derive(labels: Mapping[int, str], channels: Sequence[str]) -> list[Terms]:
     for (first, second), index in stored.items():
         links[first][second] = (index, 1)
         links[second].setdefault(first, (index, -1))
-    found = []
+    derived = []
     for channel in channels:
         pair, named = ends(channel), [index for index, label in labels.items() if is_called(label, channel)]
-        exact = [index for index in named if _folded(labels[index]) == _folded(channel)]
+        exact = [index for index in named if folded(labels[index]) == folded(channel)]
         terms = _path(links, *pair) if pair and pair[1] else ()
-        found.append(terms or tuple((index, 1) for index in (exact or named)[:1]))
-    return found
+        derived.append(terms or tuple((index, 1) for index in (exact or named)[:1]))
+    return derived
 
 
 def is_electrode(name: str) -> bool:
@@ -52,19 +52,17 @@ def is_electrode(name: str) -> bool:
 
 
 def is_called(label: str, name: str) -> bool:
-    """By its label, or by its electrode if that is on a reference: "Fz" is "EEG Fz-REF", but not "Fz-Cz"."""
-    own, wanted = ends(label), ends(name)
-    if own and wanted and own[0] == wanted[0]:
-        return own[1] == wanted[1] or (not wanted[1] and not re.fullmatch(r"(?![AM][12])" + _ELECTRODE.pattern, own[1]))
-    return _folded(label) == _folded(name)
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """Whether a signal has this name. A reference is ignored: "Fz" matches "EEG Fz-REF", but not "Fz-Cz"."""
+    actual, wanted = ends(label), ends(name)
+    if actual and wanted and actual[0] == wanted[0]:
+        return actual[1] == wanted[1] or (
+            not wanted[1] and not re.fullmatch(r"(?![AM][12])" + _ELECTRODE.pattern, actual[1])
+        )
+    return folded(label) == folded(name)
 
 
 def _path(links: Mapping[str, Mapping[str, tuple[int, int]]], start: str, goal: str) -> Terms:
-    """Breadth first, through at most one reference that is not an electrode: two such need not be comparable."""
+    """A breadth-first search through at most one reference that is not an electrode, since two such may differ."""
     paths: dict[tuple[str, bool], Terms] = {(start, False): ()}
     queue = list(paths)
     for node, referenced in queue:

@@ -1,4 +1,4 @@
-"""How loud a recording is, and how far up its spectrum reaches, from a few seconds spread over it."""
+"""Estimating a recording's amplitude and bandwidth from a few seconds that are spread over it."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ictal.corpus.signals.signal import Signal
 PIECES, PIECE_S = 7, 2
 EEG_HZ = (1, 25)
 REFERENCE_HZ = (4, 12)
-FALL = 0.01  # in power, beyond the 1/f² that EEG loses by itself
+FALL = 0.01  # the drop in power that shows a filter, beyond EEG's natural 1/f² slope
 NOTCH_HZ = 10  # a dip narrower than this is a mains filter
 ANY_EEG_UV = (0.5, 2000)  # from a suppressed scalp to depth electrodes
 
@@ -35,7 +35,7 @@ def profile(signal: Signal) -> tuple[float | None, float | None]:
 
 
 def implausible(amplitude_uv: float | None) -> list[str]:
-    """A warning, if the amplitude is out by a unit."""
+    """A warning, if the amplitude suggests that the header has the wrong unit."""
     low, high = ANY_EEG_UV
     if not amplitude_uv or low <= amplitude_uv <= high:
         return []

@@ -1,7 +1,7 @@
 """Resampling of any range of a signal, by any ratio.
 
-Each output is a windowed-sinc mean of the inputs around its exact time, so nothing drifts and ranges join without a
-seam. Its weights sum to one, so a constant stays constant; `scipy.signal.resample_poly` leaves a ripple on it.
+Each output is a windowed-sinc mean of the inputs around its exact time, so there is no drift and adjacent ranges join
+exactly. The weights sum to one, so a constant stays constant; `scipy.signal.resample_poly` leaves a ripple on it.
 """
 
 from fractions import Fraction
@@ -15,7 +15,7 @@ TILE = 64  # outputs from one matrix product
 
 
 def needed(step: Fraction, start: int, stop: int) -> tuple[int, int]:
-    """The inputs behind outputs `[start, stop)`, which lie `step` inputs apart. They may overhang the signal."""
+    """The input range for outputs `[start, stop)`, which lie `step` inputs apart. It may extend beyond the signal."""
     if step == 1:
         return start, stop
     first_tile, last_tile = start // TILE, (stop - 1) // TILE
@@ -37,7 +37,7 @@ def resample(inputs: np.ndarray, step: Fraction, start: int, stop: int) -> np.nd
 
 
 def copy_held(values: np.ndarray, low: int, target: np.ndarray) -> None:
-    """Copy from `values[low:]`, holding the first and last value beyond the ends, where zeros would make a step."""
+    """Copy from `values[low:]`, repeating the first and last value beyond the ends, where zeros would make a step."""
     before = max(0, -low)
     inside = values[low + before : low + len(target)]
     target[:before] = values[0]

@@ -1,4 +1,4 @@
-"""An opened recording: its channels, timing and final labels, and any range of its samples."""
+"""An opened recording: its channels, times and final labels, and any range of its samples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -39,7 +39,7 @@ class Signal:
     montage: str
     started: datetime | None
     samples: Samples = field(repr=False)
-    wiring: Wiring | None = field(default=None, repr=False)  # a segment has none, and is not judged
+    wiring: Wiring | None = field(default=None, repr=False)  # None for a segment, whose quality is not checked
 
     @property
     def missing_channels(self) -> tuple[str, ...]:
@@ -54,7 +54,7 @@ class Signal:
         return out
 
     def part(self, span: int, start: int, stop: int) -> "Signal":
-        """Some of one span's samples as a signal of their own, at their own times."""
+        """A range of one span as a separate signal. Times still count from the recording's start."""
         part = Span(self.spans[span].start_s + start / self.rate, max(stop - start, 0))
         wiring = self.wiring and replace(self.wiring, samples=partial(_shifted, self.wiring, span, start))
         return replace(self, spans=(part,), samples=_Shifted(self.samples, span, start), wiring=wiring)
@@ -100,9 +100,9 @@ def _contents(recording: Recording, settings: Source) -> Contents:
 
 
 def _seizures(recording: Recording, contents: Contents, settings: Source) -> tuple[Intervals | None, list[str]]:
-    found = _labels(recording, contents, settings)
-    seizures, doubts = (None, []) if found.marks is None else within(found.marks, contents.timing.duration_s)
-    return seizures, [*found.warnings, *doubts]
+    labels = _labels(recording, contents, settings)
+    seizures, doubts = (None, []) if labels.marks is None else within(labels.marks, contents.timing.duration_s)
+    return seizures, [*labels.warnings, *doubts]
 
 
 def signal_of(
@@ -111,17 +111,17 @@ def signal_of(
     traces = dict(enumerate(contents.traces))
     bad = [
         i
-        for i, own in traces.items()
-        if own.bad or any(montage.is_called(own.label, n) for n in recording.bad_channels)
+        for i, trace in traces.items()
+        if trace.bad or any(montage.is_called(trace.label, n) for n in recording.bad_channels)
     ]
-    labels = {index: own.label for index, own in traces.items() if own.voltage and index not in bad}
+    labels = {index: trace.label for index, trace in traces.items() if trace.voltage and index not in bad}
     derived = montage.derive(labels, channels)
     lacking = _check_channels(contents.traces, bad, channels, derived, settings)
     warnings = [*recording.warnings, *contents.warnings, *lacking]
     used = [traces[index] for index in {index for terms in derived for index, _ in terms}]
-    for rate in sorted({own.rate for own in used}):
+    for rate in sorted({trace.rate for trace in used}):
         _check_rate(rate, highest_hz)
-    if blank := sum(own.blank_unit for own in used):
+    if blank := sum(trace.blank_unit for trace in used):
         warnings.append(f"the unit of {blank} signal(s) is blank, and is taken as µV")
 
     seizures, doubts = _seizures(recording, contents, settings)
@@ -182,11 +182,11 @@ def _check_channels(
     if not missing:
         return []
     problem = f"{len(missing)} of {len(channels)} channels are missing ({', '.join(missing)})"
-    voltages = {index: own.label for index, own in enumerate(traces) if own.voltage}
+    voltages = {index: trace.label for index, trace in enumerate(traces) if trace.voltage}
     usable = montage.derive(voltages, missing)
     if any(usable):
         problem += ", counting those that channels.tsv or the file marks as bad"
-    if montage.derive(dict(enumerate(own.label for own in traces)), missing).count(()) < usable.count(()):
+    if montage.derive(dict(enumerate(trace.label for trace in traces)), missing).count(()) < usable.count(()):
         problem += ", counting those whose signals have no calibration or no unit of voltage"
     if len(missing) == len(channels):
         has = some([label for index, label in voltages.items() if index not in bad], 8) or "none"

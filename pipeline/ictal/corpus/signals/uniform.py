@@ -1,4 +1,4 @@
-"""Signals that all have one rate, and that something else decodes: MNE's `Raw`, or an array."""
+"""Reading signals that have one sampling rate and are already decoded: MNE's `Raw`, or an array."""
 
 import re
 import threading
@@ -21,11 +21,11 @@ from ictal.corpus.signals.contents import Contents, Trace
 from ictal.corpus.signals.montage import Terms
 from ictal.corpus.signals.resample import copy_held, needed, resample
 
-PIECE_VALUES = 1 << 21  # of all a file's signals, read at a time
-LONGEST_FILLED_S = 0.05  # a wireless amplifier loses such packets often, and masking them would hide much EEG
+PIECE_VALUES = 1 << 21  # values read at a time, counted over all of a file's signals
+LONGEST_FILLED_S = 0.05  # wireless amplifiers often lose this much, and masking it would hide much EEG
 VOLTS = 107  # FIFF's number for the unit
 MNE_LOCK = threading.RLock()  # MNE sets its logger's level for all threads
-Reader = Callable[[list[int], int, int], np.ndarray]  # microvolts, from some signals' places and a range of samples
+Reader = Callable[[list[int], int, int], np.ndarray]  # from signal indices and a range of samples to microvolts
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class _Decoder:
 
 
 def _filled(values: np.ndarray, longest: int) -> np.ndarray:
-    """With a straight line across each run of up to `longest` samples that are not finite."""
+    """Interpolate linearly across each run of up to `longest` samples that are not finite."""
     for row in np.flatnonzero(~np.isfinite(values).all(1)):
         finite = np.isfinite(values[row])
         known, lost = np.flatnonzero(finite), np.flatnonzero(~finite)
@@ -79,18 +79,18 @@ def uniform(traces: Sequence[Trace], count: int, read: Reader, cuts: Sequence[in
 
 
 def of_raw(raw: Any, wording: Wording | None, read: Reader | None = None, **more: Any) -> Contents:
-    info, nihon = raw.info, type(raw).__name__ == "RawNihon"  # whose reader takes Fz, Cz and Pz for other things
+    info, nihon = raw.info, type(raw).__name__ == "RawNihon"  # its reader gives Fz, Cz and Pz the wrong type
     traces = [
-        Trace(own["ch_name"], info["sfreq"], nihon or own["unit"] == VOLTS, bad=own["ch_name"] in info["bads"])
-        for own in info["chs"]
+        Trace(ch["ch_name"], info["sfreq"], nihon or ch["unit"] == VOLTS, bad=ch["ch_name"] in info["bads"])
+        for ch in info["chs"]
     ]
     notes, cuts = [], []
-    for own in raw.annotations:
-        onset_s, text = round(float(own["onset"] - raw.first_time), 6), str(own["description"])
+    for annotation in raw.annotations:
+        onset_s, text = round(float(annotation["onset"] - raw.first_time), 6), str(annotation["description"])
         if re.fullmatch(r"(?i)((bad|edge)[ _])?boundary|new segment/.*", text):
             cuts.append(int(onset_s * info["sfreq"] + 0.75))  # some readers put it between two samples
         elif wording:
-            lasts = float(np.nan_to_num(own["duration"]))
+            lasts = float(np.nan_to_num(annotation["duration"]))
             notes.append(Note(onset_s, lasts, text, meaning(text, wording), "its markers"))
     started = info["meas_date"] and info["meas_date"].replace(tzinfo=None) + timedelta(seconds=raw.first_time)
     return uniform(traces, raw.n_times, read or partial(microvolts, raw), cuts, started=started, notes=notes, **more)

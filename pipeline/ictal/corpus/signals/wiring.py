@@ -1,4 +1,4 @@
-"""Which of a file's signals lie behind the wanted channels, so that each can be judged before it is paired."""
+"""Which of a file's signals the wanted channels are derived from, so that the quality of each can be checked."""
 
 import re
 from collections import Counter
@@ -21,7 +21,7 @@ class Wiring:
     """A trace is one of the file's signals: an electrode on a reference, or a pair."""
 
     derived: tuple[Terms, ...]  # of each channel
-    traces: tuple[int, ...]  # those that are judged, by their places in the file
+    traces: tuple[int, ...]  # the indices in the file of those that are checked
     names: tuple[str, ...]
     electrodes: tuple[frozenset[str], ...]  # of each trace, without the reference; none if it is not from the scalp
     ecg: tuple[int, ...]
@@ -36,7 +36,7 @@ class Wiring:
 def wiring_of(
     labels: Mapping[int, str], derived: Sequence[Terms], samples: Callable[[tuple[Terms, ...]], Samples]
 ) -> Wiring:
-    """The whole standard montage is judged, so that a verdict does not depend on which channels are wanted."""
+    """The whole standard montage is checked, so that the result does not depend on which channels are wanted."""
     standard = montage.derive(labels, MONTAGES[18])
     traces = tuple(sorted({trace for terms in (*derived, *standard) for trace, _ in terms}))
     ends = [[end for end in montage.ends(labels[trace]) or () if montage.is_electrode(end)] for trace in traces]

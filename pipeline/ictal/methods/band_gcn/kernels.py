@@ -1,6 +1,6 @@
 """The graph layers' forward and backward pass on a CPU, a few windows at a time, so that all stays in the cache.
 
-Arrays of nodes are flat, a row a node, and the hidden width is a multiple of the 16 lanes.
+Arrays of nodes are flat, with one row per node, and the hidden width is a multiple of the 16 lanes.
 """
 
 import numpy as np
@@ -29,7 +29,7 @@ def _product(
                 s4, s5 = load(out, i4 * width + column), load(out, i5 * width + column)
             for k in range(depth):
                 row, at = load(b, k * width + column), k * along
-                # Unsigned, or each index is tested for a sign.
+                # Unsigned, or Numba would test each index for being negative.
                 s0, s1 = s0 + row * a[np.uintp(i0 * down + at)], s1 + row * a[np.uintp(i1 * down + at)]
                 s2, s3 = s2 + row * a[np.uintp(i2 * down + at)], s3 + row * a[np.uintp(i3 * down + at)]
                 s4, s5 = s4 + row * a[np.uintp(i4 * down + at)], s5 + row * a[np.uintp(i5 * down + at)]
@@ -43,9 +43,9 @@ def _product(
 
 @kernel
 def edge_weights(present: np.ndarray, starts: np.ndarray, others: np.ndarray, strength: np.ndarray) -> np.ndarray:
-    """(windows, edges): Kipf and Welling's normalised graph among the channels that are there.
+    """(windows, edges): Kipf and Welling's normalised adjacency among the channels that are present.
 
-    Node i's edges, its own loop among them, are those from `starts[i]` up to `starts[i + 1]`.
+    Node i's edges, including its self-loop, are those from `starts[i]` up to `starts[i + 1]`.
     """
     weights, scale = np.empty((len(present), len(others)), np.float32), np.empty(present.shape[1], np.float32)
     for window, there in enumerate(present):
@@ -103,13 +103,13 @@ def forward(
     others: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """One layer, rectified. `linear` is (inputs, width), flat."""
+    """One layer with its ReLU. `linear` is (inputs, width), flat."""
     channels, width = len(starts) - 1, len(bias)
     inputs, mixed = len(linear) // width, new_tile(WINDOWS * channels * width // LANES).ravel()
     for first in range(0, len(weights), WINDOWS):
-        own, row = weights[first : first + WINDOWS], first * channels
-        _product(x[row * inputs :], inputs, 1, linear, len(own) * channels, inputs, width, False, mixed)
-        _spread(mixed, own, starts, others, bias, 0.0, out[row * width :])
+        edges, row = weights[first : first + WINDOWS], first * channels
+        _product(x[row * inputs :], inputs, 1, linear, len(edges) * channels, inputs, width, False, mixed)
+        _spread(mixed, edges, starts, others, bias, 0.0, out[row * width :])
 
 
 @kernel
@@ -135,22 +135,22 @@ def backward(
     inputs, mixed = len(of_linear) // width, new_tile(WINDOWS * channels * width // LANES).ravel()
     passed, zeros = new_tile(WINDOWS * channels * width // LANES).ravel(), np.zeros(width, np.float32)
     for first in range(0, len(weights), WINDOWS):
-        own, row = weights[first : first + WINDOWS], first * channels
-        rows = len(own) * channels
+        edges, row = weights[first : first + WINDOWS], first * channels
+        rows = len(edges) * channels
         for column in range(0, width, LANES):
             total = load(of_bias, column)
-            for window in range(first, first + len(own)):
+            for window in range(first, first + len(edges)):
                 for node in range(channels):
                     at = (window * channels + node) * width + column
                     if len(of_pooled):
-                        pull = load(of_pooled, window * width + column) * share[window, node]
+                        delta = load(of_pooled, window * width + column) * share[window, node]
                     else:
-                        pull = load(gradient, at)
-                    pull = if_less(0, load(out, at), pull, 0)
-                    store(passed, at - row * width, pull)
-                    total += pull
+                        delta = load(gradient, at)
+                    delta = if_less(0, load(out, at), delta, 0)
+                    store(passed, at - row * width, delta)
+                    total += delta
             store(of_bias, column, total)
-        _spread(passed, own, starts, others, zeros, -np.inf, mixed)  # the graph is symmetric
+        _spread(passed, edges, starts, others, zeros, -np.inf, mixed)  # the graph is symmetric
         _product(x[row * inputs :], 1, inputs, mixed, inputs, rows, width, True, of_linear)
         if len(linear):
             _product(mixed, width, 1, linear, rows, width, width, False, gradient[row * width :])

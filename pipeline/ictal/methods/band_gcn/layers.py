@@ -1,6 +1,6 @@
 """The per-band network: torch-geometric's dense Kipf-Welling layers, and a mean over the nodes.
 
-On a CPU, compiled kernels take a quicker way through the same weights.
+On a CPU, compiled kernels compute the same result faster, from the same weights.
 """
 
 from typing import Any
@@ -20,7 +20,7 @@ def _flat(tensor: torch.Tensor) -> np.ndarray:
 
 
 class _Layers(torch.autograd.Function):
-    """From windows to the sums of their last layer's nodes, each times its `share`."""
+    """All graph layers, and then each window's sum over its nodes, weighted by `share`."""
 
     @staticmethod
     def forward(ctx: Any, x: torch.Tensor, share: torch.Tensor, graph: Any, *parameters: torch.Tensor) -> torch.Tensor:
@@ -38,14 +38,14 @@ class _Layers(torch.autograd.Function):
     def backward(ctx: Any, of_pooled: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         share, *saved = ctx.saved_tensors
         nodes, linears = saved[: len(saved) // 2 + 1], saved[len(saved) // 2 + 1 :]
-        gradient, found = _flat(torch.empty_like(nodes[-1])), list[torch.Tensor]()
+        gradient, gradients = _flat(torch.empty_like(nodes[-1])), list[torch.Tensor]()
         for layer, linear in reversed(list(enumerate(linears))):
             of_linear, of_bias = linear.new_zeros(linear.shape[::-1]), linear.new_zeros(len(linear))
             x, out, onward = _flat(nodes[layer]), _flat(nodes[layer + 1]), _flat(linear if layer else linear[:0])
-            pooled = _flat(of_pooled[:0] if found else of_pooled), share.numpy()
+            pooled = _flat(of_pooled[:0] if gradients else of_pooled), share.numpy()
             kernels.backward(x, onward, out, *pooled, gradient, *ctx.graph, _flat(of_linear), _flat(of_bias))
-            found = [of_linear.T, of_bias, *found]
-        return None, None, None, *found
+            gradients = [of_linear.T, of_bias, *gradients]
+        return None, None, None, *gradients
 
 
 class Encoder(nn.Module):
@@ -63,20 +63,14 @@ class Encoder(nn.Module):
         self.layers = nn.ModuleList(DenseGCNConv(width, hidden) for width in widths)
 
     def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
-        # An absent channel has no edges, so it reaches no neighbour and counts in no degree.
+        # An absent channel has no edges, so it affects neither its neighbours' values nor their degrees.
         weight = present.to(x.dtype)
         share = weight / weight.sum(1, keepdim=True).clamp(min=1)
         if self.compiled and x.is_cpu and x.dtype == torch.float32 and not x.requires_grad:
             edges = kernels.edge_weights(present.contiguous().numpy(), *self.edges), *self.edges[:2]
-            parameters = (own for layer in self.layers for own in (layer.lin.weight, layer.bias))  # type: ignore[union-attr]
+            parameters = (part for layer in self.layers for part in (layer.lin.weight, layer.bias))  # type: ignore[union-attr]
             return _Layers.apply(x.contiguous(), share, edges, *parameters)
         graph = self.graph * weight[:, :, None] * weight[:, None, :]
         for layer in self.layers:
             x = layer(x, graph).relu_()
         return (share[:, None, :] @ x).squeeze(1)
-
-
-def build(
-    channels: tuple[str, ...], values: int, hidden: int, layers: int, across_chains: bool
-) -> tuple[nn.Module, nn.Module]:
-    return Encoder(channels, values, hidden, layers, across_chains), nn.Linear(hidden, 2)

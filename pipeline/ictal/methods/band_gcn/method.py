@@ -45,9 +45,9 @@ class Gcn(Method):
             return np.where(amplitude, np.copysign(np.log1p(np.abs(x)), x), x) if amplitude.any() else x
 
         def build(channels: tuple[str, ...], values: int) -> Layers:
-            from ictal.methods.band_gcn.layers import build
+            from ictal.methods.band_gcn.layers import Encoder, nn
 
-            return build(channels, values, self.hidden, self.layers, self.across_chains)
+            return Encoder(channels, values, self.hidden, self.layers, self.across_chains), nn.Linear(self.hidden, 2)
 
         return Architecture(Inputs(model, (model,), prepare), (Network(build, in_numpy=partial(_in_numpy, self)),))
 

@@ -1,16 +1,16 @@
-"""A recording's own background, as a running level."""
+"""A running estimate of a recording's background level."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-ANCHORS = 8  # the background is worked out this many times within its own length, and interpolated between
+ANCHORS = 8  # the level is computed this many times per baseline length, and interpolated in between
 
 Level = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (windows, channels, values) and `live` to (channels, values)
 
 
 def percentile_level(x: np.ndarray, live: np.ndarray, percentile: float) -> np.ndarray:
-    """Each value's own low percentile over the `live` windows."""
+    """The given percentile of each value, over the `live` windows."""
     usable = live.sum(0)
     ranked = np.sort(np.ascontiguousarray(np.where(live[:, :, None], x, np.inf).transpose(1, 2, 0)))
     rank = np.rint(np.maximum(usable - 1, 0) * percentile / 100).astype(int)
@@ -18,7 +18,7 @@ def percentile_level(x: np.ndarray, live: np.ndarray, percentile: float) -> np.n
 
 
 def background(x: np.ndarray, live: np.ndarray, first: int, length: int, level: Level) -> np.ndarray:
-    """A running `level` over `length` windows. Near an end, the stretch slides in and keeps its length."""
+    """A running `level` over `length` windows. Near an end, the range is shifted inwards and keeps its length."""
     count, step = len(x), max(length // ANCHORS, 1)
     anchors = np.arange(-(first % step), count + step, step)  # fixed in the recording, however it is cut into blocks
     starts = np.clip(anchors - length // 2, 0, max(count - length, 0))

@@ -1,4 +1,4 @@
-"""Gradient-boosted trees, kept as XGBoost's own bytes. NaN marks a missing value."""
+"""Gradient-boosted trees, stored in XGBoost's binary format. NaN marks a missing value."""
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -11,8 +11,8 @@ from ictal.model.method import Batch, Booster, Weights
 from ictal.model.pooling import pooled
 
 BATCH = 64  # windows pooled at a time; all at once, the copies would take gigabytes
-HELD_VALUES = 64 << 20  # past this they stay on the disk, which gives the same trees in about the same time
-PAGE_BYTES = 8 << 20  # of rows that XGBoost is handed at a time
+HELD_VALUES = 64 << 20  # more values than this stay on disk, which gives the same trees in about the same time
+PAGE_BYTES = 8 << 20  # the size of the rows that are passed to XGBoost at a time
 Rows = tuple[np.ndarray, np.ndarray]  # x and label
 
 
@@ -25,7 +25,7 @@ def fit_trees(x: np.ndarray, label: np.ndarray, seed: int, n_estimators: int = 1
 
 
 def fit_trees_in_pages(batches: Iterable[Rows], seed: int, memory: float, **params: Any) -> Weights:
-    """XGBoost reads the rows several times, so they wait on the local disk. It keeps a byte a value, or none."""
+    """Fits from temporary files, since XGBoost reads the rows several times. It holds at most one byte per value."""
     import xgboost
 
     with tempfile.TemporaryDirectory(prefix="ictal-trees-") as scratch:

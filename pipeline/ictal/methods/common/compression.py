@@ -1,4 +1,4 @@
-"""A log scale for amplitudes, which span several decades between patients."""
+"""A log scale for amplitudes, which differ by orders of magnitude between patients."""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,4 +1,4 @@
-"""Our graph network in torch. Nodes share their weights, so a seizure may be anywhere on the head."""
+"""The graph network of `fusion` and `rhythm`. Nodes share their weights, so a seizure may be at any location."""
 
 import torch
 from torch import nn
@@ -24,14 +24,8 @@ class Encoder(nn.Module):
         if self.jitter and self.training:
             x += self.jitter * torch.randn_like(x[:, :1])
         weight = present.to(x.dtype)[:, :, None]
-        own = self.node(x.clamp_(-5, 5)).relu() * weight
-        neighbours = self.graph @ own / (self.graph @ weight).clamp(min=1)
-        nodes = (own + self.mix(torch.cat([own, neighbours], -1)).relu()) * weight
-        # The mean finds a seizure that is everywhere, and the maximum one that is focal.
+        embedded = self.node(x.clamp_(-5, 5)).relu() * weight
+        neighbours = self.graph @ embedded / (self.graph @ weight).clamp(min=1)
+        nodes = (embedded + self.mix(torch.cat([embedded, neighbours], -1)).relu()) * weight
+        # The mean responds to generalised seizures, and the maximum to focal ones.
         return self.dropout(torch.cat([nodes.sum(1) / weight.sum(1).clamp(min=1), nodes.amax(1)], -1))
-
-
-def build(
-    channels: tuple[str, ...], view: tuple[slice, slice], hidden: int, dropout: float, jitter: float
-) -> tuple[nn.Module, nn.Module]:
-    return Encoder(channels, view, hidden, dropout, jitter), nn.Linear(2 * hidden, 2)

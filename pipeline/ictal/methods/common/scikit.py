@@ -1,4 +1,4 @@
-"""A classifier in scikit-learn's style, kept in skops' format, which says what it holds before it loads."""
+"""A scikit-learn-style classifier, stored in skops' format, whose types can be checked before it is loaded."""
 
 import warnings
 from collections.abc import Callable
@@ -42,7 +42,7 @@ def classifier_scorer(make: Maker, weights: Weights) -> Callable[[np.ndarray, np
 
 
 def _own_types(make: Maker, width: int, needed: set[str]) -> set[str]:
-    """What the installed method's classifier is made of. A file may name nothing else, and so choose no import."""
+    """The types in the installed method's classifier. A file may name no others, so it cannot cause other imports."""
     classifier = make(0)
     types = set(skops.io.get_untrusted_types(data=skops.io.dumps(classifier)))
     if not needed <= types:  # some parts exist only after a fit

@@ -12,9 +12,9 @@ from ictal.methods.emd_pcs.sifting import decompose
 def columns(samples: np.ndarray, grid: Grid, modes: int, sifts: int) -> dict[str, np.ndarray]:
     out = np.empty((grid.count, len(samples), modes, 3), np.float32)
     for windows, values in zip(grid.cut(samples), out, strict=True):
-        for window, own in zip(windows, values, strict=True):
-            _describe(decompose(window, modes, sifts), own)
-        values[~np.isfinite(windows).all(1)] = np.nan  # sifting would take it for a trend, and give zeros
+        for window, of_channel in zip(windows, values, strict=True):
+            _describe(decompose(window, modes, sifts), of_channel)
+        values[~np.isfinite(windows).all(1)] = np.nan  # sifting would treat it as a trend, and give zeros
     return {"emd": out.reshape(grid.count, len(samples), -1)}
 
 

@@ -1,4 +1,4 @@
-"""All bands of a window in a few numbers, beside how far they stand from the recording's own background."""
+"""The inputs of `fusion`: a summary of each band of a window, and its difference from the recording's background."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,7 +10,7 @@ from ictal.features.extractor import Columns
 from ictal.methods.common.baseline import ANCHORS, Level, background, percentile_level
 from ictal.model.method import Inputs
 
-# Floors under the logarithms: about the smallest value that real signal gives.
+# Added before taking logarithms: about the smallest value that real signal gives.
 _LOGGED = {"activity": 1e-2, "max_amplitude": 1e-1, "mobility": 1e-3, "complexity": 1e-1, "kurtosis": 1e-1}
 SUMMARY = (
     *(*_LOGGED, "spectral_entropy", "skewness"),
@@ -24,7 +24,7 @@ def summary(band: np.ndarray) -> np.ndarray:
     seconds = np.ascontiguousarray(band.reshape(*band.shape[:2], -1, len(BAND_VALUES)).transpose(3, 2, 0, 1))
     value = dict(zip(BAND_VALUES, seconds, strict=True))
     logs = {name: np.log(value[name] + np.float32(floor)) for name, floor in _LOGGED.items()}
-    # The sign of the skew depends on how a pair is wired, not on the brain.
+    # The sign of the skewness depends only on the polarity of the pair.
     means = [part.mean(0) for part in (*logs.values(), value["spectral_entropy"], np.abs(value["skewness"]))]
     activity, mobility = logs["activity"], logs["mobility"]
     # Extremes over the seconds show a seizure that fills only part of the window.
@@ -41,16 +41,16 @@ def quiet_level(x: np.ndarray, live: np.ndarray) -> np.ndarray:
 
 
 def views(bands: Sequence[str], baselines: Sequence[str], adjacent_windows: bool) -> list[tuple[slice, slice]]:
-    """For each baseline, where the absolute values and its own lie in the input. A member reads one such view."""
+    """For each baseline, the input's slices of absolute and of relative values. A member reads one such pair."""
     width = len(bands) * len(SUMMARY)
-    own = width * (bool(baselines) + 2 * adjacent_windows)
-    return [(slice(width), slice(width + i * own, width + (i + 1) * own)) for i in range(len(baselines) or 1)]
+    relative = width * (bool(baselines) + 2 * adjacent_windows)
+    return [(slice(width), slice(width + i * relative, width + (i + 1) * relative)) for i in range(len(baselines) or 1)]
 
 
 def all_bands(
     bands: tuple[str, ...], baselines: Sequence[str], adjacent_windows: bool, length: int, percentile: float
 ) -> Inputs:
-    """`length` is the windows that a baseline spans."""
+    """`length` is the number of windows that a baseline spans."""
     mobility = BAND_VALUES.index("mobility")
     levels: dict[str, Level] = {
         "percentile": partial(percentile_level, percentile=percentile),
@@ -58,7 +58,7 @@ def all_bands(
     }
 
     def adjacent(x: np.ndarray) -> list[np.ndarray]:
-        """The greater and the lesser, not the earlier and the later: the model cannot tell time's direction."""
+        """The maximum and the minimum of the two adjacent windows, so that the model is symmetric in time."""
         if not adjacent_windows:
             return []
         padded = np.concatenate([x[:1], x, x[-1:]])
@@ -66,7 +66,7 @@ def all_bands(
 
     def prepare(columns: Columns, first: int) -> np.ndarray:
         x = np.concatenate([summary(columns[band]) for band in bands], axis=-1)
-        # A dropped signal is no background: against it, everything else would look like a seizure.
+        # Flat signal is left out of the background: compared with it, everything else would look like a seizure.
         live = np.asarray((columns[bands[-1]][:, :, mobility :: len(BAND_VALUES)] > 0).all(-1))
         parts = [x] if baselines else [x, *adjacent(x)]
         for name in baselines:

@@ -1,4 +1,4 @@
-"""Our own models on all bands, relative to the recording's background: trees, and graph networks averaged with them."""
+"""Models on all bands, relative to the recording's background: trees, and graph networks averaged with trees."""
 
 from itertools import cycle, islice
 from typing import Annotated, Literal
@@ -44,8 +44,8 @@ class Trees(AllBands):
     trees: Count = 300
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
-        inputs, own = self._inputs(config)
-        return Architecture(inputs, (pooled_trees(own[-1], self.trees, self.depth),), self.smoothing)
+        inputs, slices = self._inputs(config)
+        return Architecture(inputs, (pooled_trees(slices[-1], self.trees, self.depth),), self.smoothing)
 
 
 class Fusion(AllBands):
@@ -62,10 +62,11 @@ class Fusion(AllBands):
         return adjacency(channels)
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
-        inputs, own = self._inputs(config)
-        # The networks take the baselines in turn: members that err differently gain the most from averaging.
-        networks = [graph_network(view, self.hidden, self.dropout) for view in islice(cycle(own), self.networks)]
+        inputs, slices = self._inputs(config)
+        # The networks alternate between the baselines, since averaging helps most when members make different errors.
+        networks = [graph_network(view, self.hidden, self.dropout) for view in islice(cycle(slices), self.networks)]
         if not self.trees:
             return Architecture(inputs, tuple(networks), self.smoothing)
         shares = (*[(1 - TREES_SHARE) / len(networks)] * len(networks), TREES_SHARE)
-        return Architecture(inputs, (*networks, pooled_trees(own[-1], self.trees, self.depth)), self.smoothing, shares)
+        trees = pooled_trees(slices[-1], self.trees, self.depth)
+        return Architecture(inputs, (*networks, trees), self.smoothing, shares)

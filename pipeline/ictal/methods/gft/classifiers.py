@@ -1,4 +1,4 @@
-"""Classical classifiers. Libraries fit them, and plain arrays score them."""
+"""Classical classifiers. They are fitted by libraries, stored as plain arrays, and scored from those arrays."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +10,7 @@ from ictal.model.method import Classifier, Weights, probability
 Scorer = Callable[[np.ndarray], np.ndarray]
 
 CHUNK = 256  # windows scored at once, which bounds the table of distances to the training windows
-# On long vectors a matrix product beats libsvm's own kernel many times over, but the whole table must fit in memory.
+# On long vectors a precomputed Gram matrix is many times faster than libsvm's kernel, but it must fit in memory.
 GRAM_MIN_VALUES, GRAM_MAX_WINDOWS = 256, 12_000
 
 
@@ -71,7 +71,7 @@ def knn_scorer(weights: Weights) -> Scorer:
         table = distances(x, weights["known"])
         nearest = np.argpartition(table, count - 1)[:, :count]
         distance = np.take_along_axis(table, nearest, axis=1).astype(np.float64)
-        votes = 1 / np.maximum(distance, 1e-30)  # an exact match outvotes the rest
+        votes = 1 / np.maximum(distance, 1e-30)  # an exact match dominates the vote
         return (votes * weights["label"][nearest]).sum(axis=1) / votes.sum(axis=1)
 
     return score
@@ -87,7 +87,7 @@ def _projected(x: np.ndarray, weights: Weights) -> np.ndarray:
 
 
 def on_vectors(fit: Callable[..., Weights], scorer: Callable[[Weights], Scorer], components: int | None) -> Classifier:
-    """A classifier of each window's values in one row, or of so many of their principal components."""
+    """A classifier of each window's values as one vector, or of its first `components` principal components."""
 
     def fit_windows(x: np.ndarray, present: np.ndarray, label: np.ndarray, seed: int) -> Weights:
         x, weights = _vectors(x, present), {}

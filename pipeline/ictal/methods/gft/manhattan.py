@@ -1,4 +1,4 @@
-"""Manhattan distances in float32, vectorised: the cost of a nearest-neighbour model on long windows."""
+"""Vectorised Manhattan distances in float32, which are the main cost of a nearest-neighbour model on long windows."""
 
 import numpy as np
 from numba import njit

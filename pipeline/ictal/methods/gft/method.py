@@ -1,8 +1,8 @@
-"""The graph Fourier transform beside wavelets and the raw signal, each with four classical classifiers."""
+"""The graph Fourier transform, wavelets and the raw signal as inputs, each with four classical classifiers."""
 
 import math
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,9 @@ from ictal.features.extractor import Columns, Epochs, Extractor, Names
 from ictal.methods.common.boosting import fit_trees, tree_scorer
 from ictal.methods.gft import classifiers
 from ictal.model.method import Architecture, Inputs, Method, Weights
+
+InputName = Literal["raw", "dwt", "dwt-pca", "gft", "gft-pca"]
+ClassifierName = Literal["lr", "xgboost", "svm", "knn"]
 
 
 def segment_length(samples: int) -> int:
@@ -54,19 +57,8 @@ class Classical(Method):
     features = TransformFeatures
 
     kind: Literal["classical"] = "classical"
-    inputs: Annotated[tuple[Literal["raw", "dwt", "dwt-pca", "gft", "gft-pca"], ...], Field(min_length=1)] = (
-        "raw",
-        "dwt",
-        "dwt-pca",
-        "gft",
-        "gft-pca",
-    )
-    classifiers: Annotated[tuple[Literal["lr", "xgboost", "svm", "knn"], ...], Field(min_length=1)] = (
-        "lr",
-        "xgboost",
-        "svm",
-        "knn",
-    )
+    inputs: Annotated[tuple[InputName, ...], Field(min_length=1)] = get_args(InputName)
+    classifiers: Annotated[tuple[ClassifierName, ...], Field(min_length=1)] = get_args(ClassifierName)
     components: Count = 96
     lr_c: Positive = 0.01
     svm_c: Positive = 100

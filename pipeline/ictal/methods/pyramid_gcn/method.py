@@ -40,12 +40,10 @@ class WelchFeatures(Extractor):
     def perturbed(self, epochs: Epochs, config: Config) -> Columns:
         from ictal.methods.pyramid_gcn import welch
 
-        copies = partial(
-            welch.copies, count=self.perturbed_copies, shift_s=self.shift_s, noise=self.noise, gain=self.gain
-        )
-        return (
-            welch.perturbed(epochs, copies, self.perturbed_copies, config.band_limits) if self.perturbed_copies else {}
-        )
+        if not (count := self.perturbed_copies):
+            return {}
+        copies = partial(welch.copies, count=count, shift_s=self.shift_s, noise=self.noise, gain=self.gain)
+        return welch.perturbed(epochs, copies, count, config.band_limits)
 
 
 class Pyramid(Method):

@@ -25,19 +25,16 @@ def columns(samples: np.ndarray, grid: Grid, bands: dict[str, tuple[float, float
 
 
 def perturbed(
-    epochs: Epochs, copies: Callable[..., np.ndarray], each: int, bands: dict[str, tuple[float, float]]
+    epochs: Epochs, copies: Callable[..., np.ndarray], per_window: int, bands: dict[str, tuple[float, float]]
 ) -> dict[str, np.ndarray]:
     """The features of each window's copies, which depend on nothing but that window, its time and its recording."""
     ictal = window_labels(epochs.start_s, epochs.end_s, epochs.signal.seizures)
-    windows, start_s, recording = (
-        epochs.grid.cut(epochs.samples)[ictal],
-        epochs.start_s[ictal],
-        epochs.signal.recording.id,
-    )
+    windows, start_s = epochs.grid.cut(epochs.samples)[ictal], epochs.start_s[ictal]
+    recording = epochs.signal.recording.id
     count, channels, length = windows.shape
     bins = _bin_ranges(bands)
-    out = np.empty((count, each, channels, 2 * len(bins) + TIME_VALUES), np.float32)
-    starts = length * np.arange(each * channels)
+    out = np.empty((count, per_window, channels, 2 * len(bins) + TIME_VALUES), np.float32)
+    starts = length * np.arange(per_window * channels)
     for window, time, values in zip(windows, start_s, out, strict=True):
         seed = hashlib.sha256(f"{recording}@{time:.4f}".encode(errors="surrogatepass")).digest()
         signal = copies(window, np.random.default_rng(int.from_bytes(seed)))
@@ -50,7 +47,7 @@ def copies(
 ) -> np.ndarray:
     """(copies, channels, samples): the window shifted in time, with noise added, times a gain.
 
-    A shift uncovers the window's own mirror image. Its neighbours' samples could be on the other side of a split.
+    A shift is padded by reflection, since the adjacent samples could belong to the other side of a data split.
     """
     length = window.shape[1]
     reach = min(round(shift_s * RATE), length - 1)

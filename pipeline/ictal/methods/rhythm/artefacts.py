@@ -1,6 +1,6 @@
-"""Made-up artefacts, laid over seizures and background alike, so that none of them tells a class or a hospital.
+"""Synthetic artefacts, added to seizures and background alike, so that none of them predicts a class or a hospital.
 
-They arise at electrodes, and reach the channels as the pairs' differences. Their size follows the recording's own.
+They are generated at electrodes and reach the channels as differences. They scale with the recording's amplitude.
 """
 
 from collections.abc import Sequence
@@ -17,10 +17,7 @@ LASTING_S = (2, 16)
 
 def with_artefacts(samples: np.ndarray, channels: Sequence[str], present: np.ndarray, rng: Generator) -> np.ndarray:
     """A copy of (channels, samples) with blinks, muscle, movement, pops, tapping and dropouts."""
-    ends = [channel.partition("-")[::2] for channel in channels]
-    names = sorted({name for pair in ends for name in pair})
-    places = np.array([ELECTRODES.get(name, (0, 0)) for name in names])
-    pairs = np.array([[(name == a) - (name == b) for name in names] for a, b in ends]) * present[:, None]
+    places, pairs = electrodes_of(channels, present)
     total, copy = samples.shape[1], samples.copy()
     usual = np.median(np.diff(samples[present, ::4]).std(1))
     kinds, dropouts = (_blinks, _muscle, _movement, pops, tapping, None), []
@@ -35,6 +32,14 @@ def with_artefacts(samples: np.ndarray, channels: Sequence[str], present: np.nda
     for during in dropouts:
         copy[rng.random(len(copy)) < rng.choice([0.2, 0.2, 1]), during] = 0
     return copy
+
+
+def electrodes_of(channels: Sequence[str], present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The electrodes' positions, (electrodes, 2), and their signs in the present channels, (channels, electrodes)."""
+    ends = [channel.partition("-")[::2] for channel in channels]
+    names = sorted({name for pair in ends for name in pair})
+    signs = np.array([[(name == a) - (name == b) for name in names] for a, b in ends]) * present[:, None]
+    return np.array([ELECTRODES.get(name, (0, 0)) for name in names]), signs
 
 
 def near(places: np.ndarray, x: float, y: float) -> np.ndarray:
@@ -62,7 +67,7 @@ def _blinks(time: np.ndarray, places: np.ndarray, rng: Generator) -> np.ndarray:
 
 
 def _muscle(time: np.ndarray, places: np.ndarray, rng: Generator) -> np.ndarray:
-    """Over the temples: held, or in the bursts of chewing."""
+    """Muscle activity over the temples: sustained, or in bursts as in chewing."""
     chewing = 2 * np.maximum(np.sin(2 * np.pi * rng.uniform(1, 2) * time), 0) ** 2
     envelope, y = chewing if rng.random() < 0.4 else _swell(time) ** 0.3, rng.uniform(-0.5, 0.8)
     field = rng.random() * near(places, 1, y) + rng.random() * near(places, -1, y)

@@ -1,7 +1,7 @@
 """How strong, how sustained and how rhythmic each channel is between 1 and 26 Hz.
 
 Every amplifier passes that band, and mains hum lies outside it. Only the levels depend on the gain, and they are
-logarithms, so a model that takes their differences is blind to it. Nothing here is compiled on first use.
+logarithms, so their differences do not. Nothing here uses Numba, so there is no delay for compiling.
 """
 
 from collections.abc import Sequence
@@ -37,11 +37,11 @@ RATIOS = (
     *("synchrony", "local_synchrony", "pair_synchrony"),
 )
 VALUES = (*LEVELS, *RATIOS, "live", "off_midline", "frontness")
-STRIDE = 4  # every fourth sample, 64 Hz, holds the whole band
-PIECE = 32  # samples of those: half a second
+STRIDE = 4  # every fourth sample (64 Hz) is enough for the whole band
+PIECE = 32  # half a second, in samples at 64 Hz
 LONGEST_PERIOD = 64  # 1 Hz
 REACH = RATE  # of the filter, in samples on each side
-WHITENING = 0.85  # this much of the previous sample is taken off, so that slow waves do not hide the rest
+WHITENING = 0.85  # this share of the previous sample is subtracted, so that slow waves do not hide the rest
 TRANSFORM = 1 << 14  # samples filtered at a time; the windows in them stay in the cache
 COPY_STRIDES = (4, 3, 5)  # in turn: at the true speed, a quarter slower and a quarter faster
 MOST_TILT = 0.5
@@ -63,7 +63,7 @@ class RhythmFeatures(Extractor):
     @model_validator(mode="after")
     def _noise_is_used(self) -> Self:
         if self.noise is not None and self.artefacts != "ward":
-            raise ValueError("noise is laid over the copies only with artefacts: ward")
+            raise ValueError("noise is added to the copies only with artefacts: ward")
         return self
 
     def names(self, config: Config, segment_samples: int | None) -> Names:
@@ -86,12 +86,12 @@ class RhythmFeatures(Extractor):
         return columns | ({"muscle": muscle.values(samples, epochs.grid)} if self.muscle else {})
 
     def _copy(self, epochs: Epochs, number: int) -> Columns:
-        """The values of a made-up copy, which depend on nothing but these samples, their time and their recording."""
+        """The values of an augmented copy. They depend only on these samples, their time and their recording."""
         signal = epochs.signal
         rng = np.random.default_rng(int(fingerprint(signal.recording.id, number, float(epochs.start_s[0])), 16))
         stride = COPY_STRIDES[number % len(COPY_STRIDES)]
         tilt = rng.uniform(-MOST_TILT, MOST_TILT) * (stride != STRIDE)
-        # With the ward's artefacts in every copy, too many seizures are drowned to learn faint ones from.
+        # Ward artefacts in every copy would hide too many seizures for the model to learn weak ones.
         if self.artefacts == "ward" and number % 3 < 2:
             copy = ward.with_artefacts(epochs.samples, signal.channels, signal.present, read_noise(self.noise), rng)
         else:
@@ -100,7 +100,7 @@ class RhythmFeatures(Extractor):
 
 
 def _margin(length: int) -> int:
-    """The samples beyond a window that its values depend on, even at the widest stride."""
+    """The number of samples on each side of a window that its values depend on, even at the widest stride."""
     return REACH + length // (2 * STRIDE) + 2 * STRIDE
 
 
@@ -109,7 +109,7 @@ def values(
 ) -> np.ndarray:
     """(windows, channels, VALUES). `present` is by channel, or by window and channel.
 
-    For made-up copies, another `stride` plays each window faster or slower, and `tilt` weighs the spectrum by f**tilt.
+    For augmented copies, another `stride` changes each window's speed, and `tilt` scales the spectrum by f**tilt.
     """
     out = np.zeros((grid.count, len(samples), len(VALUES)), np.float32)
     good = np.broadcast_to(present, out.shape[:2])
@@ -124,26 +124,26 @@ def values(
         spectrum = fft.rfft(raw - raw.mean(1, keepdims=True), size)
         spectrum *= _response(size, tilt)
         filtered = fft.irfft(spectrum)
-        found = _of_windows(filtered[:, (part.starts - part.start)[:, None] + offsets].swapaxes(0, 1).copy())
+        by_name = _of_windows(filtered[:, (part.starts - part.start)[:, None] + offsets].swapaxes(0, 1).copy())
         moving = _live(Grid(reach, part.length, part.hop, part.count).cut(raw))
-        found["live"] = moving & good[first : first + part.count, present]
-        found |= _across_channels(found)
+        by_name["live"] = moving & good[first : first + part.count, present]
+        by_name |= _across_channels(by_name)
         x, y = positions(channels)[present].T
-        found |= {"off_midline": np.abs(x), "frontness": y}
-        columns = np.broadcast_arrays(*(found[name] for name in VALUES))
+        by_name |= {"off_midline": np.abs(x), "frontness": y}
+        columns = np.broadcast_arrays(*(by_name[name] for name in VALUES))
         out[first : first + part.count, present] = np.stack(columns, -1)
     return out
 
 
 def _extended(samples: np.ndarray, present: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """Beyond an end, the signal's point reflection, which makes no step."""
+    """The samples from `start` to `stop`, padded beyond the ends by odd reflection, which makes no step."""
     inside = samples[present, max(start, 0) : stop]
     pads = (max(-start, 0), max(stop - samples.shape[1], 0))
     return np.pad(inside, ((0, 0), pads), "reflect", reflect_type="odd") if any(pads) else inside
 
 
 def band_pass() -> np.ndarray:
-    """The taps: a windowed-sinc low-pass at the top edge, less one just under the bottom edge."""
+    """The taps: a windowed-sinc low-pass at the top edge, minus one just under the bottom edge."""
     time = np.arange(-REACH, REACH + 1) / RATE
 
     def low_pass(hz: float, reach_s: float) -> np.ndarray:
@@ -164,13 +164,13 @@ def _response(size: int, tilt: float) -> np.ndarray:
 
 
 def _live(windows: np.ndarray) -> np.ndarray:
-    """Whether the unfiltered signal moves in every half second."""
+    """Whether the unfiltered signal varies within every half second."""
     pieces = windows.reshape(*windows.shape[:2], -1, PIECE * STRIDE)
     return (pieces.max(-1) > pieces.min(-1)).all(-1)
 
 
 def _of_windows(windows: np.ndarray) -> dict[str, np.ndarray]:
-    """Each window comes with the sample before it."""
+    """The features of each channel by itself. Each window includes the one sample before it."""
     # At unit power, no ratio depends on the gain, and nothing overflows or underflows.
     power = np.square(windows[..., 1:], dtype=np.float64).mean(-1) + TINY
     windows *= (power**-0.5).astype(np.float32)[..., None]
@@ -179,12 +179,12 @@ def _of_windows(windows: np.ndarray) -> dict[str, np.ndarray]:
     envelope = np.abs(slope)
     envelope = envelope + np.roll(envelope, 1, -1) + np.roll(envelope, -1, -1)
 
-    found = _spectral(wave, level)
+    by_name = _spectral(wave, level)
     for name, x in (("wave", wave), ("slope", slope)):
-        found |= {f"{name}_{key}": value for key, value in _strength(x, level).items()}
+        by_name |= {f"{name}_{key}": value for key, value in _strength(x, level).items()}
     for name, x in (("wave", wave), ("white", white), ("envelope", envelope)):
-        found |= {f"{name}_{key}": value for key, value in _periodicity(x).items()}
-    return found | {"persistence": _persistence(white), "white": white}
+        by_name |= {f"{name}_{key}": value for key, value in _periodicity(x).items()}
+    return by_name | {"persistence": _persistence(white), "white": white}
 
 
 def _log(x: np.ndarray, floor: float = 1e-7) -> np.ndarray:
@@ -201,7 +201,7 @@ def _spectral(wave: np.ndarray, level: np.ndarray) -> dict[str, np.ndarray]:
     edge = np.minimum(np.linspace(0, 1, length), np.linspace(1, 0, length))
     taper = np.sin(np.pi / 2 * np.minimum(4 * edge, 1)) ** 2 / length  # Tukey's, flat over the middle half
     power, hz = _power(wave * taper.astype(np.float32)), fft.rfftfreq(length, STRIDE / RATE).astype(np.float32)
-    found = {
+    powers = {
         f"power_{low:g}": level + _log(power[..., slice(*hz.searchsorted([low, high]))].sum(-1))
         for low, high in pairwise(EDGES_HZ)
     }
@@ -209,7 +209,7 @@ def _spectral(wave: np.ndarray, level: np.ndarray) -> dict[str, np.ndarray]:
     share = power[..., inside] * hz[inside] ** 1.5  # flat for resting EEG, so that any rhythm stands out
     share /= share.sum(-1, keepdims=True) + TINY
     peaks, log_hz = share[..., 2:] + share[..., 1:-1] + share[..., :-2], np.log(hz[inside])
-    return found | {
+    return powers | {
         "entropy": -(share * _log(share, 1e-9)).sum(-1),
         "peak_share": _log(peaks.max(-1), 1e-3),
         "peak_frequency": log_hz[1:-1][peaks.argmax(-1)],
@@ -218,7 +218,7 @@ def _spectral(wave: np.ndarray, level: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _strength(x: np.ndarray, level: np.ndarray) -> dict[str, np.ndarray]:
-    """A seizure lifts even a window's quietest half seconds; a blink or a pop only its loudest."""
+    """Amplitude features. A seizure raises even a window's weakest half seconds; a blink or pop only the strongest."""
     square = x * x
     pieces = np.sort(_log(square.reshape(*x.shape[:2], -1, PIECE).mean(-1)))
     quarter, variance = pieces.shape[-1] // 4, square.mean(-1) + np.float32(1e-7)
@@ -232,7 +232,7 @@ def _strength(x: np.ndarray, level: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _periodicity(x: np.ndarray) -> dict[str, np.ndarray]:
-    """From the autocorrelation, which a rhythm makes fall and then rise again."""
+    """Features of the autocorrelation, which falls and then rises again if the signal is rhythmic."""
     lags = fft.irfft(_power(x - x.mean(-1, keepdims=True), 2 * x.shape[-1]))[..., : LONGEST_PERIOD * 3 // 2 + 1]
     lags = lags / (lags[..., :1] + TINY)
     near = lags[..., :LONGEST_PERIOD]
@@ -240,7 +240,7 @@ def _periodicity(x: np.ndarray) -> dict[str, np.ndarray]:
     rise, after_zero = near - lowest, np.where(lowest < 0, near, np.float32(-0.2))
     return {
         "recurrence": after_zero.max(-1),
-        "slow_recurrence": after_zero[..., 10:].max(-1),  # under 6.4 Hz, which leaves out alpha's first return
+        "slow_recurrence": after_zero[..., 10:].max(-1),  # under 6.4 Hz, which excludes alpha's first peak
         "rebound": rise.max(-1),
         "period": np.log1p(rise.argmax(-1)),
         "ringing": np.sqrt(np.square(lags[..., LONGEST_PERIOD // 2 :]).mean(-1)),
@@ -260,10 +260,10 @@ def _persistence(white: np.ndarray) -> np.ndarray:
     return np.vecdot(size[:, :, 0], size[:, :, 1])
 
 
-def _across_channels(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """One bad electrode ties its two channels and no others; a seizure spreads."""
-    live = found["live"]
-    unit, count = _unit(found["white"]) * live[..., None], live.sum(1, keepdims=True)
+def _across_channels(by_name: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Features that compare channels. A bad electrode correlates only its two channels, while a seizure spreads."""
+    live = by_name["live"]
+    unit, count = _unit(by_name["white"]) * live[..., None], live.sum(1, keepdims=True)
     alike = np.abs(unit @ unit.swapaxes(1, 2))
     alike[:, *np.diag_indices(live.shape[1])] = 0
     alike.sort()
@@ -273,8 +273,8 @@ def _across_channels(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         "pair_synchrony": alike[..., -1],
     }
     for name in ("wave", "slope"):
-        own = found[f"{name}_middle"]
-        ranked = np.sort(np.where(live, own, np.inf))
+        level = by_name[f"{name}_middle"]
+        ranked = np.sort(np.where(live, level, np.inf))
         middle = sum(np.take_along_axis(ranked, at, 1) for at in (np.maximum(count - 1, 0) // 2, count // 2)) / 2
-        across[f"{name}_focus"] = np.where(live, own - middle, 0)
+        across[f"{name}_focus"] = np.where(live, level - middle, 0)
     return across

@@ -1,4 +1,4 @@
-"""The stored values as inputs that are blind to gain and bandwidth."""
+"""Turning the stored values into inputs that do not depend on the amplifier's gain and bandwidth."""
 
 from functools import partial
 
@@ -9,16 +9,16 @@ from ictal.methods.common.baseline import ANCHORS, background, percentile_level
 from ictal.methods.rhythm.features import LEVELS, RATIOS, VALUES
 from ictal.model.method import Inputs
 
-# Beside the levels, these are also shown for the windows before and after, which is how a rhythm's course is seen.
+# These, like the levels, are also given for the windows before and after, to show how a rhythm evolves.
 FOLLOWED = (
     *("wave_rebound", "white_rebound", "envelope_rebound", "slope_kurtosis"),
     *("entropy", "centroid", "persistence", "local_synchrony"),
 )
-# The extended inputs show how these differ from their medians: a rhythm that a patient always has is no seizure.
+# The extended inputs have these relative to their medians, since a patient's usual rhythm is not a seizure.
 COMPARED = ("wave_rebound", "white_rebound", "wave_slow_recurrence", "entropy", "peak_frequency", "local_synchrony")
 _LEVELS, _LIVE, _MIDDLE = len(LEVELS), VALUES.index("live"), LEVELS.index("wave_middle")
 WITHOUT_BASELINE = slice(_LEVELS, 2 * _LEVELS - 1 + len(RATIOS))
-WIDTH = WITHOUT_BASELINE.stop + 2 * (_LEVELS + len(FOLLOWED))  # without the channel's place
+WIDTH = WITHOUT_BASELINE.stop + 2 * (_LEVELS + len(FOLLOWED))  # without the channel's position
 EXTENDED_WIDTH = WIDTH + 4 + len(COMPARED)
 
 
@@ -36,14 +36,14 @@ def inputs(length: int, apart: int, percentile: float, extended: bool = False) -
 
         above = over_baseline(levels, percentile)
         shape = np.delete(levels - levels[..., _MIDDLE, None], _MIDDLE, -1) * live
-        # Mirrored at an end, so that a brief burst there does not stand beside itself.
+        # Padded by reflection, so that a brief burst at an end is not its own neighbour.
         course = np.concatenate([above, x[..., followed] * live], -1)
         course = np.pad(course, ((apart, apart), (0, 0), (0, 0)), "reflect")
         before, after = course[: -2 * apart], course[2 * apart :]
         parts = [above, shape, x[..., _LEVELS:_LIVE] * live, np.maximum(before, after), np.minimum(before, after)]
         if extended:
             muscle = over_baseline(columns["muscle"], percentile)
-            # Muscle lifts its own band more than it lifts the EEG's, and the brain does the opposite.
+            # Muscle raises the power in its band more than in the EEG bands, and brain activity does the opposite.
             beyond_eeg = muscle[..., :1] - above[..., [LEVELS.index("power_18"), _MIDDLE]]
             parts += [muscle, beyond_eeg, over_baseline(x[..., compared], 50)]
         return np.concatenate([*parts, x[..., _LIVE + 1 :]], -1)

@@ -1,4 +1,4 @@
-"""The method behind `default`: fusion's networks and trees, on features of rhythm, trained against artefacts."""
+"""The method of `default`: fusion's networks and trees, on features of rhythm, trained with added artefacts."""
 
 from typing import Annotated, Literal
 
@@ -16,12 +16,12 @@ from ictal.methods.rhythm.features import RhythmFeatures
 from ictal.methods.rhythm.inputs import EXTENDED_WIDTH, WIDTH, WITHOUT_BASELINE, inputs
 from ictal.model.method import Architecture, Member, Method
 
-JITTER = 0.2  # standard deviations, the same on every channel: another patient's spectrum, or another amplifier's
+JITTER = 0.2  # in standard deviations, equal on all channels; it imitates another patient or amplifier
 LONG_SEIZURE_TREES = 200
 
 
 class Rhythm(Method):
-    """Networks and trees that are blind to gain and bandwidth; `default` is one."""
+    """Networks and trees that do not depend on gain or bandwidth; `default` is one."""
 
     features = RhythmFeatures
     fixed = ("baseline_s", "baseline_percentile", "smoothing", "extended")
@@ -47,14 +47,14 @@ class Rhythm(Method):
             raise IctalError("model.extended needs features.muscle")
         hop_s, width = config.features.hop_s, EXTENDED_WIDTH if self.extended else WIDTH
         length, apart = round(self.baseline_s / hop_s), round(config.features.window_s / hop_s)
-        seen = inputs(length, apart, self.baseline_percentile, self.extended)
+        model_inputs = inputs(length, apart, self.baseline_percentile, self.extended)
         network = graph_network((slice(width), slice(width, width + 2)), self.hidden, self.dropout, JITTER)
         members: list[tuple[Member, float]] = [(network, 1 / self.networks)] * self.networks
         if self.trees:
-            # Pooled over the channels, their places would only tell the montage, and so the hospital.
+            # The trees get no channel positions: once pooled, those would only identify the montage and the hospital.
             members.append((pooled_trees((slice(width), slice(0)), self.trees, self.depth), 1))
         if self.long_seizures:
             members.append((balanced(pooled_trees((WITHOUT_BASELINE, slice(0)), LONG_SEIZURE_TREES, self.depth)), 0))
-        each, shares = zip(*members, strict=True)
+        models, shares = zip(*members, strict=True)
         last = len(members) - 1 if self.long_seizures else None
-        return Architecture(seen, each, self.smoothing, shares, without_baseline=last)
+        return Architecture(model_inputs, models, self.smoothing, shares, without_baseline=last)

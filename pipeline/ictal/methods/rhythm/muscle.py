@@ -1,4 +1,4 @@
-"""The power from 29 to 45 Hz, where muscle is strong and the brain is weak.
+"""The power from 29 to 45 Hz, where muscle activity is strong and EEG is weak.
 
 Amplifiers differ much in this band, so a model is shown only how far it rises above the recording's own background.
 """
@@ -11,12 +11,12 @@ from ictal.config import RATE
 from ictal.features.windows import Grid
 
 VALUES = ("muscle_middle", "muscle_high")
-HZ = np.arange(32, 44, 2)  # of a tapered half second, which keeps mains hum out
+HZ = np.arange(32, 44, 2)  # the bins of a tapered half second; the taper keeps mains hum out
 HALF = RATE // 2
 
 
 def values(samples: np.ndarray, grid: Grid) -> np.ndarray:
-    """(windows, channels, VALUES): the logarithm of the power in the middling half seconds, and in the strongest."""
+    """(windows, channels, VALUES): the interquartile mean and the maximum of the half seconds' log power."""
     starts, places = np.unique(grid.starts[:, None] + np.arange(0, grid.length, HALF), return_inverse=True)
     power = np.empty((len(samples), len(starts)), np.float32)
     for row, channel in zip(power, samples, strict=True):

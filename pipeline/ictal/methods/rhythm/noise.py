@@ -1,4 +1,4 @@
-"""Recorded noise, from which the made-up copies of a recording take their artefacts."""
+"""Recorded noise, which is added as artefacts to the augmented copies of a recording."""
 
 from functools import lru_cache
 from pathlib import PurePosixPath
@@ -42,7 +42,7 @@ def _signals(store: Store, recording: Recording) -> list[np.ndarray]:
         samples = np.zeros((len(traces), contents.spans[0].samples), np.float32)
         if traces:
             contents.samples(traces).fill(samples, 0, 0)
-    except BadRecording as error:  # it must not pass for a fault of the recording that is being read
+    except BadRecording as error:  # or the EEG recording that is being read would be blamed
         raise IctalError(f"features.noise: {store.path(recording.key)}: {error}") from None
     moving = [signal - np.median(signal) for signal in samples if len(signal) >= SHORTEST_S * RATE and signal.std()]
     if not moving:
@@ -52,9 +52,9 @@ def _signals(store: Store, recording: Recording) -> list[np.ndarray]:
 
 def pieces(signals: list[np.ndarray], count: int, length: int, rng: Generator) -> np.ndarray:
     """(count, length), from random places. A signal that is too short is mirrored at its end."""
-    found = np.empty((count, length), np.float32)
-    for row in found:
+    rows = np.empty((count, length), np.float32)
+    for row in rows:
         signal = signals[rng.integers(len(signals))]
         at = (rng.integers(len(signal)) + np.arange(length)) % (2 * len(signal))
         row[:] = signal[np.minimum(at, 2 * len(signal) - 1 - at)]
-    return found
+    return rows

@@ -1,4 +1,4 @@
-"""A ward's artefacts, laid over seizures and background alike: longer and larger than the brief ones, and partly real.
+"""Hospital ward artefacts, added to seizures and background alike: longer and larger than the brief ones, partly real.
 
 Seizure clips are full of muscle and most background is not, so a model that never sees these learns that muscle means
 seizure. Channels are dropped as well, or it learns that a montage with few channels means background.
@@ -13,20 +13,19 @@ from numpy.random import Generator
 from scipy import fft
 
 from ictal.config import RATE
-from ictal.corpus.signals.scalp import ELECTRODES
 from ictal.methods.rhythm import artefacts
 from ictal.methods.rhythm.artefacts import near, one_electrode
 from ictal.methods.rhythm.noise import Noise, pieces
 
 EVERY_S = 30
 LASTING_S = (4, 40)
-STRETCH_S = 120  # for so long the same channels are dropped, or the same ECG goes on
-DROPPED_SHARE, ECG_SHARE = 0.4, 0.2  # of those stretches
+STRETCH_S = 120  # the length of the intervals in which the same channels are dropped, or the same ECG is added
+DROPPED_SHARE, ECG_SHARE = 0.4, 0.2  # of those intervals
 
 
 @dataclass(frozen=True)
 class _Scene:
-    """What an artefact is made from."""
+    """The inputs for generating one artefact."""
 
     time: np.ndarray
     places: np.ndarray  # (electrodes, 2)
@@ -37,7 +36,7 @@ class _Scene:
         return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
 
     def recorded(self, kind: str, count: int, above_hz: float, below_hz: float) -> np.ndarray:
-        """(count, samples) with a spread of 1. Without such a recording, it is random noise up to `below_hz`."""
+        """(count, samples) of recorded noise at unit variance. If there is none, random noise up to `below_hz`."""
         length = len(self.time)
         hz = fft.rfftfreq(size := fft.next_fast_len(length, True), 1 / RATE).astype(np.float32)
         gain = hz**2 / np.sqrt(hz**4 + np.float32(above_hz) ** 4)
@@ -50,7 +49,7 @@ class _Scene:
         return np.asarray(signals / (signals.std(1, keepdims=True) + 1e-12))
 
     def envelope(self, hz: float, depth: float) -> np.ndarray:
-        """It rises and falls at about `hz`, and fades in and out."""
+        """A random envelope that varies at about `hz`, and fades in and out."""
         knots = np.arange(0, self.time[-1] + 1 / hz, 1 / hz)
         fade = np.clip(np.minimum(self.time, self.time[-1] - self.time) / self.rng.uniform(0.1, 1.5), 0, 1)
         return np.asarray(fade * np.exp(depth * np.interp(self.time, knots, self.rng.normal(size=len(knots))) - depth))
@@ -60,12 +59,10 @@ def with_artefacts(
     samples: np.ndarray, channels: Sequence[str], present: np.ndarray, noise: Noise, rng: Generator
 ) -> np.ndarray:
     """A copy of (channels, samples). A dropped channel is zeros."""
-    ends = [channel.partition("-")[::2] for channel in channels]
-    names = sorted({name for pair in ends for name in pair})
-    places = np.array([ELECTRODES.get(name, (0, 0)) for name in names])
-    pairs = np.array([[(name == a) - (name == b) for name in names] for a, b in ends], np.float32) * present[:, None]
+    places, signs = artefacts.electrodes_of(channels, present)
+    pairs = signs.astype(np.float32)
     total, copy = samples.shape[1], samples.copy()
-    # Of the quiet seconds, so that an artefact is no larger where there are seizures.
+    # The amplitude of the quiet seconds, so that artefacts are no larger in recordings with seizures.
     seconds = samples[present, : total // RATE * RATE : 4].reshape(int(present.sum()), -1, RATE // 4)
     usual = np.quantile(np.median(np.diff(seconds).std(-1), axis=0), 0.3)
 
@@ -88,14 +85,14 @@ def with_artefacts(
 
 
 def _lost_electrodes(places: np.ndarray, rng: Generator) -> np.ndarray:
-    """A few, or one side, or the top of the head, which a headset leaves out."""
+    """The electrodes to drop: a random few, one side, or the top of the head, which headsets do not cover."""
     x, y = places.T
     choices = (*[rng.random(len(places)) < 0.15] * 2, x * rng.choice([-1, 1]) > 0.1, (np.hypot(x, y) < 0.8) | (y > 0.9))
     return choices[rng.integers(len(choices))]
 
 
 def _muscle(scene: _Scene) -> np.ndarray:
-    """Of the jaw, the forehead, the neck or all of them: held, in bursts, or chewing."""
+    """Muscle activity of the jaw, the forehead, the neck or all of them: sustained, in bursts, or chewing."""
     rng, places = scene.rng, scene.places
     centres = ((1, 0.2), (-1, 0.2), (0.4, 1), (-0.4, 1), (0, -1.1))
     field = np.sum([rng.random() ** 2 * near(places, *centre) for centre in centres], 0) + 0.3 * rng.random() ** 2
@@ -116,7 +113,7 @@ def _motion(scene: _Scene) -> np.ndarray:
 
 
 def _eyes(scene: _Scene) -> np.ndarray:
-    """Blinks, which may flutter, and looks to the side."""
+    """Blinks, eyelid flutter, and lateral eye movements."""
     rng, time, places = scene.rng, scene.time, scene.places
     apart, width = scene.size(0.3, 2.5), rng.uniform(0.05, 0.13)
     at = np.cumsum(apart * np.exp(rng.uniform(0.1, 0.7) * rng.normal(size=int(time[-1] / apart) + 2)))
@@ -145,13 +142,13 @@ def _tremor(scene: _Scene) -> np.ndarray:
 
 
 def _loose(scene: _Scene) -> np.ndarray:
-    """What the checks of signal quality let through of a loose electrode."""
+    """The noise of a loose electrode, at a level that the signal quality checks do not detect."""
     wave = artefacts.noise(1, len(scene.time), scene.size(2, 30), False, scene.rng)
     return scene.size(2, 20) * one_electrode(scene.places, scene.rng) * wave * scene.envelope(0.5, 0.3)
 
 
 def _ecg(scene: _Scene) -> np.ndarray:
-    """What is left of it where it cannot be taken out: recorded beats, played at any rate."""
+    """ECG that could not be removed: recorded beats if there are any, at a random heart rate."""
     rng, time, speed = scene.rng, scene.time, scene.rng.uniform(0.8, 2)
     if scene.noise["ecg"]:
         (beats,) = pieces(scene.noise["ecg"], 1, int(len(time) * speed) + 2, rng)

@@ -41,7 +41,7 @@ class SequenceFeatures(Extractor):
 
 
 class SgcnRnn(Method):
-    """A graph made anew for each second, and a deep GRU over the seconds (Jibon et al. 2024)."""
+    """A new graph for each second, and a deep GRU over the seconds (Jibon et al. 2024)."""
 
     features = SequenceFeatures
     fixed = ("context",)
@@ -69,14 +69,12 @@ class SgcnRnn(Method):
         def build(channels: tuple[str, ...], values: int) -> Layers:
             from ictal.methods.sgcn_rnn.layers import Projection, Recurrent, SequentialGcn, linear_head
 
-            features, gru = (
-                values - stored,
-                partial(Recurrent, units=self.units, layers=self.layers, dropout=self.dropout),
-            )
+            features = values - stored
+            gru = partial(Recurrent, units=self.units, layers=self.layers, dropout=self.dropout)
             if model == "gru-only":
                 return Projection(len(channels), features, self.units, self.activation), gru(self.units)
             # A subset of the channels still comes with its correlations to all of them.
-            kept = range(stored) if channels == config.channels else [config.channels.index(each) for each in channels]
+            kept = range(stored) if channels == config.channels else [config.channels.index(name) for name in channels]
             encoder = SequentialGcn(features, list(kept), self.hops, self.edge_threshold, self.activation)
             return encoder, linear_head(encoder.width, self.dropout) if model == "graph-only" else gru(encoder.width)
 

@@ -33,10 +33,10 @@ def columns(
 ) -> dict[str, np.ndarray]:
     bins = [band_bins(limits, grid.length) for limits in bands.values()]
     most = -(-max(map(len, bins)) // TOGETHER) * TOGETHER
-    feedback = 2 * np.cos(2 * np.pi / grid.length * np.stack([np.resize(own, most) for own in bins]))
+    feedback = 2 * np.cos(2 * np.pi / grid.length * np.stack([np.resize(of_band, most) for of_band in bins]))
     flat = constant(samples, grid.starts, grid.length)
     lagged = 1 + 2 * len(lags)
-    out = [np.empty((grid.count, len(samples), lagged + len(own)), np.float32) for own in bins]
+    out = [np.empty((grid.count, len(samples), lagged + len(of_band)), np.float32) for of_band in bins]
     for channel, band, tile in filtered(samples, list(bands.values())):
         values = _windows(tile, grid.starts, grid.length, np.array(lags), feedback[band].T.copy(), flat, channel)
         for index, column in enumerate(out):
@@ -79,7 +79,7 @@ def _windows(
 
 @kernel
 def _dot(x: np.ndarray, y: np.ndarray) -> Any:
-    """Over the rows of `x`."""
+    """Each lane's dot product, over the rows of `x`."""
     a = b = c = d = single(0)
     whole = len(x) - len(x) % TOGETHER
     for time in range(0, whole, TOGETHER):
@@ -94,7 +94,7 @@ def _dot(x: np.ndarray, y: np.ndarray) -> Any:
 
 @kernel
 def _periodogram(y: np.ndarray, feedback: np.ndarray, out: np.ndarray) -> None:
-    """Goertzel's recursion: a band has few bins, each lane has its own, and any length will do."""
+    """Goertzel's algorithm, since a band has few bins, each lane has different ones, and it allows any length."""
     for lane in range(0, LANES, PART):
         for k in range(0, len(feedback), TOGETHER):
             fa, fb = load_part(feedback, k, lane), load_part(feedback, k + 1, lane)

@@ -1,1 +1,1 @@
-"""One module an annotation layout. Each has `read(tree, paths, settings)`, which returns its `Findings`."""
+"""One module per annotation layout. Each has `read(tree, paths, settings)`, which returns its `Findings`."""

@@ -26,7 +26,7 @@ def patient(path: str) -> str | None:
 
 
 def other_modality(path: str) -> str | None:
-    """SeizeIT2, for one, keeps its ECG, EMG and movement in EDF files too."""
+    """The file's modality if it is not EEG. SeizeIT2, for example, has ECG, EMG and movement in EDF files too."""
     match = re.fullmatch(r"sub-.*_([a-z]+)", stem(basename(path)))
     other = match and match[1] not in ("eeg", "ieeg") and match[1] in (*OTHER_MODALITIES, basename(dirname(path)))
     return match[1] if match and other else None
@@ -49,7 +49,7 @@ def parse_events(text: str, name: str, settings: Source) -> Labels:
     notes, reviewed, unknown = [], False, []
     for row in rows:
         row.check()
-        said = max((row[column] for column in TEXT_COLUMNS), key=lambda own: meaning(own, wording).value)
+        said = max((row[column] for column in TEXT_COLUMNS), key=lambda cell: meaning(cell, wording).value)
         kind = row.folded("eventtype" if szcore else "trialtype")
         if (meant := meaning(said, wording)) is not Meaning.NOTHING:
             notes.append(events.Note(row.seconds("onset"), _duration_s(row), said, meant, row.where))
@@ -72,27 +72,27 @@ def _duration_s(row: Row) -> float:
 
 
 def bad_channels(tree: Tree, path: str) -> tuple[str, ...]:
-    """From the recording's own `_channels.tsv`, or one that it shares with its session or subject."""
+    """The channels marked bad in the `_channels.tsv` of the recording, or of its session or subject."""
     entities, folder = stem(basename(path)).split("_")[:-1], dirname(path)
     if not patient(path):
         return ()
     names = ["_".join([*entities[:count], "channels.tsv"]) for count in range(len(entities), 0, -1)]
     folders = (folder, dirname(folder), dirname(dirname(folder)))
-    if not (file := tree.first(join(own, name) for own in folders for name in names)):
+    if not (file := tree.first(join(above, name) for above in folders for name in names)):
         return ()
     rows = table(tree.text(file), tree.name(file.key), ("name",), ())
     return tuple(row["name"] for row in rows if row.folded("status") == "bad")
 
 
 def apart(tree: Tree, subjects: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
-    """New names, by path, where one subject label is in several datasets. Mere folders do not part a person."""
+    """Distinct patient names, by path, for a subject label in several datasets. Plain folders are not datasets."""
     datasets: dict[str, dict[str, str]] = {}
     for path, subject in subjects.items():
         above = (join(folder, "dataset_description.json") for folder in tree.folders_above(path))
         if described := tree.first(filter(tree.covers, above)):
             datasets.setdefault(subject, {})[path] = tree.name(dirname(described.key) + "/").strip("/")
-    shared = {subject: own for subject, own in datasets.items() if len(set(own.values())) > 1}
-    names = {path: join(dataset, subject) for subject, own in shared.items() for path, dataset in own.items()}
+    shared = {subject: by_path for subject, by_path in datasets.items() if len(set(by_path.values())) > 1}
+    names = {path: join(dataset, subject) for subject, by_path in shared.items() for path, dataset in by_path.items()}
     if not names:
         return {}, []
     both = " and ".join(sorted({names[path] for path in shared[min(shared)]}))

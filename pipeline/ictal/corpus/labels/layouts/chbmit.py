@@ -36,7 +36,7 @@ def _read_case(tree: Tree, folder: str, case: str, paths: list[str]) -> Findings
         blocks = parse_summary(tree.text(summary), name)
         free = _unlisted_and_free(tree, folder, case, blocks)
     except BadRecording as error:
-        # A lab may well keep notes under this name.
+        # A lab may keep other notes under this name, so only recordings with CHB-MIT names get the error.
         return Findings({path: Labels(error=str(error)) for path in paths if patient(path)}, [str(error)])
     findings = Findings()
     for path in paths:

@@ -1,4 +1,4 @@
-"""Helsinki's neonates: a table for each of three experts, with a column a baby and a row a second."""
+"""The Helsinki neonatal corpus: a table for each of three experts, with one column per baby and one row per second."""
 
 import math
 import re
@@ -19,11 +19,11 @@ def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
     findings = Findings()
     named = (path for path in paths if re.fullmatch(r"eeg\d+", stem(basename(path))))
     for folder, inside in by_folder(named).items():
-        places = [join(own, "annotations_2017") for own in (folder, dirname(folder))]
-        names = [[f"{own}_{expert}{end}.csv" for own in places for end in ("_fixed", "")] for expert in "ABC"]
+        places = [join(parent, "annotations_2017") for parent in (folder, dirname(folder))]
+        names = [[f"{place}_{expert}{end}.csv" for place in places for end in ("_fixed", "")] for expert in "ABC"]
         if not (files := list(filter(None, map(tree.first, names)))):
             continue
-        others = [*(f"{own}.mat" for own in places), *(name for own in names for name in own)]
+        others = [*(f"{place}.mat" for place in places), *(name for of_expert in names for name in of_expert)]
         findings.unused |= dict.fromkeys(others, "another form of the labels that were read")
         try:
             experts = [parse_table(tree.text(file), tree.name(file.key)) for file in files]
@@ -38,23 +38,23 @@ def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
             )
         for path in inside:
             baby = stem(basename(path))
-            votes = [own.get(int(baby[3:])) for own in experts]
+            votes = [table.get(int(baby[3:])) for table in experts]
             findings.labels[path] = labels = _agreed(votes, needed, tree.name(files[0].key))
             labels.patient = baby
     return findings
 
 
 def _agreed(votes: Sequence[np.ndarray | None], needed: int, name: str) -> Labels:
-    given = [own for own in votes if own is not None and len(own)]
+    given = [vote for vote in votes if vote is not None and len(vote)]
     if len(given) < len(votes):
         return Labels(warnings=[f"{name} or another expert's table has no column for it, so it is unlabelled"])
-    total = sum(np.pad(own, (1, max(map(len, given)) - len(own) + 1)) for own in given)
+    total = sum(np.pad(vote, (1, max(map(len, given)) - len(vote) + 1)) for vote in given)
     edges = np.flatnonzero(np.diff(np.asarray(total) >= needed)).reshape(-1, 2)
     return Labels([Seizure(start, end, name) for start, end in edges.tolist()])
 
 
 def parse_table(text: str, name: str) -> dict[int, np.ndarray]:
-    """Each baby's seconds. A shorter recording's column ends in blanks."""
+    """Each baby's labels, one per second. A shorter recording's column ends in blanks."""
     rows = [re.split(r"[,;\t]", line.replace('"', "").replace(" ", "")) for line in text.strip("\n").split("\n")]
     rows = rows if len(rows[0]) == 1 else [row for row in rows if len(row) > 1 or row[0]]
     if not rows or not all(re.fullmatch(r"\d{1,6}", cell) for cell in rows[0]) or len({*rows[0]}) < len(rows[0]):

@@ -33,8 +33,8 @@ def parse_rows(text: str, name: str) -> Labels:
             cells = map(str.strip, line.strip(" ").split("\t") if "\t" in line else line.split())
             row = Row(dict(zip(("start", "end"), cells, strict=False)), f"{name} line {number}", ".", False)
             start = row.seconds("start")
-            lasts = 0 if blank(row["end"]) else row.seconds("end") - start  # a dozen have no end
+            lasts = 0 if blank(row["end"]) else row.seconds("end") - start  # a dozen published ones have no end
             notes.append(events.Note(start, lasts, "", Meaning.SEIZURE, row.where))
-    if not text.strip():  # those of recordings without seizures still have their comments
+    if not text.strip():  # a file for a recording without seizures still has comment lines
         return Labels(warnings=[f"{name} is empty, so the recording is unlabelled"])
     return events.seizures(notes, reviewed=True)

@@ -1,4 +1,4 @@
-"""A sheet's start and end cells: seconds, h:mm:ss, times of day, and date-times."""
+"""Parsing a spreadsheet's start and end cells: seconds, h:mm:ss, times of day, and date-times."""
 
 import contextlib
 import re
@@ -18,7 +18,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 class _Time:
     seconds: float
     colons: bool = False
-    of_day: bool = False  # it can be nothing else
+    of_day: bool = False  # certainly a time of day: it has a date, or am/pm
     dates: tuple[date, ...] = ()
 
 
@@ -33,7 +33,7 @@ def mark_of(row: Row) -> Seizure:
     if not (start.colons and end.colons):
         return Seizure(start.seconds, end.seconds, row.where)
     midnight = start.seconds - end.seconds > DAY / 2 and start.seconds < DAY
-    dates = tuple(own for own in start.dates if not end.dates or own + timedelta(midnight) in end.dates)
+    dates = tuple(day for day in start.dates if not end.dates or day + timedelta(midnight) in end.dates)
     if start.dates and not dates:
         raise BadRecording(f"{row.where}: the seizure does not end on the day that it starts; correct its dates")
     certain = midnight or start.of_day or end.of_day
@@ -54,13 +54,13 @@ def _time(row: Row, column: str) -> _Time:
 
 
 def _dates(first: str, middle: str, last: str) -> tuple[date, ...]:
-    """Every reading. At most one will lie in the recording."""
+    """Every valid interpretation of a date, such as day first and month first. At most one lies in the recording."""
     if middle.isalpha() and middle[:3] not in _MONTHS:
         return ()
     a, b, c = int(first), _MONTHS.index(middle[:3]) + 1 if middle.isalpha() else int(middle), int(last)
     orders = [(a, b, c)] if len(first) > 2 else [(c, b, a), *[(c, a, b)] * middle.isdigit()]
-    found = []
+    dates = []
     for year, month, day in orders:
         with contextlib.suppress(ValueError):
-            found.append(date(year if year > 99 else year + (1900 if year >= 85 else 2000), month, day))
-    return tuple(own for own in dict.fromkeys(found) if own.year < 9000)
+            dates.append(date(year if year > 99 else year + (1900 if year >= 85 else 2000), month, day))
+    return tuple(valid for valid in dict.fromkeys(dates) if valid.year < 9000)

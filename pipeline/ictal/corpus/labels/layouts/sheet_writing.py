@@ -1,4 +1,4 @@
-"""Writing a `seizures.csv` that reads back as it was meant, and that a spreadsheet opens as text."""
+"""Writing a `seizures.csv` that ictal reads back unchanged, and in which a spreadsheet runs no formula."""
 
 import csv
 import io
@@ -22,13 +22,13 @@ def sheet_bytes(recordings: Iterable[Labelled]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(("recording", "start_s", "end_s", "patient", "note"))
-    for own in recordings:
-        name = own.recording if own.recording[0].isalnum() else f"./{own.recording}"
-        times = [[f"{at:.3f}".rstrip("0").rstrip(".") for at in seizure] for seizure in own.seizures or ()]
+    for entry in recordings:
+        name = entry.recording if entry.recording[0].isalnum() else f"./{entry.recording}"
+        times = [[f"{at:.3f}".rstrip("0").rstrip(".") for at in seizure] for seizure in entry.seizures or ()]
         for start, end in times or [["", ""]]:
-            cells = ["" if own.seizures is None else _inert(own.patient), _inert(own.note)]
-            writer.writerow(["# " * (own.seizures is None) + name, start, end, *cells])
-    return text.getvalue().encode("utf-8-sig", "replace")  # Excel needs the mark to see UTF-8
+            cells = ["" if entry.seizures is None else _inert(entry.patient), _inert(entry.note)]
+            writer.writerow(["# " * (entry.seizures is None) + name, start, end, *cells])
+    return text.getvalue().encode("utf-8-sig", "replace")  # Excel needs the byte order mark to detect UTF-8
 
 
 def write_sheet(file: Store, recordings: Iterable[Labelled]) -> None:

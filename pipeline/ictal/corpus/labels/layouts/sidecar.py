@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from posixpath import basename, dirname
 
 from ictal.corpus.labels.seizures import Findings, Labels
-from ictal.corpus.tree import Tree
+from ictal.corpus.tree import Tree, grouped
 from ictal.errors import BadRecording
 from ictal.storage import concurrently
 
@@ -16,7 +16,7 @@ def read_each(
     parse: Callable[[str, str], Labels],
     patient: Callable[[str], str | None],
 ) -> Findings:
-    """A recording with no label file is still the layout's own, and unlabelled, if the layout can name its patient."""
+    """Read each recording's label file. One with none is returned as unlabelled, if `patient` recognises its path."""
 
     def read(path: str) -> Labels:
         try:
@@ -35,12 +35,10 @@ def read_by_case(
     case_of: Callable[[str], str | None],
     read_case: Callable[[Tree, str, str, list[str]], Findings],
 ) -> Findings:
-    """`read_case` gets a folder, a case and its recordings there. A case that has no name is named for its folder."""
-    cases: dict[tuple[str, str], list[str]] = {}
-    for path in paths:
-        cases.setdefault((dirname(path), case_of(path) or basename(dirname(path))), []).append(path)
+    """Call `read_case` with each folder, case name and its recordings. The default case name is the folder's."""
+    cases = grouped(((dirname(path), case_of(path) or basename(dirname(path))), path) for path in paths)
     findings = Findings()
-    for found in concurrently(lambda case: read_case(tree, *case, cases[case]), cases):
-        findings.labels |= found.labels
-        findings.warnings += found.warnings
+    for of_case in concurrently(lambda case: read_case(tree, *case, cases[case]), cases):
+        findings.labels |= of_case.labels
+        findings.warnings += of_case.warnings
     return findings

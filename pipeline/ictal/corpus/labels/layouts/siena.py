@@ -61,7 +61,7 @@ def _is_only(tree: Tree, folder: str, case: str, listed: dict[str, Labels]) -> b
 
 
 def _stem(file: str) -> str:
-    """One spelling of a file name; the lists have a letter O for a zero."""
+    """A file name in normalised form. The published lists sometimes have the letter O for a zero."""
     return re.sub(r"^pno", "pn0", re.sub(r"\.[eb]df.*| ", "", file.lower())).rstrip("-")
 
 
@@ -92,7 +92,7 @@ def _fill(labels: Labels, entries: list[tuple[str, str, str]], name: str) -> Non
     start = None
     for kind, value, where in entries:
         if kind == "registration end time":
-            with contextlib.suppress(BadRecording):  # it only settles a doubt about the start
+            with contextlib.suppress(BadRecording):  # the end time is only used to choose between two start times
                 labels.end_clock_s = _clock(value, where, Labels())
             continue
         clock_s = _clock(value, where, labels)
@@ -108,7 +108,7 @@ def _fill(labels: Labels, entries: list[tuple[str, str, str]], name: str) -> Non
             start = clock_s, where
         else:
             onset = (start[0] - labels.clock_s) % DAY
-            length = (clock_s - start[0] + DAY // 2) % DAY - DAY // 2  # across midnight, but not a day long
+            length = (clock_s - start[0] + DAY // 2) % DAY - DAY // 2  # it may cross midnight, but is under 12 hours
             labels.add(Seizure(onset, onset + length, start[1]))
             start = None
     if start:

@@ -1,4 +1,4 @@
-"""A lab's own `seizures.csv` or workbook: a row a seizure, or a row with no times for a recording that has none."""
+"""A lab's `seizures.csv` or workbook: one row per seizure, or a row with no times for a recording that has none."""
 
 import difflib
 import re
@@ -8,6 +8,7 @@ from functools import cache, partial
 from posixpath import basename, dirname, join
 
 from ictal.config import Source
+from ictal.corpus.formats import SUFFIXES
 from ictal.corpus.labels.layouts import workbook
 from ictal.corpus.labels.layouts.sheet_times import mark_of
 from ictal.corpus.labels.seizures import Findings, Labels
@@ -18,7 +19,7 @@ from ictal.storage import File, concurrently
 
 NAME = "seizures.csv"
 PROPER_NAMES = (NAME, "seizures.xlsx")
-# Windows hides a suffix, so that it is typed twice. These count only if they have the columns.
+# Windows hides suffixes, so users type them twice. These files are used only if they have the right columns.
 NEAR_NAMES = tuple(
     f"{stem}{suffix}"
     for stem in ("seizures", "seizures.csv", "seizures.xlsx", "seizure")
@@ -27,6 +28,7 @@ NEAR_NAMES = tuple(
 )
 LIKELIEST = ("seizures.csv.csv", "seizures.tsv", "seizures.txt")
 TIMES = ("start_s", "end_s", "duration_s")
+_SUFFIX = f"({'|'.join(map(re.escape, SUFFIXES))})$"
 _SECONDS = "(time)?(s|secs?|seconds)?"
 ALIASES = {
     "recording": "(recording|record|file|edf)(name|path|file)?",
@@ -36,19 +38,19 @@ ALIASES = {
 
 
 def tables(tree: Tree, paths: Sequence[str]) -> dict[File, list[str]]:
-    """Each recording under the nearest table above it."""
-    found: dict[File, list[str]] = {}
-    own = cache(partial(_table_in, tree))
+    """The recordings, grouped by the nearest label table in or above their folder."""
+    by_table: dict[File, list[str]] = {}
+    table_in = cache(partial(_table_in, tree))
     for inside in by_folder(paths).values():
-        if file := next(filter(None, map(own, tree.folders_above(inside[0]))), None):
-            found.setdefault(file, []).extend(inside)
-    return found
+        if file := next(filter(None, map(table_in, tree.folders_above(inside[0]))), None):
+            by_table.setdefault(file, []).extend(inside)
+    return by_table
 
 
 def _table_in(tree: Tree, folder: str) -> File | None:
     if file := tree.first(join(folder, name) for name in PROPER_NAMES):
         return file
-    near = NEAR_NAMES if tree.covers(join(folder, NAME)) else LIKELIEST  # above SOURCE, each is a request
+    near = NEAR_NAMES if tree.covers(join(folder, NAME)) else LIKELIEST  # above SOURCE, each name is a request
     for file in filter(None, concurrently(tree.find, [join(folder, name) for name in near])):
         try:
             _rows(tree, file, [])
@@ -59,8 +61,8 @@ def _table_in(tree: Tree, folder: str) -> File | None:
     return None
 
 
-def _rows(tree: Tree, file: File, passed_over: list[str]) -> list[Row]:
-    """Of a text file, or of every sheet of a workbook that has the columns. The other sheets are `passed_over`."""
+def _rows(tree: Tree, file: File, skipped: list[str]) -> list[Row]:
+    """The rows of a text file, or of every workbook sheet with the columns. Other sheets' errors go to `skipped`."""
     name, data = tree.name(file.key), tree.read(file)
     if not file.key.lower().endswith(workbook.SUFFIXES) and not data.startswith(b"PK\3\4"):
         return _table(decode(data, tree.encoding), name)
@@ -72,7 +74,7 @@ def _rows(tree: Tree, file: File, passed_over: list[str]) -> list[Row]:
             errors.append(str(error))
     if len(errors) == len(sheets):
         raise BadRecording(errors[0] if errors else f"{name} is empty")
-    passed_over += errors
+    skipped += errors
     return rows
 
 
@@ -87,7 +89,7 @@ def _table(text: str, name: str) -> list[Row]:
 
 
 def in_use(tree: Tree, file: File) -> bool:
-    """Whether a table heads a corpus. One above SOURCE may be a stray copy, whose rows lead nowhere."""
+    """Whether a table belongs to this corpus. One above SOURCE may be an unrelated copy that names no existing file."""
     folder = dirname(file.key)
     if tree.covers(file.key):
         return True
@@ -95,9 +97,9 @@ def in_use(tree: Tree, file: File) -> bool:
         rows = _rows(tree, file, [])
     except BadRecording:
         return False
-    ours = {_plain(path[len(folder) :]) for path in tree.files}
+    listed = {_plain(path[len(folder) :]) for path in tree.files}
     names = [row["recording"] for row in rows]
-    return any(_plain(name) in ours for name in names) or any(_exists(tree, folder, name) for name in names[:5])
+    return any(_plain(name) in listed for name in names) or any(_exists(tree, folder, name) for name in names[:5])
 
 
 def _exists(tree: Tree, folder: str, name: str) -> bool:
@@ -127,17 +129,17 @@ def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
 
 
 def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findings: Findings) -> None:
-    """Names are only ever looked up among the listed recordings, so none can reach outside SOURCE."""
+    """Assign rows to recordings. Names are looked up only among the listed ones, so none can point outside SOURCE."""
     relative = {path: path[len(folder) :].lstrip("/") for path in paths}
     exact = {name: [path] for path, name in relative.items()}
     complete = tree.covers(join(folder, NAME))
     loose: dict[str, list[str]] = {}
     for path, name in relative.items():
-        # A bare file name is known to be unique only if all that the table speaks of was listed.
+        # A name without its folder is known to be unique only if the table's whole folder was listed.
         for spelling in set(map(_plain, (name, join(basename(folder), name), basename(name) if complete else name))):
             loose.setdefault(spelling, []).append(path)
 
-    strays: list[Row] = []
+    unmatched: list[Row] = []
     previous: list[str] = []
     for row in rows:
         name = row["recording"].replace("\\", "/")
@@ -145,7 +147,7 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
             for path in previous if _timed(row) else ():
                 findings.labels[path].fail(f"{row.where}: a seizure with no recording follows this one's row; name it")
             if not previous and complete and any(re.search(r"\d", row[column]) for column in TIMES):
-                strays.append(row)
+                unmatched.append(row)
             continue
         spellings = (_plain(name), _plain(join(row["patient"], name)), _plain(name).removeprefix(_plain(folder) + "/"))
         matches = [exact.get(name, []), *(loose.get(spelling, []) for spelling in spellings)]
@@ -156,16 +158,15 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
                 labels.fail(f"{row.where}: {name!r} fits {len(previous)} recordings; give its folder and suffix too")
             _apply(row, labels)
         if not previous:
-            strays.append(row)
-    _report_strays(tree, folder, strays, relative, findings)
+            unmatched.append(row)
+    _report_strays(tree, folder, unmatched, relative, findings)
     _check_patients(paths, findings)
 
 
 def _apply(row: Row, labels: Labels) -> None:
     try:
-        if not blank(
-            patient := re.sub("^'(?=[-=+@])", "", row["patient"])
-        ):  # the mark that keeps a cell from being a formula
+        patient = re.sub("^'(?=[-=+@])", "", row["patient"])  # this apostrophe keeps a cell from being a formula
+        if not blank(patient):
             if labels.patient and one_form(labels.patient) != one_form(patient):
                 raise BadRecording(f"{row.where}: an earlier row gives this recording another patient; correct one")
             labels.patient = patient
@@ -178,18 +179,18 @@ def _apply(row: Row, labels: Labels) -> None:
         labels.fail(error)
 
 
-def _report_strays(tree: Tree, folder: str, strays: list[Row], relative: dict[str, str], findings: Findings) -> None:
-    """A seizure row that names no recording may be a typing error, and then its recording is not free of seizures."""
+def _report_strays(tree: Tree, folder: str, unmatched: list[Row], relative: dict[str, str], findings: Findings) -> None:
+    """Warn of rows that match no recording. The name may be mistyped, so a similar recording may have that seizure."""
     by_numbers: dict[tuple[int, ...], dict[str, str]] = {}
     for path, name in relative.items():
         for spelling in (_plain(name), _plain(basename(name))):
             by_numbers.setdefault(_numbers(spelling), {})[spelling] = path
     folders = set()
-    for row in strays:
+    for row in unmatched:
         name = _plain(row["recording"])
         alike = by_numbers.get(_numbers(name), {})  # night3 is no misspelling of night2
         nearest = difflib.get_close_matches(name, alike, 1, 0.8)
-        # With part of a corpus in hand, most rows that name nothing listed are simply about the rest.
+        # If only part of a corpus is listed, most unmatched rows belong to the other part.
         listed = tree.covers(join(folder, NAME)) or tree.covers(join(folder, row["recording"].replace("\\", "/")))
         if not listed and (not nearest or _exists(tree, folder, row["recording"])):
             continue
@@ -209,7 +210,7 @@ def _report_strays(tree: Tree, folder: str, strays: list[Row], relative: dict[st
 
 
 def _check_patients(paths: list[str], findings: Findings) -> None:
-    """A row that leaves `patient` blank, among rows of its folder that all name one, would split a person in two."""
+    """Warn of a blank `patient` where other rows of the folder name one, since it could split one person in two."""
     for inside in by_folder(paths).values():
         rows = [findings.labels[path] for path in inside if path in findings.labels]
         named = {labels.patient for labels in rows if labels.patient}
@@ -224,11 +225,7 @@ def _timed(row: Row) -> bool:
 
 def _plain(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).casefold().replace("\\", "/")
-    return re.sub(
-        r"\.([eb]df|vhdr|set|fif|fif\.gz|eeg|lay|data|gdf|cnt)$",
-        "",
-        "/".join(part.strip() for part in name.split("/") if part not in ("", ".")),
-    )
+    return re.sub(_SUFFIX, "", "/".join(part.strip() for part in name.split("/") if part not in ("", ".")))
 
 
 def _numbers(name: str) -> tuple[int, ...]:

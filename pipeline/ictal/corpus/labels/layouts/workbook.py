@@ -15,14 +15,14 @@ MAX_COLUMNS = 200
 
 
 def sheets(data: bytes, name: str) -> dict[str, str]:
-    """By title. A line is a row, under the number that Excel shows."""
+    """The sheets by title. Line numbers equal the row numbers that Excel shows."""
     import openpyxl
 
     try:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_BYTES:
             raise BadRecording(f"{name} unpacks to more than {MAX_UNPACKED_BYTES} bytes; save its labels as CSV")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            values, typed = (openpyxl.load_workbook(io.BytesIO(data), data_only=own) for own in (True, False))
+            values, typed = (openpyxl.load_workbook(io.BytesIO(data), data_only=computed) for computed in (True, False))
         return {sheet.title: _text(sheet, typed[sheet.title]) for sheet in values.worksheets}
     except BadRecording:
         raise
@@ -32,9 +32,8 @@ def sheets(data: bytes, name: str) -> dict[str, str]:
 
 
 def _text(sheet: Any, typed: Any) -> str:
-    rows, written = (
-        [list(row) for row in own.iter_rows(max_col=min(sheet.max_column, MAX_COLUMNS))] for own in (sheet, typed)
-    )
+    width = min(sheet.max_column, MAX_COLUMNS)
+    rows, written = ([list(row) for row in version.iter_rows(max_col=width)] for version in (sheet, typed))
     cells = [list(map(_cell, *pair)) for pair in zip(rows, written, strict=True)]
     for merged in sheet.merged_cells.ranges:  # one recording's name beside several of its seizures
         for row in cells[merged.min_row : merged.max_row] if merged.min_col <= MAX_COLUMNS else ():
@@ -47,7 +46,7 @@ def _text(sheet: Any, typed: Any) -> str:
 def _cell(cell: Any, typed: Any) -> str:
     value = cell.value
     if value is None:
-        # A formula that no program has worked out must not pass for an empty cell, which says "no seizure".
+        # A formula with no computed value must not be read as an empty cell, which means "no seizure".
         return "=formula" if typed.data_type == "f" and cell.data_type != "str" else ""
     if isinstance(value, datetime) and value.year <= 1900:  # 24 hours or more, in a cell that shows only the time
         value -= datetime(1899, 12, 31)
