@@ -16,7 +16,7 @@ from ictal.outputs.predictions import Marked, marked, read_predictions
 from ictal.outputs.receipts import EVALUATION, Receipt, run_folder
 from ictal.scoring import EventRule
 from ictal.storage import Store
-from ictal.training.results import Candidate, ClassCounts, History, Selection
+from ictal.training.results import Candidate, ChannelSelection, ClassCounts, History
 
 
 class TrialRecord(Record):
@@ -27,7 +27,7 @@ class TrialRecord(Record):
     repeat: int
     predictions: str
     search: list[Candidate]
-    selection: Selection | None
+    selection: ChannelSelection | None
     event_rule: EventRule
     class_counts: ClassCounts
     history: History
