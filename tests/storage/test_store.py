@@ -10,7 +10,6 @@ from moto.s3.models import s3_backends
 
 import ictal
 from ictal.errors import IctalError, StorageError
-from ictal.stages import sweep
 from ictal.storage import Store
 from tests.disks import small_disk
 from tests.s3 import KEY_ID, Proxy, cut_short, drop, error, lose_answer, new_bucket, refuse, throttle, upload
@@ -30,7 +29,7 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def without_ray(monkeypatch):
     """The same work on each recording, in this process, even while the tests' Ray is up."""
-    monkeypatch.setattr(sweep, "_results", lambda work, todo, cluster: map(work, todo))
+    monkeypatch.setattr("ictal.engine.cluster.Cluster.given", False)
 
 
 @pytest.fixture
