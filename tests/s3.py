@@ -135,8 +135,8 @@ class _Request(BaseHTTPRequestHandler):
     @property
     def key_id(self):
         """Whose credentials signed it; None if it is anonymous."""
-        found = re.search("Credential=([^/]+)", self.headers.get("Authorization", ""))
-        return found and found[1]
+        match = re.search("Credential=([^/]+)", self.headers.get("Authorization", ""))
+        return match and match[1]
 
     def forward(self):
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.server.upstream_port)) as upstream:

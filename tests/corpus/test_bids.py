@@ -24,11 +24,11 @@ def test_other_modalities_are_named_and_other_formats_read(tmp_path):
     lay_out(tmp_path, dict.fromkeys(others) | {f"{run}_events.tsv": EVENTS for run in (RUN, second)})
     write(tmp_path / f"{RUN}_eeg.edf")
     brainvision(tmp_path / f"{second}_eeg")
-    found = ictal.inspect(tmp_path)
-    assert [(row["patient"], row["seizures"]) for row in found["recordings"]] == [
+    inspected = ictal.inspect(tmp_path)
+    assert [(row["patient"], row["seizures"]) for row in inspected["recordings"]] == [
         (f"sub-0{n}", [[2, 5]]) for n in (1, 2)
     ]
-    assert (list(found["unused"]), found["warnings"]) == (others, [])
+    assert (list(inspected["unused"]), inspected["warnings"]) == (others, [])
 
 
 def test_annotations_count_where_there_is_no_events_file(tmp_path):
@@ -71,8 +71,8 @@ def test_what_looks_like_eeg_or_labels_is_named_and_never_passes_for_no_seizure(
     lay_out(tmp_path, {name: content, "README.txt": "Seizures, 2024", "p1/a.jpg": "", "marks/detections.json": "{}"})
     lay_out(tmp_path, {"marks/p1/a_events.tsv": EVENTS})
     config = ictal.Config.load(overrides=["source.all_reviewed=true"])
-    found = ictal.inspect(tmp_path, config)
-    assert [warning.split(": ")[0] for warning in found["warnings"]] == [name] == list(found["unused"])
-    assert [row["seizures"] is None for row in found["recordings"]] == doubted
-    found = ictal.inspect(tmp_path, ictal.Config.load(config, {"source.ignore": name}))
-    assert found["warnings"] == [] and [row["seizures"] for row in found["recordings"]] == [[], []]
+    inspected = ictal.inspect(tmp_path, config)
+    assert [warning.split(": ")[0] for warning in inspected["warnings"]] == [name] == list(inspected["unused"])
+    assert [row["seizures"] is None for row in inspected["recordings"]] == doubted
+    inspected = ictal.inspect(tmp_path, ictal.Config.load(config, {"source.ignore": name}))
+    assert inspected["warnings"] == [] and [row["seizures"] for row in inspected["recordings"]] == [[], []]

@@ -24,11 +24,11 @@ def rows(source, *overrides):
 
 
 def test_patients_of_one_name_stay_apart_unless_they_are_said_to_be_one(source):
-    found = rows(source, "source.corpora=[a,b]")
-    assert {name: row["patient"] for name, row in found.items()} == {
+    listed_rows = rows(source, "source.corpora=[a,b]")
+    assert {name: row["patient"] for name, row in listed_rows.items()} == {
         f"{corpus}/{name}/night1.edf": f"{corpus}/{name}" for corpus in "ab" for name in ("p1", "p2")
     }
-    assert all(row["seizures"] for row in found.values())
+    assert all(row["seizures"] for row in listed_rows.values())
     joined = rows(source, "source.corpora=[a,b]", "source.same_person={b/p1: a/p2}")
     assert joined["b/p1/night1.edf"]["patient"] == "a/p2"
     assert list(rows(source, "source.corpora=[a,b]", "source.patients=[a/p1, b/*2]")) == [
@@ -44,8 +44,11 @@ def test_each_has_its_own_place_and_settings(source, tmp_path):
         "source.corpora.two={path: wearable, max_missing: 0.9, all_reviewed: true}",
         "source.corpora.a.patients=p2",
     ]
-    found = rows(source, *given)
-    assert list(found) == ["a/p2/night1.edf", "two/p1/night.edf"] and found["two/p1/night.edf"]["seizures"] == []
+    listed_rows = rows(source, *given)
+    assert (
+        list(listed_rows) == ["a/p2/night1.edf", "two/p1/night.edf"]
+        and listed_rows["two/p1/night.edf"]["seizures"] == []
+    )
     config = Config.load(overrides=given)
     (tmp_path / "band-gcn.yaml").write_text(to_yaml(config))
     assert Config.load(tmp_path / "band-gcn.yaml").model_dump() == config.model_dump()

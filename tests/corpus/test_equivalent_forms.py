@@ -40,7 +40,7 @@ FORMS = {
 def test_the_features_are_the_same(tmp_path, form):
     suffix, labels, signals, options = FORMS[form]
     expected = features(tmp_path / "plain.edf", PAIRS, bipolar())
-    found = features(tmp_path / f"other{suffix}", labels, signals, **options)
-    error = np.abs(found - expected) / expected.std(axis=(1, 2), keepdims=True)
+    actual = features(tmp_path / f"other{suffix}", labels, signals, **options)
+    error = np.abs(actual - expected) / expected.std(axis=(1, 2), keepdims=True)
     # Resampling cannot know what lies beyond the recording, and the band filters spread that over its end windows.
     assert (error[:, 1:-1] if form.endswith("Hz") else error).max() < 0.02

@@ -33,8 +33,8 @@ TEXTS = {
 
 @pytest.mark.parametrize("expected", TEXTS)
 def test_what_a_text_means(expected):
-    found = {text: meaning(text, Wording.of(Source())) for text in TEXTS[expected]}
-    assert found == dict.fromkeys(found, expected)
+    meanings = {text: meaning(text, Wording.of(Source())) for text in TEXTS[expected]}
+    assert meanings == dict.fromkeys(meanings, expected)
 
 
 def in_edf(folder, notes):

@@ -67,8 +67,8 @@ def test_without_mne_it_says_what_to_install_and_tries_again(tmp_path, monkeypat
     header = other.brainvision(tmp_path / "eeg/p2/b")
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "mne", None)
-        found = ictal.detect("default", tmp_path / "eeg", tmp_path / "out")
-        assert list(found["events"]) == ["p1/a.edf"]
+        detected = ictal.detect("default", tmp_path / "eeg", tmp_path / "out")
+        assert list(detected["events"]) == ["p1/a.edf"]
         assert "pip install mne" in ictal.status(tmp_path / "out")["detections"]["skipped"]["p2/b.vhdr"]
     assert list(ictal.detect("default", tmp_path / "eeg", tmp_path / "out")["events"]) == ["p1/a.edf", "p2/b.vhdr"]
 

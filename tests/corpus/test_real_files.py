@@ -85,19 +85,19 @@ def test_all_of_chbmits_labels(tmp_path):
     assert [warning.split(":")[0] for warning in corpus.warnings] == ["derived/seizures.tsv"]
     for summary in root.glob("*/*-summary.txt"):
         summary.unlink()
-    assert seizures(root) == {name: found or None for name, found in expected("binary").items()}
+    assert seizures(root) == {name: intervals or None for name, intervals in expected("binary").items()}
 
 
 def test_sienas_lists():
-    found = {}
+    intervals = {}
     for path in (DATA / "annotation-samples/siena").glob("*.txt"):
-        found |= parse_list(path.read_text(), path.name)
-    assert len(found) == 8
-    assert merged(found["pn00-1"].marks) == ((1143, 1213),)
-    assert merged(found["pn01"].marks) == ((10218, 10272), (46353, 46427))
-    assert merged(found["pn16-2"].marks) == ((8574, 8681),)
+        intervals |= parse_list(path.read_text(), path.name)
+    assert len(intervals) == 8
+    assert merged(intervals["pn00-1"].marks) == ((1143, 1213),)
+    assert merged(intervals["pn01"].marks) == ((10218, 10272), (46353, 46427))
+    assert merged(intervals["pn16-2"].marks) == ((8574, 8681),)
     with pytest.raises(BadRecording, match="runs 1936 s past"):
-        within(found["pn00-3"].marks, 2489)
+        within(intervals["pn00-3"].marks, 2489)
 
 
 def test_bids_events():

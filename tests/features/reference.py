@@ -50,19 +50,19 @@ def bands(x, limits, window_s=6, step_s=6):
     return cut(band_seconds(x, limits).reshape(len(x), -1), window_s * 11, step_s * 11)
 
 
-def band_errors(found, expected):
+def band_errors(actual, expected):
     """The worst error of each feature.
 
     It is relative, but absolute for entropy and skewness, and in that second's standard deviations for median and mean.
     Amplitudes under the flatness limit are measured against the limit.
     """
-    found, expected = found.reshape(-1, 11), expected.reshape(-1, 11)
+    actual, expected = actual.reshape(-1, 11), expected.reshape(-1, 11)
     scale = np.abs(expected)
     scale[:, [0, 5]] = 1
     scale[:, [9, 10]] = expected[:, [6]]
     floor = np.full(11, FLAT_UV)
     floor[[1, 8]] = FLAT_UV**2
-    return (np.abs(found - expected) / np.maximum(scale, floor)).max(0)
+    return (np.abs(actual - expected) / np.maximum(scale, floor)).max(0)
 
 
 def sequence(x, limits, lags, length, hop):

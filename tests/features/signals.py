@@ -55,5 +55,5 @@ class Memory:
 
 def extract(signal, config):
     """Each column over all windows."""
-    found = list(blocks(Memory(signal) if isinstance(signal, np.ndarray) else signal, config))
-    return {name: np.concatenate([block.columns[name] for block in found]) for name in found[0].columns}
+    computed = list(blocks(Memory(signal) if isinstance(signal, np.ndarray) else signal, config))
+    return {name: np.concatenate([block.columns[name] for block in computed]) for name in computed[0].columns}

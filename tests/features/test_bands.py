@@ -13,12 +13,12 @@ from tests.features.signals import Memory, configure, eeg, extract
 
 
 def assert_agrees(x, config):
-    found = extract(x, config)
+    actual = extract(x, config)
     for band, limits in config.band_limits.items():
         expected = reference.bands(x, limits, int(config.features.window_s), int(config.features.hop_s))
-        assert found[band].shape == expected.shape
-        assert reference.band_errors(found[band], expected).max() < 1e-3, band
-    return found
+        assert actual[band].shape == expected.shape
+        assert reference.band_errors(actual[band], expected).max() < 1e-3, band
+    return actual
 
 
 @pytest.mark.parametrize("limits", [*BANDS.values(), (0.1, 0.5), (18, 20), (0.1, 127.9), (60, 100)])

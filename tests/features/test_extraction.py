@@ -15,15 +15,15 @@ def test_blocks_tile_each_span_as_the_layout_says(kind, monkeypatch):
     monkeypatch.setattr(extraction, "BLOCK_S", 12)
     signal = Memory(eeg(3, 31.7), eeg(3, 0.9), eeg(3, 10), present=[1, 0, 1])
     config = configure(kind, channels=signal.channels)
-    found, names = list(blocks(signal, config)), value_names(config)
+    computed, names = list(blocks(signal, config)), value_names(config)
 
     window, hop = config.features.window_s, config.features.hop_s
     starts = [span.start_s + np.arange(0, span.samples / RATE - window + 1e-9, hop) for span in signal.spans]
     start_s, end_s = window_times(signal.spans, config)
     np.testing.assert_allclose([start_s, end_s - window], [np.concatenate(starts)] * 2, atol=1e-9)
-    np.testing.assert_array_equal(np.hstack([(block.start_s, block.end_s) for block in found]), (start_s, end_s))
-    assert [span for span, _, _ in signal.reads] == [block.span for block in found]
-    for block in found:
+    np.testing.assert_array_equal(np.hstack([(block.start_s, block.end_s) for block in computed]), (start_s, end_s))
+    assert [span for span, _, _ in signal.reads] == [block.span for block in computed]
+    for block in computed:
         assert block.start_s[0] == starts[block.span][block.first]
         assert list(block.columns) == list(names)
         for name, values in block.columns.items():

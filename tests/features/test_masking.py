@@ -23,7 +23,7 @@ T7_PAIRS = np.isin(PAIRS, ["F7-T7", "T7-P7"])
 
 @pytest.mark.parametrize("kind", [kind for kind in METHODS if kind != "emd"])
 def test_no_value_depends_on_what_a_bad_electrode_holds(kind):
-    found = []
+    results = []
     for value in (np.nan, 3e38):
         eeg = scalp_eeg(40)
         eeg[rows("T7"), 15 * 256 : 25 * 256] = value
@@ -31,8 +31,8 @@ def test_no_value_depends_on_what_a_bad_electrode_holds(kind):
         during = (block.start_s < 25) & (block.end_s > 15)
         np.testing.assert_array_equal(block.present, ~(during[:, None] & T7_PAIRS))
         assert block.read.all() and all(x.any() and not x[~block.present].any() for x in block.columns.values())
-        found.append(block.columns)
-    np.testing.assert_equal(*found)
+        results.append(block.columns)
+    np.testing.assert_equal(*results)
 
 
 @pytest.mark.parametrize("model", ["scalp-1", "default"])

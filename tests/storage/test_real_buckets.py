@@ -191,8 +191,8 @@ def test_a_key_with_two_slashes_is_read(folder, bucket, tmp_path):
     for file in Store.at(folder).list():
         name = "lab//" + file.key.replace("p1/", "p1//")
         bucket.filesystem().call_s3("put_object", Bucket=bucket.name, Key=name, Body=(folder / file.key).read_bytes())
-    found = ictal.extract(bucket.path("lab"), tmp_path, CONFIG, strict=True)
-    assert (found["patients"], found["seizures"]) == (2, 2)
+    extracted = ictal.extract(bucket.path("lab"), tmp_path, CONFIG, strict=True)
+    assert (extracted["patients"], extracted["seizures"]) == (2, 2)
 
 
 @pytest.mark.parametrize("remote", [False, True])

@@ -184,8 +184,8 @@ def test_passing_faults_are_retried(folder, bucket, proxy, tmp_path, monkeypatch
     ictal.extract(bucket.path("lab"), bucket.path("out"), CONFIG, strict=True)
     assert [fault.hits for fault in faults] == [1] * len(requests)
     ictal.extract(folder, tmp_path, CONFIG)
-    found, expected = (ictal.load_features(out, CONFIG)["theta"] for out in (bucket.path("out"), tmp_path))
-    assert found.tobytes() == expected.tobytes()
+    actual, expected = (ictal.load_features(out, CONFIG)["theta"] for out in (bucket.path("out"), tmp_path))
+    assert actual.tobytes() == expected.tobytes()
 
 
 @pytest.mark.parametrize("unreadable", [r"p2/night1\.edf", r"seizures\.csv"])
@@ -198,8 +198,8 @@ def test_a_lasting_fault_fails_the_run_and_blames_no_recording(
     with pytest.raises(StorageError, match=unreadable):
         ictal.extract(bucket.url, tmp_path, through(proxy))
     proxy.faults.clear()
-    found = ictal.extract(bucket.url, tmp_path, through(proxy))
-    assert (found["recordings"], found["seizures"], found["skipped"]) == (2, 2, {})
+    extracted = ictal.extract(bucket.url, tmp_path, through(proxy))
+    assert (extracted["recordings"], extracted["seizures"], extracted["skipped"]) == (2, 2, {})
 
 
 def test_a_server_that_is_gone_is_one_message(bucket, s3_port, impatient):

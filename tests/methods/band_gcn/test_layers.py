@@ -33,22 +33,22 @@ def test_the_layers_and_their_gradients_equal_sparse_kipf_welling(batch):
     encoder, x, pull = encoder_of("band-gcn", CHANNELS, 66), torch.randn(batch, 18, 66), torch.randn(batch, 64)
     sparse = torch.nn.ModuleList(GCNConv(layer.in_channels, layer.out_channels) for layer in encoder.layers)
     sparse.load_state_dict(encoder.layers.state_dict())
-    found, expected = encoder(x, torch.ones(batch, 18, dtype=bool)), x
+    actual, expected = encoder(x, torch.ones(batch, 18, dtype=bool)), x
     for layer in sparse:
         expected = layer(expected, torch.tensor(np.argwhere(adjacency(CHANNELS)).T)).relu()
-    torch.testing.assert_close(found, expected.mean(1))
-    torch.autograd.backward([found, expected.mean(1)], [pull, pull])
+    torch.testing.assert_close(actual, expected.mean(1))
+    torch.autograd.backward([actual, expected.mean(1)], [pull, pull])
     for name, parameter in encoder.layers.named_parameters():
         torch.testing.assert_close(parameter.grad, sparse.get_parameter(name).grad, atol=1e-4, rtol=1e-4)
 
 
 def test_the_kernels_equal_the_dense_layers_when_each_window_lacks_other_channels():
     encoder, x, pull = encoder_of("band-gcn", CHANNELS, 66), torch.randn(37, 18, 66), torch.randn(37, 64)
-    present, found = torch.rand(37, 18) < torch.linspace(0, 1.3, 37)[:, None], []
+    present, actual = torch.rand(37, 18) < torch.linspace(0, 1.3, 37)[:, None], []
     for encoder.compiled in (True, False):
         pooled = encoder(x, present)
-        found.append([pooled, *torch.autograd.grad(pooled, list(encoder.parameters()), pull)])
-    torch.testing.assert_close(*found, atol=1e-4, rtol=1e-4)
+        actual.append([pooled, *torch.autograd.grad(pooled, list(encoder.parameters()), pull)])
+    torch.testing.assert_close(*actual, atol=1e-4, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 504)])

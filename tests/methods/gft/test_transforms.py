@@ -36,24 +36,24 @@ def test_a_segment_is_one_window_projected_on_the_paths_eigenvectors():
 
 def test_the_wavelet_transform_is_db4_in_four_levels_and_keeps_the_energy():
     x = eeg(2, 2)
-    found = extract(x, configure("transforms"))["dwt"][0]
+    actual = extract(x, configure("transforms"))["dwt"][0]
     coarse, details = x.astype(np.float64), []
     for _ in range(4):
         coarse, detail = pywt.dwt(coarse, "db4", "periodization")
         details.insert(0, detail)
-    np.testing.assert_allclose(found, np.abs(np.hstack([coarse, *details])), atol=1e-3)
-    np.testing.assert_allclose((found**2).sum(1), (x**2).sum(1), rtol=1e-4)
+    np.testing.assert_allclose(actual, np.abs(np.hstack([coarse, *details])), atol=1e-3)
+    np.testing.assert_allclose((actual**2).sum(1), (x**2).sum(1), rtol=1e-4)
 
 
 def test_windows_are_transformed_over_the_present_channels_and_time():
     present = ~np.isin(np.arange(18), [1, 17])
     signal, config = Memory(eeg(18, 2), present=present), configure("transforms")
-    found = extract(signal, config)["gft"][0]
+    actual = extract(signal, config)["gft"][0]
     values, over_channels = np.linalg.eigh(laplacian(adjacency(signal.channels)[np.ix_(present, present)]))
     assert np.diff(values).min() > 1e-3  # so any solver gives the same magnitudes
     expected = np.abs(over_channels.T @ signal.pieces[0][present] @ np.linalg.eigh(laplacian(path(512)))[1])
-    np.testing.assert_allclose(magnitudes(found[present], config), expected, rtol=1e-4, atol=1e-3)
-    assert not found[~present].any()
+    np.testing.assert_allclose(magnitudes(actual[present], config), expected, rtol=1e-4, atol=1e-3)
+    assert not actual[~present].any()
 
 
 @pytest.mark.parametrize(

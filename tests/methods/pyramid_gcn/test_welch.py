@@ -9,8 +9,8 @@ from tests.features.signals import Memory, configure, eeg, extract
 
 
 def copies(x, seizures=((9, 17),), features=None, **signal):
-    found = blocks(Memory(x, seizures=seizures, **signal), configure("welch", features))
-    return np.concatenate([block.perturbed["welch"] for block in found])
+    computed = blocks(Memory(x, seizures=seizures, **signal), configure("welch", features))
+    return np.concatenate([block.perturbed["welch"] for block in computed])
 
 
 @pytest.mark.parametrize("features", [{}, {"window_s": 1}, {"window_s": 2.75390625, "step_s": 1}])
@@ -25,8 +25,8 @@ def test_agrees_with_scipy(features):
 
 def test_copies_without_perturbation_are_the_ictal_windows():
     x = eeg(3, 40)
-    found = copies(x, features={"noise": 0, "gain": 0, "shift_s": 0})
-    np.testing.assert_array_equal(found, np.stack([extract(x, configure("welch"))["welch"][2:5]] * 2, 1))
+    computed = copies(x, features={"noise": 0, "gain": 0, "shift_s": 0})
+    np.testing.assert_array_equal(computed, np.stack([extract(x, configure("welch"))["welch"][2:5]] * 2, 1))
 
 
 def test_a_copy_uses_no_sample_outside_its_window():
@@ -39,11 +39,11 @@ def test_a_copy_uses_no_sample_outside_its_window():
 
 def test_copies_are_seeded_by_recording_and_time_alone(monkeypatch):
     x = np.tile(eeg(3, 4), 10)
-    found = copies(x)
-    assert (found[0] != found[1]).all() and (found[:, 0] != found[:, 1]).all()
-    assert (found != copies(x, name="p1/b.edf")).all()
+    computed = copies(x)
+    assert (computed[0] != computed[1]).all() and (computed[:, 0] != computed[:, 1]).all()
+    assert (computed != copies(x, name="p1/b.edf")).all()
     monkeypatch.setattr(extraction, "BLOCK_S", 12)
-    np.testing.assert_array_equal(found, copies(x, seizures=[(0, 17)])[2:])
+    np.testing.assert_array_equal(computed, copies(x, seizures=[(0, 17)])[2:])
 
 
 def test_each_perturbation_has_the_size_that_is_set():

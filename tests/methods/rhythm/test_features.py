@@ -24,7 +24,7 @@ def prepared(signal):
 
 def test_a_window_against_scipy():
     signal = eeg(4, 120)
-    found, window = {name: x[30] for name, x in named(signal).items()}, slice(60 * RATE - 4, 64 * RATE, 4)
+    actual, window = {name: x[30] for name, x in named(signal).items()}, slice(60 * RATE - 4, 64 * RATE, 4)
     both = sp.convolve(signal.astype(float), band_pass()[None], "same", "direct")[:, window]
     wave, slope = both[:, 1:], np.diff(both)
     white = wave - 0.85 * both[:, :-1]
@@ -47,15 +47,15 @@ def test_a_window_against_scipy():
         "synchrony": cosines.sum(1) / 3,
     }
     for name, values in expected.items():
-        np.testing.assert_allclose(found[name], values, atol=1e-3, err_msg=name)
+        np.testing.assert_allclose(actual[name], values, atol=1e-3, err_msg=name)
 
 
 def test_a_rhythm_shows_with_its_frequency():
     signal = eeg(2, 120)
     signal[0] += 300 * np.sin(2 * np.pi * 4 * TIME)
-    found = named(signal)
-    assert found["wave_recurrence"][:, 0].min() > 0.85 > found["wave_recurrence"][:, 1].mean()
-    np.testing.assert_allclose(np.exp(found["peak_frequency"][:, 0]), 4, atol=0.3)
+    actual = named(signal)
+    assert actual["wave_recurrence"][:, 0].min() > 0.85 > actual["wave_recurrence"][:, 1].mean()
+    np.testing.assert_allclose(np.exp(actual["peak_frequency"][:, 0]), 4, atol=0.3)
 
 
 @pytest.mark.parametrize("gain", [1e-3, 3, 1e3])

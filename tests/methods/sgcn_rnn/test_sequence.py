@@ -16,13 +16,13 @@ def test_agrees_with_scipy_across_seams(features, monkeypatch):
     x, config = eeg(5, 61.3), configure("sequence", features)
     x[1] += 30_000
     length, hop = round(config.features.window_s * RATE), round(config.features.hop_s * RATE)
-    found = extract(x, config)
+    actual = extract(x, config)
     for band, limits in config.band_limits.items():
         expected = reference.sequence(x, limits, config.features.lags, length, hop)
         typical = np.abs(expected).mean((0, 1))
-        np.testing.assert_allclose(found[band] / typical, expected / typical, rtol=1e-4, atol=1e-4)
+        np.testing.assert_allclose(actual[band] / typical, expected / typical, rtol=1e-4, atol=1e-4)
     pearson = [np.corrcoef(window) for window in reference.cut(x, length, hop)]
-    np.testing.assert_allclose(found["correlation"], pearson, atol=1e-5)
+    np.testing.assert_allclose(actual["correlation"], pearson, atol=1e-5)
 
 
 def test_a_tones_power_is_under_its_name():
@@ -38,13 +38,13 @@ def test_flat_and_absent_channels_correlate_with_nothing():
     x = eeg(5, 10)
     x[1], x[2] = -3 * x[0], 417.3
     x[4, 4 * RATE : 5 * RATE] = 20
-    found = extract(Memory(x, present=[1, 1, 1, 0, 1]), configure("sequence"))
-    r = found["correlation"]
+    actual = extract(Memory(x, present=[1, 1, 1, 0, 1]), configure("sequence"))
+    r = actual["correlation"]
     np.testing.assert_allclose(r[:, 0, 1], -1, atol=1e-5)
     assert np.abs(r).max() <= 1
     assert not r[:, 2:4].any() and not r[:, :, 2:4].any()
-    assert not r[8, 4].any() and not found["1-4"][8, 4, 1:4].any()
-    assert found["1-4"][7, 4, 1:4].all()
+    assert not r[8, 4].any() and not actual["1-4"][8, 4, 1:4].any()
+    assert actual["1-4"][7, 4, 1:4].all()
 
 
 def test_a_band_between_two_bins_is_refused():
