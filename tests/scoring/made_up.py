@@ -35,7 +35,12 @@ def awkward(rng, patient="a"):
 
 
 def metrics_under(tracks, rule):
-    flags = [flagged(each, rule) for each in tracks]
-    detections = [(each, events_of(each, flag, rule.merge_s)) for each, flag in zip(tracks, flags, strict=True)]
-    label, score = np.concatenate([each.label for each in tracks]), np.concatenate([each.score for each in tracks])
+    flags = [flagged(recording, rule) for recording in tracks]
+    detections = [
+        (recording, events_of(recording, flag, rule.merge_s)) for recording, flag in zip(tracks, flags, strict=True)
+    ]
+    label, score = (
+        np.concatenate([recording.label for recording in tracks]),
+        np.concatenate([recording.score for recording in tracks]),
+    )
     return patient_metrics(label, score, np.concatenate(flags), detections)

@@ -21,7 +21,9 @@ def noise(rng, hours, **more):
 
 
 def alarms(tracks, rule):
-    return sum(scored(own, events_of(own, flagged(own, rule), rule.merge_s)).fp for own in tracks)
+    return sum(
+        scored(recording, events_of(recording, flagged(recording, rule), rule.merge_s)).fp for recording in tracks
+    )
 
 
 @pytest.mark.parametrize("rule", [RULE, EventRule(0.5, 3, 10)])

@@ -29,14 +29,14 @@ def as_mask(intervals, seconds):
 
 def test_scoring_the_tsv_directly_gives_our_figures():
     for seed in range(200):
-        each, rule = awkward(np.random.default_rng(seed)), EventRule(0.8, merge_s=seed % 3 * 60)
-        text = events_tsv(events_of(each, flagged(each, rule), rule.merge_s), each.duration_s, None)
+        recording, rule = awkward(np.random.default_rng(seed)), EventRule(0.8, merge_s=seed % 3 * 60)
+        text = events_tsv(events_of(recording, flagged(recording, rule), rule.merge_s), recording.duration_s, None)
         rows = list(csv.DictReader(text.splitlines(), delimiter="\t"))
         seconds = int(float(rows[0]["recordingDuration"]))
         events = [(float(r["onset"]), float(r["onset"]) + float(r["duration"])) for r in rows if r["eventType"] == "sz"]
-        ours = metrics_under([each], rule)
+        ours = metrics_under([recording], rule)
         for detected in (as_mask(events, seconds), Annotation(events, 1, seconds)):
-            direct = EventScoring(as_mask(each.seizures, seconds), detected)
+            direct = EventScoring(as_mask(recording.seizures, seconds), detected)
             assert (direct.refTrue, direct.tp) == (ours["seizures"], ours["seizures_found"])
             assert direct.fpRate == pytest.approx(ours["false_alarms_per_day"])
 

@@ -36,9 +36,9 @@ def test_without_a_timeline_event_metrics_are_null():
 
 def test_a_match_has_the_scorers_counts():
     for seed in range(100):
-        each = awkward(np.random.default_rng(seed))
-        events = events_of(each, each.score > 0.8, 30)
-        matched, counts = match(each, events), of([(each, events)])
+        recording = awkward(np.random.default_rng(seed))
+        events = events_of(recording, recording.score > 0.8, 30)
+        matched, counts = match(recording, events), of([(recording, events)])
         assert len(matched.found) == counts["seizures_found"] == counts["seizures"] - len(matched.missed)
         assert len(matched.false_alarms) == counts["false_alarms"]
 
@@ -56,7 +56,7 @@ def test_means_skip_undefined_values_and_intervals_agree_with_scipy():
 
 def test_pairing_shows_a_small_steady_gain_among_very_different_patients():
     a = {f"p{n}": {"auroc": 0.5 + n / 25} for n in range(10)}
-    b = {name: {"auroc": each["auroc"] - 0.01} for name, each in reversed(a.items())} | {"other": {"auroc": 0}}
+    b = {name: {"auroc": row["auroc"] - 0.01} for name, row in reversed(a.items())} | {"other": {"auroc": 0}}
     gain = pytest.approx(0.01)
     assert compare(a, b, "auroc") == {"difference": gain, "interval": [gain, gain], "patients": 10}
     assert compare(a, b, "f1") is None

@@ -60,7 +60,7 @@ def test_always_a_seizure_does_not_win(budget):
     tracks = [detector(rng, ((280, 310), (610, 640)), 900, strength=0, bias=3) for _ in range(8)]
     assert metrics_under(tracks, EventRule(0))["event_f1"] == 1
     rule = choose_rule(tracks, budget, 90)
-    assert np.mean([flagged(each, rule).mean() for each in tracks]) < 0.2
+    assert np.mean([flagged(recording, rule).mean() for recording in tracks]) < 0.2
 
 
 def test_spliced_seizures_are_too_little_background_and_fall_back_to_window_f1():

@@ -14,7 +14,7 @@ HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingD
 
 
 def write_events(path, events, duration_s):
-    rows = [(*own, "sz_foc_ia") for own in events] or [(0, duration_s, "bckg")]
+    rows = [(*event, "sz_foc_ia") for event in events] or [(0, duration_s, "bckg")]
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(HEADER + "".join(f"{a}\t{b}\t{kind}\tn/a\tn/a\tn/a\t{duration_s}\n" for a, b, kind in rows))
 
@@ -28,7 +28,7 @@ def random_benchmark(folder, seed):
             for side, most in (("ref", 0 if subject == "sub-05" else 4), ("hyp", 9)):
                 lengths = rng.choice([0.4, 3, 40, 700], rng.integers(most + 1))
                 events = [
-                    (round(rng.uniform(0, duration_s), 2), round(own * rng.uniform(0.5, 1), 2)) for own in lengths
+                    (round(rng.uniform(0, duration_s), 2), round(length * rng.uniform(0.5, 1), 2)) for length in lengths
                 ]
                 fate = rng.choice(["whole"] * 6 + ["missing", "longer"]) if side == "hyp" else "whole"
                 if fate != "missing":
@@ -52,11 +52,11 @@ def test_the_figures_are_szcores(tmp_path, seed):
             results = [scoring(Annotation(ref, 1), Annotation(hyp, 1)) for ref, hyp in pairs]
             total = results[0]
             for count in ("tp", "fp", "refTrue", "numSamples"):
-                setattr(total, count, sum(getattr(own, count) for own in results))
+                setattr(total, count, sum(getattr(result, count) for result in results))
             total.computeScores()
             rows.append([total.sensitivity, total.precision, total.f1, total.fpRate])
         for key, column in zip(("sensitivity", "precision", "f1", "fpRate"), np.transpose(rows), strict=True):
-            ours = [block["szcore"][name][own] for own in (key, f"{key}_std")]
+            ours = [block["szcore"][name][field] for field in (key, f"{key}_std")]
             assert ours == pytest.approx([np.nanmean(column), np.nanstd(column)], abs=1e-9)
 
 
@@ -76,9 +76,9 @@ def test_two_sets_are_compared_and_a_missing_file_is_named(ward):
     good = shutil.move(ward / "good", ward / "in/good")  # in SOURCE, it must not pass for labels
     found = ictal.score(ward / "in", good, ward / "noisy", out=ward / "out")
     assert found["marks"]["good"]["missing"] == ["p2/night.edf"] and found["events_meaningful"]
-    totals = [(own["total"]["seizures_found"], own["total"]["false_alarms"]) for own in found["marks"].values()]
+    totals = [(row["total"]["seizures_found"], row["total"]["false_alarms"]) for row in found["marks"].values()]
     assert totals == [(5, 0), (6, 6)] and len(found["warnings"]) == 2
-    alarms = next(own for own in found["comparisons"] if own["metric"] == "false_alarms_per_day")
+    alarms = next(row for row in found["comparisons"] if row["metric"] == "false_alarms_per_day")
     assert alarms["difference"] == pytest.approx(-144) and "good is better" in summaries.scores(found)
     page = (ward / "out/score.html").read_text()
     assert "<li>p2/night.edf</li>" in page and "&lt;b&gt;other" in page

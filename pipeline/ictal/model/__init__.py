@@ -1,1 +1,1 @@
-"""What a method hands over, the detector that scores with it, and its card and folder."""
+"""The interface of a method, the detector that scores with it, and a stored model's card and folder."""

@@ -1,4 +1,4 @@
-"""What a user must know before believing a model's marks."""
+"""Warnings that a user should read before trusting a model's marks."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -13,18 +13,20 @@ LEAST_HOURS = 1
 # How a model of format 1 shows that its threshold was chosen on recordings with background in them.
 _ON_EVENTS = ("event F1", "sensitivity within", "fewest false alarms", "false alarms alone")
 LEEWAY = 1.5  # beyond the usual range of the training recordings, as a factor
-ANY_SCALP_EEG = Coverage((3, 200), (30, 128), (), ())  # for a model that does not say what it was trained on
-MUCH_MARKED = ((0.1, 300), (0.5, 60))  # a share of a recording, and the least seconds for it
+# For a model that does not say what it was trained on.
+ANY_SCALP_EEG = Coverage(amplitude_uv=(3, 200), bandwidth_hz=(30, 128), always_present=(), never_present=())
+MUCH_MARKED = ((0.1, 300), (0.5, 60))  # a share of a recording, and the minimum seconds for that share
 
 
 def cautions(card: Card, recordings: Sequence[Marked], budget: float | None) -> list[str]:
     if card.segment:
         return []
     entries = [scored.entry for scored, _ in recordings]
-    found = [*of_threshold(card, budget), *_of_signals(card, entries), *_of_marks(recordings)]
-    found = [raised_unchecked(card.rule.threshold), *found] if card.raised_unchecked and budget is None else found
+    warnings = [*of_threshold(card, budget), *_of_signals(card, entries), *_of_marks(recordings)]
+    if card.raised_unchecked and budget is None:
+        warnings.insert(0, raised_unchecked(card.rule.threshold))
     changed = "the plug-in's code has changed since this model was trained, so its marks may be wrong; train it again"
-    return [changed, *found] if card.code_changed else found
+    return [changed, *warnings] if card.code_changed else warnings
 
 
 def raised_unchecked(threshold: float) -> str:
@@ -35,60 +37,64 @@ def raised_unchecked(threshold: float) -> str:
 
 
 def of_threshold(card: Card, budget: float | None) -> list[str]:
-    mend = "Use the model `default`, or train on seizure-free recordings too, with --set calibration_folds=4"
-    if card.curve is None and card.adapted_hours is not None:
-        minutes = f"{card.adapted_hours * 60:.0f} min"
+    advice = "Use the model `default`, or train on seizure-free recordings too, with --set calibration_folds=4"
+    if card.curve is None and card.adapted:
+        minutes = f"{card.adapted.background_hours * 60:.0f} min"
         return [
-            f"this model was adapted on {minutes} of background, too little to tell its false alarms; adapt it on more"
+            f"this model was adapted on {minutes} of background, too little to estimate false alarms; adapt it on more"
         ]
     if card.curve is None:
         if card.format == 1 and card.rule.chosen_by.startswith(_ON_EVENTS):
-            return ["this model does not record how much background its threshold rests on; it may be minutes"]
-        return [f"this model's threshold never saw real background, so it may mark much of any EEG. {mend}"]
-    curve, found = card.curve, []
+            return ["this model does not record how much background its threshold is based on; it may be minutes"]
+        return [f"this model's threshold never saw real background, so it may mark much of any EEG. {advice}"]
+    curve, warnings = card.curve, []
     if budget is None and (curve.scores == "out-of-fold" or card.rule.chosen_by.startswith("a budget")):
         budget = card.config.events.false_alarms_per_day  # the stored threshold was read from the curve too
     if curve.hours < LEAST_HOURS:
         minutes = f"{curve.hours * 60:.0f} minutes"
-        found.append(f"this model's threshold rests on {minutes} of background, too few to tell false alarms. {mend}")
-    if budget is not None and budget < (least := curve.per_day(curve.points[0])):
-        found.append(
-            f"the model's {curve.hours:.1f} h of background cannot vouch for fewer than {least:.1f} false alarms a "
-            f"day; its strictest threshold is used, and may not keep a budget of {budget:g}"
+        warnings.append(
+            f"this model's threshold is based on {minutes} of background, too few to estimate false alarms. {advice}"
         )
-    return found
+    if budget is not None and budget < (least := curve.per_day(curve.points[0])):
+        warnings.append(
+            f"the model's {curve.hours:.1f} h of background cannot vouch for fewer than {least:.1f} false alarms a "
+            f"day; its strictest threshold is used, and may not meet a budget of {budget:g}"
+        )
+    return warnings
 
 
 def _of_signals(card: Card, entries: Sequence[Entry]) -> list[str]:
-    known, found = card.coverage or ANY_SCALP_EEG, []
-    for what, unit, own, general, check in (
-        ("amplitude", "µV", known.amplitude_uv, ANY_SCALP_EEG.amplitude_uv, "the unit and the gain"),
-        ("bandwidth", "Hz", known.bandwidth_hz, ANY_SCALP_EEG.bandwidth_hz, "the filters and the sampling rate"),
+    coverage, warnings = card.coverage or ANY_SCALP_EEG, []
+    for what, unit, trained, general, check in (
+        ("amplitude", "µV", coverage.amplitude_uv, ANY_SCALP_EEG.amplitude_uv, "the unit and the gain"),
+        ("bandwidth", "Hz", coverage.bandwidth_hz, ANY_SCALP_EEG.bandwidth_hz, "the filters and the sampling rate"),
     ):
-        low, high = own or general or (0, 0)
-        whose = "the training data's" if card.coverage and own else "that of scalp EEG"
+        low, high = trained or general or (0, 0)
+        whose = "the training data's" if card.coverage and trained else "that of scalp EEG"
         values = {e.recording: e.amplitude_uv if what == "amplitude" else e.bandwidth_hz for e in entries}
-        odd = [f"{name}: {x:g} {unit}" for name, x in values.items() if x and not low / LEEWAY <= x <= high * LEEWAY]
-        if odd:
-            found.append(
-                f"the {what} of {len(odd)} of {len(entries)} recording(s) is unlike {whose}, "
-                f"{low:g} to {high:g} {unit}; check {check} ({some(odd, 3)})"
+        unusual = [
+            f"{name}: {x:g} {unit}" for name, x in values.items() if x and not low / LEEWAY <= x <= high * LEEWAY
+        ]
+        if unusual:
+            warnings.append(
+                f"the {what} of {len(unusual)} of {len(entries)} recording(s) is unlike {whose}, "
+                f"{low:g} to {high:g} {unit}; check {check} ({some(unusual, 3)})"
             )
-    always = known.always_present if card.coverage else card.channels
+    always = coverage.always_present if card.coverage else card.channels
     unlike: dict[str, list[str]] = {}
     for entry in entries:
         if lacks := [name for name in always if name in entry.missing_channels]:
             unlike.setdefault(f"lack {', '.join(lacks)}, which the model expects", []).append(entry.recording)
-        if has := [name for name in known.never_present if name not in entry.missing_channels]:
+        if has := [name for name in coverage.never_present if name not in entry.missing_channels]:
             unlike.setdefault(f"have {', '.join(has)}, which it never saw", []).append(entry.recording)
-    return found + [
+    return warnings + [
         f"the channels of {len(names)} recording(s) are unlike the training data's: they {how} ({some(names, 3)})"
         for how, names in unlike.items()
     ]
 
 
 def _of_marks(recordings: Sequence[Marked]) -> list[str]:
-    """Many marks are no reason for doubt: they may be status epilepticus."""
+    """Many marks need not be false alarms: they may be status epilepticus."""
     shares = {
         scored.entry.recording: marked_s / scored.entry.duration_s
         for scored, events in recordings
@@ -116,7 +122,7 @@ def _is_much(marked_s: float, total_s: float) -> bool:
 
 
 def _unexplained_s(marked: Marked) -> float:
-    """The time in events, less what labelled seizures and their tolerance account for."""
+    """The time in events, outside labelled seizures and their tolerance."""
     scored, events = marked
     seconds = {second for event in events for second in range(int(event.start_s), int(event.end_s))}
     for onset, end in scored.entry.intervals or ():

@@ -8,15 +8,15 @@ from ictal.model.method import probability
 from ictal.model.pooling import pooled
 
 CLIP = 4  # standard deviations
-LIMITS = (-6.0, 3.0)  # in log odds: a few minutes of one patient must not overrule all that the model has learnt
-# With a weak one, a few seizures teach that the artefact means no seizure, and a seizure under it is lost.
+LIMITS = (-6.0, 3.0)  # in log odds: a few minutes of one patient must not override the model's training
+# With a weak penalty, the fit learns that an artefact rules out a seizure, and a seizure during one is missed.
 PENALTY = 10.0
 BATCH = 8192  # windows; a longer recording is not copied whole to full precision
-TAIL = 98  # the percentile of the background that stays where it was
+TAIL = 98  # the percentile of the background's scores that a correction leaves unchanged
 
 
 def summarised(scaled: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """Each value pooled over the channels, and in its own channel, since a patient's seizures keep their place."""
+    """Each value pooled over the channels, and also by channel, since a patient's seizures recur in one place."""
     x = scaled.clip(-CLIP, CLIP)
     return np.concatenate(
         [np.nan_to_num(pooled(x, present)), x.reshape(len(x), -1) / np.sqrt(x.shape[1], dtype="f4")], 1
@@ -34,7 +34,7 @@ class Correction:
 
 
 def fit_weight(summary: np.ndarray, log_odds: np.ndarray, label: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """Ridge logistic regression on top of the model's `log_odds`. `share` weighs the windows, and sums to 1."""
+    """Ridge logistic regression on top of the model's `log_odds`. `share` has the weights, which sum to 1."""
     from scipy.optimize import minimize
 
     x = summary.astype(np.float32)
@@ -47,8 +47,8 @@ def fit_weight(summary: np.ndarray, log_odds: np.ndarray, label: np.ndarray, sha
         value = share @ np.logaddexp(0, np.where(label, -z, z)) + PENALTY / 2 * weight @ weight
         return float(value), np.append(slope.astype(np.float32) @ x + PENALTY * weight, slope.sum())
 
-    found = minimize(loss, np.zeros(x.shape[1] + 1), jac=True, method="L-BFGS-B", options={"maxiter": 60}).x
-    return found[:-1].astype(np.float32)
+    fitted = minimize(loss, np.zeros(x.shape[1] + 1), jac=True, method="L-BFGS-B", options={"maxiter": 60}).x
+    return fitted[:-1].astype(np.float32)
 
 
 def with_bias(weight: np.ndarray, summary: np.ndarray, log_odds: np.ndarray) -> Correction:

@@ -15,14 +15,14 @@ from ictal.outputs.catalog import Entry
 from ictal.outputs.predictions import track_of
 from ictal.scoring import Track, smooth
 
-NO_SIGNAL = -30.0  # log odds where none of the model's channels is there: it cannot have seen a seizure
+NO_SIGNAL = -30.0  # log odds where none of the model's channels is present, so that nothing is marked
 BATCH = 128  # windows; they stay in the cache
 Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # (x, present, rows) to log odds
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """What one fit gives: a scaler, and each member's weights."""
+    """The result of one fit: a scaler, and each member's weights."""
 
     architecture: Architecture
     channels: tuple[str, ...]
@@ -32,7 +32,8 @@ class Estimator:
 
     @cached_property
     def scorers(self) -> list[Scorer]:
-        return [self._scorer(member, own) for member, own in zip(self.architecture.members, self.weights, strict=True)]
+        members = zip(self.architecture.members, self.weights, strict=True)
+        return [self._scorer(member, weights) for member, weights in members]
 
     def _scorer(self, member: Member, weights: Weights) -> Scorer:
         if isinstance(member, Network) and member.in_numpy and self.device == "cpu":
@@ -53,10 +54,10 @@ class Estimator:
         return log_odds
 
     def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Of windows that are already scaled."""
+        """The log odds of windows that are already scaled."""
         shares = self.architecture.shares or (1,) * len(self.scorers)
-        each = [scorer(x, present, rows) for scorer, share in zip(self.scorers, shares, strict=True) if share]
-        return np.asarray(np.average(np.array(each, np.float64), axis=0, weights=list(filter(None, shares))))
+        by_member = [scorer(x, present, rows) for scorer, share in zip(self.scorers, shares, strict=True) if share]
+        return np.asarray(np.average(np.array(by_member, np.float64), axis=0, weights=list(filter(None, shares))))
 
 
 @dataclass(frozen=True)
@@ -75,11 +76,11 @@ class Detector:
         return self.estimators[0].channels
 
     def log_odds(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        each = [own.log_odds(own.scaler.scaled(x, present), present, rows) for own in self.estimators]
+        mean = np.mean([fit.log_odds(fit.scaler.scaled(x, present), present, rows) for fit in self.estimators], axis=0)
         if not self.corrections:
-            return np.mean(each, axis=0)
+            return mean
         summary = self.summary(x, present, rows)
-        return np.mean(each, axis=0) + np.sum([own.of(summary) for own in self.corrections], axis=0)
+        return mean + np.sum([correction.of(summary) for correction in self.corrections], axis=0)
 
     @cached_property
     def summary_width(self) -> int:
@@ -87,9 +88,9 @@ class Detector:
         return summarised(np.zeros(shape, np.float32), np.ones(shape[:2], bool)).shape[1]
 
     def summary(self, x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """What a correction sees of each window."""
-        own = rows[:, -1]
-        return summarised(self.estimators[0].scaler.scaled(x[own], present[own]), present[own])
+        """A correction's input for each window."""
+        newest = rows[:, -1]
+        return summarised(self.estimators[0].scaler.scaled(x[newest], present[newest]), present[newest])
 
     def of_block(self, around: Surrounded, asked: np.ndarray, summarise: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The log odds of a block's `asked` windows; and their summaries, which have no values without `summarise`.
@@ -108,7 +109,7 @@ class Detector:
 
     def track(self, entry: Entry, blocks: Iterable[Block], wanted: np.ndarray | None = None) -> Track:
         """The scores of a recording's windows that are read, or of the `wanted` ones among those."""
-        pieces, offset = [np.zeros((3, 0))], 0
+        parts, offset = [np.zeros((3, 0))], 0
         for around in surrounded(blocks):
             block, count = around.block, int(around.block.read.sum())
             asked = block.read.copy()
@@ -116,15 +117,15 @@ class Detector:
                 asked[block.read] &= wanted[offset : offset + count]
             log_odds, offset = np.full(len(asked), NO_SIGNAL), offset + count
             log_odds[asked] = self.of_block(around, asked)[0]
-            pieces.append(np.stack([block.start_s, block.end_s, log_odds])[:, block.read])
-        start_s, end_s, log_odds = np.concatenate(pieces, axis=1)
+            parts.append(np.stack([block.start_s, block.end_s, log_odds])[:, block.read])
+        start_s, end_s, log_odds = np.concatenate(parts, axis=1)
         score = self.scores(track_of(entry, start_s, end_s, log_odds))
         kept = slice(None) if wanted is None else wanted
         return track_of(entry, start_s[kept], end_s[kept], score[kept])
 
     def scores(self, log_odds: Track) -> np.ndarray:
-        own, share = log_odds.score, self.architecture.smoothing
-        return probability(own + share * (smooth(log_odds, 3) - own) if share else own).astype(np.float32)
+        raw, share = log_odds.score, self.architecture.smoothing
+        return probability(raw + share * (smooth(log_odds, 3) - raw) if share else raw).astype(np.float32)
 
     def channel_effects(self, blocks: Iterable[Block], start_s: float, end_s: float) -> np.ndarray:
         """How far the mean log odds between two times fall when each channel is masked; NaN for an absent one."""
@@ -146,7 +147,7 @@ class Detector:
 
 
 def with_channels(blocks: Iterable[Block], stored: Sequence[str], wanted: Sequence[str]) -> Iterable[Block]:
-    """Stored blocks, narrowed to the channels that a model was given."""
+    """Stored blocks, reduced to the channels that a model was given."""
     if tuple(stored) == tuple(wanted):
         return blocks
     kept = [stored.index(channel) for channel in wanted]

@@ -1,4 +1,4 @@
-"""One open signal to scores and events, here and now: no OUT, and no Ray."""
+"""Scores and events for one open signal, in this process, with no OUT and no Ray."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,7 +11,7 @@ from ictal.corpus.signals.faults import Fault
 from ictal.errors import IctalError
 from ictal.features import Block, blocks
 from ictal.features.extraction import collecting
-from ictal.model.long_seizures import Watch
+from ictal.model.long_seizures import RhythmFinder
 from ictal.model.model_card import Card
 from ictal.model.model_folder import load_detector
 from ictal.outputs.catalog import Entry, describe_signal, with_short_stretches, with_span_faults
@@ -27,11 +27,11 @@ def need_continuous(card: Card) -> None:
 
 
 def score(card: Card, entry: Entry, features: Iterable[Block]) -> tuple[Entry, Track]:
-    """The entry with what was found while reading, and the scores."""
+    """The entry, with the faults and rhythmic time found while reading; and the scores."""
     faults: list[Fault] = []
-    watch = Watch(detector_of(card), card.config.features.hop_s)
-    track = detector_of(card).track(entry, watch.passing(collecting(features, faults)))
-    entry = replace(entry, rhythmic=watch.rhythmic(track, flagged(track, card.rule)))
+    finder = RhythmFinder(detector_of(card), card.config.features.hop_s)
+    track = detector_of(card).track(entry, finder.scoring(collecting(features, faults)))
+    entry = replace(entry, rhythmic=finder.rhythmic(track, flagged(track, card.rule)))
     return with_short_stretches(entry.with_faults(faults), card.config), track
 
 

@@ -1,4 +1,4 @@
-"""What a method hands to the learning code. Nothing here imports torch, so planning a run stays quick."""
+"""What a method provides for training and scoring. Nothing here imports torch, so planning a run stays quick."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
@@ -31,14 +31,14 @@ class Inputs:
     columns: tuple[str, ...]
     prepare: Callable[[Columns, int], np.ndarray]
     reach: int = 0  # how many windows away, on either side, `prepare` looks
-    adjacent: int = 0  # how many of those it shows one by one, and not just as part of a background
-    unscaled: int = 0  # how many of the last values the scaler must leave alone
+    adjacent: int = 0  # how many of those enter the input individually, and not only through a baseline
+    unscaled: int = 0  # how many of the last values the scaler must not change
     usable: Callable[[Columns], np.ndarray] = _all_usable  # (windows, channels); the others count as absent
 
 
 @dataclass(frozen=True)
 class Network:
-    """A torch model for the one fit loop. `build(channels, values)` gives an encoder and a head.
+    """A torch model for the shared training loop. `build(channels, values)` gives an encoder and a head.
 
     The encoder takes scaled windows (batch, channels, values), zero where absent, with `present` (batch, channels),
     and gives (batch, width). The head takes that, or (batch, context, width) with the oldest window first if
@@ -76,7 +76,7 @@ class Classifier:
 
 @dataclass(frozen=True)
 class Booster:
-    """A classifier that learns from windows as they pass: `fit(batches, seed, bytes that it may hold)`."""
+    """A classifier that learns from a stream of batches: `fit(batches, seed, bytes that it may hold)`."""
 
     fit: Callable[[Iterable[Batch], int, float], Weights]
     scorer: Callable[[Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]]
@@ -91,8 +91,8 @@ class Architecture:
 
     inputs: Inputs
     members: tuple[Member, ...]
-    smoothing: float = 0  # how far a window's log odds are drawn toward the mean of it and its two neighbours
-    shares: tuple[float, ...] | None = None  # each member's weight; else they weigh alike
+    smoothing: float = 0  # how far a window's log odds are moved toward the mean of it and its two neighbours
+    shares: tuple[float, ...] | None = None  # each member's weight; by default they are equal
     scale_by_channel: bool = False  # else one mean and spread for each value, shared by the channels
     without_baseline: int | None = None  # the member, with a share of 0, that finds time that is rhythmic throughout
 

@@ -1,34 +1,34 @@
-"""`model.json`: all about a stored model but its weights. Reading it needs no torch."""
+"""`model.json`: everything about a stored model except its weights. Reading it needs no torch."""
 
 import hashlib
 import math
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-from pydantic import TypeAdapter
+from pydantic import InstanceOf, PlainSerializer, ValidationError
 
 from ictal.config import Config
-from ictal.config.base import SAFE_NAME
+from ictal.config.base import SAFE_NAME, Count
 from ictal.config.registry import code_digest
 from ictal.errors import IctalError, MissingMethod
 from ictal.features import value_names
 from ictal.features.extractor import Names
 from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.documents import Record
 from ictal.pretrained import DEFAULT, shipped_folder, shipped_name, shipped_names
 from ictal.scoring import EventRule, OperatingCurve, within_budget
 from ictal.storage import Store, fingerprint
 
 FORMAT = 2  # format 1 had one estimator, and neither a curve nor a coverage
-ADAPTED_FORMAT = 3  # only `adapt` writes it, since an earlier ictal would leave its corrections out
+ADAPTED_FORMAT = 3  # only `adapt` writes it, since an earlier ictal would ignore its corrections
 CARD = "model.json"
 
 
-@dataclass(frozen=True)
-class Coverage:
-    """What the training recordings were like. A range leaves out the odd fiftieth at each end."""
+class Coverage(Record):
+    """What the training recordings were like. A range is from the 2nd to the 98th percentile."""
 
     amplitude_uv: tuple[float, float] | None
     bandwidth_hz: tuple[float, float] | None
@@ -44,37 +44,66 @@ class Coverage:
 
         absent = {name: sum(name in entry.missing_channels for entry in entries) for name in channels}
         return cls(
-            usual([entry.amplitude_uv for entry in entries]),
-            usual([entry.bandwidth_hz for entry in entries]),
-            tuple(name for name, count in absent.items() if not count),
-            tuple(name for name, count in absent.items() if count and count == len(entries)),
+            amplitude_uv=usual([entry.amplitude_uv for entry in entries]),
+            bandwidth_hz=usual([entry.bandwidth_hz for entry in entries]),
+            always_present=tuple(name for name, count in absent.items() if not count),
+            never_present=tuple(name for name, count in absent.items() if count and count == len(entries)),
         )
 
 
-@dataclass(frozen=True)
-class Card:
-    folder: Store
+class PluginOrigin(Record):
+    """The plug-in that made a model."""
+
+    package: str | None = None
+    version: str | None = None
+    code: str | None = None  # a digest of its source
+
+
+class Adaptation(Record):
+    """What `adapt` learnt from. Its other keys are only for people to read."""
+
+    background_hours: float
+    raised_unchecked: bool = False  # it raised the threshold, with no seizure to show what that misses
+
+
+class CardFile(Record):
+    """The content of `model.json`, in its order."""
+
+    format: int
     model: str
-    config: Config
-    threshold: float
-    rule: EventRule
-    segment: tuple[float, int] | None  # the rate and length of the segments that it takes, if it takes segments
-    trained_on: frozenset[str]  # digests of the recordings' signal
+    plugin: PluginOrigin | None = None
     weights: str
     sha256: str
-    fingerprint: str
-    format: int
-    estimators: int
-    curve: OperatingCurve | None
-    coverage: Coverage | None
-    code: str | None  # a digest of the plug-in that made it
-    shipped: str | None  # its fixed name, if it came with ictal
+    threshold: float  # for windows
+    event_rule: EventRule
+    curve: OperatingCurve | None = None
+    estimators: Count = 1
+    coverage: Coverage | None = None
+    segment: tuple[float, int] | None  # the rate and length of the segments that it takes, if it takes segments
+    config: object  # the settings as JSON; `Card` parses them
+    trained_on: Annotated[frozenset[str], PlainSerializer(sorted)]  # digests of the recordings' signal
     corrections: int = 0
-    adapted_hours: float | None = None  # of background, if `adapt` made it
-    raised_unchecked: bool = False  # its threshold, by `adapt`, with no seizure to show what that costs
+    adapted: Adaptation | None = None
+
+
+class Card(CardFile):
+    """A card that has been read: with its settings parsed, and with the place that it came from."""
+
+    config: Config
+    folder: InstanceOf[Store]
+    shipped: str | None  # its fixed name, if it came with ictal
+    fingerprint: str  # of the file's JSON as it is stored, so that no default added later changes it
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
+
+    @property
+    def rule(self) -> EventRule:
+        return self.event_rule
+
+    @property
+    def raised_unchecked(self) -> bool:
+        return bool(self.adapted and self.adapted.raised_unchecked)
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -86,11 +115,11 @@ class Card:
 
     @property
     def code_changed(self) -> bool:
-        return self.code != plugin_code(self.config)
+        return (self.plugin and self.plugin.code) != plugin_code(self.config)
 
     @property
     def scorer(self) -> str:
-        """Changes with anything that changes its scores."""
+        """A fingerprint of everything that affects its scores."""
         return fingerprint(self.fingerprint, plugin_code(self.config)) if self.code_changed else self.fingerprint
 
     @property
@@ -126,35 +155,19 @@ def read_card(folder: Store, shipped: str | None = None) -> Card:
     if values is None:
         raise IctalError(
             f"{folder.url} is not a model folder: it has no {CARD}. Yours are in OUT/runs/NAME/models/, and ictal "
-            f"comes with `default`, also called `{DEFAULT}`; a folder of such a name goes first"
+            f"comes with `default`, also called `{DEFAULT}`; a folder with such a name takes precedence"
         )
     try:
-        card = Card(
-            folder,
-            values["model"],
-            Config.model_validate(values["config"]),
-            float(values["threshold"]),
-            TypeAdapter(EventRule).validate_python(values["event_rule"]),
-            (float(values["segment"][0]), int(values["segment"][1])) if values["segment"] else None,
-            frozenset(values["trained_on"]),
-            str(values["weights"]),
-            values["sha256"],
-            fingerprint(values),
-            values["format"],
-            max(int(values.get("estimators", 1)), 1),
-            TypeAdapter(OperatingCurve | None).validate_python(values.get("curve")),
-            TypeAdapter(Coverage | None).validate_python(values.get("coverage")),
-            (values.get("plugin") or {}).get("code"),
-            shipped,
-            int(values.get("corrections", 0)),
-            float(values["adapted"]["background_hours"]) if "adapted" in values else None,
-            bool(values.get("adapted", {}).get("raised_unchecked")),
-        )
+        card = Card.model_validate(values | {"folder": folder, "shipped": shipped, "fingerprint": fingerprint(values)})
     except MissingMethod as error:
         raise MissingMethod(f"{folder.url}: {_what_to_install(values.get('plugin'), error)}") from None
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else " ".join(str(error).split("\n")[:3])
+    except ValidationError as error:
+        problem = error.errors()[0]
+        field = ".".join(map(str, problem["loc"]))
+        cause = f"it has no {field!r}" if problem["type"] == "missing" else f"{field}: {problem['msg']}"
         raise IctalError(f"{folder.path(CARD)} is damaged: {cause}") from None
+    except (KeyError, TypeError, IndexError, AttributeError) as error:  # from a validator of the settings
+        raise IctalError(f"{folder.path(CARD)} is damaged: config: {error}") from None
     if card.curve and not (card.curve.hours > 0 and any(not point.false_alarms for point in card.curve.points)):
         raise IctalError(f"{folder.path(CARD)} is damaged: its curve has no hours, or no point without a false alarm")
     if card.model not in card.config.model_names:
@@ -170,16 +183,16 @@ def _what_to_install(plugin: object, error: MissingMethod) -> str:
 
 
 def rule_of(card: Card, false_alarms_per_day: float | None) -> EventRule:
-    """The model's own rule, or that with the threshold which its curve gives for a budget."""
+    """The model's stored rule. With a budget, the threshold is read from the model's curve."""
     if false_alarms_per_day is None:
         return card.rule
     if not 0 <= false_alarms_per_day < math.inf:
         raise IctalError(f"--false-alarms-per-day is {false_alarms_per_day:g}; it must be a number from 0 up")
     if card.curve is None:
-        mend = "train it again, on recordings with background in them and with --set calibration_folds=4"
-        mend = "adapt it on an hour or more of background" if card.adapted_hours is not None else mend
+        advice = "train it again, on recordings with background in them and with --set calibration_folds=4"
+        advice = "adapt it on an hour or more of background" if card.adapted else advice
         raise IctalError(
-            f"{card.location} has no curve of seizures found against false alarms to read a budget from; {mend}"
+            f"{card.location} has no curve of seizures found against false alarms to read a budget from; {advice}"
         )
     return within_budget(card.rule, card.curve, false_alarms_per_day)
 

@@ -1,12 +1,11 @@
 """The model folder: `model.json`, and the weights that it names. Neither can run code.
 
-The weights are written first, under their digest, so the folder is whole at every moment.
+The weights are written first, under their digest, so the folder is a valid model at every moment.
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 import safetensors.numpy
@@ -17,7 +16,7 @@ from ictal.errors import IctalError
 from ictal.model.correction import Correction
 from ictal.model.detector import Detector, Estimator
 from ictal.model.method import architecture_of
-from ictal.model.model_card import ADAPTED_FORMAT, CARD, FORMAT, Card, Coverage, plugin_code
+from ictal.model.model_card import ADAPTED_FORMAT, CARD, FORMAT, Card, CardFile, Coverage, PluginOrigin, plugin_code
 from ictal.model.scaler import Scaler
 from ictal.outputs.catalog import Entry
 from ictal.scoring import EventRule, OperatingCurve
@@ -39,40 +38,42 @@ def save_model(
     thresholds: Thresholds,
     config: Config,
     name: str,
-    segment: Sequence[float] | None,
+    segment: tuple[float, int] | None,
     trained_on: Sequence[Entry],
 ) -> list[str]:
     """Returns the files written. `segment` is the rate and length of the segments, if it learnt from those."""
     arrays: dict[str, np.ndarray] = {}
-    for prefix, each in zip(_prefixes(len(detector.estimators)), detector.estimators, strict=True):
-        arrays |= {f"{prefix}scaler.mean": each.scaler.mean, f"{prefix}scaler.spread": each.scaler.spread}
-        arrays |= {f"{prefix}{i}.{key}": value for i, own in enumerate(each.weights) for key, value in own.items()}
+    for prefix, estimator in zip(_prefixes(len(detector.estimators)), detector.estimators, strict=True):
+        scaler, members = estimator.scaler, enumerate(estimator.weights)
+        arrays |= {f"{prefix}scaler.mean": scaler.mean, f"{prefix}scaler.spread": scaler.spread}
+        arrays |= {f"{prefix}{i}.{key}": value for i, member in members for key, value in member.items()}
     data, digest, weights = _packed(arrays)
-    # A model travels: it keeps how the signal was read, but no name of a patient or a place.
-    source = {"max_missing": config.source.max_missing}
-    settings: dict[str, Any] = (
-        config.model_dump(mode="json") | {"source": source} | ({} if segment else {"channels": detector.channels})
-    )
+    # A model may be shared, so it keeps how the signal was read, but no patient name or path.
+    settings = config.model_dump(mode="json")
+    settings["source"] = {"max_missing": config.source.max_missing}
+    if not segment:
+        settings["channels"] = detector.channels
     if settings["features"]["kind"] == "rhythm":
         settings["features"].pop("noise", None)
     plugin = plugin_named(config.model.kind)
-    card = {
-        "format": FORMAT,
-        "model": name,
-        "plugin": plugin and {"package": plugin.package, "version": plugin.version, "code": plugin_code(config)},
-        "weights": weights,
-        "sha256": digest,
-        "threshold": thresholds.threshold,
-        "event_rule": asdict(thresholds.rule),
-        "curve": thresholds.curve and asdict(thresholds.curve),
-        "estimators": len(detector.estimators),
-        "coverage": None if segment else asdict(Coverage.of(trained_on, detector.channels)),
-        "segment": segment,
-        "config": settings,
-        "trained_on": sorted({entry.digest for entry in trained_on}),
-    }
+    origin = plugin and PluginOrigin(package=plugin.package, version=plugin.version, code=plugin_code(config))
+    card = CardFile(
+        format=FORMAT,
+        model=name,
+        plugin=origin,
+        weights=weights,
+        sha256=digest,
+        threshold=thresholds.threshold,
+        event_rule=thresholds.rule,
+        curve=thresholds.curve,
+        estimators=len(detector.estimators),
+        coverage=None if segment else Coverage.of(trained_on, detector.channels),
+        segment=segment,
+        config=settings,
+        trained_on=frozenset(entry.digest for entry in trained_on),
+    )
     folder.write(weights, data)
-    folder.write_json(CARD, card)
+    folder.write_json(CARD, card.model_dump(exclude_unset=True))
     folder.keep_only("", [CARD, weights])
     return [weights, CARD]
 
@@ -84,9 +85,9 @@ def save_adapted(
     rule: EventRule,
     curve: OperatingCurve | None,
     learnt_from: Sequence[Entry],
-    about: dict[str, Any],
+    about: Mapping[str, object],
 ) -> None:
-    """The model `start`, whole, with what was learnt."""
+    """Write a full copy of the model `start`, with the correction and the new rule."""
     arrays = safetensors.numpy.load(start.read_weights())
     if correction:
         arrays |= {f"correction{start.corrections}.{key}": value for key, value in vars(correction).items()}
@@ -98,10 +99,10 @@ def save_adapted(
         "event_rule": asdict(rule),
         "curve": curve and asdict(curve),
         "corrections": start.corrections + bool(correction),
-        "adapted": {"from": start.shipped or start.fingerprint} | about,
+        "adapted": {"from": start.shipped or start.fingerprint, **about},
         "trained_on": sorted(start.trained_on | {entry.digest for entry in learnt_from}),
     }
-    card = start.folder.read_json(CARD) | changes
+    card = start.folder.read_json(CARD) | changes  # the other values stay exactly as they were stored
     folder.write(weights, data)
     folder.write_json(CARD, card)
 
@@ -132,9 +133,9 @@ def load_detector(card: Card) -> Detector:
 
     try:
         parts = (below(f"correction{number}.") for number in range(card.corrections))
-        corrections = tuple(Correction(own["weight"], own["bias"]) for own in parts)
+        corrections = tuple(Correction(part["weight"], part["bias"]) for part in parts)
         detector = Detector(tuple(map(estimator, _prefixes(card.estimators))), corrections)
-        # Score one blank window, so that settings which do not fit the weights show now.
+        # Score one blank window, so that settings which do not fit the weights fail here.
         blank = {
             name: np.zeros((1, len(card.channels), len(names[name])), np.float32)
             for name in architecture.inputs.columns

@@ -65,5 +65,5 @@ class _Whole(nn.Module):
 
 
 def as_layers(module: nn.Module) -> Layers:
-    """A plug-in's module, which is encoder and head in one."""
+    """A plug-in's module, which is both encoder and head."""
     return _Whole(module), nn.Identity()

@@ -1,4 +1,4 @@
-"""A window's values over its channels."""
+"""Pooling a window's values over its channels."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ QUANTILES = (0.1, 0.5, 0.9)
 
 
 def pooled(x: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """Quantiles of each value over the channels that are there: no channel has a place of its own."""
+    """Quantiles of each value over the channels that are present. The order of the channels has no effect."""
     ranked = x.transpose(0, 2, 1).copy()
     ranked.transpose(0, 2, 1)[~present] = np.inf
     ranked.sort()

@@ -31,7 +31,7 @@ class Scaler:
         count = np.maximum(count, 1)
         mean = total / count
         spread = np.sqrt(np.maximum(squares / count - mean**2, 0))
-        spread[spread <= 1e-6 * np.abs(mean) + 1e-12] = 1  # constant, but for rounding
+        spread[spread <= 1e-6 * np.abs(mean) + 1e-12] = 1  # constant, except for rounding errors
         if kept := architecture.inputs.unscaled:
             mean[..., -kept:], spread[..., -kept:] = 0, 1
         return cls(mean.astype(np.float32), spread.astype(np.float32))

@@ -1,4 +1,4 @@
-"""A recording's blocks of features as a model's inputs, one block at a time, so that memory ignores its length."""
+"""A recording's blocks of features as a model's inputs, one block at a time, so that memory use stays constant."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ class Surrounded:
     after: Block | None
 
     def copies(self) -> Iterator["Surrounded"]:
-        """The same stretch in each made-up copy of the recording."""
+        """The same blocks in each perturbed copy of the recording."""
 
         def of(block: Block, copy: int) -> Block:
             return replace(block, columns=block.copies[copy], copies=())
@@ -49,7 +49,7 @@ class Surrounded:
             present = np.concatenate([self.before.present[-lead:], present])
             read = np.concatenate([self.before.read[-lead:], read])
         present = present & inputs.usable(columns)[earlier - lead : earlier + count]
-        # After a start, a gap or unread time, the first window stands in for those that are not there.
+        # After a start, a gap or unread time, the first window is repeated in place of the missing ones.
         at = np.arange(lead + count)
         oldest = np.minimum(np.maximum.accumulate(np.where(read, 0, at + 1)), at)
         return x, present, np.maximum(at[:, None] + np.arange(1 - context, 1), oldest[:, None])[lead:]

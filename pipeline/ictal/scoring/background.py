@@ -1,6 +1,6 @@
 """How much of the scored time is far enough from every seizure for an alarm there to count as false."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ictal.scoring.szcore import AFTER_S, BEFORE_S, MERGE_S
 from ictal.scoring.tracks import Track
 
 
-def clear_background_s(tracks: Sequence[Track]) -> tuple[float, float]:
+def clear_background_s(tracks: Iterable[Track]) -> tuple[float, float]:
     """The scored time in which any alarm would count as false, and all the scored time, of the labelled tracks."""
     clear_s = total_s = 0.0
     for track in tracks:
@@ -26,6 +26,6 @@ def is_enough(clear_s: float, total_s: float) -> bool:
     return clear_s >= max(120, total_s / 10)
 
 
-def enough_background(tracks: Sequence[Track]) -> bool:
+def enough_background(tracks: Iterable[Track]) -> bool:
     """Whether a tenth of the windows, and two minutes, are too far from a seizure to be merged into its detection."""
     return is_enough(*clear_background_s(tracks))

@@ -53,7 +53,7 @@ class OperatingCurve:
         """The point with this threshold, and the amount of data behind it."""
         data = {name: getattr(self, name) for name in ("scores", "patients", "seizures", "hours")}
         point = next((point for point in self.points if point.threshold == threshold), None)
-        return point and data | asdict(point) | {"false_alarms_per_day": self.per_day(point)}
+        return data | asdict(point) | {"false_alarms_per_day": self.per_day(point)} if point else None
 
 
 def within_budget(rule: EventRule, curve: OperatingCurve, false_alarms_per_day: float) -> EventRule:

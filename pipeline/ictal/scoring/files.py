@@ -33,9 +33,9 @@ def events_tsv(events: Sequence[Event], duration_s: float, started: datetime | N
 def events_edf(
     events: Sequence[Event], duration_s: float, started: datetime | None, not_cleared: Sequence[Note] = ()
 ) -> bytes:
-    """An EDF+ file of annotations alone. It has the recording's start, for viewers that align by it, and no name.
+    """An EDF+ file of annotations alone. It has the recording's start, for viewers to align it, but no patient name.
 
-    The stretches in `not_cleared` get their own text, and never "no seizure detected".
+    The intervals in `not_cleared` are annotated with their text, and never with "no seizure detected".
     """
     notes = [(event.start_s, event.end_s, f"seizure detected ({event.confidence:.2f})") for event in events]
     cleared = difference((0.0, duration_s), (note[:2] for note in not_cleared))

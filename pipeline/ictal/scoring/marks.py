@@ -1,7 +1,6 @@
-"""Marks that come without scores, against labels, exactly as SzCORE's evaluation takes them: a second at a time."""
+"""Scoring marks that have no window scores, on a one-second grid, exactly as SzCORE's evaluation does."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ _EVENT = {name: f"event_{name}" for name in _SAMPLE} | {"fpRate": "false_alarms_
 
 
 def mask_of(intervals: Iterable[Sequence[float]], duration_s: float) -> np.ndarray:
-    """Both ends are rounded down, so what lies within one second is lost."""
+    """Both ends are rounded down, so an interval within one second is lost."""
     mask = np.zeros(whole_seconds(duration_s), bool)
     for start_s, end_s in intervals:
         mask[int(start_s) : int(end_s)] = True
@@ -29,7 +28,7 @@ def on_the_grid(intervals: Iterable[Sequence[float]], duration_s: float) -> tupl
 
 
 def mark_metrics(detections: Detections) -> Metrics:
-    """Of one patient's recordings, whose seizures and events are on the grid."""
+    """The metrics of one patient's recordings. Their seizures and events must be on the grid."""
     counts = np.zeros(4, np.int64)
     for track, events in detections:
         marks = mask_of(((event.start_s, event.end_s) for event in events), track.duration_s)
@@ -44,13 +43,13 @@ def mark_metrics(detections: Detections) -> Metrics:
     }
 
 
-def szcore_results(subjects: Mapping[str, Metrics]) -> dict[str, Any]:
+def szcore_results(subjects: Mapping[str, Metrics]) -> dict[str, Metrics]:
     """Means and standard deviations over subjects, under the names that SzCORE's own evaluation writes."""
-    results: dict[str, Any] = {}
+    results: dict[str, Metrics] = {}
     for block, names in (("sample_results", _SAMPLE), ("event_results", _EVENT)):
         results[block] = {}
         for theirs, ours in names.items():
-            values = [value for own in subjects.values() if (value := own[ours]) is not None]
+            values = [value for metrics in subjects.values() if (value := metrics[ours]) is not None]
             mean, spread = (float(np.mean(values)), float(np.std(values))) if values else (None, None)
             results[block] |= {theirs: mean, f"{theirs}_std": spread}
     return results

@@ -16,7 +16,7 @@ METRICS = WINDOW_METRICS + EVENT_METRICS
 COUNTS = (
     *("windows", "ictal_windows", "seizures", "seizures_found", "false_alarms", "hours"),
     *("seizure_free_alarms", "seizure_free_hours"),  # in the recordings that have no seizure
-    "unread_hours",  # which count in no other hours
+    "unread_hours",  # not included in the other hours
 )
 RESAMPLES = 10_000
 
@@ -53,7 +53,7 @@ def event_metrics(detections: Detections) -> Metrics:
 def patient_metrics(
     label: np.ndarray, score: np.ndarray, predicted: np.ndarray, detections: Detections | None
 ) -> Metrics:
-    """One patient's metrics and counts; None where undefined. Unlabelled recordings count for nothing."""
+    """One patient's metrics and counts; None where undefined. Unlabelled recordings are ignored."""
     labelled = [(track, events) for track, events in detections or () if track.seizures is not None]
     metrics: Metrics = dict.fromkeys(METRICS + COUNTS)
     metrics |= window_metrics(label, score, predicted)
@@ -66,8 +66,8 @@ def patient_metrics(
 def _interval(values: Sequence[float]) -> list[float] | None:
     if len(values) < 2:
         return None
-    rng, own = np.random.default_rng(0), np.array(values)
-    means = np.concatenate([rng.choice(own, (100, len(own))).mean(axis=1) for _ in range(RESAMPLES // 100)])
+    rng, sample = np.random.default_rng(0), np.array(values)
+    means = np.concatenate([rng.choice(sample, (100, len(sample))).mean(axis=1) for _ in range(RESAMPLES // 100)])
     return [float(bound) for bound in np.percentile(means, [2.5, 97.5])]
 
 
@@ -95,11 +95,11 @@ def poisson_interval(count: float) -> tuple[float, float]:
 def _seizure_free(patients: dict[str, Metrics]) -> dict[str, Any] | None:
     """False alarms a day over all recordings without a seizure; None if there are none.
 
-    The interval spans a bootstrap over patients, since alarms cluster in a few, and the Poisson one, since the
-    bootstrap gives no width to no alarms.
+    The interval covers two: a bootstrap over patients, since alarms cluster in a few of them, and the Poisson
+    interval, since the bootstrap's has no width when there are no alarms.
     """
     hours, alarms = (_defined(patients, key) for key in ("seizure_free_hours", "seizure_free_alarms"))
-    rows = np.array([(alarms[name], own / 24) for name, own in hours.items() if own])
+    rows = np.array([(alarms[name], hours[name] / 24) for name in hours if hours[name]])
     if not len(rows):
         return None
     count, days = map(float, rows.sum(0))

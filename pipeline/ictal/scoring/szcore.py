@@ -1,4 +1,4 @@
-"""Event scoring by SzCORE's own package."""
+"""Event scoring by `timescoring`, the package of the SzCORE benchmark. Every published figure comes from here."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ def scored(track: Track, events: Sequence[Event]) -> EventScoring:
     return EventScoring(Annotation(list(merged_seizures(track)), 1, seconds), Annotation(detected, 1, seconds))
 
 
-def _touching(events: Sequence[Event], start_s: float, end_s: float) -> list[Event]:
+def _overlapping(events: Sequence[Event], start_s: float, end_s: float) -> list[Event]:
     return [event for event in events if event.start_s < end_s and event.end_s > start_s]
 
 
@@ -46,7 +46,7 @@ def latencies(track: Track, events: Sequence[Event]) -> tuple[float, ...]:
     return tuple(
         float(near[0].start_s - onset)
         for onset, end in merged_seizures(track)
-        if (near := _touching(events, onset - BEFORE_S, end + AFTER_S))
+        if (near := _overlapping(events, onset - BEFORE_S, end + AFTER_S))
     )
 
 
@@ -62,8 +62,8 @@ def match(track: Track, events: Sequence[Event]) -> Match:
     seizures = [(float(onset), float(end)) for onset, end in result.ref.events]
     found = tuple((onset, end) for onset, end in seizures if marked(result.hyp.mask, onset - BEFORE_S, end + AFTER_S))
     alarms = tuple(
-        Event(start, end, max(event.confidence for event in _touching(events, start, end)))
+        Event(start, end, max(event.confidence for event in _overlapping(events, start, end)))
         for start, end in result.hyp.events
         if not marked(result.tpMask, start, end)
     )
-    return Match(found, tuple(each for each in seizures if each not in found), alarms)
+    return Match(found, tuple(seizure for seizure in seizures if seizure not in found), alarms)

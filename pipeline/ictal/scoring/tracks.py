@@ -20,7 +20,7 @@ class Track:
     duration_s: float
     seizures: tuple[Interval, ...] | None
     patient: str
-    unread: tuple[Interval, ...] = ()  # in order and apart; no window touches them
+    unread: tuple[Interval, ...] = ()  # sorted and disjoint; no window overlaps them
 
     @property
     def added_s(self) -> np.ndarray:
@@ -54,7 +54,7 @@ def whole_seconds(duration_s: float) -> int:
 
 
 def read_seconds(track: Track) -> float:
-    """The time that false alarms are counted over: SzCORE's whole seconds, less those that were not read."""
+    """The time that false alarms are counted over: SzCORE's whole seconds, minus those that were not read."""
     seconds = whole_seconds(track.duration_s)
     return max(min(seconds, track.duration_s) - track.unread_s, 0) if track.unread else seconds
 
@@ -67,21 +67,21 @@ def stretches(track: Track) -> np.ndarray:
 
 
 def rounded(track: Track) -> tuple[np.ndarray, np.ndarray]:
-    """Window edges at the nearest second, so that a 1 Hz mask and a list of events say the same."""
+    """Window edges at the nearest second, so that a 1 Hz mask and a list of events agree."""
     last = whole_seconds(track.duration_s)
     start = np.clip(np.floor(track.start_s + 0.5), 0, last - 1).astype(np.int64)
     return start, np.clip(np.floor(track.end_s + 0.5), start + 1, last).astype(np.int64)
 
 
 def groups(items: np.ndarray, joined: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last item of each group, where `joined[i]` ties item i + 1 to item i."""
+    """The first and last item of each group, where `joined[i]` puts item i + 1 in the group of item i."""
     if not len(items):
         return items, items
     return items[np.concatenate(([True], ~joined))], items[np.concatenate((~joined, [True]))]
 
 
 def smooth(track: Track, windows: int) -> np.ndarray:
-    """The centred mean over so many windows; over fewer at an edge or a gap."""
+    """The centred mean over this many windows, or over fewer at an edge or a gap."""
     score = np.asarray(track.score, np.float64)
     if windows <= 1 or not len(score):
         return score
@@ -94,7 +94,7 @@ def smooth(track: Track, windows: int) -> np.ndarray:
 
 
 def flagged(track: Track, rule: EventRule) -> np.ndarray:
-    """Which windows are called a seizure, after smoothing, threshold and least duration."""
+    """Which windows are called a seizure, after smoothing, threshold and minimum duration."""
     flags = smooth(track, rule.smooth_windows) >= rule.threshold
     above = np.flatnonzero(flags)
     first, last = groups(above, np.diff(above + stretches(track)[above]) == 1)

@@ -61,7 +61,7 @@ def choose_threshold(label: np.ndarray, score: np.ndarray, by: Literal["balanced
 
 
 def collapsed(label: np.ndarray, predicted: np.ndarray) -> str | None:
-    """What is wrong with a detector that gives one answer whatever it sees."""
+    """A description of the fault, if a detector gives the same answer for almost every window."""
     label, predicted = np.asarray(label, bool), np.asarray(predicted, bool)
     if not label.all() and predicted[~label].mean() >= 0.9:
         return "calls everything a seizure" if predicted.all() else "calls almost everything a seizure"

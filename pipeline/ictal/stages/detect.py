@@ -223,7 +223,7 @@ def _conclude(marking: Marking, reading: Source) -> DetectResult:
         out.delete([METRICS_FILE])
     return {
         "out": out.url,
-        "model": card.shipped or card.model + ", adapted" * (card.adapted_hours is not None),
+        "model": card.shipped or card.model + ", adapted" * (card.adapted is not None),
         "events": {scored.entry.recording: [vars(event) for event in events] for scored, events in recordings},
         "faults": {entry.recording: fault_rows(entry) for entry in entries},
         "signal_quality": quality_summary(entries),

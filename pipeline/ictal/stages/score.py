@@ -1,7 +1,7 @@
 """Scoring anyone's events files against a corpus's labels."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from ictal.outputs.metrics import METRICS_FILE
 from ictal.progress import log, some
 from ictal.reporting.page import score_page
 from ictal.scoring import Track, compare, events_key
-from ictal.scoring.background import clear_background_s, is_enough
+from ictal.scoring.background import enough_background
 from ictal.scoring.marks import mark_metrics, szcore_results
 from ictal.scoring.patients import Metrics
 from ictal.stages.sweep import check_skipped
@@ -44,14 +44,14 @@ def score(source: Store, folders: Sequence[Store], reading: Source, out: Store |
     sets = {name: read_marks(folder, entries, reading, _is_leaky) for name, folder in named}
     unlabelled = [entry.recording for entry in entries if not entry.skipped and not entry.labelled]
     warnings = [f"{len(unlabelled)} unlabelled, and so not scored: {some(unlabelled)}"] * bool(unlabelled)
-    warnings += [f"{name}: {warning}" for name, own in sets.items() for warning in own.warnings]
+    warnings += [f"{name}: {warning}" for name, marks in sets.items() for warning in marks.warnings]
     for warning in (*reference.warnings, *warnings):
         log.warning("%s", warning)
-    if strict and (faults := [warning for own in sets.values() for warning in own.warnings]):
+    if strict and (faults := [warning for marks in sets.values() for warning in marks.warnings]):
         raise IctalError(f"--strict: {faults[0]}")
 
-    blocks = {name: _block(own, bool(reading.corpora)) for name, own in sets.items()}
-    meaningful = _has_background([scored.track for scored, _ in next(iter(sets.values())).recordings])
+    blocks = {name: _block(marks, bool(reading.corpora)) for name, marks in sets.items()}
+    meaningful = enough_background(_by_second(scored.track for scored, _ in next(iter(sets.values())).recordings))
     leaks = [
         f"LEAKY: the model behind {name} was trained on some of these recordings" for name in sets if sets[name].leaky
     ]
@@ -64,10 +64,10 @@ def score(source: Store, folders: Sequence[Store], reading: Source, out: Store |
         "warnings": warnings,
         "marks": blocks,
         "comparisons": [
-            {"a": a, "b": b, "metric": metric, **found}
+            {"a": a, "b": b, "metric": metric, **difference}
             for a, b in itertools.combinations(blocks, 2)
             for metric in COMPARED
-            if (found := compare(blocks[a]["patients"], blocks[b]["patients"], metric))
+            if (difference := compare(blocks[a]["patients"], blocks[b]["patients"], metric))
         ],
     }
     if out:
@@ -81,7 +81,7 @@ def _is_leaky(folder: Store, keys: set[str]) -> bool:
     catalog = read_catalog(folder)
     try:
         seen = card_of(folder, catalog).trained_on
-    except IctalError:  # the model is gone, so go by what `detect` said then
+    except IctalError:  # the model is gone, so use what `detect` recorded
         return bool((folder.read_json(METRICS_FILE) or {}).get("leaky"))
     return any(entry.digest in seen for name, entry in catalog.entries.items() if events_key(name) in keys)
 
@@ -97,12 +97,12 @@ def _names(folders: Sequence[Store]) -> list[str]:
 
 def _block(marks: MarkSet, by_corpus: bool) -> dict[str, Any]:
     def by(group: Callable[[Entry], str]) -> dict[str, Metrics]:
-        ordered = sorted(marks.recordings, key=lambda own: group(own[0].entry))
-        grouped = itertools.groupby(ordered, lambda own: group(own[0].entry))
-        return {name: mark_metrics([(scored.track, events) for scored, events in own]) for name, own in grouped}
+        ordered = sorted(marks.recordings, key=lambda marked: group(marked[0].entry))
+        grouped = itertools.groupby(ordered, lambda marked: group(marked[0].entry))
+        return {name: mark_metrics([(scored.track, events) for scored, events in members]) for name, members in grouped}
 
     patients = by(lambda entry: entry.patient)
-    # SzCORE knows subjects by their folders, also where two are one person.
+    # SzCORE identifies subjects by their folders, even if two folders are one person.
     joined = any(scored.entry.case != scored.entry.patient for scored, _ in marks.recordings)
     theirs = szcore_results(by(lambda entry: entry.case) if joined else patients)
     return metrics.summary([patients], by_corpus) | {
@@ -113,10 +113,8 @@ def _block(marks: MarkSet, by_corpus: bool) -> dict[str, Any]:
     }
 
 
-def _has_background(tracks: Sequence[Track]) -> bool:
-    clear_s = total_s = 0.0
+def _by_second(tracks: Iterable[Track]) -> Iterator[Track]:
+    """Each track with one window for every second, since a folder of marks has no windows."""
     for track in tracks:
         second = np.arange(float(int(track.duration_s)))
-        own = clear_background_s([replace(track, start_s=second, end_s=second + 1)])
-        clear_s, total_s = clear_s + own[0], total_s + own[1]
-    return is_enough(clear_s, total_s)
+        yield replace(track, start_s=second, end_s=second + 1)
