@@ -17,7 +17,15 @@ from ictal.errors import IctalError
 from ictal.model.model_card import find_card, rule_of
 from ictal.outputs.arrays import feature_arrays
 from ictal.reporting.quality import quality_summary
-from ictal.results import DetectResult, ExtractResult, InspectResult, ReviewResult, RunResult, StatusResult
+from ictal.results import (
+    DetectResult,
+    DoctorResult,
+    ExtractResult,
+    InspectResult,
+    ReviewResult,
+    RunResult,
+    StatusResult,
+)
 from ictal.stages import adapt as adapt_stage
 from ictal.stages import detect as detect_stage
 from ictal.stages import detect_signal as detect_signal_stage
@@ -241,7 +249,7 @@ def status(out: Location, config: Settings | None = None) -> StatusResult:
 
 def doctor(
     source: Location | None = None, out: Location | None = None, config: Settings = DEFAULT_PRESET
-) -> dict[str, Any]:
+) -> DoctorResult:
     """Whether each node can read `source`, write `out` and use its GPUs, with the driver's versions. Leaves nothing.
 
     Returns `ok`, and `checks`: each with its `check`, `where`, `state` and `detail`, which says how to fix a failure.

@@ -85,6 +85,12 @@ class InspectResult(TypedDict):
     next: list[str]
 
 
+class DoctorResult(TypedDict):
+    format: int
+    ok: bool
+    checks: list[dict[str, str]]  # each has `check`, `where`, `state` and `detail`
+
+
 class FolderStatus(TypedDict):
     recordings: int
     unlabelled: int

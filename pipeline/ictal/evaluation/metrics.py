@@ -8,7 +8,7 @@ import numpy as np
 
 from ictal.corpus.patients import corpus_of
 from ictal.outputs.metrics import Comparison, MetricsFile, ModelMetrics
-from ictal.outputs.predictions import Marked
+from ictal.outputs.predictions import Marked, labelled_by_patient
 from ictal.scoring import compare, enough_background, patient_metrics, summarise
 from ictal.scoring.patients import METRICS, Metrics
 
@@ -24,10 +24,7 @@ NO_PATIENTS = "These segments carry no patient id, so patients cannot be kept ap
 
 
 def by_patient(recordings: Iterable[Marked]) -> dict[str, Metrics]:
-    patients: dict[str, list[Marked]] = {}
-    for scored, events in recordings:
-        if scored.entry.labelled:
-            patients.setdefault(scored.entry.patient, []).append((scored, events))
+    patients = labelled_by_patient(recordings)
     return {patient: _metrics(patients[patient]) for patient in sorted(patients)}
 
 

@@ -51,15 +51,15 @@ class Entry:
     duration_s: float = 0.0
     seizures: Sequence[Sequence[float]] | None = None
     spans: Sequence[tuple[float, int]] = ()  # (start_s, samples)
-    segment_rate: float | None = None  # set for a segment, which has no timeline
+    segment_rate: float | None = None  # set only for a segment, which is a single window
     missing_channels: Sequence[str] = ()
     started: str | None = None
-    digest: str = ""  # of the signal: recognises a recording under another name
+    digest: str = ""  # of the signal, to recognise a renamed recording
     node: str = ""  # the Ray node that read it
     amplitude_uv: float | None = None
     bandwidth_hz: float | None = None
     corpus: str = ""  # its name in `source.corpora`
-    reading: int = 1  # the `READING` that its labels and channels are known to agree with
+    reading: int = 1  # the `READING` for which its labels and channels were checked
     corrected: bool = False  # an earlier `READING` gave other labels or channels for the same files
     faults: tuple[Fault, ...] = ()  # known once all of it has been read
     rhythmic: Intervals = ()  # where the EEG is rhythmic for so long that a seizure could pass as the baseline
@@ -70,7 +70,7 @@ class Entry:
         known = (recording.id, recording.patient, source, recording.version, listed, made_with, recording.case)
         return cls(*known, corpus=recording.corpus, reading=READING)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return dict(vars(self))
 
     @property
@@ -181,7 +181,7 @@ class Catalog(Document):
     def _by_recording(cls, rows: Any) -> Any:
         return {row["recording"]: row for row in rows} if isinstance(rows, list) else rows
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         rows = [self.entries[name].to_json() for name in sorted(self.entries)]
         return dict(format=self.format, settings=self.settings, warnings=self.warnings, recordings=rows)
 

@@ -43,7 +43,7 @@ class Listing(Document):
     url: str
     endpoint_url: str | None
     profile: str | None
-    settings: dict[str, Any]
+    settings: dict[str, object]
     recordings: dict[str, tuple[str, str, str, str]]  # an entry's `patient`, `case`, `stamp` and `listed`
 
     @property
@@ -51,7 +51,7 @@ class Listing(Document):
         return Store.at(self.url, self.endpoint_url, self.profile)
 
 
-def reading_settings(config: Config) -> dict[str, Any]:
+def reading_settings(config: Config) -> dict[str, object]:
     """The settings that affect the labels, and which recordings are usable."""
     access = {"endpoint_url": True, "profile": True}
     # Without corpora, the settings are those of format 1, whose folders of features are named after them.

@@ -49,6 +49,14 @@ def marked(scored: Scored, rules: Mapping[int, EventRule]) -> Marked:
     return scored, events_of(scored.track, flags, next(iter(rules.values())).merge_s)
 
 
+def labelled_by_patient(recordings: Iterable[Marked]) -> dict[str, list[Marked]]:
+    patients: dict[str, list[Marked]] = {}
+    for scored, events in recordings:
+        if scored.entry.labelled:
+            patients.setdefault(scored.entry.patient, []).append((scored, events))
+    return patients
+
+
 def track_of(entry: Entry, start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray) -> Track:
     label = None if entry.intervals is None else window_labels(start_s, end_s, entry.intervals)
     return Track(start_s, end_s, score, label, entry.duration_s, entry.intervals, entry.patient, entry.unread)

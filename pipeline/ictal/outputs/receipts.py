@@ -46,7 +46,7 @@ class Receipt(Document):
 
     fingerprint: str | None  # None while the results are being replaced
     feature_set: str
-    config: dict[str, Any]
+    config: dict[str, object]
     made_from: dict[str, str]  # each labelled recording's fingerprint
     files: list[str]
     versions: dict[str, str]

@@ -7,9 +7,8 @@ import numpy as np
 
 from ictal.errors import IctalError
 from ictal.outputs.metrics import ModelMetrics
-from ictal.outputs.predictions import Marked
+from ictal.outputs.predictions import Marked, labelled_by_patient
 from ictal.outputs.receipts import run_names
-from ictal.reporting.curves import of_each_patient
 from ictal.reporting.runs import StoredRun
 from ictal.scoring import compare, on_second_grid, patient_metrics, summarise
 from ictal.storage import Store
@@ -43,9 +42,11 @@ def other_runs(out: Store, name: str) -> tuple[list[StoredRun], list[str]]:
 def by_second(recordings: Sequence[Marked]) -> ModelMetrics:
     """A second has the mean score of the windows over it, and is called a seizure if at least half of them are."""
     patients = {}
-    for patient, results in of_each_patient(recordings).items():
-        label, score = map(np.concatenate, zip(*(on_second_grid(scored.track) for scored in results), strict=True))
-        votes = np.concatenate([on_second_grid(replace(scored.track, score=scored.predicted))[1] for scored in results])
+    for patient, results in labelled_by_patient(recordings).items():
+        label, score = map(np.concatenate, zip(*(on_second_grid(scored.track) for scored, _ in results), strict=True))
+        votes = np.concatenate(
+            [on_second_grid(replace(scored.track, score=scored.predicted))[1] for scored, _ in results]
+        )
         patients[patient] = patient_metrics(label, score, votes >= 0.5, None)
     return ModelMetrics(**summarise(patients))
 

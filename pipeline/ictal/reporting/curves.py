@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ictal.outputs.predictions import Marked, Scored
+from ictal.outputs.predictions import Marked, labelled_by_patient
 from ictal.scoring import EventRule, tradeoff
 
 # Closer together near 0, where useful detectors operate.
@@ -22,24 +22,16 @@ class Curves:
     precision: np.ndarray  # at RECALLS
 
 
-def of_each_patient(recordings: Iterable[Marked]) -> dict[str, list[Scored]]:
-    patients: dict[str, list[Scored]] = {}
-    for scored, _ in recordings:
-        if scored.entry.labelled:
-            patients.setdefault(scored.entry.patient, []).append(scored)
-    return patients
-
-
 def curves(recordings: Sequence[Marked]) -> Curves:
     from sklearn.metrics import roc_curve  # slow to import, and `detect` draws no such curve
 
     sensitivities, precisions = [], []
-    for results in of_each_patient(recordings).values():
-        label = np.concatenate([np.asarray(scored.track.label, bool) for scored in results])
+    for results in labelled_by_patient(recordings).values():
+        label = np.concatenate([np.asarray(scored.track.label, bool) for scored, _ in results])
         if label.all() or not label.any():
             continue
         false, true, _ = roc_curve(
-            label, np.concatenate([scored.track.score for scored in results]), drop_intermediate=False
+            label, np.concatenate([scored.track.score for scored, _ in results]), drop_intermediate=False
         )
         sensitivities.append(np.interp(FALSE_POSITIVE_RATES, false, true))
         reached = true.searchsorted(np.maximum(RECALLS - 1e-12, 1e-12))

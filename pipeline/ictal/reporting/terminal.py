@@ -11,6 +11,7 @@ from ictal.progress import some
 from ictal.reporting import quality
 from ictal.results import (
     DetectResult,
+    DoctorResult,
     ExtractResult,
     InspectedRecording,
     InspectResult,
@@ -227,7 +228,7 @@ def status(result: StatusResult) -> str:
     return "\n".join([*lines, "", table(("run", "stage", "state", "why"), rows, range(4))] if rows else lines)
 
 
-def checks(result: dict[str, Any]) -> str:
+def checks(result: DoctorResult) -> str:
     """Nodes with the same result share a line."""
     places: dict[tuple[str, str, str], list[str]] = {}
     for row in result["checks"]:

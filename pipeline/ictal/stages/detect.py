@@ -111,11 +111,13 @@ def _check_out(out: Store, corpus: Corpus, catalog: Catalog, planned: Sequence[P
     if location(out) in {location(part.store) for part in (corpus, *corpus.parts)}:
         raise IctalError(f"{out.url} holds the recordings, where detections would be read as labels; use another OUT")
     place, earlier = _place(out, annotations=True), {events_key(name): entry for name, entry in catalog.entries.items()}
-    ours = {key for name in (*catalog.entries, *catalog.settings.get("recordings", ())) for key in place.files(name)}
+    written_earlier = {
+        key for name in (*catalog.entries, *catalog.settings.get("recordings", ())) for key in place.files(name)
+    }
     wanted = {key for file in planned for key in place.files(file.wanted.recording)}
     wanted |= set() if catalog.settings else {METRICS_FILE, PAGE, RECEIPT}
     wanted |= set() if quality_file.owns_quality_file(out, catalog) else {quality_file.KEY}
-    if foreign := sorted((wanted - ours) & place.on_disk()):
+    if foreign := sorted((wanted - written_earlier) & place.on_disk()):
         raise IctalError(f"{out.path(foreign[0])} is not from `detect`, and would be overwritten; use another OUT")
     for new in (file.wanted for file in planned):
         old = earlier.get(key := events_key(new.recording))

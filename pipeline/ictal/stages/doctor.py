@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ictal import engine
 from ictal.config import Config
@@ -16,6 +16,7 @@ from ictal.corpus.formats import SUFFIXES, suffix
 from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
 from ictal.outputs.receipts import LIBRARIES
+from ictal.results import DoctorResult
 from ictal.storage import Store
 from ictal.storage.files import within
 
@@ -37,7 +38,7 @@ class Check:
     detail: str
 
 
-def doctor(sources: Sequence[Store], out: Store | None, config: Config) -> dict[str, Any]:
+def doctor(sources: Sequence[Store], out: Store | None, config: Config) -> DoctorResult:
     with _scratch(out) as scratch:
         reads = [(f"read {source.url}", partial(_read, source)) for source in sources]
         on_out = {"write OUT": _first_write, "conditional writes": _conditional_writes}
