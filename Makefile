@@ -7,7 +7,7 @@ DATA ?= ../shared/data
 # Bytecode is always kept, since the tests start hundreds of Python processes.
 PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(OFFLINE) $(BIN)/pytest -q
 TOGETHER := $(MAKE) --no-print-directory --jobs=2 --keep-going
-FIRST_HALF := $(addprefix tests/,corpus engine features learning methods released test_plugin.py)
+FIRST_HALF := $(addprefix tests/,adaptation corpus engine features methods released sampling training test_plugin.py)
 
 .PHONY: install demo test test-fast test-slow lint benchmark default-model
 .PHONY: tests-with-ray tests-without-ray fast-first-half fast-second-half

@@ -23,7 +23,7 @@ from ictal.scoring import EventRule
 from ictal.stages.sweep import opened
 from ictal.storage import Store
 from ictal.training.members import fit_estimator
-from tests.learning.made_up import job_of, labels_of, trial_and_sample
+from tests.sampling.made_up import job_of, labels_of, trial_and_sample
 from tests.synthetic import write_recording
 
 

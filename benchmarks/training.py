@@ -14,7 +14,7 @@ from ictal.corpus.signals.scalp import adjacency
 from ictal.engine.worker import keep_freed_memory
 from ictal.sampling.training_set import TrainingSet
 from ictal.training.fit import fit_networks
-from tests.learning.made_up import job_of, labels_of, trial_and_sample
+from tests.sampling.made_up import job_of, labels_of, trial_and_sample
 
 EPOCHS, ROUNDS = 3, 9
 

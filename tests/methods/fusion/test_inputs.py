@@ -6,7 +6,7 @@ from ictal.methods.common.baseline import background, percentile_level
 from ictal.methods.fusion.inputs import quiet_level
 from ictal.model.method import architecture_of
 from ictal.model.stream import surrounded
-from tests.learning.made_up import blocks_of, features_of
+from tests.sampling.made_up import blocks_of, features_of
 
 LENGTH = 400  # windows of 6 s: the default 40 minutes
 

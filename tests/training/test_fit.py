@@ -9,7 +9,7 @@ from ictal.engine.checkpoints import with_checkpoints
 from ictal.engine.worker import Worker
 from ictal.storage import Store
 from ictal.training.fit import example_losses, fit_networks
-from tests.learning.made_up import job_of, labels_of, trial_and_sample
+from tests.sampling.made_up import job_of, labels_of, trial_and_sample
 
 SMALL = ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]", "sampling.background_ratio=2"]
 

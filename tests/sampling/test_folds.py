@@ -3,7 +3,7 @@ import pytest
 
 from ictal import Config, IctalError
 from ictal.sampling.folds import final_split, make_split
-from tests.learning.made_up import labels_of
+from tests.sampling.made_up import labels_of
 
 PROTOCOLS = ["leave-one-patient-out", "patient-k-fold", "per-patient", "shuffled", "shuffled-per-patient"]
 

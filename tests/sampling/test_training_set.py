@@ -12,7 +12,7 @@ from ictal.engine.worker import Worker
 from ictal.sampling import smote
 from ictal.training.members import fit_estimator
 from ictal.training.needs import memory_notes
-from tests.learning.made_up import job_of, labels_of, trial_and_sample
+from tests.sampling.made_up import job_of, labels_of, trial_and_sample
 
 REAL = Config.load("band-gcn", ["bands=[theta]", "sampling.oversample=none"])
 

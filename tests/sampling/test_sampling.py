@@ -6,7 +6,7 @@ import pytest
 from ictal import Config
 from ictal.sampling.folds import make_split
 from ictal.sampling.sampling import choose, gather
-from tests.learning.made_up import blocks_of, features_of, labels_of, sample_of, training_set_of, trial_and_sample
+from tests.sampling.made_up import blocks_of, features_of, labels_of, sample_of, training_set_of, trial_and_sample
 
 CONFIG = Config.load("band-gcn", ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]"])
 
