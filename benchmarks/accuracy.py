@@ -8,7 +8,15 @@ import ictal
 from ictal.engine.startup import private_ray
 
 SEEDS = (0, 1, 2)
+# One fit a fold, where the preset averages four. Thresholds and the trees for long seizures do not bear on AUROC.
+ONE_FIT = [
+    "calibration_folds=0",
+    "validation_fraction=0",
+    "events.false_alarms_per_day=null",
+    "model.long_seizures=false",
+]
 VARIANTS = {
+    "ward": ("ward", ["protocol=leave-one-patient-out", *ONE_FIT], (0,)),
     "rhythm": ("rhythm", ["protocol=leave-one-patient-out"], (0,)),
     "fusion": ("fusion", [], SEEDS),
     "trees": ("trees", [], SEEDS),

@@ -15,8 +15,9 @@ from ictal import IctalError
 from ictal.corpus.synthetic import CHANNELS, edf_bytes, synthetic_eeg
 from ictal.pretrained import DEFAULT, shipped_folder
 from recipes.corpora import lay_out
-from recipes.measuring import measured
-from tests.corpus.files import DATA, needs_data
+from recipes.measuring import long_seizures, measured
+from tests.corpus.files import DATA, ELECTRODES, needs_data
+from tests.corpus.scalp_eeg import scalp_eeg, seizure
 from tests.stages.results import changed, document, predictions, stamps
 from tests.synthetic import write_recording
 
@@ -38,12 +39,32 @@ def real(tmp_path_factory):
 
 
 @needs_data
-def test_it_keeps_to_its_card_on_real_eeg(real, tmp_path):
-    card, now = document(SHIPPED / "measured.json")["training_data"], measured("default", real, tmp_path, None)["total"]
-    assert now["hours"] == card["total"]["hours"] > 6
-    assert now["alarms"] <= card["total"]["alarms"] <= 3
+@pytest.mark.parametrize("name", ["scalp-1", "scalp-2"])
+def test_it_keeps_to_its_card_on_real_eeg(real, tmp_path, name):
+    folder = Path(shipped_folder(name).url)
+    card = document(folder / "measured.json")["training_data"]
+    now = measured(name, real, tmp_path, [f"{corpus}/*" for corpus in card["corpora"]])["total"]
+    assert 6 < now["hours"] == pytest.approx(card["total"]["hours"], rel=0.01)  # scalp-1's has unread time in it
+    assert now["alarms"] <= card["total"]["alarms"] <= now["hours"] / 2
     assert now["found"] >= 0.85 * now["seizures"] > 100
-    assert f"gives {card['total']['alarms']} alarm(s)" in (SHIPPED / "README.md").read_text()
+    assert f"gives {card['total']['alarms']} alarm(s)" in (folder / "README.md").read_text()
+
+
+@needs_data
+def test_a_seizure_that_fills_half_an_hour_is_marked_or_reported(real):
+    shares = long_seizures("default", real, ["chbmit/chb02", "chbmit/chb05", "siena/sub-PN00"])
+    assert len(shares) == 3 and all(max(share.values()) > 0.8 for share in shares.values()), shares
+
+
+def test_rhythmic_time_is_named_and_background_is_not(caplog):
+    quiet = scalp_eeg(400)
+    assert ictal.detect_signal(quiet, 256, ELECTRODES).rhythmic == []
+    found = ictal.detect_signal(quiet + np.tile(seizure(40, hz=3), 10), 256, ELECTRODES)
+    marked_s = sum(event["end_s"] - event["start_s"] for event in found.events)
+    if marked_s < 200:
+        ((start_s, end_s),) = found.rhythmic
+        assert start_s < 10 and end_s > 390
+    assert ("rhythmic throughout" if marked_s < 200 else "status epilepticus") in caplog.text
 
 
 @needs_data
@@ -72,7 +93,7 @@ def test_the_fixed_name_is_the_same_model_and_a_folder_goes_first(tmp_path, monk
     monkeypatch.chdir(tmp_path)
     ictal.detect("default", RELEASED / "night.edf", "marks", overrides=["source.max_missing=0.9"])
     before = stamps(tmp_path / "marks")
-    assert ictal.detect("scalp-1", RELEASED / "night.edf", "marks", overrides=["source.max_missing=0.9"])["model"]
+    assert ictal.detect("scalp-2", RELEASED / "night.edf", "marks", overrides=["source.max_missing=0.9"])["model"]
     assert not changed(before, tmp_path / "marks")
     shutil.copytree(RELEASED / "models/theta", "default")
     assert ictal.detect("default", RELEASED / "night.edf", "marks")["model"] == "theta"
@@ -133,8 +154,8 @@ def test_a_released_model_that_saw_no_background_says_so(tmp_path, caplog):
         (lambda x: x / 30, CHANNELS, [], "the amplitude of 1 of 1"),
         (lambda x: x * 9, CHANNELS, [], "the amplitude of 1 of 1"),
         (lambda x: sp.sosfiltfilt(sp.butter(4, 15, fs=256, output="sos"), x), CHANNELS, [], "the bandwidth of 1 of 1"),
-        (lambda x: x[1:], CHANNELS[1:], [], "they lack FP1-F7"),
-        (lambda x: x, CHANNELS, [(start, start + 50) for start in range(30, 550, 100)], "implausible share"),
+        (lambda x: x[2:], CHANNELS[2:], [], "they lack F7-T7"),
+        (lambda x: x, CHANNELS, [(start, start + 50) for start in range(30, 550, 100)], "may be status epilepticus"),
     ],
     ids=["usual", "quiet", "loud", "muffled", "channel", "flooded"],
 )

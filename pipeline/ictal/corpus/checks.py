@@ -12,6 +12,7 @@ from ictal.config import RATE
 from ictal.corpus.faults import CAUSES
 from ictal.corpus.measures import (
     EEG_HZ,
+    LARGEST_UV,
     POINTS,
     SLOW_BINS,
     TINY,
@@ -28,6 +29,7 @@ from ictal.corpus.measures import (
 CONTEXT_S = 24
 REACH_S = 4  # of the correlations and the smoothed powers
 PIECE_S = 6  # in which a rhythm is looked for
+STEP_S = 4  # between such pieces; the traces must start at a multiple of it
 PLATEAU = 7  # steps between points, 0.44 s: longer than a clipped wave of a seizure
 RAIL_UV = 200
 FAINT_UV, DEAD_UV, LARGE_UV, HUM_UV = 2.2, 1.0, 50, 30  # RMS
@@ -122,9 +124,9 @@ def _noise(
     whole_head = _most(white, usable, 0.8) | no_cap
     unplugged = (unrelated & (white | holds(slow < DEAD_UV**2))) | drifting | (whole_head & usable)
     loose = (unrelated & loud) | ((alike < 0.6) & huge) | ((alike < 0.45) & humming & holds(hum > 100 * usual_hum))
-    rhythmic = _rhythmic(traces, (unplugged & ~faint) | loose)
-    # A loose electrode must last longer, since a burst of movement looks the same and passes.
-    return _steady(dead), _steady(unplugged & ~rhythmic), _steady(lasting(loose, 4) & ~rhythmic)
+    loose = lasting(loose, 4)  # a briefer burst of movement looks the same, and passes
+    rhythmic = _rhythmic(traces, lasting(unplugged & ~faint, 2) | loose) & (loose | ~faint)
+    return _steady(dead), _steady(unplugged & ~rhythmic), _steady(loose & ~rhythmic)
 
 
 def _lower_third(power: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -152,20 +154,22 @@ def _alike(
 
 
 def _rhythmic(traces: list[np.ndarray], asked: np.ndarray) -> np.ndarray:
-    """Where the autocorrelation falls below zero and rises again."""
-    rhythmic = np.zeros_like(asked)
-    rows, seconds = np.nonzero(asked if asked.shape[1] >= PIECE_S else rhythmic)
+    """Where the autocorrelation falls below zero and rises again. One piece answers for `STEP_S` seconds."""
+    count = asked.shape[1]
+    steps = np.pad(asked, ((0, 0), (0, -count % STEP_S))).reshape(len(asked), -1, STEP_S).any(-1)
+    rhythmic = np.zeros_like(steps)
+    rows, places = np.nonzero(steps if count >= PIECE_S else rhythmic)
     for at in range(0, len(rows), 512):
-        row, second = rows[at : at + 512], seconds[at : at + 512]
-        first = np.clip(second - PIECE_S // 2, 0, asked.shape[1] - PIECE_S)
-        lags = waves(_pieces(traces, row, first)).autocorrelation[:, : RATE * 2 // 3]
-        rhythmic[row, second] = np.where(np.minimum.accumulate(lags, 1) < 0, lags, 0).max(1) > RHYTHMIC
-    return rhythmic
+        row, place = rows[at : at + 512], places[at : at + 512]
+        first = np.clip(place * STEP_S - (PIECE_S - STEP_S) // 2, 0, count - PIECE_S)
+        lags = waves(_pieces(traces, row, first), stride=4).autocorrelation[:, : RATE // 4 * 2 // 3]
+        rhythmic[row, place] = np.where(np.minimum.accumulate(lags, 1) < 0, lags, 0).max(1) > RHYTHMIC
+    return np.repeat(rhythmic, STEP_S, axis=1)[:, :count]
 
 
 def _pieces(traces: list[np.ndarray], rows: np.ndarray, firsts: np.ndarray) -> np.ndarray:
     pieces = np.stack([traces[row][at * RATE : (at + PIECE_S) * RATE] for row, at in zip(rows, firsts, strict=True)])
-    return np.clip(np.nan_to_num(pieces), -1e7, 1e7)
+    return np.where(np.abs(pieces) < LARGEST_UV, pieces, np.float32(0))
 
 
 def _steady(flags: np.ndarray) -> np.ndarray:

@@ -124,13 +124,14 @@ class Waves:
     skewness: np.ndarray
 
 
-def waves(pieces: np.ndarray) -> Waves:
+def waves(pieces: np.ndarray, stride: int = 1) -> Waves:
+    """A `stride` of up to 4 takes fewer samples, and so gives fewer lags."""
     count, hz = pieces.shape[1], fft.rfftfreq(pieces.shape[1], 1 / RATE)
     rise = pieces[:, -1:] - pieces[:, :1]
     spectrum = fft.rfft(pieces - pieces[:, :1] - rise * np.linspace(0, 1, count, dtype=np.float32))
     gain = np.sin(np.pi / 2 * np.clip(np.minimum((hz - 0.25) / 2, (28 - hz) / 8), 0, 1)) ** 2
-    edge = RATE // 2  # the filter rings at the ends
-    wave = fft.irfft(spectrum * gain.astype(np.float32))[:, edge:-edge]
+    edge = RATE // 2 // stride  # the filter rings at the ends
+    wave = fft.irfft(spectrum * (gain / stride).astype(np.float32), count // stride)[:, edge:-edge]
     length = wave.shape[1]
     power = np.abs(fft.rfft(wave, 2 * length)) ** 2
     energy = np.cumsum(np.square(wave, dtype=np.float64), 1)
@@ -141,4 +142,4 @@ def waves(pieces: np.ndarray) -> Waves:
     share = (power * near).sum(1) / (power.sum(1) + TINY)
     variance = energy[:, -1] / length
     skewness = (wave.astype(np.float64) * wave * wave).mean(1) / (variance**1.5 + TINY)
-    return Waves(fft.irfft(power)[:, lag] / scale, variance, peak * RATE / (2 * length), share, skewness)
+    return Waves(fft.irfft(power)[:, lag] / scale, variance, peak * RATE / (2 * length * stride), share, skewness)

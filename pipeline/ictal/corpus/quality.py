@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ictal.config import RATE
-from ictal.corpus.checks import CONTEXT_S, check
+from ictal.corpus.checks import CONTEXT_S, STEP_S, check
 from ictal.corpus.faults import ALL, CAUSES, Fault, merged_faults, span_faults
 from ictal.corpus.measures import LARGEST_UV, lasting
 from ictal.corpus.signal import Signal
@@ -61,7 +61,10 @@ def read_judged(signal: Signal, span: int, start: int, stop: int, margin: int = 
         )
 
     context = max(margin, 0) + CONTEXT_S * RATE
-    first, last = max((start - context) // RATE * RATE, 0), min(math.ceil((stop + context) / RATE) * RATE, count)
+    first, last = (
+        max(start - context - (start - context) % (STEP_S * RATE), 0),
+        min(math.ceil((stop + context) / RATE) * RATE, count),
+    )
     sums = list(wiring.derived)
     # In a bipolar file a channel is a trace, which is then read once.
     sums += [terms for trace in wiring.traces if (terms := ((trace, 1),)) not in wiring.derived]

@@ -6,7 +6,7 @@ logarithms, so a model that takes their differences is blind to it. Nothing here
 
 from collections.abc import Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from ictal.corpus.scalp import positions
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
 from ictal.features.windows import Grid
 from ictal.methods.rhythm import artefacts, muscle, ward
+from ictal.methods.rhythm.discharges import with_discharges
 from ictal.methods.rhythm.noise import read_noise
 from ictal.storage import fingerprint
 
@@ -93,7 +94,10 @@ class RhythmFeatures(Extractor):
         tilt = rng.uniform(-MOST_TILT, MOST_TILT) * (stride != STRIDE)
         # With the ward's artefacts in every copy, too many seizures are drowned to learn faint ones from.
         if self.artefacts == "ward" and number % 3 < 2:
-            copy = ward.with_artefacts(epochs.samples, signal.channels, signal.present, read_noise(self.noise), rng)
+            origin_s = epochs.start_s[0] - epochs.grid.start / RATE
+            edges = np.maximum((np.reshape(signal.seizures or (), (-1, 2)) - origin_s) * RATE, 0).astype(int)
+            copy = with_discharges(epochs.samples, signal.channels, signal.present, starmap(slice, edges), rng)
+            copy = ward.with_artefacts(copy, signal.channels, signal.present, read_noise(self.noise), rng)
         else:
             copy = artefacts.with_artefacts(epochs.samples, signal.channels, signal.present, rng)
         return self._columns(epochs, copy, stride, tilt)

@@ -65,9 +65,7 @@ def with_artefacts(
     places = np.array([ELECTRODES.get(name, (0, 0)) for name in names])
     pairs = np.array([[(name == a) - (name == b) for name in names] for a, b in ends], np.float32) * present[:, None]
     total, copy = samples.shape[1], samples.copy()
-    # Of the quiet seconds, so that an artefact is no larger where there are seizures.
-    seconds = samples[present, : total // RATE * RATE : 4].reshape(int(present.sum()), -1, RATE // 4)
-    usual = np.quantile(np.median(np.diff(seconds).std(-1), axis=0), 0.3)
+    usual = usual_size(samples, present)
 
     def lay(kind: Callable[[_Scene], np.ndarray], start: int, length: int) -> None:
         wave = kind(_Scene(np.arange(length) / RATE, places, noise, rng)).astype(np.float32)
@@ -85,6 +83,12 @@ def with_artefacts(
         if rng.random() < DROPPED_SHARE and (present & ~dropped).sum() >= 4:
             copy[dropped, start:stop] = 0
     return copy
+
+
+def usual_size(samples: np.ndarray, present: np.ndarray) -> float:
+    """The spread of the slope in the quiet seconds, so that an artefact is no larger where there are seizures."""
+    seconds = samples[present, : samples.shape[1] // RATE * RATE : 4].reshape(int(present.sum()), -1, RATE // 4)
+    return float(np.quantile(np.median(np.diff(seconds).std(-1), axis=0), 0.3))
 
 
 def _lost_electrodes(places: np.ndarray, rng: Generator) -> np.ndarray:
@@ -138,7 +142,7 @@ def _tremor(scene: _Scene) -> np.ndarray:
     rng, time = scene.rng, scene.time
     hz = rng.uniform(3, 7.5) * (1 + 0.04 * np.interp(time, np.arange(0, 60, 2), rng.normal(size=30)))
     phase = 2 * np.pi * np.cumsum(hz) / RATE
-    wave = np.sin(phase) + rng.uniform(0, 0.5) * np.sin(2 * phase + rng.uniform(0, 6))
+    wave = np.sin(phase) + rng.uniform(0, 0.35) * np.sin(2 * phase + rng.uniform(0, 6))
     field = near(scene.places, rng.uniform(-0.5, 0.5), -1.1) ** rng.uniform(0.5, 1.5)
     field *= np.exp(rng.uniform(0, 0.4) * rng.normal(size=field.shape))
     return scene.size(3, 25) * field * wave * scene.envelope(0.3, rng.uniform(0, 0.3))
@@ -167,4 +171,4 @@ def _brief(scene: _Scene) -> np.ndarray:
     return scene.size(1, 10) * kind(scene.time, scene.places, scene.rng)
 
 
-_KINDS = {_arousal: 3, _muscle: 3, _motion: 2, _eyes: 1, _tremor: 1, _loose: 1, _brief: 2}
+_KINDS = {_arousal: 3, _muscle: 3, _motion: 2, _eyes: 1, _tremor: 0.4, _loose: 1, _brief: 2}
