@@ -6,7 +6,7 @@ from pathlib import Path
 from ictal.errors import IctalError
 from ictal.storage import Store
 
-DEFAULT = "scalp-1"
+DEFAULT = "scalp-2"
 
 
 def shipped_names() -> list[str]:
