@@ -49,7 +49,9 @@ def measure(chbmit: str, siena: str, out: str, *chosen: str) -> dict[str, float]
     with private_ray():
         for variant in chosen or VARIANTS:
             figures = np.array([aurocs(chbmit, siena, Path(out), variant, seed) for seed in VARIANTS[variant][2]])
-            for where, own in zip(("patient left out", "other hospital"), figures.T, strict=True):
-                summary = {"mean": own.mean()} | ({"lowest": own.min(), "highest": own.max()} if len(own) > 1 else {})
+            for where, by_seed in zip(("patient left out", "other hospital"), figures.T, strict=True):
+                summary = {"mean": by_seed.mean()} | (
+                    {"lowest": by_seed.min(), "highest": by_seed.max()} if len(by_seed) > 1 else {}
+                )
                 results |= {f"{variant}, {where}: {name} AUROC": value for name, value in summary.items()}
     return results
