@@ -1,5 +1,5 @@
 # `ward` on all of the public CHB-MIT and Siena corpora, about 1,100 hours. SOURCE is s3://physionet-open.
-# It has been run only on substitute data, never on the real corpora.
+# It has not been tried on the real data.
 preset: ward
 source:
   corpora:
