@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
+from operator import iadd
 
 import numpy as np
 
@@ -66,12 +67,11 @@ class Decoder:
         # Electrodes may share an offset far above the EEG, which must cancel before rounding to float32.
         precision = np.float32 if len(terms) == 1 and self.header.sample_bytes == 2 else np.float64
         signals = [(self.header.signals[index], sign) for index, sign in terms]
-        total, *others = (
-            np.multiply(self.header.digital(signal, records), sign * signal.gain, dtype=precision)
-            for signal, sign in signals
-        )
-        for other in others:
-            total += other
+        digital = [self.header.digital(signal, records) for signal, _ in signals]
+        gains = [sign * signal.gain for signal, sign in signals]
+        if len(terms) == 2 and gains[0] == -gains[1]:  # the usual pair, which is quicker to subtract as integers
+            digital, gains = [np.subtract(*digital, dtype=np.int32)], gains[:1]
+        total = reduce(iadd, (np.multiply(*pair, dtype=precision) for pair in zip(digital, gains, strict=True)))
         total += sum(sign * signal.offset for signal, sign in signals)
         return total.reshape(-1)
 

@@ -8,10 +8,11 @@ from fractions import Fraction
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 ZERO_CROSSINGS = 16  # each side; with the window below, flat to 0.84 of the lower Nyquist rate, and 80 dB down
 KAISER_BETA = 8.0
-TILE = 64  # outputs from one matrix product
+TILE = 16  # outputs that share one matrix of weights; in a larger one, most weights are zero
 
 
 def needed(step: Fraction, start: int, stop: int) -> tuple[int, int]:
@@ -29,10 +30,14 @@ def resample(inputs: np.ndarray, step: Fraction, start: int, stop: int) -> np.nd
     tiles = range(start // TILE, (stop - 1) // TILE + 1)
     outputs = np.empty((len(inputs), len(tiles), TILE), np.float32)
     down, up, origin = step.numerator, step.denominator, int(tiles[0] * TILE * step)
-    for index, tile in enumerate(tiles):
-        at, phase = divmod(tile * TILE * down, up)
-        weights = _weights(down, up, phase)
-        outputs[:, index] = inputs[:, at - origin : at - origin + len(weights)] @ weights
+    # After `cycle` tiles the weights repeat, `stride` inputs later. One matrix product gives all tiles that share them.
+    stride, cycle = (TILE * step).as_integer_ratio()
+    rows = 1 if cycle < len(tiles) // 32 else len(inputs)  # one row stays in the cache, if its products are not tiny
+    for row in range(0, len(inputs), rows):
+        pieces = sliding_window_view(inputs[row : row + rows].astype(np.float64), _width(step), axis=1)
+        for index, tile in enumerate(tiles[:cycle]):
+            at, phase = divmod(tile * TILE * down, up)
+            outputs[row : row + rows, index::cycle] = pieces[:, at - origin :: stride] @ _weights(down, up, phase)
     return outputs.reshape(len(inputs), -1)[:, start % TILE : start % TILE + stop - start]
 
 
@@ -53,7 +58,7 @@ def _width(step: Fraction) -> int:
     return int(TILE * step) + 2 * _reach(step) + 2
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _weights(down: int, up: int, phase: int) -> np.ndarray:
     """(inputs, TILE), in float64 so that its rounding never shows in a float32 result."""
     step = Fraction(down, up)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Wiring:
     ecg: tuple[int, ...]
     samples: Callable[[tuple[Terms, ...]], Samples]
 
-    @property
+    @cached_property
     def feeds(self) -> np.ndarray:
         """(channels, traces): whether the channel is made from the trace."""
         return np.array([[trace in dict(terms) for trace in self.traces] for terms in self.derived])
