@@ -15,7 +15,7 @@ from ictal.sampling.folds import final_split
 from ictal.sampling.mining import mine
 from ictal.sampling.shards import Sample
 from ictal.storage import Store
-from ictal.training.run import StageRun
+from ictal.training.stage_run import StageRun
 from tests.stages.results import document, predictions
 from tests.synthetic import write_labels, write_recording
 

@@ -5,7 +5,7 @@ from ictal.corpus.labels import events
 from ictal.corpus.labels.seizures import Labels
 from ictal.outputs.receipts import EVALUATION
 from ictal.storage import Store
-from ictal.training.run import StageRun
+from ictal.training.stage_run import StageRun
 from tests.corpus.files import ELECTRODES, write
 from tests.corpus.scalp_eeg import scalp_eeg
 from tests.stages.results import changed, stamps

@@ -1,11 +1,12 @@
-"""The one place that decides where a function is mapped over items: here, on threads, as Ray tasks, or by Ray Data.
+"""Mapping a function over items: in this process, on threads, as Ray tasks, or by Ray Data.
 
 Importing this module does not import Ray.
 """
 
 import contextlib
+import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -65,6 +66,19 @@ def execute(
             by_name[name] = result
             advance()
     return [by_name[item.name] for item in items]
+
+
+def batched(sized: Iterable[tuple[T, int]], full_size: int, most: float = math.inf) -> Iterator[tuple[list[T], int]]:
+    """Consecutive values in batches, each with its total size. A batch ends at `full_size`, or at `most` values."""
+    batch, total = list[T](), 0
+    for value, size in sized:
+        batch.append(value)
+        total += size
+        if total >= full_size or len(batch) == most:
+            yield batch, total
+            batch, total = [], 0
+    if batch:
+        yield batch, total
 
 
 def _here(work: Callable[[T], R], items: Sequence[Item[T]]) -> Iterator[tuple[str, R]]:

@@ -1,4 +1,4 @@
-"""A trial for each model and fold. Only `_test` reads a fold's test windows."""
+"""A trial for each model and fold. Only `_score_test_side` reads a fold's test windows."""
 
 import os
 import time
@@ -17,10 +17,10 @@ from ictal.outputs.predictions import write_predictions
 from ictal.scoring import Track, collapsed
 from ictal.training.calibration import calibrate
 from ictal.training.results import FoldResult
-from ictal.training.running import read_results, run_trials, write_result
 from ictal.training.trial import FitJob, Trial
+from ictal.training.trial_runner import read_results, run_trials, write_result
 
-# A trial with this many bytes of test features leaves them to a task, which can run on any idle core.
+# From this many bytes of test features, a separate task scores them, which can run on any idle core.
 LATER_BYTES = 1 << 30
 
 
@@ -37,12 +37,12 @@ def cross_validate(label: str, trials: Sequence[Trial], cluster: Cluster) -> lis
 
 
 def keeps_model(trial: Trial) -> bool:
-    """The report explains the main model's detections with the same weights that made them."""
+    """Whether the fold's model is published. The report needs it to explain the main model's detections."""
     return trial.model == trial.config.main_model and trial.repeat == 0 and trial.cohort.segment is None
 
 
 def _with_long_tests(trials: Sequence[Trial]) -> dict[str, Trial]:
-    """The trials whose test is left to a task, by key. Otherwise cores would be idle while the last trials run."""
+    """The trials whose test side a task scores, by key. Otherwise cores would be idle while the last trials run."""
     cohort, windows = trials[0].cohort, dict[str, float]()
     for entry in cohort.entries:
         windows[entry.patient] = windows.get(entry.patient, 0) + entry.duration_s / cohort.config.features.hop_s
@@ -61,7 +61,7 @@ def _fit_and_test(job: FitJob, tested_later: Collection[str]) -> FoldResult:
     calibrated = calibrate(job, refit=trial.config.train.refit)
     thresholds, fits = calibrated.thresholds, calibrated.fits
     later = trial.key in tested_later and worker.device == "cpu"
-    failure = None if later else _test(trial, calibrated.detector, thresholds.threshold)
+    failure = None if later else _score_test_side(trial, calibrated.detector, thresholds.threshold)
     if keeps_model(trial) or later:
         calibrated.save(trial)
     fit_s = sum(fitted.seconds for fitted in fits)
@@ -75,7 +75,7 @@ def _fit_and_test(job: FitJob, tested_later: Collection[str]) -> FoldResult:
         fit_s=fit_s,
         score_s=time.perf_counter() - began - fit_s,
         calibration_folds=tuple(sorted({name for name, _ in fold.test}) for fold in calibrated.folds),
-        workers=fits[-1].members[0].workers,
+        workers=calibrated.workers,
         loads=calibrated.loads,
         tested=not later,
         resumed_at_epoch=resumed_at_epoch,
@@ -88,21 +88,21 @@ def _fit_and_test(job: FitJob, tested_later: Collection[str]) -> FoldResult:
 def _test_later(trial: Trial) -> None:
     began, (result,) = time.perf_counter(), read_results(FoldResult, [trial])
     if not result.tested:
-        failure = _test(trial, load_detector(read_card(trial.work.child(trial.key))), result.threshold)
+        failure = _score_test_side(trial, load_detector(read_card(trial.model_folder)), result.threshold)
         score_s = result.score_s + time.perf_counter() - began
         write_result(trial, result.model_copy(update={"collapsed": failure, "tested": True, "score_s": score_s}))
 
 
-def _test(trial: Trial, detector: Detector, threshold: float) -> str | None:
+def _score_test_side(trial: Trial, detector: Detector, threshold: float) -> str | None:
     """Writes the predictions, a recording at a time. Returns what is wrong if the detector has collapsed."""
-    labels, answers = [np.zeros(0, bool)], [np.zeros(0, bool)]
+    labels, predicted = [np.zeros(0, bool)], [np.zeros(0, bool)]
 
     def tracks() -> Iterator[tuple[Entry, Track]]:
         for entry, track in trial.cohort.tracks(detector, trial.split, trial.fold.test):
             labels.append(np.asarray(track.label))
-            answers.append(track.score >= threshold)
+            predicted.append(track.score >= threshold)
             yield entry, track
 
     key = f"{trial.key}.parquet"
     write_predictions(trial.work, key, tracks(), threshold, trial.model, trial.fold.number, trial.repeat)
-    return collapsed(np.concatenate(labels), np.concatenate(answers))
+    return collapsed(np.concatenate(labels), np.concatenate(predicted))

@@ -42,18 +42,12 @@ def read_marks(
         raise IctalError(f"{folder.url} has no file that ends in {SUFFIX}, such as {events_key(entries[0].recording)}")
     matched, labelled = _matched(keys, entries), [entry for entry in entries if entry.labelled]
     present = [entry.recording for entry in labelled if entry.recording in matched]
-    files = dict(
-        zip(
-            present,
-            concurrently(lambda recording: read_events(folder, matched[recording], settings), present),
-            strict=True,
-        )
-    )
+    files = dict(concurrently(lambda name: (name, read_events(folder, matched[name], settings)), present))
     missing = [entry.recording for entry in labelled if entry.recording not in files]
-    misfits = [entry.recording for entry in labelled if _misfit(entry, files.get(entry.recording))]
-    lists = {
+    other_duration = [entry.recording for entry in labelled if _has_other_duration(entry, files.get(entry.recording))]
+    problems = {
         "recording(s) have no events file, which counts as nothing found": missing,
-        "file(s) give another recordingDuration than their recording's, which counts as nothing found": misfits,
+        "file(s) give another recordingDuration than their recording's, which counts as nothing found": other_duration,
         "file(s) are of no recording in SOURCE, and are not scored": sorted({*keys} - {*matched.values()}),
         "eventType(s) are not taken for seizures; add any that is one to source.seizure_texts": sorted(
             {repr(kind) for file in files.values() for kind in file.other_types}
@@ -62,7 +56,7 @@ def read_marks(
             matched[entry.recording] for entry in labelled if _has_lost_marks(entry, files.get(entry.recording))
         ],
     }
-    warnings = [f"{len(names)} {what}: {some(names)}" for what, names in lists.items() if names]
+    warnings = [f"{len(names)} {what}: {some(names)}" for what, names in problems.items() if names]
     leaky = CATALOG in listed and is_leaky(folder, {matched[name] for name in present})
     return MarkSet(folder, [_marked(e, files.get(e.recording)) for e in labelled], missing, warnings, leaky)
 
@@ -80,17 +74,17 @@ def _matched(keys: Sequence[str], entries: Sequence[Entry]) -> dict[str, str]:
             for path in paths
             if file_counts[file_name := basename(path)] == 1 == recording_counts[file_name]
         }
-        within = [key for path, key in alone.items() if _ends_alike(path, one_form(key))]
+        within = [key for path, key in alone.items() if _one_ends_in_other(path, one_form(key))]
         if candidates := [by_path[path] for path in paths if path in by_path] or within:
             matched[recording] = candidates[0]
     return matched
 
 
-def _ends_alike(a: str, b: str) -> bool:
+def _one_ends_in_other(a: str, b: str) -> bool:
     return f"/{a}".endswith(f"/{b}") or f"/{b}".endswith(f"/{a}")
 
 
-def _misfit(entry: Entry, file: EventFile | None) -> bool:
+def _has_other_duration(entry: Entry, file: EventFile | None) -> bool:
     stated = file.duration_s if file else None
     return stated is not None and whole_seconds(entry.duration_s) not in (int(stated), whole_seconds(stated))
 
@@ -101,9 +95,8 @@ def _has_lost_marks(entry: Entry, file: EventFile | None) -> bool:
 
 
 def _marked(entry: Entry, file: EventFile | None) -> Marked:
-    given = file.events if file and not _misfit(entry, file) else ()
-    events = [
-        Event(*span, 1.0) for span in on_the_grid([(event.start_s, event.end_s) for event in given], entry.duration_s)
-    ]
+    given = file.events if file and not _has_other_duration(entry, file) else ()
+    spans = on_the_grid([(event.start_s, event.end_s) for event in given], entry.duration_s)
+    events = [Event(*span, 1.0) for span in spans]
     none, seizures = np.zeros(0), on_the_grid(entry.seizures or (), entry.duration_s)
     return Scored(entry, Track(none, none, none, None, entry.duration_s, seizures, entry.patient), none, none), events

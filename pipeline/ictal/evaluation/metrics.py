@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ictal.corpus.patients import corpus_of
-from ictal.outputs.metrics import Comparison, MetricsFile, ModelMetrics
+from ictal.outputs.metrics import MetricsFile
 from ictal.outputs.predictions import Marked, labelled_by_patient
 from ictal.scoring import compare, enough_background, patient_metrics, summarise
-from ictal.scoring.patients import METRICS, Metrics
+from ictal.scoring.patients import METRICS, Metrics, defined
 
 COMPARED = ("auroc", "event_f1")
 NO_BACKGROUND = (
@@ -24,17 +24,13 @@ NO_PATIENTS = "These segments carry no patient id, so patients cannot be kept ap
 
 
 def by_patient(recordings: Iterable[Marked]) -> dict[str, Metrics]:
-    patients = labelled_by_patient(recordings)
-    return {patient: _metrics(patients[patient]) for patient in sorted(patients)}
-
-
-def _metrics(recordings: Sequence[Marked]) -> Metrics:
-    parts = [(scored.track.label, scored.track.score, scored.predicted) for scored, _ in recordings]
-    label, score, predicted = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    timeline = recordings[0][0].entry.segment_rate is None
-    return patient_metrics(
-        label, score, predicted, [(s.track, events) for s, events in recordings] if timeline else None
-    )
+    patients = {}
+    for name, labelled in sorted(labelled_by_patient(recordings).items()):
+        parts = [(scored.track.label, scored.track.score, scored.predicted) for scored, _ in labelled]
+        label, score, predicted = map(np.concatenate, zip(*parts, strict=True))
+        detections = [(scored.track, events) for scored, events in labelled if scored.entry.segment_rate is None]
+        patients[name] = patient_metrics(label, score, predicted, detections)
+    return patients
 
 
 def summary(repeats: Sequence[dict[str, Metrics]], by_corpus: bool = False) -> dict[str, Any]:
@@ -53,44 +49,35 @@ def _over_repeats(repeats: Sequence[dict[str, Metrics]]) -> dict[str, Any]:
     patients = {}
     for name in sorted({name for repeat in repeats for name in repeat}):
         rows = [repeat[name] for repeat in repeats if name in repeat]
-        patients[name] = {key: float(np.mean(values)) if (values := _defined(rows, key)) else None for key in rows[0]}
+        patients[name] = {key: float(np.mean(values)) if (values := defined(rows, key)) else None for key in rows[0]}
     means = [summarise(repeat)["mean"] for repeat in repeats]
-    spread = {
-        key: float(np.std(values, ddof=1)) if len(values := _defined(means, key)) > 1 else None for key in METRICS
-    }
+    spread = {key: float(np.std(values, ddof=1)) if len(values := defined(means, key)) > 1 else None for key in METRICS}
     return summarise(patients) | {"repeats": means, "spread": spread}
-
-
-def _defined(rows: Iterable[Metrics], key: str) -> list[float]:
-    return [value for row in rows if (value := row[key]) is not None]
 
 
 def events_meaningful(recordings: Iterable[Marked]) -> bool:
     return enough_background([s.track for s, _ in recordings if s.entry.labelled and s.entry.segment_rate is None])
 
 
-def document(
-    protocol: str,
-    models: dict[str, dict[str, Any]],
-    leaky: bool,
-    meaningful: bool,
-    segments: bool,
-    notes: Sequence[str],
-) -> MetricsFile:
-    comparisons = [
-        Comparison(a=a, b=b, metric=metric, **difference)
-        for a, b in itertools.combinations(models, 2)
-        for metric in COMPARED
-        if not segments and (difference := compare(models[a]["patients"], models[b]["patients"], metric))
+def comparisons(blocks: dict[str, dict[str, Any]], compared: Sequence[str]) -> list[dict[str, Any]]:
+    """The paired difference in each of these metrics, for each pair of summaries."""
+    return [
+        {"a": a, "b": b, "metric": metric, **difference}
+        for a, b in itertools.combinations(blocks, 2)
+        for metric in compared
+        if (difference := compare(blocks[a]["patients"], blocks[b]["patients"], metric))
     ]
-    caveats = (
-        [NO_PATIENTS] if segments else [LEAKY] * (leaky and protocol != "external") + [NO_BACKGROUND] * (not meaningful)
-    )
+
+
+def document(
+    protocol: str, models: dict[str, dict[str, Any]], leaky: bool, meaningful: bool, segments: bool, notes: list[str]
+) -> MetricsFile:
+    caveats = [LEAKY] * (leaky and protocol != "external") + [NO_BACKGROUND] * (not meaningful)
     return MetricsFile(
         protocol=protocol,
         leaky=leaky,
         events_meaningful=meaningful,
-        notes=[*caveats, *notes],
-        models={name: ModelMetrics(**block) for name, block in models.items()},
-        comparisons=comparisons,
+        notes=[NO_PATIENTS, *notes] if segments else [*caveats, *notes],
+        models=models,
+        comparisons=[] if segments else comparisons(models, COMPARED),
     )

@@ -20,13 +20,11 @@ def read_reference(source: Store, settings: Source, marks: list[Store]) -> Catal
     """The labels, without decoding any signal. Folders of `marks` inside SOURCE are ignored."""
     source = source.readable()
     if not source.stat() and source.stat(CATALOG):
-        raise IctalError(f"{source.url} holds a model's marks, which are no labels; give the labelled recordings first")
-    below = [
-        location(folder).removeprefix(location(source))
-        for folder in marks
-        if location(folder).startswith(location(source))
-    ]
-    inside = tuple(filter(None, below))
+        raise IctalError(
+            f"{source.url} holds a model's marks, which are not labels; give the labelled recordings first"
+        )
+    root = location(source)
+    inside = tuple(path.removeprefix(root) for path in map(location, marks) if path.startswith(root) and path != root)
     if keys := _events_alone(source, settings, inside):
         entries = of_patients(concurrently(partial(_of_events, source, settings), keys), settings.patients)
         return Catalog(entries={entry.recording: entry for entry in entries})
@@ -38,6 +36,7 @@ def read_reference(source: Store, settings: Source, marks: list[Store]) -> Catal
 
 
 def _events_alone(source: Store, settings: Source, inside: tuple[str, ...]) -> list[str]:
+    """The events files, if SOURCE has no recordings."""
     keys = []
     for file in () if settings.corpora or source.stat() else source.walk():
         if file.key.startswith(inside) or file.key.rpartition("/")[2].startswith("."):

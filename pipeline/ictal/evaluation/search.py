@@ -16,32 +16,32 @@ from ictal.scoring.windows import window_metrics
 from ictal.training.members import fit_estimator
 from ictal.training.needs import needs_of
 from ictal.training.results import Candidate, ChannelSelection, RankedChannel, SelectionStep, ValidationScore
-from ictal.training.running import jobs_for, read_results, run_trials
 from ictal.training.tracking import Tracker
 from ictal.training.trial import FitJob, Trial
+from ictal.training.trial_runner import jobs_for, read_results, run_trials
 
 
-def searched(trials: Sequence[Trial], cluster: Cluster) -> list[tuple[Trial, list[Candidate]]]:
+def search_settings(trials: Sequence[Trial], cluster: Cluster) -> list[tuple[Trial, list[Candidate]]]:
     """Each trial with its best settings, and the scores of all its candidates."""
     first, config = trials[0], trials[0].cohort.config
     if not config.candidates:
         return [(trial, []) for trial in trials]
     jobs, tune = jobs_for(trials, cluster), config.tune
-    judged = tune.scheduler == "asha" and first.architecture.has_networks
-    if judged:  # the scheduler needs each epoch as it ends, but Ray Train's workers report only after the fit
+    scheduled = tune.scheduler == "asha" and first.architecture.has_networks
+    if scheduled:  # the scheduler needs each epoch as it ends, but Ray Train's workers report only after the fit
         jobs = [job.with_trial(config=with_row(job.trial.config, {"train.workers": 1})) for job in jobs]
     space = engine.search.Space(
-        config.search,
-        {key: (limits.low, limits.high, limits.log) for key, limits in tune.ranges.items()},
-        config.candidates,
-        first.seed,
-        tune.searcher == "optuna",
-        "validation_auroc" if judged else None,
-        tune.grace_epochs,
+        rows=config.search,
+        ranges={key: (limits.low, limits.high, limits.log) for key, limits in tune.ranges.items()},
+        budget=config.candidates,
+        seed=first.seed,
+        optuna=tune.searcher == "optuna",
+        judged_by="validation_auroc" if scheduled else None,
+        grace_epochs=tune.grace_epochs,
     )
-    objectives = {f"search/{job.trial.key}": partial(_try, job) for job in jobs}
-    tracker, tuned = Tracker(first.place.logs, first.config), []
-    searches = engine.search.run_searches("search", objectives, space, needs_of(jobs), first.work, tracker)
+    objectives = {f"search/{job.trial.key}": partial(_score_candidate, job) for job in jobs}
+    tuned = []
+    searches = engine.search.run_searches("search", objectives, space, needs_of(jobs), first.work, Tracker(first))
     for trial, rows in zip(trials, searches.values(), strict=True):
         best = max(rows, key=lambda row: (not row.stopped, row.score))
         table = [
@@ -52,13 +52,13 @@ def searched(trials: Sequence[Trial], cluster: Cluster) -> list[tuple[Trial, lis
     return tuned
 
 
-def _try(job: FitJob, name: str, settings: Mapping[str, Any], worker: Worker) -> float:
+def _score_candidate(job: FitJob, name: str, settings: Mapping[str, Any], worker: Worker) -> float:
     candidate = job.with_trial(key=name, config=with_row(job.trial.config, settings))
-    return _validate(replace(candidate, worker=worker)).auroc
+    return _fit_and_validate(replace(candidate, worker=worker)).auroc
 
 
-def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, ChannelSelection]:
-    """By fold: rank the channels alone, and then add them in that order."""
+def choose_channels(trials: Sequence[Trial], cluster: Cluster) -> dict[int, ChannelSelection]:
+    """By fold. It ranks the channels by a fit on each one alone, and then adds them in that order."""
     features, channels = trials[0].config.features, list(dict.fromkeys(trials[0].cohort.channels))
     if not features.per_channel:
         raise IctalError(f"channels cannot be selected on {features.kind} features, which mix them")
@@ -69,20 +69,20 @@ def selections(trials: Sequence[Trial], cluster: Cluster) -> dict[int, ChannelSe
         for trial in trials
         for name in channels
     ]
-    run_trials("rank channels", _validate, alone, cluster)
+    run_trials("rank channels", _fit_and_validate, alone, cluster)
     scores, rankings = iter(read_results(ValidationScore, alone)), {}
     for trial in trials:
         ranked = [RankedChannel(channel=name, balanced_accuracy=next(scores).balanced_accuracy) for name in channels]
         rankings[trial.fold.number] = tuple(sorted(ranked, key=lambda row: -row.balanced_accuracy))
     selecting = [replace(trial, key=f"select/{trial.key}") for trial in trials]
-    run_trials("select channels", partial(_select, rankings=rankings), selecting, cluster)
+    run_trials("select channels", partial(_add_channels, rankings=rankings), selecting, cluster)
     return {
         fold: selection.model_copy(update={"ranking": rankings[fold]})
         for fold, selection in zip(rankings, read_results(ChannelSelection, selecting), strict=True)
     }
 
 
-def _validate(job: FitJob) -> ValidationScore:
+def _fit_and_validate(job: FitJob) -> ValidationScore:
     training = job.training_set()
     if (label := training.validation_label) is None:
         raise IctalError(
@@ -95,13 +95,13 @@ def _validate(job: FitJob) -> ValidationScore:
     return ValidationScore(auroc=metrics["auroc"] or 0, balanced_accuracy=metrics["balanced_accuracy"] or 0)
 
 
-def _select(job: FitJob, rankings: Mapping[int, Sequence[RankedChannel]]) -> ChannelSelection:
+def _add_channels(job: FitJob, rankings: Mapping[int, Sequence[RankedChannel]]) -> ChannelSelection:
     """A channel is kept only if validation accuracy rises."""
     trial, kept, steps, best = job.trial, list[str](), [], 0.0
     for channel in (row.channel for row in rankings[trial.fold.number]):
         if len(kept) == trial.config.selection.max_channels or best == 1:
             break
-        accuracy = _validate(replace(job, trial=trial.on_channels([*kept, channel]))).balanced_accuracy
+        accuracy = _fit_and_validate(replace(job, trial=trial.on_channels([*kept, channel]))).balanced_accuracy
         better = accuracy > best
         steps.append(SelectionStep(channel=channel, channels=len(kept) + 1, balanced_accuracy=accuracy, kept=better))
         if better:

@@ -51,7 +51,7 @@ class Cohort:
         return labels
 
     def tracks(self, detector: Detector, split: Split, parts: frozenset[Part]) -> Iterator[tuple[Entry, Track]]:
-        """Every window of `parts`, scored; nothing is sampled here."""
+        """The scores of all the windows of `parts`, not only of the sampled ones."""
         patients = {name for name, _ in parts}
         for entry in self.entries:
             if entry.patient not in patients:

@@ -2,12 +2,12 @@
 
 import contextlib
 import uuid
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from ictal.engine.cluster import Cluster
-from ictal.engine.executor import Item, execute
+from ictal.engine.executor import Item, batched, execute
 from ictal.errors import StorageError
 from ictal.model.method import architecture_of
 from ictal.outputs.catalog import Entry
@@ -18,16 +18,15 @@ from ictal.sampling.sampling import Choice, choose, gather
 from ictal.sampling.shards import Shard, write_shard
 from ictal.storage import Store, fingerprint
 
-# A shard ends at so many recordings, or at so many bytes of features read for it, whatever the cluster's size.
+# A shard ends at this many recordings, or at this many bytes of features read for it, whatever the cluster's size.
 SHARD_RECORDINGS, SHARD_BYTES = 32, 256 << 20
-Chosen = Sequence[tuple[Entry, Choice]]
 
 
 @dataclass(frozen=True)
 class _PlannedShard:
     file: Store
     model: str
-    chosen: Chosen
+    chosen: Sequence[tuple[Entry, Choice]]
 
 
 def draw_samples(
@@ -51,22 +50,15 @@ def draw_samples(
         for model in missing.values():
             choices = choose(labels, split, config, models[model], seed, capped=cohort.segment is None)
             chosen = [(entry, choices[entry.recording]) for entry in cohort.entries if entry.recording in choices]
-            for share, size in _shares(chosen, cohort.window_bytes(models[model].inputs.columns)):
-                name = f"the features of {share[0][0].recording} and the next, for {model}"
-                items.append(Item(name, _PlannedShard(root.child(uuid.uuid4().hex), model, share), size))
+            window_bytes = cohort.window_bytes(models[model].inputs.columns)
+            sized = (((entry, choice), len(choice.label) * window_bytes) for entry, choice in chosen)
+            for batch, size in batched(sized, SHARD_BYTES, SHARD_RECORDINGS):
+                name = f"the features of {batch[0][0].recording} and the following recordings, for {model}"
+                items.append(Item(name, _PlannedShard(root.child(uuid.uuid4().hex), model, batch), size))
         shards = execute(partial(_draw, replace(cohort, entries=())), items, cluster, label="sample")
         for key, model in missing.items():
             samples[key] = tuple(shard for item, shard in zip(items, shards, strict=True) if item.value.model == model)
     return {model: samples[key] for model, key in keys.items()}
-
-
-def _shares(chosen: Chosen, window_bytes: int) -> Iterator[tuple[Chosen, int]]:
-    first = size = 0
-    for stop, (_, choice) in enumerate(chosen, 1):
-        size += len(choice.label) * window_bytes
-        if size >= SHARD_BYTES or stop in (first + SHARD_RECORDINGS, len(chosen)):
-            yield chosen[first:stop], size
-            first, size = stop, 0
 
 
 def _draw(cohort: Cohort, planned: _PlannedShard) -> Shard:

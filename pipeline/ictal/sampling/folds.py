@@ -1,4 +1,4 @@
-"""The cross-validation protocols. Each window belongs to a part, and a fold gives parts their roles."""
+"""The cross-validation protocols. Each window is in a `Part`, and a fold says which parts train, validate and test."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from ictal.corpus.patients import corpus_of
 from ictal.errors import IctalError
 
 Labels = dict[str, dict[str, np.ndarray]]  # patient -> recording -> each window's label
-Part = tuple[str, int]  # a patient, and a group of their windows; group 0 is all of them unless the protocol says more
+Part = tuple[str, int]  # a patient, and a group of their windows; group 0 is all of them, unless `Split.groups` is set
 
 
 @dataclass(frozen=True)
@@ -41,22 +41,19 @@ class Split:
 
 def make_split(labels: Labels, config: Config, seed: int, same: dict[str, str] | None = None) -> Split:
     """`same` gives recordings with identical signal one key; a shuffled split keeps those on one side."""
-    _need_seizures(labels)
-    if config.protocol == "shuffled":
-        return _shuffled([labels], labels, config, seed, same)
-    if config.protocol == "shuffled-per-patient":
-        return _shuffled([{name: recordings} for name, recordings in labels.items()], labels, config, seed, same)
+    positive = _with_seizures(labels)
+    if config.protocol in ("shuffled", "shuffled-per-patient"):
+        return _shuffled(labels, config, seed, same)
     if config.protocol == "per-patient":
         return _per_patient(labels, config, seed)
-    return _patient_wise(labels, config, seed)
+    return _patient_wise(labels, positive, config, seed)
 
 
 def final_split(labels: Labels, config: Config, same: dict[str, str] | None = None) -> Split:
     """One fold with no test side: its validation sets the final model's epochs and thresholds."""
-    rng = np.random.default_rng([config.seed, 1])
-    _need_seizures(labels)
-    if len(_with_seizures(labels)) > 1 or not config.validation_fraction:
-        return Split((_patient_fold(0, sorted(labels), [], _with_seizures(labels), config, rng),))
+    positive = _with_seizures(labels)
+    if len(positive) > 1 or not config.validation_fraction:
+        return Split((_patient_fold(0, sorted(labels), [], positive, config, [config.seed, 1]),))
     # With one patient's seizures, only time can be held out.
     protocol = "per-patient" if same is None and _most_seizures(labels) > 1 else "shuffled"
     try:
@@ -70,13 +67,11 @@ def final_split(labels: Labels, config: Config, same: dict[str, str] | None = No
 
 
 def _with_seizures(labels: Labels) -> set[str]:
-    """The patients with a seizure, who are called `positive` below."""
-    return {name for name, recordings in labels.items() if any(label.any() for label in recordings.values())}
-
-
-def _need_seizures(labels: Labels) -> None:
-    if not _with_seizures(labels):
+    """The patients with a seizure, who are called `positive` below. It is an error if there is none."""
+    positive = {name for name, recordings in labels.items() if any(label.any() for label in recordings.values())}
+    if not positive:
         raise IctalError("no labelled recording has a window with a seizure, so there is nothing to learn")
+    return positive
 
 
 def _seizure_runs(recordings: dict[str, np.ndarray]) -> list[tuple[int, int]]:
@@ -103,8 +98,8 @@ def _too_few(config: Config, need: str, labels: Labels) -> IctalError:
     )
 
 
-def _patient_wise(labels: Labels, config: Config, seed: int) -> Split:
-    patients, positive = sorted(labels), _with_seizures(labels)
+def _patient_wise(labels: Labels, positive: set[str], config: Config, seed: int) -> Split:
+    patients = sorted(labels)
     if config.protocol == "patient-k-fold" and len(patients) < config.folds:
         raise _too_few(config, f"a patient for each of its {config.folds} folds", labels)
     if len(patients) < 3 or len(positive) < 2:
@@ -118,12 +113,7 @@ def _patient_wise(labels: Labels, config: Config, seed: int) -> Split:
         tests = _corpora(patients, positive, config)
     if any(positive <= set(test) for test in tests):
         raise _too_few(config, "a patient with seizures on the training side of every fold", labels)
-    folds = tuple(
-        _patient_fold(
-            i, [p for p in patients if p not in test], test, positive, config, np.random.default_rng([seed, i])
-        )
-        for i, test in enumerate(tests)
-    )
+    folds = tuple(_patient_fold(i, patients, test, positive, config, [seed, i]) for i, test in enumerate(tests))
     unvalidated = [str(fold.number) for fold in folds if config.validation_fraction and not fold.validation]
     problem = "too few patients with seizures to hold one out for validation; the threshold is 0.5"
     return Split(folds, notes=(f"fold {', '.join(unvalidated)}: {problem}",) if unvalidated else ())
@@ -137,15 +127,15 @@ def _corpora(patients: Sequence[str], positive: set[str], config: Config) -> lis
             f"leave-one-corpus-out needs seizures in 2 corpora, and only {min(with_seizures)} has any. "
             "Try --set protocol=patient-k-fold, whose report also has a row for each corpus"
         )
-    return [
-        [name for name in patients if corpus_of(name) == corpus] for corpus in sorted(set(map(corpus_of, patients)))
-    ]
+    corpora = sorted(set(map(corpus_of, patients)))
+    return [[name for name in patients if corpus_of(name) == corpus] for corpus in corpora]
 
 
 def _patient_fold(
-    number: int, rest: list[str], test: Sequence[str], positive: set[str], config: Config, rng: np.random.Generator
+    number: int, patients: list[str], test: Sequence[str], positive: set[str], config: Config, seed: list[int]
 ) -> Fold:
-    validation = _held_out(rest, positive, config.validation_fraction, rng)
+    rest = [name for name in patients if name not in test]
+    validation = _held_out(rest, positive, config.validation_fraction, np.random.default_rng(seed))
     train = set(rest) - set(validation)
     return Fold(number, *(frozenset((name, 0) for name in role) for role in (train, validation, test)))
 
@@ -225,11 +215,12 @@ def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
     return Split(tuple(folds), groups, notes=(note,) if left_out else ())
 
 
-def _shuffled(cohorts: list[Labels], labels: Labels, config: Config, seed: int, same: dict[str, str] | None) -> Split:
+def _shuffled(labels: Labels, config: Config, seed: int, same: dict[str, str] | None) -> Split:
     """Group 2k is tested in fold k and trains the others; group 2k + 1 is tested there too, and validates them."""
     folds: list[Fold] = []
     groups: dict[str, np.ndarray] = {}
     left_out: list[str] = []
+    cohorts = [labels] if config.protocol == "shuffled" else [{name: labels[name]} for name in labels]
     for cohort in cohorts:
         recordings = {recording: label for patient in cohort.values() for recording, label in patient.items()}
         label = np.concatenate(list(recordings.values()))
@@ -255,6 +246,5 @@ def _shuffled(cohorts: list[Labels], labels: Labels, config: Config, seed: int, 
     need = f"{config.folds} windows of each class"
     if not folds:
         raise _too_few(config, need, labels)
-    return Split(
-        tuple(folds), groups, False, (f"not tested, as they lack {need}: {', '.join(left_out)}",) * bool(left_out)
-    )
+    note = f"not tested, as they lack {need}: {', '.join(left_out)}"
+    return Split(tuple(folds), groups, contiguous=False, notes=(note,) if left_out else ())

@@ -15,7 +15,7 @@ from ictal.sampling.shards import Shard, write_shard
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 from ictal.storage import Store
 
-LEAST_PATIENTS = 4  # so that one noisy recording does not supply them all
+LEAST_PATIENTS = 4  # so that not all hard negatives come from one noisy patient
 
 
 def mine(

@@ -1,4 +1,4 @@
-"""Which windows models learn from, and reading them from the features."""
+"""Choosing the windows to train on, and reading them from the features."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -12,7 +12,7 @@ from ictal.model.method import Architecture
 from ictal.model.stream import Surrounded, surrounded
 from ictal.sampling.folds import Labels, Split
 
-# A patient with few seizures or none still gives background, as if they had this many ictal windows.
+# Background is drawn from a patient with few seizures or none as if they had this many ictal windows.
 LEAST_ICTAL = 20
 
 
@@ -128,9 +128,8 @@ def _inputs(
         x, present, rows = around.inputs(architecture.inputs, architecture.context)
         used, rows = np.unique(rows[windows], return_inverse=True)
         return x[used], present[used], rows.reshape(len(windows), -1)
-    x = architecture.inputs.prepare(
-        {name: around.block.columns[name][windows] for name in architecture.inputs.columns}, 0
-    )
+    columns = {name: around.block.columns[name][windows] for name in architecture.inputs.columns}
+    x = architecture.inputs.prepare(columns, 0)
     return x, around.block.present[windows], np.arange(len(x))[:, None]
 
 

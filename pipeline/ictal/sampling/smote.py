@@ -1,7 +1,7 @@
-"""SMOTE (Chawla 2002) and its borderline form (Han 2005), as recipes for windows that are made when they are needed.
+"""SMOTE (Chawla 2002) and its borderline form (Han 2005), with each synthetic window computed only when it is used.
 
-imbalanced-learn makes them all at once, in double precision, and looks for the neighbours again each time. The tests
-check that these windows equal imbalanced-learn's.
+Until then it is a recipe: two seizure windows, and a step from the first toward the second. imbalanced-learn makes all
+windows at once, in double precision, and looks for the neighbours each time. The tests check that ours equal its.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The windows that a fit may learn from, with no more of them in memory than `train.memory_gb` allows."""
+"""The windows that a fit may learn from. They are read in loads, each of which fits in `train.memory_gb`."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -29,14 +29,14 @@ class Load:
     """The examples that are in memory together: all of them if they fit, and otherwise a stratified part."""
 
     real: np.ndarray  # their indices in the sample
-    made: np.ndarray  # SMOTE's recipes, which also refer to indices in the sample
+    synthetic: np.ndarray  # SMOTE's recipes, which also refer to indices in the sample
 
     def __len__(self) -> int:
-        return len(self.real) + len(self.made)
+        return len(self.real) + len(self.synthetic)
 
     def only(self, indices: np.ndarray) -> "Load":
-        made = indices >= len(self.real)
-        return Load(self.real[indices[~made]], self.made[indices[made] - len(self.real)])
+        synthetic = indices >= len(self.real)
+        return Load(self.real[indices[~synthetic]], self.synthetic[indices[synthetic] - len(self.real)])
 
 
 def worker_share(count: int, rank: int, workers: int) -> np.ndarray:
@@ -74,7 +74,7 @@ class TrainingSet:
         self._window_bytes = 4 * (stored_channels if channels is None else len(channels)) * self.values
         self._batch = max(BATCH_BYTES // self._window_bytes, 1)
         room = config.train.memory_gb * 1e9 / self._window_bytes
-        needed = len(self._windows(chosen)) + self._lacking(chosen)
+        needed = len(self._windows(chosen)) + self._synthetic_count(chosen)
         self._holds_validation = needed + len(self._windows(self._validating)) <= room
         self._parts = self._stratified(chosen, math.ceil(needed / room), RUN_BYTES // self._window_bytes)
         self.load_count = len(self._parts)
@@ -94,9 +94,10 @@ class TrainingSet:
 
     @property
     def counts(self) -> ClassCounts:
-        label, made = self.sample.label[np.concatenate(self._parts)], sum(len(load.made) for load in self.loads)
+        label = self.sample.label[np.concatenate(self._parts)]
+        synthetic = sum(len(load.synthetic) for load in self.loads)
         sampled = {"background": int((~label).sum()), "seizure": int(label.sum())}
-        return {"sampled": sampled, "oversampled": sampled | {"seizure": sampled["seizure"] + made}}
+        return {"sampled": sampled, "oversampled": sampled | {"seizure": sampled["seizure"] + synthetic}}
 
     def held(self, number: int) -> Examples:
         """This worker's share of a load. It replaces the one that was in memory."""
@@ -159,10 +160,10 @@ class TrainingSet:
         return examples
 
     def _examples(self, load: Load) -> Examples:
-        examples, count = self._read(load.real, len(load.made)), len(load.made)
+        examples, count = self._read(load.real, len(load.synthetic)), len(load.synthetic)
         if not count:
             return examples
-        recipe = load.made.copy()
+        recipe = load.synthetic.copy()
         used, indices = np.unique([recipe["parent"], recipe["neighbour"]], return_inverse=True)
         recipe["parent"], recipe["neighbour"] = indices.reshape(2, -1)
         parents, new = self._read(used), np.arange(len(examples.x) - count, len(examples.x))
@@ -170,7 +171,7 @@ class TrainingSet:
         label = np.append(examples.label, np.ones(count, bool))
         return replace(examples, rows=np.concatenate([examples.rows, new[:, None]]), label=label)
 
-    def _lacking(self, chosen: np.ndarray) -> int:
+    def _synthetic_count(self, chosen: np.ndarray) -> int:
         """The seizure windows that SMOTE must make to balance the classes."""
         ictal = int(self.sample.label[chosen].sum())
         if self._config.sampling.oversample == "none" or ictal < 2 or len(chosen) <= 2 * ictal:
@@ -182,7 +183,7 @@ class TrainingSet:
     def _recipes(self, real: np.ndarray, load: int) -> np.ndarray:
         label, recipes = self.sample.label, [np.zeros(0, smote.RECIPE)]
         for number, among in enumerate(self._stratified(real, math.ceil(label[real].sum() / SMOTE_AMONG), 1)):
-            if count := self._lacking(among):
+            if count := self._synthetic_count(among):
                 candidates = among[label[among]] if self._config.sampling.oversample == "smote" else among
                 seed, examples = (self._smote_seed + 7919 * load + number) % 2**32, self._read(candidates)
                 new = smote.recipes(examples.x, examples.present, examples.label, count, seed)

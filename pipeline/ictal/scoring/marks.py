@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from ictal.intervals import Interval
-from ictal.scoring.patients import Detections, Metrics, event_metrics
+from ictal.scoring.patients import Detections, Metrics, defined, event_metrics
 from ictal.scoring.tracks import groups, whole_seconds
 from ictal.scoring.windows import ratio
 
@@ -49,7 +49,7 @@ def szcore_results(subjects: Mapping[str, Metrics]) -> dict[str, Metrics]:
     for block, names in (("sample_results", _SAMPLE), ("event_results", _EVENT)):
         results[block] = {}
         for theirs, ours in names.items():
-            values = [value for metrics in subjects.values() if (value := metrics[ours]) is not None]
+            values = defined(subjects.values(), ours)
             mean, spread = (float(np.mean(values)), float(np.std(values))) if values else (None, None)
             results[block] |= {theirs: mean, f"{theirs}_std": spread}
     return results

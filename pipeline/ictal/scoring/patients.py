@@ -1,6 +1,6 @@
 """Each patient's metrics, their means, and bootstrap intervals over patients."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,13 +71,18 @@ def _interval(values: Sequence[float]) -> list[float] | None:
     return [float(bound) for bound in np.percentile(means, [2.5, 97.5])]
 
 
-def _defined(patients: dict[str, Metrics], key: str) -> dict[str, float]:
+def defined(rows: Iterable[Metrics], key: str) -> list[float]:
+    """The values of one metric, from the rows in which it is defined."""
+    return [value for row in rows if (value := row[key]) is not None]
+
+
+def _by_patient(patients: dict[str, Metrics], key: str) -> dict[str, float]:
     return {name: value for name in sorted(patients) if (value := patients[name].get(key)) is not None}
 
 
 def summarise(patients: dict[str, Metrics]) -> dict[str, Any]:
     """Plain means over the patients for whom a metric is defined, their 95% intervals, and summed counts."""
-    values = {key: list(_defined(patients, key).values()) for key in METRICS + COUNTS}
+    values = {key: list(_by_patient(patients, key).values()) for key in METRICS + COUNTS}
     return {
         "mean": {key: ratio(sum(values[key]), len(values[key])) for key in METRICS},
         "interval": {key: _interval(values[key]) for key in METRICS},
@@ -95,10 +100,10 @@ def poisson_interval(count: float) -> tuple[float, float]:
 def _seizure_free(patients: dict[str, Metrics]) -> dict[str, Any] | None:
     """False alarms a day over all recordings without a seizure; None if there are none.
 
-    The interval covers two: a bootstrap over patients, since alarms cluster in a few of them, and the Poisson
-    interval, since the bootstrap's has no width when there are no alarms.
+    The interval is the union of two: a bootstrap over patients, since alarms cluster in a few of them, and the
+    Poisson interval, since the bootstrap's has no width when there are no alarms.
     """
-    hours, alarms = (_defined(patients, key) for key in ("seizure_free_hours", "seizure_free_alarms"))
+    hours, alarms = (_by_patient(patients, key) for key in ("seizure_free_hours", "seizure_free_alarms"))
     rows = np.array([(alarms[name], hours[name] / 24) for name in hours if hours[name]])
     if not len(rows):
         return None
@@ -117,7 +122,7 @@ def _seizure_free(patients: dict[str, Metrics]) -> dict[str, Any] | None:
 
 def compare(a: dict[str, Metrics], b: dict[str, Metrics], metric: str) -> dict[str, Any] | None:
     """The mean of a minus b, its paired 95% interval, and how many patients have both; None if none has."""
-    first, second = _defined(a, metric), _defined(b, metric)
+    first, second = _by_patient(a, metric), _by_patient(b, metric)
     differences = [value - second[name] for name, value in first.items() if name in second]
     if not differences:
         return None

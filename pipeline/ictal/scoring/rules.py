@@ -23,7 +23,7 @@ def choose_rule(
     min_duration_s: float | None = None,
     scores: str = "validation",
 ) -> EventRule:
-    """The rule with the best event F1, or the most seizures found within a budget. What is given is not searched."""
+    """The rule with the best event F1, or the most seizures found within a budget. A given value is kept fixed."""
     if enough_background(tracks):
         labelled = [track for track in tracks if track.seizures is not None]
         smoothings, durations_s = _candidates(labelled)
@@ -116,7 +116,7 @@ def _best_f1(counter: Counter, smoothings: Sequence[int], durations_s: Sequence[
         quiet = thresholds[(thresholds >= 0.5) & [means.selective for means in results]][0]
         return replace(rule, threshold=float(quiet), chosen_by="false alarms alone (no seizure to find, or none found)")
 
-    # Of equally good rules, take the middle of the widest range of thresholds: it has most margin on a new patient.
+    # Of equally good rules, take the middle of the widest range of thresholds: it leaves the largest margin.
     ranges = []
     for rule, thresholds, results in sweeps:
         tied = np.flatnonzero([means.merit == best for means in results])

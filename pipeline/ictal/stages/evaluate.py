@@ -9,9 +9,9 @@ from ictal.config import Config
 from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.engine.cluster import Cluster
 from ictal.evaluation import metrics
-from ictal.evaluation.assessment import assessed
+from ictal.evaluation.assessment import assess
 from ictal.evaluation.cross_validation import cross_validate, keeps_model
-from ictal.evaluation.search import searched, selections
+from ictal.evaluation.search import choose_channels, search_settings
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
 from ictal.outputs.publishing import publish
 from ictal.outputs.receipts import EVALUATION
@@ -22,14 +22,14 @@ from ictal.scoring.background import is_enough
 from ictal.storage import Store, concurrently
 from ictal.training.needs import fits_per_trial, memory_notes
 from ictal.training.results import Candidate, ChannelSelection, FoldResult
-from ictal.training.run import StageRun
-from ictal.training.trial import Trial, Workplace, trials_of
+from ictal.training.stage_run import StageRun
+from ictal.training.trial import Trial, trials_of
 
 MANY_PATIENTS = 50
 
 
 @dataclass(frozen=True)
-class Tested:
+class TestedFold:
     trial: Trial
     search: list[Candidate]
     selection: ChannelSelection | None
@@ -49,14 +49,14 @@ def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
     run = StageRun.open(out, config, EVALUATION)
     if run.is_due("evaluate"):
         began, splits = time.perf_counter(), _splits(run.cohort)
-        notes = [*dict.fromkeys(note for split in splits for note in split.notes), *_shared_signal(run.cohort)]
+        notes = [*dict.fromkeys(note for split in splits for note in split.notes), *_duplicate_notes(run.cohort)]
         for note in notes:
             log.warning("%s", note)
-        _announce(run.config, splits)
-        place = run.begin(cluster)
-        tested = [
-            fold for repeat, split in enumerate(splits) for fold in _test(run.cohort, split, repeat, place, cluster)
-        ]
+        _log_number_of_fits(run.config, splits)
+        place = run.start(cluster)
+        tested = []
+        for repeat, split in enumerate(splits):
+            tested += _evaluate_repeat(trials_of(run.cohort, split, config.model_names, place, repeat), cluster)
         _publish(run, cluster, splits, tested, notes, began)
         run.clear_work()
     return run.folder.read_json(METRICS_FILE, MetricsFile.FORMAT)
@@ -72,7 +72,7 @@ def _splits(cohort: Cohort) -> list[Split]:
     return splits
 
 
-def _announce(config: Config, splits: Sequence[Split]) -> None:
+def _log_number_of_fits(config: Config, splits: Sequence[Split]) -> None:
     folds, models = sum(len(split.folds) for split in splits), len(config.model_names)
     # Each channel is fitted alone, and at most once more as it is added.
     fits = folds * (models * fits_per_trial(config) + config.selection.in_folds * 2 * len(set(config.channels)))
@@ -85,7 +85,7 @@ def _announce(config: Config, splits: Sequence[Split]) -> None:
         )
 
 
-def _shared_signal(cohort: Cohort) -> list[str]:
+def _duplicate_notes(cohort: Cohort) -> list[str]:
     first = {entry.digest: entry for entry in reversed(cohort.entries)}
     within_patients = cohort.config.protocol == "per-patient"
     duplicates = [
@@ -97,38 +97,30 @@ def _shared_signal(cohort: Cohort) -> list[str]:
     return [f"POSSIBLE LEAK: the same signal appears twice ({some(duplicates)}); {advice}"] if duplicates else []
 
 
-def _test(cohort: Cohort, split: Split, repeat: int, place: Workplace, cluster: Cluster) -> list[Tested]:
-    config, chosen = cohort.config, dict[int, ChannelSelection]()
-    trials = trials_of(cohort, split, config.model_names, place, repeat)
+def _evaluate_repeat(trials: Sequence[Trial], cluster: Cluster) -> list[TestedFold]:
+    config, repeat, chosen = trials[0].cohort.config, trials[0].repeat, dict[int, ChannelSelection]()
     if config.selection.in_folds:
-        chosen = selections([trial for trial in trials if trial.model == config.main_model], cluster)
+        chosen = choose_channels([trial for trial in trials if trial.model == config.main_model], cluster)
         trials = [trial.on_channels(chosen[trial.fold.number].selected) for trial in trials]
-    tuned = searched(trials, cluster)
+    tuned = search_settings(trials, cluster)
     label = "evaluate" if config.repeats == 1 else f"evaluate, repeat {repeat + 1} of {config.repeats}"
     results = cross_validate(label, [trial for trial, _ in tuned], cluster)
     return [
-        Tested(trial, search, chosen.get(trial.fold.number), result)
+        TestedFold(trial, search, chosen.get(trial.fold.number), result)
         for (trial, search), result in zip(tuned, results, strict=True)
     ]
 
 
 def _publish(
-    run: StageRun,
-    cluster: Cluster,
-    splits: Sequence[Split],
-    tested: Sequence[Tested],
-    notes: Sequence[str],
-    began: float,
+    run: StageRun, cluster: Cluster, splits: list[Split], tested: list[TestedFold], notes: list[str], began: float
 ) -> None:
+    """Compute the metrics, and replace the run's results with these."""
     config, cohort, work = run.config, run.cohort, tested[0].trial.work
-    groups: dict[tuple[str, int], list[tuple[Trial, FoldResult]]] = {}
-    for fold in tested:
-        groups.setdefault((fold.trial.model, fold.trial.repeat), []).append((fold.trial, fold.result))
-    results = dict(zip(groups, assessed(list(groups.values()), cluster), strict=True))
+    results = assess([(fold.trial, fold.result) for fold in tested], cluster)
     texts, models = dict[str, str](), {}
     for (model, repeat), result in results.items():
-        place = f"events/{model}" + (f".repeat-{repeat}" if repeat else "")
-        texts |= {f"{place}/{key}": text for key, text in result.events.items()}
+        prefix = f"events/{model}" + (f".repeat-{repeat}" if repeat else "")
+        texts |= {f"{prefix}/{key}": text for key, text in result.events.items()}
     for model in config.model_names:
         folds = [fold for fold in tested if fold.trial.model == model]
         collapsed = [{"fold": fold.trial.fold.number, "how": how} for fold in folds if (how := fold.result.collapsed)]
@@ -151,6 +143,6 @@ def _publish(
 
     def sign(folder: Store, /, **more: Any) -> None:
         files, trials = [*copies, *texts, "folds.json", METRICS_FILE], [fold.to_json() for fold in tested]
-        run.sign(folder, files, trials=trials, wall_s=time.perf_counter() - began, **more)
+        run.write_receipt(folder, files, trials=trials, wall_s=time.perf_counter() - began, **more)
 
     publish(run.folder, write, sign)

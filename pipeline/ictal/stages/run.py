@@ -12,7 +12,7 @@ from ictal.stages.extract import extract
 from ictal.stages.report import report, report_detections
 from ictal.stages.train import train
 from ictal.storage import Store
-from ictal.training.run import StageRun, check_packages
+from ictal.training.stage_run import StageRun, check_packages
 
 
 def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: bool) -> RunResult:

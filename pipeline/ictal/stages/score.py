@@ -1,4 +1,4 @@
-"""Scoring anyone's events files against a corpus's labels."""
+"""Scoring any detector's events files against a corpus's labels."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,7 +18,7 @@ from ictal.outputs.detections import read_catalog
 from ictal.outputs.metrics import METRICS_FILE
 from ictal.progress import log, some
 from ictal.reporting.page import score_page
-from ictal.scoring import Track, compare, events_key
+from ictal.scoring import Track, events_key
 from ictal.scoring.background import enough_background
 from ictal.scoring.marks import mark_metrics, szcore_results
 from ictal.scoring.patients import Metrics
@@ -50,11 +50,10 @@ def score(source: Store, folders: Sequence[Store], reading: Source, out: Store |
     if strict and (faults := [warning for marks in sets.values() for warning in marks.warnings]):
         raise IctalError(f"--strict: {faults[0]}")
 
-    blocks = {name: _block(marks, bool(reading.corpora)) for name, marks in sets.items()}
+    blocks = {name: _summary(marks, bool(reading.corpora)) for name, marks in sets.items()}
     meaningful = enough_background(_by_second(scored.track for scored, _ in next(iter(sets.values())).recordings))
-    leaks = [
-        f"LEAKY: the model behind {name} was trained on some of these recordings" for name in sets if sets[name].leaky
-    ]
+    leaky = [name for name in sets if sets[name].leaky]
+    leaks = [f"LEAKY: the model behind {name} was trained on some of these recordings" for name in leaky]
     document = {
         "format": FORMAT,
         "source": source.url,
@@ -63,12 +62,7 @@ def score(source: Store, folders: Sequence[Store], reading: Source, out: Store |
         "notes": [*[NO_BACKGROUND] * (not meaningful), *leaks],
         "warnings": warnings,
         "marks": blocks,
-        "comparisons": [
-            {"a": a, "b": b, "metric": metric, **difference}
-            for a, b in itertools.combinations(blocks, 2)
-            for metric in COMPARED
-            if (difference := compare(blocks[a]["patients"], blocks[b]["patients"], metric))
-        ],
+        "comparisons": metrics.comparisons(blocks, COMPARED),
     }
     if out:
         out.write(PAGE, score_page(document, sets, reference, reading))
@@ -95,7 +89,7 @@ def _names(folders: Sequence[Store]) -> list[str]:
     raise IctalError("one folder of marks is given twice; give each once")
 
 
-def _block(marks: MarkSet, by_corpus: bool) -> dict[str, Any]:
+def _summary(marks: MarkSet, by_corpus: bool) -> dict[str, Any]:
     def by(group: Callable[[Entry], str]) -> dict[str, Metrics]:
         ordered = sorted(marks.recordings, key=lambda marked: group(marked[0].entry))
         grouped = itertools.groupby(ordered, lambda marked: group(marked[0].entry))
@@ -104,9 +98,9 @@ def _block(marks: MarkSet, by_corpus: bool) -> dict[str, Any]:
     patients = by(lambda entry: entry.patient)
     # SzCORE identifies subjects by their folders, even if two folders are one person.
     joined = any(scored.entry.case != scored.entry.patient for scored, _ in marks.recordings)
-    theirs = szcore_results(by(lambda entry: entry.case) if joined else patients)
+    szcore = szcore_results(by(lambda entry: entry.case) if joined else patients)
     return metrics.summary([patients], by_corpus) | {
-        "szcore": theirs,
+        "szcore": szcore,
         "folder": marks.folder.url,
         "missing": marks.missing,
         "leaky": marks.leaky,

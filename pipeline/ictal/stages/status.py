@@ -16,7 +16,7 @@ from ictal.stages.extract import plan
 from ictal.stages.report import PAGE, why_report_stale
 from ictal.stages.sweep import by_reason, due
 from ictal.storage import Store, claim
-from ictal.training.run import suited_to
+from ictal.training.stage_run import suited_to
 
 FORMAT = 1
 STAGES = {"evaluate": EVALUATION, "train": TRAINING, "select-channels": SELECTION}

@@ -1,8 +1,8 @@
-"""The final models, which learn from all labelled patients."""
+"""Training the final models on all labelled patients, and copying them to `models/`."""
 
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
-from ictal.evaluation.search import searched
+from ictal.evaluation.search import search_settings
 from ictal.model.cautions import of_threshold
 from ictal.model.model_card import CARD, read_card
 from ictal.outputs.receipts import TRAINING
@@ -12,7 +12,7 @@ from ictal.stages.select_channels import select_channels
 from ictal.storage import Store
 from ictal.training.final import fit_final_models
 from ictal.training.needs import memory_notes
-from ictal.training.run import StageRun
+from ictal.training.stage_run import StageRun
 from ictal.training.trial import trials_of
 
 
@@ -22,16 +22,16 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
     if run.is_due("train"):
         split = final_split(run.cohort.labels(), run.config, run.cohort.same_signal)
         channels = select_channels(out, config, cluster)["selected"] if config.selection.in_folds else None
-        trials = trials_of(run.cohort, split, config.model_names, run.begin(cluster))
-        tuned = searched([trial.on_channels(channels) if channels else trial for trial in trials], cluster)
+        trials = trials_of(run.cohort, split, config.model_names, run.start(cluster))
+        tuned = search_settings([trial.on_channels(channels) if channels else trial for trial in trials], cluster)
         results = fit_final_models([trial for trial, _ in tuned], cluster)
 
-        run.withdraw()
+        run.invalidate_receipt()
         files, records = [], {}
         for (trial, search), result in zip(tuned, results, strict=True):
             for note in memory_notes(trial, result.loads):
                 log.warning("%s", note)
-            saved = trial.work.child(trial.key)
+            saved = trial.model_folder
             for key in (saved.read_json(CARD)["weights"], CARD):  # in this order, the folder is always a valid model
                 files.append(f"models/{trial.model}/{key}")
                 run.folder.write(files[-1], saved.read(key))

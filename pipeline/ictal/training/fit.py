@@ -1,4 +1,4 @@
-"""The one fit loop, for every network, on one process or on several."""
+"""The training loop for all networks, in one process or in several."""
 
 import copy
 import hashlib
@@ -166,7 +166,7 @@ def _loss(model: nn.Module, tensors: list[torch.Tensor], indices: np.ndarray, se
 
 
 def _split(examples: np.ndarray, parts: int) -> list[np.ndarray]:
-    return [examples] if parts == 1 else np.array_split(examples, parts)  # it is slow, even with nothing to split
+    return [examples] if parts == 1 else np.array_split(examples, parts)  # array_split is slow even for one part
 
 
 def _validate(net: Net, job: FitJob, training: TrainingSet) -> dict[str, float]:

@@ -18,9 +18,11 @@ from ictal.training.trial import FitJob
 def fit_estimator(
     job: FitJob, training: TrainingSet, networks: dict[int, Fit] | None = None
 ) -> tuple[Estimator, list[Fit]]:
-    """`networks` are those that have been fitted already."""
+    """Also returns each member's fit. `networks` are those that have been fitted already."""
     trial, architecture = job.trial, job.trial.architecture
-    fits = dict(networks or (_fit_networks(job, training) if architecture.has_networks else {}))
+    if architecture.has_networks and not networks:
+        networks = _networks_here_or_on_ray_train(job, training)
+    fits = dict(networks or {})
     for index, member in enumerate(architecture.members):
         seed = job.member_seed(index)
         if isinstance(member, Classifier):
@@ -32,9 +34,9 @@ def fit_estimator(
     return Estimator(architecture, trial.channels, training.scaler, weights, job.worker.device), ordered
 
 
-def _fit_networks(job: FitJob, training: TrainingSet) -> dict[int, Fit]:
+def _networks_here_or_on_ray_train(job: FitJob, training: TrainingSet) -> dict[int, Fit]:
     if job.trial.config.train.workers > 1:
-        (fits,) = on_ray_train([replace(job, scaler=training.scaler, worker=Worker())])
+        (fits,) = fit_on_ray_train([replace(job, scaler=training.scaler, worker=Worker())])
         for epoch in epochs_of(job, fits):
             job.worker.report(epoch)
         return fits
@@ -43,18 +45,14 @@ def _fit_networks(job: FitJob, training: TrainingSet) -> dict[int, Fit]:
     return fit_networks(job, training)
 
 
-def on_ray_train(jobs: Sequence[FitJob]) -> list[dict[int, Fit]]:
+def fit_on_ray_train(jobs: Sequence[FitJob]) -> list[dict[int, Fit]]:
     """Fit the networks of all the jobs in one Ray Train run."""
+    from ictal.training.fit import fit_together
+
     # One trial may make several fits, and none must resume from another's checkpoint.
     name = fingerprint([(job.trial.key, job.fit_name(0), job.epochs) for job in jobs])
     state = jobs[0].trial.work.child(f"train/{name}")
-    return engine.train.run_workers(partial(_on_a_worker, jobs), needs_of(jobs), state)
-
-
-def _on_a_worker(jobs: Sequence[FitJob], worker: Worker) -> list[dict[int, Fit]]:
-    from ictal.training.fit import fit_together
-
-    return fit_together(jobs, worker)
+    return engine.train.run_workers(partial(fit_together, jobs), needs_of(jobs), state)
 
 
 def epochs_of(job: FitJob, fits: dict[int, Fit]) -> list[Epoch]:

@@ -80,8 +80,8 @@ class FoldResult(Result):
     curve: None = None  # part of the stored format; only a final model has a curve
     calibration_folds: tuple[list[str], ...] = ()  # the patients that each one scored
     workers: tuple[WorkerReport, ...] = ()
-    loads: int = 1  # the number of loads, each of at most `train.memory_gb`, that its training windows took
-    tested: bool = True
+    loads: int = 1  # how many parts, each of at most `train.memory_gb`, its training windows were read in
+    tested: bool = True  # False until a separate task has scored a long test side
     resumed_at_epoch: int = 0
     node: str = ""
     pid: int = 0

@@ -10,7 +10,7 @@ from ictal.config import Config
 from ictal.config.loading import flatten
 from ictal.engine.worker import Epoch, Report
 from ictal.progress import log
-from ictal.storage import Store
+from ictal.training.trial import Trial
 
 FOLDER = "tensorboard"
 WRITE_EVERY_S = 30  # a bucket cannot be appended to, so each write is a file
@@ -18,11 +18,11 @@ MLFLOW_BATCH = 500
 
 
 class Tracker:
-    """Receives the reports of one stage's trials. `logs` is that stage's folder for TensorBoard."""
+    """Receives the reports of one stage's trials. It takes its folder and settings from any one of them."""
 
-    def __init__(self, logs: Store, config: Config) -> None:
-        self.logs, self.config = logs, config
-        self.mlflow = _Mlflow(config, logs.name) if config.tracking.mlflow else None
+    def __init__(self, trial: Trial) -> None:
+        self.logs, self.config = trial.place.logs, trial.config
+        self.mlflow = _Mlflow(self.config, self.logs.name) if self.config.tracking.mlflow else None
         self.waiting: dict[str, tuple[float, list[Epoch]]] = {}
 
     def __call__(self, report: Report) -> None:

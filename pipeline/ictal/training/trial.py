@@ -9,8 +9,11 @@ import numpy as np
 from ictal.config import Config
 from ictal.config.loading import with_row
 from ictal.engine.worker import Gpus, Worker
+from ictal.model.detector import Detector
 from ictal.model.method import Architecture, Layers, Network, architecture_of
+from ictal.model.model_folder import Thresholds, save_model
 from ictal.model.scaler import Scaler
+from ictal.outputs.catalog import Entry
 from ictal.sampling.cohort import Cohort
 from ictal.sampling.folds import Fold, Split
 from ictal.sampling.shards import Sample, Shard
@@ -20,11 +23,11 @@ from ictal.storage import Store
 
 @dataclass(frozen=True)
 class Workplace:
-    """A stage's folders, and the GPUs that it may use."""
+    """The folders that a stage's trials write to, and the GPUs that they may use."""
 
     trials: Store  # holds the results of finished trials until the stage publishes them
-    sample: Store
-    logs: Store
+    sample: Store  # holds the shards
+    logs: Store  # for TensorBoard
     gpus: Gpus
 
 
@@ -48,6 +51,11 @@ class Trial:
         return self.place.trials
 
     @property
+    def model_folder(self) -> Store:
+        """Where its model is kept until the stage publishes it."""
+        return self.work.child(self.key)
+
+    @property
     def seed(self) -> int:
         return self.config.seed + self.repeat
 
@@ -63,6 +71,9 @@ class Trial:
 
     def on_channels(self, names: Sequence[str]) -> "Trial":
         return replace(self, chosen_channels=tuple(sorted(map(self.cohort.channels.index, names))))
+
+    def save_model(self, detector: Detector, thresholds: Thresholds, trained_on: Sequence[Entry]) -> None:
+        save_model(self.model_folder, detector, thresholds, self.config, self.model, self.cohort.segment, trained_on)
 
 
 @dataclass(frozen=True)
@@ -126,7 +137,7 @@ class FitJob:
 
 
 def trials_of(cohort: Cohort, split: Split, models: Sequence[str], place: Workplace, repeat: int = 0) -> list[Trial]:
-    config = with_row(cohort.config, {})
+    config = with_row(cohort.config, {})  # without its search
     return [
         Trial(config, model, cohort, split, fold, repeat, place, f"{model}_fold-{fold.number:03}")
         for model in models

@@ -20,7 +20,7 @@ R = TypeVar("R", bound=Result)
 
 
 def jobs_for(trials: Sequence[Trial], cluster: Cluster) -> list[FitJob]:
-    """Each trial with its sample. The trials must be of one repeat."""
+    """Draws the sample, and returns a job for each trial. The trials must be of one repeat."""
     first, models = trials[0], {trial.model for trial in trials}
     shards = draw_samples(first.cohort, first.split, first.seed, models, first.place.sample, cluster)
     return [FitJob(trial, shards[trial.model]) for trial in trials]
@@ -34,7 +34,7 @@ def run_trials(
     on_done: Callable[[str], None] = lambda key: None,
 ) -> None:
     """Store `function`'s result for each trial that has none. `on_done` gets the key of each trial that has one."""
-    work, tracker = trials[0].work, Tracker(trials[0].place.logs, trials[0].config)
+    work, tracker = trials[0].work, Tracker(trials[0])
     stored, missing = {file.key for file in work.list()}, []
     for trial in trials:
         if f"{trial.key}.json" in stored:

@@ -1,4 +1,4 @@
-"""OUT/runs/NAME: whether a stage is due there, its work folder, and its receipt."""
+"""OUT/runs/NAME: whether a stage must run there, its work folder, and its receipt."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class StageRun:
         log.info("%s: %s", label, why or "up to date")
         return why is not None
 
-    def begin(self, cluster: Cluster) -> Workplace:
+    def start(self, cluster: Cluster) -> Workplace:
         """Start Ray, and return the work folders. Trial results for other settings or data are deleted."""
         check_packages(self.config)
         train, models = self.config.train, self.config.model_names
@@ -63,16 +63,16 @@ class StageRun:
             logs.delete_folder("")
         return Workplace(self.folder.child(current), self.folder.child("work/sample"), logs, gpus)
 
-    def withdraw(self) -> None:
-        """Invalidate the receipt before replacing outputs, so that an interrupted run does not look complete."""
+    def invalidate_receipt(self) -> None:
+        """Call it before replacing outputs, so that an interrupted run does not look complete."""
         if receipt := read_receipt(self.folder, self.origin.receipt):
             receipt.model_copy(update={"fingerprint": None}).write(self.folder, self.origin.receipt)
 
-    def sign(self, folder: Store, files: Sequence[str], /, **more: Any) -> None:
+    def write_receipt(self, folder: Store, files: Sequence[str], /, **more: Any) -> None:
         write_receipt(folder, self.origin, self.config, self.cohort.folder.name, files, **more)
 
     def finish(self, files: Sequence[str], **more: Any) -> None:
-        self.sign(self.folder, files, **more)
+        self.write_receipt(self.folder, files, **more)
         self.clear_work()
 
     def clear_work(self) -> None:
@@ -87,7 +87,7 @@ def check_packages(config: Config) -> None:
 
 
 def suited_to(entries: Sequence[Entry], config: Config) -> Config:
-    """Segments have no patients, so they get repeated shuffled folds."""
+    """The settings to use for these recordings. Segments have no patients, so they get repeated shuffled folds."""
     if config.protocol == "shuffled" or not any(entry.segment_rate for entry in entries):
         return config
     if "protocol" in config.model_fields_set:
