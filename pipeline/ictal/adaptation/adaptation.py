@@ -20,7 +20,7 @@ FOLDS = 4
 FEWEST_PATIENTS = 3  # for whole patients to be left out
 LEAST_WINDOWS, MOST_WINDOWS = 3, 2000  # of each class, in a fit
 CANDIDATES = 60
-ENOUGH_SEIZURES, ENOUGH_HOURS = 10, 3  # with less, finding no difference says nothing
+ENOUGH_SEIZURES, ENOUGH_HOURS = 10, 3  # with less, the lack of a difference is not informative
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Adapted:
 
 @dataclass
 class Adapter:
-    """`start` and its `rule` are the model to begin from. A `firm` budget is met even if that misses seizures."""
+    """`start` and its `rule` are the model to adapt. A `firm` budget is met even if that misses seizures."""
 
     start: Detector
     rule: EventRule
@@ -62,7 +62,10 @@ class Adapter:
         return self._corrections[key]
 
     def _threshold(self, outcomes: Sequence[Outcome]) -> tuple[EventRule, OperatingCurve | None, bool]:
-        """The lowest that meets the budget. It is lowered only if there is enough background to confirm the budget."""
+        """The rule with the lowest threshold that meets the budget, its curve, and whether the budget is met.
+
+        The threshold is lowered only if there is enough background to confirm the budget.
+        """
         excerpts, counter = [outcome.excerpt for outcome in outcomes], counter_of(outcomes)
         current, budget = self.rule.threshold, self.false_alarms_per_day
         seizures = sum(len(track.seizures or ()) for track in counter.tracks)
@@ -75,7 +78,8 @@ class Adapter:
         falling = sorted({current, *(above if confirmable else above[above > current]).tolist()}, reverse=True)
         points = operating_points(counter, score, falling, self.rule.min_duration_s, selective_only=False)
         curve = replace(curve, points=tuple(points))
-        # An unfinished review may have no background but its rejected alarms, and their length gives no rate.
+        # In an unfinished review, the only known background may be the rejected alarms. By the curve's hours no budget
+        # would then allow even one of them, so they are counted against all the hours that were scored.
         point = curve.within(budget) if confirmable else curve.at_most(budget / 24 * hours_of(excerpts))
 
         why, met = f"adaptation, for a budget of {budget:g} false alarms a day", True

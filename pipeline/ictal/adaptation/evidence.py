@@ -26,7 +26,7 @@ EDGE_S = 60  # scored beyond the chosen hours, since smoothing and the minimum d
 
 @dataclass(frozen=True)
 class GroundTruth:
-    """What labels and a review say of a recording.
+    """What is known about a recording from its labels and its review.
 
     Unless it is `complete`, the time outside these intervals is unknown, and not background.
     """
@@ -56,7 +56,7 @@ class HourBlock:
     """One of the blocks in which `detect` reads a recording: up to an hour."""
 
     truth: GroundTruth
-    place: int  # among the recording's blocks
+    number: int  # among the recording's blocks
     span: int
     hours: float
     limits: Interval  # up to the next block, so that a seizure in a gap lies in a block too
@@ -68,14 +68,14 @@ def hour_blocks_of(truth: GroundTruth, config: Config) -> list[HourBlock]:
     grids = list(block_grids(spans, config))
     edges = [0.0, *(spans[span].start_s + grid.start / RATE for span, grid, _ in grids[1:]), math.inf]
     return [
-        HourBlock(truth, place, span, (stop - grid.start) / RATE / 3600, limits)
-        for place, ((span, grid, stop), limits) in enumerate(zip(grids, itertools.pairwise(edges), strict=False))
+        HourBlock(truth, number, span, (stop - grid.start) / RATE / 3600, limits)
+        for number, ((span, grid, stop), limits) in enumerate(zip(grids, itertools.pairwise(edges), strict=False))
         if truth.complete or overlaps(limits, [*truth.seizures, *truth.rejected])
     ]
 
 
-def chosen(hour_blocks: Sequence[HourBlock], hours: float) -> list[HourBlock]:
-    """Up to so many hours, taken in turn from the blocks with seizures, with rejected alarms, and with neither."""
+def choose_blocks(hour_blocks: Sequence[HourBlock], hours: float) -> list[HourBlock]:
+    """Up to this many hours, taken in turn from the blocks with seizures, with rejected alarms, and with neither."""
     kinds: list[list[HourBlock]] = [[], [], []]
     for hour_block in (hour_blocks[at] for at in np.random.default_rng(0).permutation(len(hour_blocks))):
         limits, truth = hour_block.limits, hour_block.truth
@@ -100,7 +100,7 @@ class ScoredExcerpt:
     truth: GroundTruth
     track: Track  # scores are log odds; seizures are those in the chosen hours, whether they were read or not
     summary: np.ndarray  # at half precision, to halve the memory
-    live: np.ndarray  # it has a channel, so the model has scored it
+    live: np.ndarray  # the window has a usable channel, so the model has scored it
     counted: np.ndarray  # in the chosen hours, and not in the `EDGE_S` beside them
     seizure: np.ndarray
     background: np.ndarray
@@ -136,21 +136,21 @@ def score_excerpt(
     truth, limits = hour_blocks[0].truth, [hour_block.limits for hour_block in hour_blocks]
     spans = dict(enumerate(span for span, _, _ in block_grids(signal.spans, config)))
     needed = {
-        place
+        number
         for hour_block in hour_blocks
-        for place in range(hour_block.place - 1, hour_block.place + 2)
-        if spans.get(place) == hour_block.span
+        for number in range(hour_block.number - 1, hour_block.number + 2)
+        if spans.get(number) == hour_block.span
     }
-    places, parts, unread_s = {hour_block.place for hour_block in hour_blocks}, [], 0.0
+    numbers, parts, unread_s = {hour_block.number for hour_block in hour_blocks}, [], 0.0
     with_edges = [(start - EDGE_S, end + EDGE_S) for start, end in limits]
     features = blocks(signal, config, perturb=False, only=needed)
-    for place, around in zip(sorted(needed), surrounded(features), strict=True):
+    for number, around in zip(sorted(needed), surrounded(features), strict=True):
         block = around.block
-        if place in places:
+        if number in numbers:
             unread_s += sum(end - start for start, end in unread_intervals(block.faults))
         asked = block.read & window_labels(block.start_s, block.end_s, with_edges)
         log_odds, summary = detector.of_block(around, asked, summarise=True)
-        flags = block.present[asked].any(1), np.full(len(log_odds), place in places)
+        flags = block.present[asked].any(1), np.full(len(log_odds), number in numbers)
         parts.append((block.start_s[asked], block.end_s[asked], log_odds, summary.astype(np.float16), *flags))
     start_s, end_s, log_odds, summary, live, counted = (np.concatenate(part) for part in zip(*parts, strict=True))
 

@@ -1,4 +1,4 @@
-"""The cluster's resources, and waiting for more. Only a request shows whether an autoscaler can add them."""
+"""The cluster's resources, and waiting for more. To learn if an autoscaler can add them, we must request them."""
 
 import contextlib
 import os
@@ -33,11 +33,11 @@ def now() -> dict[str, float]:
     return {name: total.get(name, 0) for name in ("CPU", "GPU")} | memory
 
 
-def ask_for(bundles: Sequence[dict[str, float]], go_on: Callable[[float], bool] = lambda waited_s: True) -> bool:
-    """Requests the resources until they are there, or until `go_on` returns False. An autoscaler sees the request."""
+def ask_for(bundles: Sequence[dict[str, float]], keep_waiting: Callable[[float], bool] = lambda waited_s: True) -> bool:
+    """Requests the resources until they are there, or `keep_waiting` returns False. An autoscaler sees this."""
     group, began = ray.util.placement_group(list(bundles)), time.monotonic()
     try:
-        while not (met := group.wait(1)) and go_on(time.monotonic() - began):
+        while not (met := group.wait(1)) and keep_waiting(time.monotonic() - began):
             pass
     finally:
         ray.util.remove_placement_group(group)
@@ -49,9 +49,8 @@ def wait_for_cpus(count: int, setting: str) -> None:
         return
     if not can_grow():
         raise IctalError(f"{setting} is {count}, but this Ray can never have more than {has:g} CPU(s)")
-    log.info(
-        "waiting for %s; the cluster has %g", f"{count} CPUs, for {setting}" if count > 1 else "a worker's CPU", has
-    )
+    wanted = f"{count} CPUs, for {setting}" if count > 1 else "a worker's CPU"
+    log.info("waiting for %s; the cluster has %g", wanted, has)
     ask_for([{"CPU": 1}] * count, lambda _: now()["CPU"] < count)
 
 
@@ -61,12 +60,12 @@ def gpus(wanted: int) -> Gpus:
         log.info("asking the cluster for %d GPU(s); --set train.gpu_share=0 uses only CPUs", wanted)
         launched_s = 0.0
 
-        def go_on(waited_s: float) -> bool:
+        def keep_waiting(waited_s: float) -> bool:
             nonlocal launched_s
             launched_s = waited_s if internals.is_launching() else launched_s
             return now()["GPU"] < wanted and waited_s < min(launched_s + NOTICE_S, GPU_PATIENCE_S)
 
-        ask_for([{"CPU": 1, "GPU": 1}] * wanted, go_on)
+        ask_for([{"CPU": 1, "GPU": 1}] * wanted, keep_waiting)
         if now()["GPU"] < wanted:
             log.info("the cluster did not add them, so networks train on CPUs")
     if (count := int(now()["GPU"])) < wanted:

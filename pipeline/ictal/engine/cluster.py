@@ -45,13 +45,13 @@ class Cluster(contextlib.ExitStack):
     def _require_mounts(self) -> None:
         """Make tasks check that their node sees each local path. For OUT, the first store, they look for a new file."""
         out, token = self.stores[0], f"{TOKEN}{uuid.uuid4().hex}"
-        proofs = [(store.url, store.url) for store in self.stores[1:] if not store.remote]
+        paths = [(store.url, store.url) for store in self.stores[1:] if not store.remote]
         if not out.remote:
             out.delete(name for name in os.listdir(out.url) if name.startswith(TOKEN))  # left by a killed run
             out.write(token, b"")
             self.callback(out.delete, [token])
-            proofs.insert(0, (out.url, out.path(token)))
-        engine.nodes.mounts = engine.nodes.Mounts(proofs)
+            paths.insert(0, (out.url, out.path(token)))
+        engine.nodes.mounts = engine.nodes.Mounts(paths)
         self.callback(setattr, engine.nodes, "mounts", engine.nodes.Mounts())
 
     def prepare_for_training(self, workers: int, use_gpus: bool) -> Gpus:

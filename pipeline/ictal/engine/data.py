@@ -10,7 +10,7 @@ import ray
 import ray.data
 
 from ictal.engine import capacity, nodes
-from ictal.engine.messages import OUT_OF_MEMORY, RETRIES, WHY_WORKERS_DIE, as_failure, hush
+from ictal.engine.messages import OUT_OF_MEMORY, RETRIES, WHY_WORKERS_DIE, as_failure, set_log_levels
 from ictal.engine.worker import keep_freed_memory
 from ictal.errors import IctalError
 from ictal.progress import some
@@ -38,20 +38,18 @@ def map_files(work: Callable[[T], R], files: Mapping[str, T], sizes: Mapping[str
     for name in list(left):
         try:
             outcome = ray.get(_last_try.remote(work, name, left[name], nodes.mounts))
-        except (
-            ray.exceptions.OutOfMemoryError,
-            ray.exceptions.WorkerCrashedError,
-            ray.exceptions.NodeDiedError,
-        ) as error:
-            memory = isinstance(error, ray.exceptions.OutOfMemoryError)
-            what, why = (
-                (OUT_OF_MEMORY, "use larger nodes") if memory else ("the worker died each time", WHY_WORKERS_DIE)
-            )
-            raise IctalError(f"{what} while reading {some(list(left))}; {why}. The other files are done") from error
+        except ray.exceptions.OutOfMemoryError as error:
+            raise _unread(OUT_OF_MEMORY, list(left), "use larger nodes") from error
+        except (ray.exceptions.WorkerCrashedError, ray.exceptions.NodeDiedError) as error:
+            raise _unread("the worker died each time", list(left), WHY_WORKERS_DIE) from error
         if isinstance(outcome, Exception):
             raise outcome
         del left[name]
         yield outcome
+
+
+def _unread(failure: str, names: Sequence[str], advice: str) -> IctalError:
+    return IctalError(f"{failure} while reading {some(names)}; {advice}. The other files are done")
 
 
 def tapering_tasks(sizes: Mapping[str, int], cores: int) -> list[list[str]]:
@@ -72,7 +70,7 @@ def _map(work: Callable[[T], R], tasks: Sequence[Mapping[str, T]]) -> Iterator[t
     context = ray.data.DataContext.get_current().copy()
     context.enable_progress_bars = context.print_on_execution_start = False
     context.max_errored_blocks = -1  # only a dead worker fails a block, and the rest can still be done
-    hush()
+    set_log_levels()
     with ray.data.DataContext.current(context), warnings.catch_warnings():
         dataset = ray.data.from_items([{"task": pickle.dumps(task)} for task in tasks], override_num_blocks=len(tasks))
         # Ray Data's default is to retry for ever, and up to Ray 2.63 this deprecated argument is the way to stop it.

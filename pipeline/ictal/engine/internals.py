@@ -13,16 +13,16 @@ from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 
 def token() -> str:
-    """An authentication token, as other users can reach loopback too. Ray would write a new one into the home."""
+    """An authentication token, since other users can reach loopback too. Ray would store one in the home folder."""
     loader = AuthenticationTokenLoader.instance()
     if not loader.has_token(ignore_auth_mode=True):
-        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)  # it stays, as Ray keeps one token for a process's life
+        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)  # never unset: Ray reads it once in each process
     return loader.get_raw_token(ignore_auth_mode=True)
 
 
 @contextlib.contextmanager
 def on_loopback() -> Iterator[None]:
-    """Ray reads its public variable for this when it is imported, which the calling program may have done long ago."""
+    """Ray reads the environment variable for this only at import, which the calling program may have done already."""
     clustered, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
     try:
         yield
@@ -31,7 +31,7 @@ def on_loopback() -> Iterator[None]:
 
 
 def init_in(folder: str, **options: Any) -> None:
-    """Ray's public variable would add a level to the paths of its sockets, whose length is limited."""
+    """Start Ray with its temporary files in `folder`. RAY_TMPDIR could make its sockets' paths too long."""
     ray.init(_temp_dir=folder, **options)
 
 

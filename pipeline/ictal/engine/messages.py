@@ -5,9 +5,7 @@ import errno
 import logging
 import os
 import re
-import sys
 import traceback
-import warnings
 from collections.abc import Iterator
 
 import ray
@@ -24,15 +22,6 @@ LOGGERS = ("ray", "ray.data", "ray.tune", "ray.train", "ray.air")
 
 def verbose() -> bool:
     return log.isEnabledFor(logging.DEBUG)
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """Ray prints to standard output, which is for results, and sets its loggers' levels as it is imported."""
-    with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
-        if not verbose():
-            warnings.filterwarnings("ignore", module=r"ray\b")
-        yield
 
 
 @contextlib.contextmanager
@@ -64,6 +53,7 @@ def as_failure(error: Exception) -> Exception:
     return error if isinstance(error, IctalError) else RuntimeError("".join(traceback.format_exception(error)))
 
 
-def hush() -> None:
+def set_log_levels() -> None:
+    """Call it after importing one of Ray's libraries, which set their loggers' levels then."""
     for name in LOGGERS:
         logging.getLogger(name).setLevel(logging.INFO if verbose() else logging.CRITICAL)

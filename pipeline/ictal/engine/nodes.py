@@ -1,4 +1,4 @@
-"""Running something on each node, and what a node must be able to see."""
+"""Running a function on a given node, and checking a node's GPUs and mounted folders."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -28,7 +28,7 @@ def on(node: Node, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def gpu_faults() -> list[str]:
-    """What is wrong with this node's GPUs; nothing if each one computes."""
+    """What is wrong with this node's GPUs; empty if each one multiplies two matrices correctly."""
     if os.environ.get("CUDA_VISIBLE_DEVICES") == "":  # Ray may hide them from a task that asked for none
         del os.environ["CUDA_VISIBLE_DEVICES"]
     import torch
@@ -52,11 +52,11 @@ def gpu_faults() -> list[str]:
 class Mounts:
     """Local paths that all work needs, each with a file that must exist. Nodes may join late, so each task checks."""
 
-    proofs: Sequence[tuple[str, str]] = ()
+    paths: Sequence[tuple[str, str]] = ()
 
     def check(self) -> None:
-        for path, proof in self.proofs:
-            if not os.path.exists(proof):
+        for path, file in self.paths:
+            if not os.path.exists(file):
                 raise IctalError(
                     f"{path} is a local path that the node at {ray.util.get_node_ip_address()} cannot see; "
                     "use an s3:// address, or a folder that every node mounts"

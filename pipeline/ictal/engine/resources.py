@@ -27,7 +27,7 @@ def trial_request(needs: Needs, has: Mapping[str, float]) -> dict[str, float]:
 
 
 def trials_at_once(scaling: Scaling, has: Mapping[str, float], can_grow: bool) -> int:
-    """For trials with several workers. If nodes can be added, more than fit now, to make the autoscaler act."""
+    """For trials with several workers. If the cluster can grow, it is more than fit now, so that nodes are added."""
     fit = int(min(has[name] for name in worker_request(scaling)) // scaling.workers)
     return fit + fit // 2 + 1 if can_grow else fit
 

@@ -1,4 +1,4 @@
-"""Several searches over one space, run together in one Tune experiment. None sees another's scores.
+"""Several searches over one space, run together in one Tune experiment. Each uses only its own scores.
 
 A scheduler and Optuna both decide by what has finished so far. So that a seed gives one result on any cluster, a
 search that uses either runs its candidates one at a time. For the same reason, a stopped search is resumed by replaying
@@ -30,11 +30,11 @@ KEPT_ONE_IN = 3  # at each of the scheduler's rungs
 
 @dataclass(frozen=True)
 class Space:
-    rows: Sequence[Settings]  # a candidate is one of these,
-    ranges: Mapping[
-        str, tuple[float, float, bool]
-    ]  # with a value from each (low, high, log); an integer if both ends are
-    budget: int
+    """A candidate is one of the rows, with a value from each range."""
+
+    rows: Sequence[Settings]
+    ranges: Mapping[str, tuple[float, float, bool]]  # low, high and log; the value is an integer if both ends are
+    budget: int  # the number of candidates
     seed: int
     optuna: bool = False
     judged_by: str | None = None  # the metric by which a scheduler stops poor candidates
@@ -102,9 +102,8 @@ def _try(
             reporter(epoch)
 
     try:
-        tried = Tried(
-            settings, objectives[_search_of(name)](name, settings, replace(worker, report=report)), False, curve
-        )
+        score = objectives[_search_of(name)](name, settings, replace(worker, report=report))
+        tried = Tried(settings, score, False, curve)
     except Diverged:
         tried = Tried(settings, 0, True, curve)
     store.write_json(f"{name}.json", asdict(tried))
@@ -147,25 +146,24 @@ def _optuna(space: Space) -> Searcher:
 class _Searches(Paced):
     def __init__(self, names: Sequence[str], space: Space) -> None:
         super().__init__()
-        self.space, self.begun, self.searches = space, dict.fromkeys(names, 0), dict[str, str]()
+        self.space, self.begun = space, dict.fromkeys(names, 0)
         self.fixed = [] if space.optuna else list(_at_random(space))
         self.optuna = {name: _optuna(space) for name in names if space.optuna}
 
     def next_config(self, trial_id: str) -> TrialConfig | None:
-        busy = set(self.searches.values()) if self.space.optuna or self.space.judged_by else set()
+        busy = set(map(_search_of, self.running.values())) if self.space.optuna or self.space.judged_by else set()
         free = (name for name, count in self.begun.items() if count < self.space.budget and name not in busy)
         if (search := min(free, key=self.begun.__getitem__, default=None)) is None:
             return None
-        number, self.searches[trial_id] = self.begun[search], search
+        number = self.begun[search]
         self.begun[search] += 1
         settings = dict((self.optuna[search].suggest(trial_id) or {}) if self.optuna else self.fixed[number])
         row = self.space.rows[settings.pop(ROW)] if ROW in settings else {}
         return {NAME: _candidate(search, number)} | row | settings
 
     def on_trial_complete(self, trial_id: str, result: TrialReport | None = None, error: bool = False) -> None:
-        super().on_trial_complete(trial_id)
-        if (search := self.searches.pop(trial_id, None)) and self.optuna:
-            self.optuna[search].on_trial_complete(trial_id, result, error)
+        if (name := self.running.pop(trial_id, None)) and self.optuna:
+            self.optuna[_search_of(name)].on_trial_complete(trial_id, result, error)
 
 
 class _Rungs(DriverOnly, FIFOScheduler):

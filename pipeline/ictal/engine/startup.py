@@ -9,6 +9,7 @@ import socket
 import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ import ray
 
 from ictal.engine import internals
 from ictal.engine.environment import environment
-from ictal.engine.messages import explained, quietly, verbose
+from ictal.engine.messages import explained, verbose
 from ictal.errors import IctalError
 from ictal.progress import log
 
@@ -42,7 +43,10 @@ def connected() -> Iterator[None]:
             stack.enter_context(private_ray() if address == "local" else joined_ray(address))
             if callable(handler) and threading.current_thread() is threading.main_thread():
                 signal.signal(signal.SIGTERM, handler)  # Ray's handler prints what looks like a crash
-        with quietly(), explained():
+        # Ray prints to standard output, which is for results.
+        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(), explained():
+            if not verbose():
+                warnings.filterwarnings("ignore", module=r"ray\b")
             yield
 
 
@@ -57,18 +61,17 @@ def joined_ray(address: str) -> Iterator[None]:
             f"RAY_ADDRESS is {address}, which takes jobs, not drivers: run `ray job submit -- ictal ...`, "
             "or on a node of the cluster set it to the head's HOST:6379"
         )
+    cannot_join = f"cannot join the Ray cluster at RAY_ADDRESS={address}"
     if host_port := re.fullmatch(r"\[?([^/]+?)\]?:(\d{1,5})", address):  # Ray would try a wrong one for many minutes
         try:
             socket.create_connection((host_port[1], int(host_port[2])), REACH_S).close()
         except (OSError, OverflowError) as error:
-            raise IctalError(
-                f"cannot join the Ray cluster at RAY_ADDRESS={address}: {error}; is its head up?"
-            ) from None
+            raise IctalError(f"{cannot_join}: {error}; is its head node running?") from None
     log.info("joining the Ray cluster at %s", address)
     try:
         ray.init(address=address, **_log_options())
     except (ConnectionError, ValueError, ray.exceptions.AuthenticationError) as error:
-        raise IctalError(f"cannot join the Ray cluster at RAY_ADDRESS={address}: {error}") from None
+        raise IctalError(f"{cannot_join}: {error}") from None
     try:
         yield
     finally:

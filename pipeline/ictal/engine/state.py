@@ -4,6 +4,7 @@ Arrow's usual bridge to s3fs would ask about the bucket, and try to create it, w
 """
 
 import io
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -30,12 +31,9 @@ class _Upload(io.BytesIO):
             self.store.write(self.key, data)
 
 
+@dataclass
 class _Handler(FileSystemHandler):
-    def __init__(self, root: Store) -> None:
-        self.root = root
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Handler) and other.root == self.root
+    root: Store
 
     def get_type_name(self) -> str:
         return "ictal"
@@ -56,10 +54,9 @@ class _Handler(FileSystemHandler):
         for file in self.root.list(base):
             parts = file.key[len(base) + 1 :].split("/")
             for depth in range(1, 1 + (len(parts) if selector.recursive else 1)):
-                path, is_file = "/".join([base, *parts[:depth]]), depth == len(parts)
-                infos[path] = (
-                    FileInfo(path, FileType.File, size=file.size) if is_file else FileInfo(path, FileType.Directory)
-                )
+                path = "/".join([base, *parts[:depth]])
+                kind, size = (FileType.File, file.size) if depth == len(parts) else (FileType.Directory, None)
+                infos[path] = FileInfo(path, kind, size=size)
         if not infos and not selector.allow_not_found:
             raise FileNotFoundError(base)
         return list(infos.values())

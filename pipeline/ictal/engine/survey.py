@@ -20,19 +20,15 @@ class Answers:
 
 
 def survey(work: Callable[[], Any], packages: Sequence[str], worker_s: float, answer_s: float) -> list[Answers]:
-    """If the cluster has no worker node, one is requested first."""
+    """The driver's answers, and then each node's. If the cluster has no worker node, one is requested first."""
 
     def versions() -> dict[str, str | None]:  # sent by value, so that it runs where ictal is absent
         import platform
         from importlib import metadata
 
-        installed = {
-            "".join(filter(str.isalnum, package.name.lower())): package.version
-            for package in reversed([*metadata.distributions()])
-            if package.name
-        }
+        installed = {name: next(iter(metadata.distributions(name=name)), None) for name in packages}
         python = ".".join(platform.python_version_tuple()[:2])
-        return {"python": python} | {name: installed.get(name.replace("-", "")) for name in packages}
+        return {"python": python} | {name: found.version if found else None for name, found in installed.items()}
 
     if not capacity.now()["CPU"]:
         capacity.ask_for([{"CPU": 1}], lambda waited_s: waited_s < worker_s)

@@ -17,7 +17,7 @@ from ictal.engine import capacity, nodes, resources
 from ictal.engine.checkpoints import STATE
 from ictal.engine.environment import environment
 from ictal.engine.internals import KeepsCtrlC
-from ictal.engine.messages import RETRIES, hush, verbose
+from ictal.engine.messages import RETRIES, set_log_levels, verbose
 from ictal.engine.rendezvous import Rendezvous
 from ictal.engine.state import storage_options
 from ictal.engine.worker import Needs, Worker, keep_freed_memory
@@ -37,7 +37,7 @@ def run_workers(work: Callable[[Worker], R], needs: Needs, state: Store) -> R:
     scaling, has = needs.scaling, capacity.now()
     request = resources.worker_request(scaling) | resources.memory_request(needs.memory, has, scaling.workers)
     gpus = "GPU" in request
-    hush()
+    set_log_levels()
     trainer = _Trainer(
         _work,
         train_loop_config={"work": work, "checkpoint_s": scaling.checkpoint_s, "mounts": nodes.mounts},

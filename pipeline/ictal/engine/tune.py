@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from ray.tune.search import Searcher
 from ictal.engine import capacity, nodes, resources
 from ictal.engine.checkpoints import with_checkpoints
 from ictal.engine.environment import environment
-from ictal.engine.messages import RETRIES, as_failure, hush
+from ictal.engine.messages import RETRIES, as_failure, set_log_levels
 from ictal.engine.state import storage_options
 from ictal.engine.worker import Epoch, Needs, Report, Worker, keep_freed_memory, release_freed_memory
 from ictal.errors import IctalError, StorageError
@@ -29,7 +29,7 @@ Listener = Callable[[Report], None]
 
 
 class Reporter:
-    """Passes a trial's epochs on to Tune, several at a time unless one is urgent."""
+    """Passes a trial's epochs on to Tune, several at a time; at once, if `urgent` has values for a scheduler."""
 
     def __init__(self, every_s: float = REPORT_EVERY_S) -> None:
         self.waiting, self.sent, self.every_s = list[Epoch](), time.monotonic(), every_s
@@ -56,7 +56,7 @@ def run_trials(
     def trainable(config: TrialConfig, worker: Worker, reporter: Reporter) -> None:
         trials[config[NAME]](worker)
 
-    experiment(label, trainable, len(trials), needs, store, listener, _InOrder(list(trials)))
+    experiment(label, trainable, len(trials), needs, store, listener, Paced(trials))
 
 
 def experiment(
@@ -73,7 +73,7 @@ def experiment(
     if resources.on_several_workers(needs):
         searcher.limit = lambda: resources.trials_at_once(needs.scaling, capacity.now(), capacity.can_grow())
     shared = tune.with_parameters(_trial, work=trainable, needs=needs, store=store, mounts=nodes.mounts)
-    hush()
+    set_log_levels()
     # With a custom searcher, Tune would ask the cluster for one trial at a time.
     pending = {"TUNE_MAX_PENDING_TRIALS_PG": str(max(MOST_PENDING, int(has["CPU"])))}
     with environment(pending), progress(label, count) as advance:
@@ -109,40 +109,35 @@ def _name(trial: Any) -> str:
 
 
 class DriverOnly:
-    """Pickles as empty. Tune pickles these objects to resume, but we resume from files, and a progress bar fails."""
+    """Pickles as empty. Tune pickles these to resume, but we resume from files, and cannot pickle a progress bar."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {}
 
 
 class Paced(DriverOnly, Searcher):
-    """A searcher that starts no trial while `limit` of them run. Tune's limit is fixed when it starts."""
+    """A searcher that suggests these names in order, and none while `limit` trials run.
 
-    def __init__(self) -> None:
+    Tune's own limit is fixed when it starts, but the cluster may grow.
+    """
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
         super().__init__()
+        self.configs = ({NAME: name} for name in names)
         self.limit: Callable[[], float] = lambda: math.inf
-        self.running: set[str] = set()
+        self.running: dict[str, str] = {}  # each trial's name, by its id
 
     def next_config(self, trial_id: str) -> TrialConfig | None:
-        raise NotImplementedError
+        return next(self.configs, None)
 
     def suggest(self, trial_id: str) -> TrialConfig | None:
         if len(self.running) >= self.limit() or (config := self.next_config(trial_id)) is None:
             return None
-        self.running.add(trial_id)
+        self.running[trial_id] = config[NAME]
         return config
 
     def on_trial_complete(self, trial_id: str, result: TrialReport | None = None, error: bool = False) -> None:
-        self.running.discard(trial_id)
-
-
-class _InOrder(Paced):
-    def __init__(self, names: Sequence[str]) -> None:
-        super().__init__()
-        self.configs = ({NAME: name} for name in names)
-
-    def next_config(self, trial_id: str) -> TrialConfig | None:
-        return next(self.configs, None)
+        self.running.pop(trial_id, None)
 
 
 class _Watcher(DriverOnly, tune.Callback, tune.Stopper):

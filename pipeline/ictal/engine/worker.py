@@ -15,7 +15,7 @@ class Gpus:
     """The GPUs that a run may request."""
 
     count: int = 0
-    cuda: bool = False  # else they are only logical
+    cuda: bool = False  # False if Ray counts GPUs that do not exist, as in tests
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def node_id() -> str:
 
 
 def keep_freed_memory() -> None:
-    """glibc would hand a batch's arrays back to the system, and faulting them in again can halve a fit's speed."""
+    """glibc would return a batch's memory to the system, and the page faults that follow can halve a fit's speed."""
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # the most that it allows

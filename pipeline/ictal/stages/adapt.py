@@ -11,7 +11,7 @@ from ictal.adaptation.evidence import (
     GroundTruth,
     HourBlock,
     ScoredExcerpt,
-    chosen,
+    choose_blocks,
     ground_truth_of,
     hour_blocks_of,
     hours_of,
@@ -60,7 +60,7 @@ def adapt(
         how = "review some detections with `ictal review`" if marks else "give it labels, or add --review MARKS"
         raise IctalError(f"there is nothing to learn from in {source.url}; {how}")
     patients = len({truth.entry.patient for truth in truths})
-    taken = chosen(blocks, hours or min(HOURS_PER_PATIENT * patients, MOST_HOURS))
+    taken = choose_blocks(blocks, hours or min(HOURS_PER_PATIENT * patients, MOST_HOURS))
     excerpts = _excerpts(card, config, taken, signals)
     if not any(excerpt.counted.any() for excerpt in excerpts):
         raise IctalError(
@@ -158,7 +158,7 @@ def _open(source: Store, config: Config, recording: Recording) -> tuple[Entry, S
 def _excerpts(
     card: Card, config: Config, blocks: Sequence[HourBlock], signals: dict[str, Signal]
 ) -> list[ScoredExcerpt]:
-    """`adapt` has no cluster: starting Ray would take as long as one patient does."""
+    """Scores the blocks without Ray, which takes as long to start as one patient takes to score."""
     detector = detector_of(card)
     by_recording: dict[str, list[HourBlock]] = {}
     for block in blocks:

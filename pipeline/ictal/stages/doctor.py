@@ -55,7 +55,7 @@ def doctor(sources: Sequence[Store], out: Store | None, config: Config) -> Docto
         except (IctalError, OSError, RuntimeError) as error:
             checks.append(Check("Ray", "the driver", FAILED, str(error)))
         else:
-            checks += [_size(nodes, config), *(check for node in nodes for check in _of_node(node, driver))]
+            checks += [_enough_cpus(nodes, config), *(check for node in nodes for check in _of_node(node, driver))]
     return {"format": FORMAT, "ok": all(check.state != FAILED for check in checks), "checks": list(map(asdict, checks))}
 
 
@@ -120,38 +120,36 @@ def _conditional_writes(scratch: Store) -> str:
     return "a second claim is refused"
 
 
-def _size(nodes: Sequence["Answers"], config: Config) -> Check:
+def _enough_cpus(nodes: Sequence["Answers"], config: Config) -> Check:
     cpus = sum(node.cpus for node in nodes)
     if cpus >= config.train.workers:
         return Check("Ray", "the cluster", OK, f"{len(nodes)} node(s), {cpus:g} CPU(s)")
-    advice = (
-        "a run would wait for more, or stop if none can come. Run this again when workers are up, to check them too"
+    detail = (
+        f"it has {cpus:g} of the {config.train.workers} CPU(s) needed; a run would wait for more, or stop if none can "
+        "come. Run this again when workers are up, to check them too"
     )
-    return Check(
-        "Ray", "the cluster", UNKNOWN, f"it has {cpus:g} of the {config.train.workers} CPU(s) needed; {advice}"
-    )
+    return Check("Ray", "the cluster", UNKNOWN, detail)
 
 
 def _of_node(node: "Answers", driver: "Answers") -> Iterator[Check]:
     ours, theirs = driver.versions, node.versions
     if isinstance(theirs, Exception) or isinstance(ours, Exception):
         yield Check("versions", node.node, FAILED, f"{theirs}; see that node's logs")
-    elif differing := [name for name in ours if _public(ours[name]) != _public(theirs[name])]:
+    elif differing := [name for name in ours if _without_build(ours[name]) != _without_build(theirs[name])]:
         listed = "; ".join(f"{name} is {theirs[name] or 'absent'}, not {ours[name] or 'absent'}" for name in differing)
         yield Check("versions", node.node, FAILED, f"{listed}. Install the driver's, or use one image for all nodes")
     else:
         yield Check("versions", node.node, OK, f"as on the driver: ictal {ours['ictal']}, Ray {ours['ray']}")
     if isinstance(node.work, Exception):
-        yield Check(
-            "run ictal", node.node, FAILED, f"{node.work}; install it there, or send it as jobs/shipped.yaml does"
-        )
+        advice = "install it there, or send it as jobs/shipped.yaml does"
+        yield Check("run ictal", node.node, FAILED, f"{node.work}; {advice}")
     else:
         yield from (replace(check, where=node.node) for check in node.work)
     if (faults := node.gpu_faults) is not None:
         detail = f"{faults}; check its driver" if isinstance(faults, Exception) else "; ".join(faults)
-        yield Check("GPUs", node.node, FAILED if faults else OK, detail or "each one computes")
+        yield Check("GPUs", node.node, FAILED if faults else OK, detail or "each one passed a test calculation")
 
 
-def _public(version: str | None) -> str | None:
-    """The version without its build suffix, since a head node may have the CPU build of the workers' torch."""
+def _without_build(version: str | None) -> str | None:
+    """A head node may have the CPU build of the workers' torch."""
     return version and version.partition("+")[0]

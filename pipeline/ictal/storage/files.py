@@ -1,4 +1,4 @@
-"""What the local disk and S3 have in common."""
+"""A listed file, and helpers that run file operations on threads."""
 
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -31,7 +31,7 @@ def concurrently(function: Callable[[T], R], items: Iterable[T], threads: int = 
 
 
 def within(seconds: float, calls: Sequence[Callable[[], R]]) -> list[R | Exception]:
-    """Run the calls in parallel, and return each result or error. The time limit cuts short a store's long retries."""
+    """Run the calls in parallel, and return each result or error. A call that takes too long gives a TimeoutError."""
     outcomes: list[R | Exception] = [TimeoutError() for _ in calls]
 
     def make(index: int) -> None:

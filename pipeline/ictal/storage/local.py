@@ -45,36 +45,33 @@ def read(path: str, start: int, stop: int | None) -> tuple[bytes, str]:
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[IO[bytes]]:
+    """Where the system allows, the file has no name until it is complete, so a killed process leaves nothing."""
     partial = path.with_name(PARTIAL + uuid.uuid4().hex)
     partial.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with _named_last(partial) as file:
-            yield file
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-@contextlib.contextmanager
-def _named_last(path: Path) -> Iterator[IO[bytes]]:
-    """Where the system allows, the file has no name until it is complete, so a killed process leaves nothing."""
     with contextlib.ExitStack() as stack:
+        stack.callback(partial.unlink, missing_ok=True)
         try:
             handles = os.open("/proc/self/fd", os.O_RDONLY)
             stack.callback(os.close, handles)
             unnamed = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
         except (AttributeError, OSError):  # macOS, or a file system such as NFS
             unnamed = None
-        with open(path if unnamed is None else unnamed, "wb") as file:
+        with open(partial if unnamed is None else unnamed, "wb") as file:
             yield file
             if unnamed is not None:
-                os.link(str(unnamed), path, src_dir_fd=handles)
+                os.link(str(unnamed), partial, src_dir_fd=handles)
+        os.replace(partial, path)
 
 
-def create(path: Path, data: bytes) -> None:
-    path.touch(exist_ok=False)
+def create(path: Path, data: bytes) -> bool:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        return False
     try:
         path.write_bytes(data)
     except OSError:
         path.unlink()
         raise
+    return True

@@ -65,10 +65,11 @@ def first(client: Any, url: str) -> dict[str, Any] | None:
 
 
 def listed(client: Any, key: str, url: str) -> File | None:
+    """As `stat`, but from a listing."""
     item = first(client, url)
-    return (
-        File(key, item["Size"], _stamp(item["Size"], item["ETag"])) if item and item["Key"] == split(url)[1] else None
-    )
+    if item is None or item["Key"] != split(url)[1]:
+        return None
+    return File(key, item["Size"], _stamp(item["Size"], item["ETag"]))
 
 
 def stat(client: Any, key: str, url: str) -> File | None:
@@ -155,15 +156,14 @@ def delete(client: Any, url: str) -> None:
         client.call_s3("delete_object", **_object(url))
 
 
-def create(client: Any, url: str, data: bytes) -> None:
-    for attempt in range(1, ATTEMPTS + 1):
-        try:
-            client.call_s3("put_object", **_object(url), Body=data, IfNoneMatch="*")
-        except OSError as error:
-            if (status := answer_of(error).status) == 412:
-                raise FileExistsError(url) from None
-            if status != 409 or attempt == ATTEMPTS:  # 409: another write is in progress, and may still fail
-                raise
-            time.sleep(0.1 * 2**attempt)
-        else:
-            return
+def create(client: Any, url: str, data: bytes, attempt: int = 1) -> bool:
+    try:
+        client.call_s3("put_object", **_object(url), Body=data, IfNoneMatch="*")
+    except OSError as error:
+        if (status := answer_of(error).status) == 412:
+            return False
+        if status != 409 or attempt == ATTEMPTS:  # 409: another write is in progress, and may still fail
+            raise
+        time.sleep(0.1 * 2**attempt)
+        return create(client, url, data, attempt + 1)
+    return True

@@ -34,6 +34,8 @@ _LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "fsspec")
 
 @dataclass(frozen=True)
 class Answer:
+    """A server's error response, or the name of the client's error."""
+
     code: str = ""
     status: int | None = None
     operation: str = ""

@@ -1,4 +1,4 @@
-"""A folder or a bucket prefix, behind one interface and one kind of error."""
+"""Reading and writing in a local folder or a bucket prefix, with the same methods and errors for both."""
 
 from __future__ import annotations
 
@@ -174,18 +174,10 @@ class Store:
             shutil.copyfileobj(original, file, 1 << 20)
 
     def create(self, key: str, data: bytes) -> bool:
-        """Write `key` only if it is absent; of several racing callers, one gets True."""
+        """Write `key` only if it is absent; of several callers at the same time, one gets True."""
+        path = self.path(key)
         with self._errors(key):
-            if not self.remote:
-                Path(self.path(key)).parent.mkdir(parents=True, exist_ok=True)
-            try:
-                if self.remote:
-                    s3.create(self.filesystem(), self.path(key), data)
-                else:
-                    local.create(Path(self.path(key)), data)
-            except FileExistsError:
-                return False
-        return True
+            return s3.create(self.filesystem(), path, data) if self.remote else local.create(Path(path), data)
 
     def write_json(self, key: str, value: Any) -> None:
         self.write(key, json.dumps(value, indent=1, allow_nan=False) + "\n")
