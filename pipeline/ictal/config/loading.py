@@ -19,7 +19,7 @@ from ictal.errors import IctalError
 from ictal.storage import Store
 
 Overrides = Mapping[str, Any] | Iterable[str]
-Config = TypeVar("Config", bound=Settings)  # settings.py defines the class, and imports this module
+Config = TypeVar("Config", bound=Settings)  # stands for `settings.Config`, whose module imports this one
 
 MAX_BYTES = 1 << 20
 # Tune may search how a model is built and fitted, but not these settings.

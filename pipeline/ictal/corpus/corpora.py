@@ -1,4 +1,4 @@
-"""Combining several corpora. Each is listed separately, and its name prefixes those of its recordings and patients."""
+"""Listing SOURCE. With `source.corpora`, each corpus is listed separately, and its name prefixes the names in it."""
 
 from dataclasses import replace
 
@@ -14,12 +14,12 @@ def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -
     """SOURCE's recordings, with their patients and labels. `exclude` is OUT."""
     if not settings.corpora:
         return list_one(source, settings, exclude)
-    parts = {name: _listed(source, settings, name, exclude) for name in sorted(settings.corpora)}
+    parts = {name: _list_named(source, settings, name, exclude) for name in sorted(settings.corpora)}
     listed = [(name, recording) for name, part in parts.items() for recording in part.recordings]
     known = (f"{name}/{person}" for name, recording in listed for person in (recording.case, recording.patient))
     settings = settings.model_copy(update={"same_person": patients.respelt(settings.same_person, known)})
-    recordings = [_qualified(recording, name, settings) for name, recording in listed]
-    _check_apart(recordings)
+    recordings = [_prefixed(recording, name, settings) for name, recording in listed]
+    _check_disjoint(recordings)
     warnings = [f"{name}: {warning}" for name, part in parts.items() for warning in part.warnings]
     people = {name for recording in recordings for name in (recording.case, recording.patient)}
     warnings += patients.absent(people, settings.same_person)
@@ -45,7 +45,7 @@ def corpus_store(source: Store, settings: Source, name: str) -> Store:
     return Store.at(path if elsewhere else source.path(path.strip("/")), access.endpoint_url, access.profile)
 
 
-def _listed(source: Store, settings: Source, name: str, exclude: Store | None) -> Corpus:
+def _list_named(source: Store, settings: Source, name: str, exclude: Store | None) -> Corpus:
     try:
         part = list_one(corpus_store(source, settings, name), settings.of_corpus(name), exclude)
     except IctalError as error:
@@ -55,7 +55,7 @@ def _listed(source: Store, settings: Source, name: str, exclude: Store | None) -
     return part
 
 
-def _qualified(recording: Recording, corpus: str, settings: Source) -> Recording:
+def _prefixed(recording: Recording, corpus: str, settings: Source) -> Recording:
     patient = patients.person(f"{corpus}/{recording.patient}", settings.same_person)
     case = f"{corpus}/{recording.case}"
     if case in settings.same_person and recording.case != recording.patient:
@@ -63,7 +63,7 @@ def _qualified(recording: Recording, corpus: str, settings: Source) -> Recording
     return replace(recording, id=f"{corpus}/{recording.id}", patient=patient, case=case, corpus=corpus)
 
 
-def _check_apart(recordings: list[Recording]) -> None:
+def _check_disjoint(recordings: list[Recording]) -> None:
     """Reject a file that is in two corpora. It would count as two patients, and could leak from training to test."""
     owners: dict[str, str] = {}
     for recording in recordings:

@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from itertools import compress
 from posixpath import basename, dirname
 
 from ictal.corpus.formats import SUFFIXES, stem, suffix
 from ictal.corpus.labels.layouts.spreadsheet import NAME
+from ictal.corpus.labels.seizures import Findings
 from ictal.corpus.labels.vocabulary import SUSPECT_PARTS
 from ictal.corpus.signals import segments
 from ictal.corpus.text_files import decode
-from ictal.corpus.tree import Tree, grouped
+from ictal.corpus.tree import Tree
 from ictal.errors import StorageError
+from ictal.grouping import grouped
 from ictal.progress import some
 from ictal.storage import File, concurrently
 
@@ -32,54 +33,44 @@ _KNOWN = (
 )
 _COLUMNS = r"(?i)(?<![a-z])(start|onset|begin)", r"(?i)(?<![a-z])(end|offset|stop|duration)"
 PEEK_BYTES, MOST_PEEKS = 4096, 200
+_SEGMENT = "not read beside continuous recordings, as it is a segment. Give its folder as SOURCE"
+_NOT_NEEDED = "a table of times, but other files label every recording"
+_LIKE_LABELS = f"not read, though it looks like labels. Put them in {NAME} (or .xlsx), or list it in source.ignore"
+_PACKED = "not read, as it is packed. Unpack it, or list it in source.ignore"
+_LIKE_EEG = (
+    "not read, though it may be EEG: its format is unknown, or its header file is absent. "
+    "Export it as EDF, or list it in source.ignore"
+)
 
 
-@dataclass
-class Leftovers:
-    reasons: dict[str, str] = field(default_factory=dict)  # by path
-    harmless: dict[str, str] = field(default_factory=dict)  # the same, but not worth a warning
-    suspects: set[str] = field(default_factory=set)  # recordings whose seizures one of them may hold
-
-    def warnings(self, tree: Tree) -> list[str]:
-        names = grouped((reason, tree.name(path)) for path, reason in self.reasons.items())
-        return [f"{some(files, 10)}: {reason}" for reason, files in names.items()]
-
-
-def leftovers(tree: Tree, recordings: Sequence[str], known: Collection[str], labelled: bool) -> Leftovers:
+def leftovers(tree: Tree, recordings: Sequence[str], known: Collection[str], labelled: bool) -> Findings:
     """`known` are the paths that are already explained. `labelled` says whether label files cover every recording."""
-    unused, left = Leftovers(), _others(tree, {*recordings, *known, *tree.used})
+    findings, left = Findings(), _others(tree, {*recordings, *known, *tree.used})
     stems = grouped((stem(basename(path)).lower(), path) for path in recordings)
     tables = [file for file in left if suffix(file.key) in (".csv", ".tsv", ".txt")][:MOST_PEEKS]
     timed = {file.key for file in compress(tables, concurrently(partial(_has_times, tree), tables))}
-    below: dict[str, list[str]] = {}
+    below = cache(lambda folder: [path for path in recordings if path.startswith(f"{folder}/".lstrip("/"))])
     for path in (file.key for file in left):
         name, inside = basename(path).lower(), tree.name(path).lower()
         owners = [owner for at in re.finditer(r"[-_. ]", name) for owner in stems.get(name[: at.start()], ())]
+        beside = [owner for owner in owners if dirname(owner) == dirname(path)]
         worded = re.search(_LABEL_WORDS, name) or (owners and re.search(_LABEL_WORDS, dirname(inside)))
         sidecar = owners and suffix(name) in (".csv", ".tsv", ".txt", ".xml", ".json")
         by_name = re.search(_ALWAYS_LABELS, name) or sidecar or (worded and re.search(_MAYBE_LABELS, name))
         if segments.collection(path):
-            unused.reasons[path] = (
-                "not read beside continuous recordings, as it is a segment. Give its folder as SOURCE"
-            )
+            findings.unused[path] = _SEGMENT
         elif path in timed and labelled and not by_name:
-            unused.harmless[path] = "a table of times, but other files label every recording"
+            findings.unused[path] = _NOT_NEEDED
         elif by_name or path in timed:
-            unused.reasons[path] = (
-                f"not read, though it looks like labels. Put them in {NAME} (or .xlsx), or list it in source.ignore"
-            )
-            if (folder := dirname(path)) not in below:
-                below[folder] = [key for key in recordings if key.startswith(f"{folder}/".lstrip("/"))]
-            near = [owner for owner in owners if dirname(owner) == folder]
-            unused.suspects.update(near or owners or below[folder] or recordings)
+            findings.unused[path] = _LIKE_LABELS
+            findings.suspects.update(beside or owners or below(dirname(path)) or recordings)
         elif re.search(_ARCHIVE, name) and suffix(name) not in SUFFIXES:
-            unused.reasons[path] = "not read, as it is packed. Unpack it, or list it in source.ignore"
-        elif re.search(_SIGNAL, inside) and not (owners and any(dirname(owner) == dirname(path) for owner in owners)):
-            unused.reasons[path] = (
-                "not read, though it may be EEG: its format is unknown, or its header file is absent. "
-                "Export it as EDF, or list it in source.ignore"
-            )
-    return unused
+            findings.unused[path] = _PACKED
+        elif re.search(_SIGNAL, inside) and not beside:
+            findings.unused[path] = _LIKE_EEG
+    names = grouped((why, tree.name(path)) for path, why in findings.unused.items() if why != _NOT_NEEDED)
+    findings.warnings = [f"{some(files, 10)}: {why}" for why, files in names.items()]
+    return findings
 
 
 def _others(tree: Tree, known: Collection[str]) -> list[File]:

@@ -32,7 +32,7 @@ LAYOUTS = {
     "helsinki": helsinki.read,
 }
 _NOT_RAW = {"derivatives", "sourcedata"}
-_LITTER = {"__MACOSX", "$RECYCLE.BIN", "@eaDir"}
+_SYSTEM = {"__MACOSX", "$RECYCLE.BIN", "@eaDir"}  # folders that operating systems add
 
 
 def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
@@ -47,15 +47,15 @@ def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
     tree = Tree(store, files, not single, settings.encoding)
 
     keys = [file.key for file in files]
-    opened, skipped = _recordings(tree, store, keys)
+    continuous, skipped = _continuous_recordings(tree, keys)
     kinds = {key: kind for key in keys if (kind := segments.collection(key)) and settings.layout in ("auto", kind)}
-    if opened and settings.layout not in segments.RATES:
-        layouts, recordings, warnings = _continuous(tree, opened, settings, skipped)
+    if continuous and settings.layout not in segments.RATES:
+        layouts, recordings, warnings = _with_labels(tree, continuous, settings, skipped)
         unused |= {tree.name(path): why for path, why in skipped.items() if why and path in tree.files}
     elif kinds:
         layouts, warnings = set(kinds.values()), []
-        recordings = [_segment(tree, store, key) for key in kinds]
-        unused |= {recording.key: f"source.layout is {settings.layout}" for recording in opened.values()}
+        recordings = [_segment(tree, key) for key in kinds]
+        unused |= {recording.key: f"source.layout is {settings.layout}" for recording in continuous.values()}
     else:
         raise IctalError(_nothing_found(source, keys, settings))
 
@@ -73,7 +73,7 @@ def unlabelled(folder: Store, key: str) -> Recording | None:
     if key not in (listed.key for listed in files):
         return None
     tree = Tree(folder, files, whole=not file)
-    return _with_companions(tree, _recording(tree, folder, key, ""))
+    return _with_companions(tree, _recording(tree, key))
 
 
 def _visible(source: Store, settings: Source, exclude: Store | None) -> tuple[list[File], dict[str, str]]:
@@ -91,7 +91,7 @@ def _visible(source: Store, settings: Source, exclude: Store | None) -> tuple[li
                 f"{source.top.url}/{file.object_name} and {source.path(file.key)} differ only by a slash; delete one"
             )
         parts = one_form(file.key).split("/")
-        if (inside and file.key.startswith(inside)) or any(part.startswith(".") or part in _LITTER for part in parts):
+        if (inside and file.key.startswith(inside)) or any(part.startswith(".") or part in _SYSTEM for part in parts):
             continue
         names = [*parts, *("/".join(parts[:count]) for count in range(2, len(parts) + 1))] if patterns else []
         if any(name == pattern or fnmatchcase(name, pattern) for name in names for pattern in patterns):
@@ -116,12 +116,12 @@ def _nothing_found(source: Store, keys: Sequence[str], settings: Source) -> str:
     return f"{source.url} holds no recordings: it has no {wanted}" + (f", only {seen}" if seen else "")
 
 
-def _recordings(tree: Tree, store: Store, keys: Sequence[str]) -> tuple[dict[str, Recording], dict[str, str]]:
+def _continuous_recordings(tree: Tree, keys: Sequence[str]) -> tuple[dict[str, Recording], dict[str, str]]:
     """The recordings by path, without labels; and the rejected paths with the reason, which is "" for a companion."""
     paths = {path: key for key in keys if formats.is_recording(tree, path := tree.path(key))}
     others = {path: f"BIDS {kind}, not EEG" for path in paths if tree.whole and (kind := bids.other_modality(path))}
     candidates = [p for p in paths if p not in others and not (tree.whole and p.lower().endswith("_annotations.edf"))]
-    recordings = {path: _recording(tree, store, paths[path], "") for path in candidates}
+    recordings = {path: _recording(tree, paths[path]) for path in candidates}
     simple = {path for path in candidates if formats.is_edf(path) and not bids.patient(path)}
     rest = [path for path in candidates if path not in simple]
     recordings |= zip(rest, concurrently(lambda path: _with_companions(tree, recordings[path]), rest), strict=True)
@@ -145,22 +145,22 @@ def _with_companions(tree: Tree, recording: Recording) -> Recording:
         return replace(recording, companions=within, warnings=(f"{error}. Until then no channel is taken as bad",))
 
 
-def _recording(tree: Tree, store: Store, key: str, patient: str) -> Recording:
+def _recording(tree: Tree, key: str) -> Recording:
     file = tree.files[tree.path(key)]
     printable = key.encode(errors="surrogateescape").decode(errors="backslashreplace")
-    return Recording(printable, store, key, file.size, file.stamp, patient, object_name=file.object_name)
+    return Recording(printable, tree.store, key, file.size, file.stamp, patient="", object_name=file.object_name)
 
 
-def _segment(tree: Tree, store: Store, key: str) -> Recording:
+def _segment(tree: Tree, key: str) -> Recording:
     seizures = None if segments.is_ictal(key) else ()  # an ictal segment's length is known only when it is opened
-    return replace(_recording(tree, store, key, patients.UNKNOWN), seizures=seizures, segment=True)
+    return replace(_recording(tree, key), patient=patients.UNKNOWN, seizures=seizures, segment=True)
 
 
-def _continuous(
-    tree: Tree, opened: dict[str, Recording], settings: Source, skipped: dict[str, str]
+def _with_labels(
+    tree: Tree, listed: dict[str, Recording], settings: Source, skipped: dict[str, str]
 ) -> tuple[set[str], list[Recording], list[str]]:
     """The layouts found, the recordings, and warnings about the corpus. Unused label files are added to `skipped`."""
-    paths = list(opened)
+    paths = list(listed)
     findings = {
         name: read(tree, paths, settings) for name, read in LAYOUTS.items() if settings.layout in ("auto", name)
     }
@@ -171,8 +171,8 @@ def _continuous(
         skipped |= {path: why for path, why in result.unused.items() if path not in tree.used}
     chosen = {path: _choose(path, findings, settings) for path in paths}
     left = leftovers(tree, paths, skipped, all(labels.marks is not None for _, labels in chosen.values()))
-    warnings += left.warnings(tree)
-    skipped |= left.reasons | left.harmless
+    warnings += left.warnings
+    skipped |= left.unused
     suspects = left.suspects.union(*(result.suspects for result in findings.values()))
     stated = {path: labels.patient for path, (_, labels) in chosen.items() if labels.patient}
     cases, doubts = patients.cases(tree, paths, stated)
@@ -181,16 +181,15 @@ def _continuous(
         doubts += patients.doubts(set(cases.values()), same_person)
 
     recordings = []
-    for path in paths:
-        layout, labels = chosen[path]
+    for path, (layout, labels) in chosen.items():
         fallback = layout != "edf+" and settings.layout == "auto" and labels == Labels()
         marks = None if labels.error else labels.marks
         recording = replace(
-            opened[path],
+            listed[path],
             patient=patients.person(cases[path], same_person),
             seizures=None if marks is None else merged(marks),
             marks=tuple(marks or ()),
-            warnings=(*opened[path].warnings, *labels.warnings),
+            warnings=(*listed[path].warnings, *labels.warnings),
             error=labels.error,
             case=cases[path],
             embedded=layout == "edf+" or fallback,
@@ -205,6 +204,7 @@ def _continuous(
 
 
 def _choose(path: str, findings: dict[str, Findings], settings: Source) -> tuple[str, Labels]:
+    """The first layout that has labels for a recording, and those labels. "edf+" means its own annotations."""
     claims = [(layout, result.labels[path]) for layout, result in findings.items() if path in result.labels]
     if not claims:
         return "edf+" if settings.layout in ("auto", "csv") else settings.layout, Labels()

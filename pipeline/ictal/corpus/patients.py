@@ -8,8 +8,9 @@ from posixpath import basename, commonpath, dirname
 from ictal.corpus.labels.layouts import bids, chbmit, seizeit1, siena, spreadsheet, tuh
 from ictal.corpus.recording import Recording
 from ictal.corpus.text_files import one_form
-from ictal.corpus.tree import Tree, grouped
+from ictal.corpus.tree import Tree
 from ictal.errors import IctalError
+from ictal.grouping import grouped
 
 UNKNOWN = "unknown"
 
@@ -18,8 +19,9 @@ def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[
     """Each recording's case: as its labels state, as a known corpus names it, or else by its folder."""
     layouts = (chbmit, bids, tuh, siena, seizeit1)
     named = {path: next(filter(None, (layout.patient(path) for layout in layouts)), None) for path in paths}
-    parted, warnings = bids.apart(tree, {p: sub for p in paths if (sub := bids.patient(p)) and sub == named[p]})
-    named |= parted
+    subjects = {path: subject for path in paths if (subject := bids.patient(path)) and subject == named[path]}
+    renamed, warnings = bids.distinct_subjects(tree, subjects)
+    named |= renamed
     unnamed = [path for path in paths if not named[path]]
     tables = [dirname(file.key) for file in spreadsheet.tables(tree, unnamed) if spreadsheet.in_use(tree, file)]
     top = commonpath([dirname(path) for path in paths] + tables)

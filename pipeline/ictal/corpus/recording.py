@@ -33,9 +33,9 @@ class Recording:
     error: str | None = None
     case: str = ""  # the patient's name before cases of one person are joined
     segment: bool = False
-    marks: tuple[Seizure, ...] = ()  # the seizures as written, with their places in the label file
+    marks: tuple[Seizure, ...] = ()  # the labelled seizures as written, each with its line in the label file
     embedded: bool = False  # labels are to be taken from its own annotations
-    suspect: bool = False  # a seizure row that names no recording may mean this one
+    suspect: bool = False  # a label file that was not read, or a row that matched nothing, may hold its seizures
     clock_s: int | None = None  # the time of day from which its labels were counted
     corpus: str = ""  # its name in `source.corpora`
     end_clock_s: int | None = None  # the time of day at which it ends, from the same label file
@@ -54,7 +54,7 @@ class Recording:
 
     @property
     def version(self) -> str:
-        """Changes whenever one of its files does."""
+        """Changes whenever one of its files does. A catalog stores it as the entry's `stamp`."""
         return " ".join(file.stamp for file in self.files)
 
     def fingerprint(self, settings: Source) -> str:

@@ -102,56 +102,53 @@ def table(
 
     `aliases` has a pattern of other names for a column. One is used if the column is absent and exactly one matches.
     """
-    all_lines = text.split("\n")
+    all_lines, wanted = text.split("\n"), (*columns, *times)
     try:
-        for skipped, line in enumerate(all_lines[:HEADER_WITHIN]):
+        for number, line in enumerate(all_lines[:HEADER_WITHIN], 1):
             for separator in ",;\t|":
-                header = [_plain(cell) for cell in next(csv.reader([line[:10_000]], delimiter=separator), [])]
-                repeated = list(header)
-                for column, others in (aliases or {}).items():
-                    matches = [at for at, title in enumerate(header) if re.fullmatch(others, title)]
-                    if len(matches) == 1 and _plain(column) not in header:
-                        header[matches[0]] = _plain(column)
-                if all(_plain(column) in header for column in (*columns, *times)):
-                    body = "\n".join(all_lines[skipped + 1 :])
-                    return _rows(body, name, skipped + 1, separator, header, repeated, columns, times)
+                titles = [_plain(cell) for cell in next(csv.reader([line[:10_000]], delimiter=separator), [])]
+                names = _column_names(titles, wanted, aliases or {})
+                if not all(column in names for column in wanted):
+                    continue
+                if twice := [column for column in wanted if names.count(column) > 1]:
+                    raise BadRecording(f"{name} line {number}: there are two columns named {twice[0]}; remove one")
+                body = _body(all_lines, number, separator, titles, name)
+                rows = [(dict(zip(names, cells, strict=False)), where, cells[len(names) :]) for cells, where in body]
+                mark = _decimal_mark([cells.get(column, "") for cells, _, _ in rows for column in times], separator)
+                return [Row(cells, where, mark, any(surplus)) for cells, where, surplus in rows]
     except csv.Error as error:
         raise BadRecording(f"{name} is not a readable table ({error}); save it again") from None
-    raise NoHeader(f"{name} has no header line with the columns {', '.join((*columns, *times))}; add one")
+    raise NoHeader(f"{name} has no header line with the columns {', '.join(wanted)}; add one")
 
 
-def _rows(
-    body: str,
-    name: str,
-    above: int,
-    separator: str,
-    header: list[str],
-    repeated: list[str],
-    columns: Sequence[str],
-    times: Sequence[str],
-) -> list[Row]:
-    spelling = {_plain(column): column for column in (*columns, *times)}
-    if twice := [column for plain, column in spelling.items() if header.count(plain) > 1]:
-        raise BadRecording(f"{name} line {above}: there are two columns named {twice[0]}; remove one")
-    names = [spelling.get(plain, plain) for plain in header]
-    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
-    parsed, line = [], above + 1
+def _column_names(titles: list[str], wanted: Sequence[str], aliases: Mapping[str, str]) -> list[str]:
+    """The titles, with each one that stands for a wanted column replaced by that column's name."""
+    names, spelling = list(titles), {_plain(column): column for column in wanted}
+    for column, pattern in aliases.items():
+        matches = [at for at, title in enumerate(names) if re.fullmatch(pattern, title)]
+        if len(matches) == 1 and _plain(column) not in names:
+            names[matches[0]] = _plain(column)
+    return [spelling.get(name, name) for name in names]
+
+
+def _body(text: list[str], above: int, separator: str, titles: list[str], name: str) -> Iterator[tuple[list[str], str]]:
+    """The cells and location of each row below line `above`, except for blank rows, comments and repeated headers."""
+    reader = csv.reader(io.StringIO("\n".join(text[above:])), delimiter=separator, skipinitialspace=True)
+    line = above + 1
     for raw in reader:
         cells, where, line = [cell.strip() for cell in raw], f"{name} line {line}", above + reader.line_num + 1
-        if any("\n" in cell and _swallows_rows(cell, separator, len(header)) for cell in raw):
+        if any("\n" in cell and _holds_rows(cell, separator, len(titles)) for cell in raw):
             raise BadRecording(f"{where}: a quotation mark is not closed on its row; close or remove it")
         comment = bool(cells) and cells[0].startswith("#") and not any(map(_is_time, cells[1:]))
-        if any(cells) and not comment and [_plain(cell) for cell in cells] != repeated:
-            parsed.append((dict(zip(names, cells, strict=False)), where, any(cells[len(names) :])))
-    mark = _decimal_mark([cells.get(column, "") for cells, _, _ in parsed for column in times], separator)
-    return [Row(cells, where, mark, overfull) for cells, where, overfull in parsed]
+        if any(cells) and not comment and [_plain(cell) for cell in cells] != titles:
+            yield cells, where
 
 
 def _is_time(cell: str) -> bool:
     return bool(re.fullmatch(r"\d[\d.,:/ T-]*([AaPp][Mm])?", cell))
 
 
-def _swallows_rows(cell: str, separator: str, columns: int) -> bool:
+def _holds_rows(cell: str, separator: str, columns: int) -> bool:
     return any(line.count(separator) >= min(2, columns - 1) for line in cell.split("\n")[1:])
 
 

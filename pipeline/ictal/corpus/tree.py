@@ -3,14 +3,12 @@
 import posixpath
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TypeVar
 
 from ictal.corpus.text_files import decode, one_form
 from ictal.errors import BadRecording, StorageError, Unreadable
+from ictal.grouping import grouped
 from ictal.storage import File, Store
 
-K = TypeVar("K")
-V = TypeVar("V")
 MAX_LABEL_BYTES = 16 << 20
 LEVELS_ABOVE = 3
 
@@ -20,7 +18,7 @@ class Tree:
 
     def __init__(self, store: Store, files: Iterable[File], whole: bool, encoding: str | None = None) -> None:
         """`whole` says that `files` lists all of `store`, so that looking for a file in it needs no request."""
-        self.top = store.top
+        self.store, self.top = store, store.top
         self.root = store.url[len(self.top.url) :].strip("/")
         self.whole, self.encoding = whole, encoding
         self.used: set[str] = set()  # the label files that have been read
@@ -32,7 +30,7 @@ class Tree:
         return posixpath.join(self.root, key)
 
     def covers(self, path: str) -> bool:
-        """Whether the listing would have shown `path`."""
+        """Whether `path` is in the folder that was listed, so that `files` has it if it exists."""
         return self.whole and (not self.root or path.startswith(self.root + "/"))
 
     def name(self, path: str) -> str:
@@ -77,14 +75,6 @@ class Tree:
 
     def text(self, file: File) -> str:
         return decode(self.read(file), self.encoding)
-
-
-def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
-    """The values of each key, in their order."""
-    groups: dict[K, list[V]] = {}
-    for key, value in pairs:
-        groups.setdefault(key, []).append(value)
-    return groups
 
 
 def by_folder(paths: Iterable[str]) -> dict[str, list[str]]:

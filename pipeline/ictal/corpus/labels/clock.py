@@ -46,7 +46,7 @@ def placed(marks: Sequence[Seizure], timing: Timing, times: Times) -> Labels:
             )
         if not fits:
             began = timing.started or f"{timing.clock_s // 3600:02.0f}:{timing.clock_s // 60 % 60:02.0f}"
-            raise mark.refusal(f"after midnight lies outside the {timing.duration_s:g} s that begin at {began}")
+            raise mark.error(f"after midnight lies outside the {timing.duration_s:g} s that begin at {began}")
         if mark.dates and not _dated(timing):
             warnings = ["the header's date is blanked, so its seizures are placed by the time of day alone"]
         seizures += fits

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ictal.corpus.labels.event_texts import Meaning, numbers
 from ictal.corpus.labels.seizures import OVERRUN_S, POINT_S, Labels, Seizure
-from ictal.corpus.tree import grouped
+from ictal.grouping import grouped
 
 TOKEN_S = 1  # some editors give every start marker a duration of up to this
 SAME_SEIZURE_S = 60  # the most between two differently worded starts or ends, such as EEG onset and clinical onset

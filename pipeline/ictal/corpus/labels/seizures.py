@@ -24,14 +24,14 @@ class Seizure:
 
     def __post_init__(self) -> None:
         if self.start_s < 0:
-            raise self.refusal("starts before the recording does")
+            raise self.error("starts before the recording does")
         if self.end_s <= self.start_s:
-            raise self.refusal("ends before it starts" if self.end_s < self.start_s else "has no length")
+            raise self.error("ends before it starts" if self.end_s < self.start_s else "has no length")
 
     def __str__(self) -> str:
         return f"{self.where}: the seizure at {self.start_s:.10g}-{self.end_s:.10g} s"
 
-    def refusal(self, cause: str) -> BadRecording:
+    def error(self, cause: str) -> BadRecording:
         return BadRecording(f"{self} {cause}; correct its times")
 
 
@@ -82,7 +82,7 @@ def within(marks: Sequence[Seizure], duration_s: float) -> tuple[Intervals | Non
             units = (("milliseconds", 1e3), ("microseconds", 1e6))
             fit = [unit for unit, size in units if mark.end_s / size <= duration_s and lasts / size >= SHORT_S]
             hint = f", as if it were in {fit[0]} or samples" if fit else ""
-            raise mark.refusal(f"runs {mark.end_s - duration_s:.10g} s past {end}{hint}")
+            raise mark.error(f"runs {mark.end_s - duration_s:.10g} s past {end}{hint}")
     warnings = [f"{mark} is clipped to {end}" for mark in marks if mark.end_s > duration_s + 0.01]
     for start, stop in merged(marks):
         if (lasts := round(stop - start, 9)) < SHORT_S:

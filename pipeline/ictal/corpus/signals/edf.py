@@ -149,16 +149,16 @@ def _calibration(limits: list[bytes], microvolts: float) -> tuple[float, float]:
 
 
 def _count_records(field: bytes, data_bytes: int, record_bytes: int, record_s: Fraction) -> tuple[int, tuple[str, ...]]:
-    promised = _whole(field, "number of records")
+    stated = _whole(field, "number of records")
     records, surplus = divmod(data_bytes, record_bytes)
-    if (duration_s := max(promised, records) * record_s) > MAX_DURATION_S:
+    if (duration_s := max(stated, records) * record_s) > MAX_DURATION_S:
         raise BadRecording(f"the header promises {duration_s // 86400} days of signal, and 366 are read; {_FIX}")
-    if not records and (promised > 0 or surplus):
+    if not records and (stated > 0 or surplus):
         raise BadRecording(f"the file holds no whole record: {data_bytes} of {record_bytes} bytes; {_FIX}")
-    if promised > records:
-        return records, (f"cut short: {records} of {promised} records are there, and those are read; {_FIX}",)
-    if promised < records:
-        return records, (f"the header's record count is {promised}; the {records} whole records there are read",)
+    if stated > records:
+        return records, (f"cut short: {records} of {stated} records are there, and those are read; {_FIX}",)
+    if stated < records:
+        return records, (f"the header's record count is {stated}; the {records} whole records there are read",)
     return records, (f"{surplus} surplus bytes after the last record are ignored",) if surplus else ()
 
 

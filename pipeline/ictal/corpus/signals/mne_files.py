@@ -9,6 +9,8 @@ import warnings
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from posixpath import basename
 from typing import Any
@@ -48,7 +50,7 @@ def open_with_mne(recording: Recording, wording: Wording | None) -> Contents:
         raise BadRecording("it holds no samples; export or copy it again")
     lost = any(re.search(_LOST_NOTES, str(warning.message)) for warning in caught)
     notes = ["its marker file is absent, or has markers outside the signal"] * (lost and wording is not None)
-    return of_raw(raw, wording, lambda *wanted: files.read(raw, *wanted), warnings=notes, notes_lost=lost)
+    return replace(of_raw(raw, wording, partial(files.read, raw)), warnings=notes, notes_lost=lost)
 
 
 class _Files:

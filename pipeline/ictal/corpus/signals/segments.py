@@ -3,6 +3,7 @@
 import io
 import re
 from dataclasses import dataclass
+from posixpath import basename
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ictal.errors import BadRecording
 MAX_BYTES = 4 << 20
 BONN_SAMPLES = 4096
 RATES = {"bonn": 173.61, "nsc-nd": 200.0}
-_NAMES = {"bonn": r"(?:(s)|[zonf])\d{3}\.txt", "nsc-nd": r"(?:(ictal)|interictal|preictal)\d+\.mat"}
+_NAMES = {"bonn": r"[szonf]\d{3}\.txt", "nsc-nd": r"(ictal|interictal|preictal)\d+\.mat"}
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,12 @@ class Segment:
 
 
 def collection(key: str) -> str | None:
-    return next((layout for layout in _NAMES if _match(layout, key)), None)
-
-
-def _match(layout: str, key: str) -> re.Match[str] | None:
-    return re.fullmatch(_NAMES[layout], key.rpartition("/")[2].lower())
+    return next((layout for layout, name in _NAMES.items() if re.fullmatch(name, basename(key).lower())), None)
 
 
 def is_ictal(key: str) -> bool:
-    return any((match := _match(layout, key)) and match[1] for layout in _NAMES)
+    """Whether a segment is in Bonn's set S, or is one of NSC-ND's ictal files."""
+    return basename(key).lower().startswith(("s", "ictal"))
 
 
 def read_segment(recording: Recording) -> Segment:

@@ -3,8 +3,8 @@
 import re
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
@@ -62,23 +62,21 @@ def _filled(values: np.ndarray, longest: int) -> np.ndarray:
     return values
 
 
-def uniform(traces: Sequence[Trace], count: int, read: Reader, cuts: Sequence[int] = (), **more: Any) -> Contents:
+def uniform(
+    traces: Sequence[Trace], count: int, read: Reader, cuts: Sequence[int] = (), started: datetime | None = None
+) -> Contents:
     """`count` samples of each trace, in pieces that were joined at `cuts`. Nothing is filtered across those."""
     rate = Fraction(traces[0].rate).limit_denominator(1000)
     runs = tuple(pairwise([0, *sorted({cut for cut in cuts if 0 < cut < count}), count]))
-    started = more.pop("started", None)
-    clock_s = started and started.hour * 3600 + started.minute * 60 + started.second + started.microsecond / 1e6
-    more = {"notes": (), "warnings": ()} | more
-    return Contents(
-        traces,
-        tuple(Span(float(first / rate), int((stop - first) / rate * RATE)) for first, stop in runs),
-        Timing(started, clock_s, float(count / rate)),
-        samples=partial(_Decoder, read, rate / RATE, runs, len(traces)),
-        **more,
-    )
+    spans = tuple(Span(float(first / rate), int((stop - first) / rate * RATE)) for first, stop in runs)
+    clock_s = None
+    if started:
+        clock_s = started.hour * 3600 + started.minute * 60 + started.second + started.microsecond / 1e6
+    samples = partial(_Decoder, read, rate / RATE, runs, len(traces))
+    return Contents(traces, spans, Timing(started, clock_s, float(count / rate)), (), (), samples)
 
 
-def of_raw(raw: Any, wording: Wording | None, read: Reader | None = None, **more: Any) -> Contents:
+def of_raw(raw: Any, wording: Wording | None, read: Reader | None = None) -> Contents:
     info, nihon = raw.info, type(raw).__name__ == "RawNihon"  # its reader gives Fz, Cz and Pz the wrong type
     traces = [
         Trace(ch["ch_name"], info["sfreq"], nihon or ch["unit"] == VOLTS, bad=ch["ch_name"] in info["bads"])
@@ -93,7 +91,7 @@ def of_raw(raw: Any, wording: Wording | None, read: Reader | None = None, **more
             lasts = float(np.nan_to_num(annotation["duration"]))
             notes.append(Note(onset_s, lasts, text, meaning(text, wording), "its markers"))
     started = info["meas_date"] and info["meas_date"].replace(tzinfo=None) + timedelta(seconds=raw.first_time)
-    return uniform(traces, raw.n_times, read or partial(microvolts, raw), cuts, started=started, notes=notes, **more)
+    return replace(uniform(traces, raw.n_times, read or partial(microvolts, raw), cuts, started), notes=notes)
 
 
 def microvolts(raw: Any, picks: list[int], start: int, stop: int) -> np.ndarray:

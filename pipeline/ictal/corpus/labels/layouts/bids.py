@@ -11,7 +11,7 @@ from ictal.corpus.labels import events
 from ictal.corpus.labels.event_texts import Meaning, Wording, meaning
 from ictal.corpus.labels.layouts.sidecar import read_each
 from ictal.corpus.labels.seizures import Findings, Labels
-from ictal.corpus.text_files import Row, blank, table
+from ictal.corpus.text_files import blank, table
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
 
@@ -49,10 +49,11 @@ def parse_events(text: str, name: str, settings: Source) -> Labels:
     notes, reviewed, unknown = [], False, []
     for row in rows:
         row.check()
-        said = max((row[column] for column in TEXT_COLUMNS), key=lambda cell: meaning(cell, wording).value)
+        written = max((row[column] for column in TEXT_COLUMNS), key=lambda cell: meaning(cell, wording).value)
         kind = row.folded("eventtype" if szcore else "trialtype")
-        if (meant := meaning(said, wording)) is not Meaning.NOTHING:
-            notes.append(events.Note(row.seconds("onset"), _duration_s(row), said, meant, row.where))
+        if (meant := meaning(written, wording)) is not Meaning.NOTHING:
+            onset_s, duration_s = row.seconds("onset"), 0 if blank(row["duration"]) else row.seconds("duration")
+            notes.append(events.Note(onset_s, duration_s, written, meant, row.where))
         elif kind in NOT_SEIZURES:
             reviewed = True
         elif szcore and blank(kind):
@@ -65,10 +66,6 @@ def parse_events(text: str, name: str, settings: Source) -> Labels:
     if unknown:
         labels.warnings.append(f"{unknown[0]} is not taken for a seizure; if it is one, add it to source.seizure_texts")
     return labels
-
-
-def _duration_s(row: Row) -> float:
-    return 0 if blank(row["duration"]) else row.seconds("duration")
 
 
 def bad_channels(tree: Tree, path: str) -> tuple[str, ...]:
@@ -84,7 +81,7 @@ def bad_channels(tree: Tree, path: str) -> tuple[str, ...]:
     return tuple(row["name"] for row in rows if row.folded("status") == "bad")
 
 
-def apart(tree: Tree, subjects: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
+def distinct_subjects(tree: Tree, subjects: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
     """Distinct patient names, by path, for a subject label in several datasets. Plain folders are not datasets."""
     datasets: dict[str, dict[str, str]] = {}
     for path, subject in subjects.items():

@@ -23,7 +23,7 @@ def patient(path: str) -> str | None:
 
 def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
     findings = read_by_case(tree, paths, patient, _read_case)
-    concurrently(lambda path: _consult_wfdb(tree, path, findings), paths)
+    concurrently(lambda path: _read_wfdb_labels(tree, path, findings), paths)
     return findings
 
 
@@ -34,7 +34,7 @@ def _read_case(tree: Tree, folder: str, case: str, paths: list[str]) -> Findings
     name = tree.name(summary.key)
     try:
         blocks = parse_summary(tree.text(summary), name)
-        free = _unlisted_and_free(tree, folder, case, blocks)
+        free = _seizure_free_files(tree, folder, case, blocks)
     except BadRecording as error:
         # A lab may keep other notes under this name, so only recordings with CHB-MIT names get the error.
         return Findings({path: Labels(error=str(error)) for path in paths if patient(path)}, [str(error)])
@@ -49,7 +49,7 @@ def _read_case(tree: Tree, folder: str, case: str, paths: list[str]) -> Findings
     return findings
 
 
-def _unlisted_and_free(tree: Tree, folder: str, case: str, blocks: dict[str, Labels]) -> set[str]:
+def _seizure_free_files(tree: Tree, folder: str, case: str, blocks: dict[str, Labels]) -> set[str]:
     """chb24's summary names only files with seizures; the rest of its files in RECORDS have none."""
 
     def listed(index: str) -> set[str]:
@@ -113,7 +113,7 @@ def _block(entries: list[tuple[str, str]], heading: str) -> list[Seizure]:
     return marks
 
 
-def _consult_wfdb(tree: Tree, path: str, findings: Findings) -> None:
+def _read_wfdb_labels(tree: Tree, path: str, findings: Findings) -> None:
     file = tree.find(f"{path}.seizures")
     if not file:
         return

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from posixpath import basename, dirname
 
 from ictal.corpus.labels.seizures import Findings, Labels
-from ictal.corpus.tree import Tree, grouped
+from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording
+from ictal.grouping import grouped
 from ictal.storage import concurrently
 
 

@@ -39,12 +39,12 @@ def _read_case(tree: Tree, folder: str, case: str, paths: list[str]) -> Findings
         listed = parse_list(tree.text(file), name)
     except BadRecording as error:
         return Findings({path: Labels(error=str(error), patient=case) for path in paths})
-    findings = Findings()
+    findings, siblings = Findings(), [join(folder, f"{case}{other}.edf") for other in ("", "-2")]
     for path in paths:
         stem = _stem(basename(path))
         # The published lists say PN01.edf and PN11-.edf for a patient's only file, PN01-1.edf and PN11-1.edf.
         short = stem.removesuffix("-1")
-        if stem not in listed and short in listed and _is_only(tree, folder, case, listed):
+        if stem != short and list(listed) == [short] and not tree.first(siblings):
             listed[stem] = listed.pop(short)
             listed[stem].warnings.append(f"{name} names {short.upper()}.edf, which is taken to mean this file")
         labels = listed.pop(stem, Labels(warnings=[f"{name} does not name it, so it is unlabelled"]))
@@ -54,10 +54,6 @@ def _read_case(tree: Tree, folder: str, case: str, paths: list[str]) -> Findings
         absent = ", ".join(f"{stem.upper()}.edf" for stem in listed)
         findings.warnings.append(f"{name} gives seizures for files that are not there: {absent}")
     return findings
-
-
-def _is_only(tree: Tree, folder: str, case: str, listed: dict[str, Labels]) -> bool:
-    return len(listed) == 1 and not any(tree.find(join(folder, f"{case}{other}.edf")) for other in ("", "-2"))
 
 
 def _stem(file: str) -> str:

@@ -159,7 +159,7 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
             _apply(row, labels)
         if not previous:
             unmatched.append(row)
-    _report_strays(tree, folder, unmatched, relative, findings)
+    _report_unmatched(tree, folder, unmatched, relative, findings)
     _check_patients(paths, findings)
 
 
@@ -179,14 +179,14 @@ def _apply(row: Row, labels: Labels) -> None:
         labels.fail(error)
 
 
-def _report_strays(tree: Tree, folder: str, unmatched: list[Row], relative: dict[str, str], findings: Findings) -> None:
+def _report_unmatched(tree: Tree, folder: str, rows: list[Row], relative: dict[str, str], findings: Findings) -> None:
     """Warn of rows that match no recording. The name may be mistyped, so a similar recording may have that seizure."""
     by_numbers: dict[tuple[int, ...], dict[str, str]] = {}
     for path, name in relative.items():
         for spelling in (_plain(name), _plain(basename(name))):
             by_numbers.setdefault(_numbers(spelling), {})[spelling] = path
     folders = set()
-    for row in unmatched:
+    for row in rows:
         name = _plain(row["recording"])
         alike = by_numbers.get(_numbers(name), {})  # night3 is no misspelling of night2
         nearest = difflib.get_close_matches(name, alike, 1, 0.8)

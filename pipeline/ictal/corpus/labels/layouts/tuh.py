@@ -32,7 +32,7 @@ def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
 
 def _parse(text: str, name: str) -> Labels:
     if name.lower().endswith(".csv_bi"):
-        return parse_terms(text, name)
+        return _labels(table(text, name, ("label",), ("start_time", "stop_time")), name)
     rows = []
     for line, where in lines(text, name):
         if not re.match(r"#|version ?=", line.lower()):
@@ -40,10 +40,6 @@ def _parse(text: str, name: str) -> Labels:
             kind = cells.get("label", "").lower()
             rows.append(Row(cells | {"label": "seiz" if kind in SEIZURE_TYPES else kind}, where, ".", False))
     return _labels(rows, name)
-
-
-def parse_terms(text: str, name: str) -> Labels:
-    return _labels(table(text, name, ("label",), ("start_time", "stop_time")), name)
 
 
 def _labels(rows: Sequence[Row], name: str) -> Labels:
