@@ -1,4 +1,4 @@
-"""The EEG that the shipped models learn from, laid out for `ictal run`."""
+"""Preparing the training EEG of the shipped models as a SOURCE for `ictal run`."""
 
 import lzma
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ BACKGROUND = "task-background"
 
 
 def lay_out(data: Path, folder: Path) -> Path:
-    """Unpack DATA, whose EDF files may be compressed with xz, and add Siena's background on its own."""
+    """Unpack DATA, whose EDF files may be compressed with xz, and add copies of Siena's without the seizures."""
     for path in sorted(path for name in FOLDERS for path in (data / name).rglob("*.*")):
         content = lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
         target = folder / str(path.relative_to(data)).removesuffix(".xz")
@@ -55,7 +55,7 @@ def split_noise(noise: Path, folder: Path) -> tuple[Path, Path]:
 
 
 def _without(path: Path, seizures: Sequence[Sequence[float]]) -> bytes:
-    """Each seizure was spliced into one minute of true background, which cutting it out makes whole again."""
+    """The EDF without its seizures. Each was inserted into one minute of background, so that minute remains."""
     signals = []
     for signal in edfio.read_edf(path).signals:
         time = np.arange(len(signal.data)) / signal.sampling_frequency
@@ -68,7 +68,7 @@ def _without(path: Path, seizures: Sequence[Sequence[float]]) -> bytes:
 
 
 def _write(path: Path, content: bytes) -> None:
-    """An unchanged file keeps its time, so that a second build goes on where the first stopped."""
+    """An unchanged file keeps its time, so that a second build resumes the first."""
     if not path.exists() or path.read_bytes() != content:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)

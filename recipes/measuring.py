@@ -1,4 +1,4 @@
-"""What a model's card says of it, from `ictal.detect` and `ictal.detect_signal`."""
+"""The figures in a model's card, measured with `ictal.detect` and `ictal.detect_signal`."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -12,6 +12,7 @@ import ictal
 from ictal.config import RATE
 from ictal.corpus import Signal, list_corpus, open_signal
 from ictal.corpus.signals.scalp import ELECTRODES
+from ictal.methods.rhythm.artefacts import pairing
 from ictal.methods.rhythm.noise import Noise, pieces, read_noise
 from ictal.model.model_card import find_card, rule_of
 from ictal.outputs.detections import read_catalog, read_detections
@@ -29,10 +30,10 @@ def measured(
 ) -> dict[str, Any]:
     """For each kind of EEG. Alarms are those in the recordings that have no seizure."""
     reading = READING | {"source.patients": patients}
-    found = ictal.detect(model, source, out, overrides=reading, false_alarms_per_day=budget)
+    result = ictal.detect(model, source, out, overrides=reading, false_alarms_per_day=budget)
     rule, store = rule_of(find_card(model), budget), Store.at(out)
     recordings, rows = read_detections(store, read_catalog(store), rule), {}
-    (metrics,) = found["metrics"]["models"].values()
+    (metrics,) = result["metrics"]["models"].values()
     for name, of_corpus in metrics["corpora"].items():
         scored = [each for each, _ in recordings if each.entry.corpus == name]
         free = of_corpus["seizure_free"] or {"hours": 0, "false_alarms": 0}
@@ -57,15 +58,13 @@ def measured(
 
 
 def in_noise(model: str, source: Path, patients: list[str], noise: Path) -> dict[str, dict[str, int]]:
-    """The seizures that a detection overlaps, and the alarms, with each kind of recorded noise laid over the EEG."""
+    """The seizures that a detection overlaps, and the alarms, with each kind of recorded noise added to the EEG."""
     counts = {kind: Counter(found=0, alarms=0) for kind in FAULTS}
     for number, (signal, samples, channels) in enumerate(_recordings(source, patients)):
-        ends = [channel.split("-") for channel in channels]
-        names = sorted({name for pair in ends for name in pair})
-        pairing = np.array([[(name == first) - (name == second) for name in names] for first, second in ends])
+        names, signs = pairing(channels)
         for kind, fault in FAULTS.items():
             added = fault(read_noise(str(noise)), names, samples.shape[1], np.random.default_rng(number))
-            events = ictal.detect_signal(samples + pairing @ added, RATE, channels, model=model).events
+            events = ictal.detect_signal(samples + signs @ added, RATE, channels, model=model).events
             counts[kind]["alarms"] += 0 if signal.seizures else len(events)
             for start, end in signal.seizures:
                 counts[kind]["found"] += any(event["start_s"] < end and event["end_s"] > start for event in events)
@@ -79,10 +78,10 @@ def long_seizures(model: str, source: Path, patients: list[str]) -> dict[str, di
         if signal.seizures and signal.recording.patient not in rows:
             ictal_part = np.hstack([samples[:, int(start * RATE) : int(end * RATE)] for start, end in signal.seizures])
             repeated = ictal_part[:, np.arange(LONG_S * RATE) % ictal_part.shape[1]]
-            found = ictal.detect_signal(repeated, RATE, channels, model=model)
+            result = ictal.detect_signal(repeated, RATE, channels, model=model)
             rows[signal.recording.patient] = {
-                "marked": round(sum(event["end_s"] - event["start_s"] for event in found.events) / LONG_S, 2),
-                "rhythmic": round(sum(end - start for start, end in found.rhythmic) / LONG_S, 2),
+                "marked": round(sum(event["end_s"] - event["start_s"] for event in result.events) / LONG_S, 2),
+                "rhythmic": round(sum(end - start for start, end in result.rhythmic) / LONG_S, 2),
             }
     return rows
 

@@ -1,6 +1,6 @@
 """python -m recipes.scalp_2 DATA WORK: build `scalp-2` and its card in WORK/scalp-2, through the real pipeline.
 
-It trains twice: without the people and the noise set aside, which are then scored, and on all, which is what ships.
+It trains twice: without the held-out people and noise, to measure on those; and on all data, for the shipped model.
 """
 
 import json

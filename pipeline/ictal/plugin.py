@@ -60,7 +60,7 @@ class ClassifierMethod(Method):
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
         member = Classifier(partial(fit_classifier, self.classifier), partial(classifier_scorer, self.classifier))
-        return Architecture(_side_by_side(names), (member,))
+        return Architecture(_concatenated(names), (member,))
 
 
 class NetworkMethod(Method):
@@ -73,13 +73,13 @@ class NetworkMethod(Method):
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
         def build(channels: tuple[str, ...], values: int) -> Layers:
-            from ictal.model.network import as_layers
+            from ictal.model.network import PluginModule, nn
 
             with blaming_plugin(f"{type(self).__name__}.network"):
-                return as_layers(self.network(channels, values))
+                return PluginModule(self.network(channels, values)), nn.Identity()
 
-        return Architecture(_side_by_side(names), (Network(build),))
+        return Architecture(_concatenated(names), (Network(build),))
 
 
-def _side_by_side(names: Names) -> Inputs:
+def _concatenated(names: Names) -> Inputs:
     return Inputs("all", tuple(names), lambda columns, first: np.concatenate([columns[name] for name in names], -1))

@@ -21,7 +21,7 @@ FLAT_UV = 1e-4
 
 @dataclass(frozen=True)
 class Epochs:
-    """Samples of a signal, (channels, samples), and the windows in them. What is not EEG is interpolated linearly."""
+    """Up to an hour of samples, (channels, samples), and the windows in them. Faults are interpolated linearly."""
 
     signal: Signal
     samples: np.ndarray
@@ -64,6 +64,7 @@ class Extractor(FeatureSettings):
 
 
 def extractor(config: Config) -> Extractor:
+    """`config.features`, whose class also computes them. `config/` cannot import this type."""
     assert isinstance(config.features, Extractor)
     return config.features
 

@@ -14,17 +14,8 @@ CHUNK = 256  # rows that are filtered at a time, so that they stay in the L1 cac
 FAINT = 1e-100
 
 
-def filtered(
-    samples: np.ndarray, bands: Sequence[tuple[float, float]]
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Each lane's channel and band, and the tile of filtered signal, which the next step overwrites."""
-    for channel, band, tile, taps, state in filtered_forward(samples, bands):
-        filter_backward(tile, taps, state)
-        yield channel, band, tile
-
-
 def filtered_forward(samples: np.ndarray, bands: Sequence[tuple[float, float]]) -> Iterator[tuple[np.ndarray, ...]]:
-    """As `filtered`, but only the forward pass. It also yields the taps and the state for `filter_backward`."""
+    """Each lane's channel and band; a tile, which the next step overwrites; and `filter_backward`'s taps and state."""
     designs = np.array([[gain, *sections.ravel(), FAINT, -FAINT] for gain, sections in map(design, bands)])
     length, pairs = samples.shape[1], len(samples) * len(bands)
     tile = new_tile.py_func(length)  # uncompiled, as NumPy asks for huge pages and Numba does not

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
-from pydantic import InstanceOf, PlainSerializer, ValidationError
+from pydantic import Field, InstanceOf, PlainSerializer, ValidationError
 
 from ictal.config import Config
 from ictal.config.base import SAFE_NAME, Count
@@ -70,12 +70,12 @@ class CardFile(Record):
     """The content of `model.json`, in its order."""
 
     format: int
-    model: str
+    model: str  # its name among the models of its run, such as "broadband"
     plugin: PluginOrigin | None = None
     weights: str
     sha256: str
     threshold: float  # for windows
-    event_rule: EventRule
+    rule: EventRule = Field(alias="event_rule")
     curve: OperatingCurve | None = None
     estimators: Count = 1
     coverage: Coverage | None = None
@@ -96,10 +96,6 @@ class Card(CardFile):
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
-
-    @property
-    def rule(self) -> EventRule:
-        return self.event_rule
 
     @property
     def raised_unchecked(self) -> bool:
@@ -151,6 +147,7 @@ def find_card(model: str | os.PathLike[str]) -> Card:
 
 
 def read_card(folder: Store, shipped: str | None = None) -> Card:
+    """Read and check the `model.json` in a folder. The weights are not read."""
     values = None if folder.stat() else folder.read_json(CARD, ADAPTED_FORMAT)
     if values is None:
         raise IctalError(

@@ -73,7 +73,7 @@ def save_model(
         trained_on=frozenset(entry.digest for entry in trained_on),
     )
     folder.write(weights, data)
-    folder.write_json(CARD, card.model_dump(exclude_unset=True))
+    folder.write_json(CARD, card.model_dump(exclude_unset=True, by_alias=True))
     folder.keep_only("", [CARD, weights])
     return [weights, CARD]
 
@@ -136,10 +136,8 @@ def load_detector(card: Card) -> Detector:
         corrections = tuple(Correction(part["weight"], part["bias"]) for part in parts)
         detector = Detector(tuple(map(estimator, _prefixes(card.estimators))), corrections)
         # Score one blank window, so that settings which do not fit the weights fail here.
-        blank = {
-            name: np.zeros((1, len(card.channels), len(names[name])), np.float32)
-            for name in architecture.inputs.columns
-        }
+        columns = architecture.inputs.columns
+        blank = {name: np.zeros((1, len(card.channels), len(names[name])), np.float32) for name in columns}
         present = np.ones((1, len(card.channels)), bool)
         detector.log_odds(architecture.inputs.prepare(blank, 0), present, np.zeros((1, architecture.context), np.int64))
     except (KeyError, RuntimeError, ValueError, IndexError):

@@ -49,7 +49,9 @@ def one_hidden_layer(inputs: int, hidden: int) -> Layers:
     return _Dense(inputs, hidden), nn.Linear(hidden, 2)
 
 
-class _Whole(nn.Module):
+class PluginModule(nn.Module):
+    """A plug-in's network as an encoder. It gives the logits itself, so its head is the identity."""
+
     def __init__(self, module: nn.Module) -> None:
         super().__init__()
         self.module = module
@@ -62,8 +64,3 @@ class _Whole(nn.Module):
                 f"{type(self.module).__name__} gave {tuple(logits.shape)}, for {len(x)} windows of 2 logits"
             )
         return logits
-
-
-def as_layers(module: nn.Module) -> Layers:
-    """A plug-in's module, which is both encoder and head."""
-    return _Whole(module), nn.Identity()

@@ -9,6 +9,7 @@ from ictal.features.lanes import LANES, if_less, kernel, load, single, store
 from ictal.features.tiles import new_tile
 
 WINDOWS = 4
+Graph = tuple[np.ndarray, np.ndarray, np.ndarray]  # the result of `edge_weights`, and its `starts` and `others`
 
 
 @kernel
@@ -68,16 +69,9 @@ def edge_weights(present: np.ndarray, starts: np.ndarray, others: np.ndarray, st
 
 
 @kernel
-def _spread(
-    nodes: np.ndarray,
-    weights: np.ndarray,
-    starts: np.ndarray,
-    others: np.ndarray,
-    bias: np.ndarray,
-    floor: float,
-    out: np.ndarray,
-) -> None:
+def _aggregate(nodes: np.ndarray, graph: Graph, bias: np.ndarray, floor: float, out: np.ndarray) -> None:
     """Each node's weighted sum of its neighbours, plus `bias`, and at least `floor`."""
+    weights, starts, others = graph
     channels, width = len(starts) - 1, len(bias)
     for window in range(len(weights)):
         first = window * channels * width
@@ -94,22 +88,15 @@ def _spread(
 
 
 @kernel
-def forward(
-    x: np.ndarray,
-    linear: np.ndarray,
-    bias: np.ndarray,
-    weights: np.ndarray,
-    starts: np.ndarray,
-    others: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def forward(x: np.ndarray, linear: np.ndarray, bias: np.ndarray, graph: Graph, out: np.ndarray) -> None:
     """One layer with its ReLU. `linear` is (inputs, width), flat."""
+    weights, starts, others = graph
     channels, width = len(starts) - 1, len(bias)
     inputs, mixed = len(linear) // width, new_tile(WINDOWS * channels * width // LANES).ravel()
     for first in range(0, len(weights), WINDOWS):
         edges, row = weights[first : first + WINDOWS], first * channels
         _product(x[row * inputs :], inputs, 1, linear, len(edges) * channels, inputs, width, False, mixed)
-        _spread(mixed, edges, starts, others, bias, 0.0, out[row * width :])
+        _aggregate(mixed, (edges, starts, others), bias, 0.0, out[row * width :])
 
 
 @kernel
@@ -120,9 +107,7 @@ def backward(
     of_pooled: np.ndarray,
     share: np.ndarray,
     gradient: np.ndarray,
-    weights: np.ndarray,
-    starts: np.ndarray,
-    others: np.ndarray,
+    graph: Graph,
     of_linear: np.ndarray,
     of_bias: np.ndarray,
 ) -> None:
@@ -131,6 +116,7 @@ def backward(
     That is `gradient`, or for the last layer `of_pooled` times each node's `share`.
     With `linear`, which is (width, width) and flat, `gradient` then becomes that of `x`. The first layer needs none.
     """
+    weights, starts, others = graph
     channels, width = len(starts) - 1, len(of_bias)
     inputs, mixed = len(of_linear) // width, new_tile(WINDOWS * channels * width // LANES).ravel()
     passed, zeros = new_tile(WINDOWS * channels * width // LANES).ravel(), np.zeros(width, np.float32)
@@ -150,7 +136,7 @@ def backward(
                     store(passed, at - row * width, delta)
                     total += delta
             store(of_bias, column, total)
-        _spread(passed, edges, starts, others, zeros, -np.inf, mixed)  # the graph is symmetric
+        _aggregate(passed, (edges, starts, others), zeros, -np.inf, mixed)  # the graph is symmetric
         _product(x[row * inputs :], 1, inputs, mixed, inputs, rows, width, True, of_linear)
         if len(linear):
             _product(mixed, width, 1, linear, rows, width, width, False, gradient[row * width :])

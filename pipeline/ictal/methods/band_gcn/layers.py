@@ -27,7 +27,7 @@ class _Layers(torch.autograd.Function):
         nodes = [x]
         for linear, bias in zip(parameters[::2], parameters[1::2], strict=True):
             nodes.append(x.new_empty((*share.shape, len(bias))))
-            kernels.forward(_flat(nodes[-2]), _flat(linear.T), _flat(bias), *graph, _flat(nodes[-1]))
+            kernels.forward(_flat(nodes[-2]), _flat(linear.T), _flat(bias), graph, _flat(nodes[-1]))
         ctx.graph = graph
         ctx.save_for_backward(share, *nodes, *parameters[::2])
         pooled = x.new_empty((len(x), nodes[-1].shape[2]))
@@ -43,7 +43,7 @@ class _Layers(torch.autograd.Function):
             of_linear, of_bias = linear.new_zeros(linear.shape[::-1]), linear.new_zeros(len(linear))
             x, out, onward = _flat(nodes[layer]), _flat(nodes[layer + 1]), _flat(linear if layer else linear[:0])
             pooled = _flat(of_pooled[:0] if gradients else of_pooled), share.numpy()
-            kernels.backward(x, onward, out, *pooled, gradient, *ctx.graph, _flat(of_linear), _flat(of_bias))
+            kernels.backward(x, onward, out, *pooled, gradient, ctx.graph, _flat(of_linear), _flat(of_bias))
             gradients = [of_linear.T, of_bias, *gradients]
         return None, None, None, *gradients
 

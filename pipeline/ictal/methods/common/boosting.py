@@ -16,12 +16,12 @@ PAGE_BYTES = 8 << 20  # the size of the rows that are passed to XGBoost at a tim
 Rows = tuple[np.ndarray, np.ndarray]  # x and label
 
 
-def fit_trees(x: np.ndarray, label: np.ndarray, seed: int, n_estimators: int = 100, **params: Any) -> Weights:
+def fit_trees(x: np.ndarray, label: np.ndarray, seed: int, **params: Any) -> Weights:
     """Fits rows of `x` on one thread. The parameters have `XGBClassifier`'s names."""
     import xgboost
 
     data = xgboost.QuantileDMatrix(x, label, nthread=1, max_bin=params.get("max_bin"))
-    return _boost(data, seed, n_estimators, **params)
+    return _boost(data, seed, **params)
 
 
 def fit_trees_in_pages(batches: Iterable[Rows], seed: int, memory: float, **params: Any) -> Weights:
@@ -83,18 +83,18 @@ def tree_scorer(weights: Weights) -> Callable[[np.ndarray], np.ndarray]:
 def pooled_trees(view: tuple[slice, slice], trees: int, depth: int) -> Booster:
     """Trees on the values in `view`, pooled over the channels."""
 
-    def seen(x: np.ndarray, present: np.ndarray) -> np.ndarray:
+    def rows_of(x: np.ndarray, present: np.ndarray) -> np.ndarray:
         batches = (slice(start, start + BATCH) for start in range(0, len(x), BATCH))
         return np.concatenate([pooled(np.dstack([x[at, :, part] for part in view]), present[at]) for at in batches])
 
     def fit(batches: Iterable[Batch], seed: int, memory: float) -> Weights:
         shape: dict[str, Any] = dict(n_estimators=trees, max_depth=depth, learning_rate=0.1, max_bin=32)
-        rows = ((seen(x, present), label) for x, present, label in batches)
+        rows = ((rows_of(x, present), label) for x, present, label in batches)
         return fit_trees_in_pages(rows, seed, memory, subsample=0.7, colsample_bytree=0.1, **shape)
 
     def scorer(weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         score = tree_scorer(weights)
-        return lambda x, present: score(seen(x, present))
+        return lambda x, present: score(rows_of(x, present))
 
     return Booster(fit, scorer)
 

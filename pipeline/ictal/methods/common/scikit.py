@@ -28,7 +28,7 @@ def fit_classifier(make: Maker, x: np.ndarray, present: np.ndarray, label: np.nd
 def classifier_scorer(make: Maker, weights: Weights) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     stored = weights["classifier"].tobytes()
     needed = set(skops.io.get_untrusted_types(data=stored))
-    if needed and (foreign := needed - _own_types(make, weights["width"].item(), needed)):
+    if needed and (foreign := needed - _allowed_types(make, weights["width"].item(), needed)):
         raise IctalError(f"the stored classifier holds {', '.join(sorted(foreign))}, which its method does not make")
     classifier = skops.io.loads(stored, trusted=sorted(needed))
 
@@ -41,7 +41,7 @@ def classifier_scorer(make: Maker, weights: Weights) -> Callable[[np.ndarray, np
     return score
 
 
-def _own_types(make: Maker, width: int, needed: set[str]) -> set[str]:
+def _allowed_types(make: Maker, width: int, needed: set[str]) -> set[str]:
     """The types in the installed method's classifier. A file may name no others, so it cannot cause other imports."""
     classifier = make(0)
     types = set(skops.io.get_untrusted_types(data=skops.io.dumps(classifier)))

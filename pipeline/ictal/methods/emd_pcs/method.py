@@ -2,13 +2,11 @@
 
 from typing import Literal
 
-import numpy as np
-
 from ictal.config import Config
 from ictal.config.base import Count
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
-from ictal.methods.common.compression import compressed
-from ictal.model.method import Architecture, Inputs, Layers, Method, Network
+from ictal.methods.common.compression import compressed_column
+from ictal.model.method import Architecture, Layers, Method, Network
 
 MODE_VALUES = ("variance", "fluctuation", "ellipse_area")
 
@@ -41,16 +39,12 @@ class Flat(Method):
         return (self.classifier,)
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
-        knees = dict.fromkeys(MODE_VALUES, 0.001) if self.log_amplitudes else {}
         kind, hidden = model.split("-")
-
-        def prepare(columns: Columns, first: int) -> np.ndarray:
-            return compressed(columns["emd"], names["emd"], knees)
 
         def build(channels: tuple[str, ...], values: int) -> Layers:
             from ictal.methods.emd_pcs.layers import FlatEncoder, nn
 
             return FlatEncoder(len(channels) * values, int(hidden), kind == "cnn"), nn.Linear(int(hidden), 2)
 
-        inputs = Inputs("emd-log" if knees else "emd", ("emd",), prepare)
+        inputs = compressed_column("emd", names, dict.fromkeys(MODE_VALUES, 0.001) if self.log_amplitudes else {})
         return Architecture(inputs, (Network(build),), scale_by_channel=True)

@@ -12,7 +12,7 @@ from ictal.config.base import Count, NonNegative, Positive
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
 from ictal.methods.common.boosting import fit_trees, tree_scorer
 from ictal.methods.gft import classifiers
-from ictal.model.method import Architecture, Inputs, Method, Weights
+from ictal.model.method import Architecture, Inputs, Method
 
 InputName = Literal["raw", "dwt", "dwt-pca", "gft", "gft-pca"]
 ClassifierName = Literal["lr", "xgboost", "svm", "knn"]
@@ -82,9 +82,11 @@ class Classical(Method):
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
         column, *pca, kind = model.split("-")
+        trees: dict[str, Any] = dict(max_depth=self.depth, learning_rate=self.tree_rate, max_bin=self.tree_bins)
+        trees |= dict(n_estimators=self.trees, reg_lambda=self.l2, reg_alpha=self.l1)
         known: dict[str, tuple[Any, Any]] = {
             "lr": (partial(classifiers.fit_lr, c=self.lr_c), classifiers.lr_scorer),
-            "xgboost": (self._fit_trees, tree_scorer),
+            "xgboost": (partial(fit_trees, **trees), tree_scorer),
             "svm": (partial(classifiers.fit_svm, c=self.svm_c, gamma=self.svm_gamma), classifiers.svm_scorer),
             "knn": (partial(classifiers.fit_knn, neighbours=self.neighbours), classifiers.knn_scorer),
         }
@@ -92,7 +94,3 @@ class Classical(Method):
         member = classifiers.on_vectors(fit, scorer, self.components if pca else None)
         inputs = Inputs(column, (column,), lambda columns, first: columns[column])
         return Architecture(inputs, (member,), scale_by_channel=True)
-
-    def _fit_trees(self, x: np.ndarray, label: np.ndarray, seed: int) -> Weights:
-        shape = {"max_depth": self.depth, "learning_rate": self.tree_rate, "max_bin": self.tree_bins}
-        return fit_trees(x, label, seed, self.trees, reg_lambda=self.l2, reg_alpha=self.l1, **shape)

@@ -66,7 +66,3 @@ class PyramidGcn(nn.Module):
         for block in self.blocks:
             nodes = block(nodes, graphs, levels)
         return (nodes * mask[..., None]).sum(1) / mask.sum(1, keepdim=True).clamp(min=1)
-
-
-def mlp(hidden: int, dropout: float) -> nn.Module:
-    return nn.Sequential(nn.Linear(hidden, hidden), nn.GELU(), nn.Dropout(dropout), nn.Linear(hidden, 2))

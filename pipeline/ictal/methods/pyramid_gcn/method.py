@@ -10,8 +10,8 @@ from ictal.config import Config
 from ictal.config.base import Count, Dropout, NonNegative
 from ictal.corpus.signals.scalp import positions
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
-from ictal.methods.common.compression import compressed
-from ictal.model.method import Architecture, Inputs, Layers, Method, Network
+from ictal.methods.common.compression import compressed_column
+from ictal.model.method import Architecture, Layers, Method, Network
 
 TIME_VALUES = ("mean", "std", "peak_to_peak", "rate_of_change", "energy")
 _KNEES = {"mean": 1.0, "psd_std": 0.001} | dict.fromkeys(
@@ -63,20 +63,16 @@ class Pyramid(Method):
         return distance_graph(channels, self.neighbours)
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
-        knees = _KNEES if self.log_amplitudes else {}
-
-        def prepare(columns: Columns, first: int) -> np.ndarray:
-            return compressed(columns["welch"], names["welch"], knees)
-
         def build(channels: tuple[str, ...], values: int) -> Layers:
-            from ictal.methods.pyramid_gcn.layers import PyramidGcn, mlp
+            from ictal.methods.pyramid_gcn.layers import PyramidGcn, nn
 
-            encoder = PyramidGcn(
-                self.graph(channels), positions(channels), values, self.hidden, self.blocks, self.dropout
-            )
-            return encoder, mlp(self.hidden, self.dropout)
+            graph, hidden = self.graph(channels), self.hidden
+            encoder = PyramidGcn(graph, positions(channels), values, hidden, self.blocks, self.dropout)
+            head = nn.Linear(hidden, hidden), nn.GELU(), nn.Dropout(self.dropout), nn.Linear(hidden, 2)
+            return encoder, nn.Sequential(*head)
 
-        return Architecture(Inputs("welch-log" if knees else "welch", ("welch",), prepare), (Network(build),))
+        inputs = compressed_column("welch", names, _KNEES if self.log_amplitudes else {})
+        return Architecture(inputs, (Network(build),))
 
 
 def distance_graph(channels: tuple[str, ...], neighbours: int) -> np.ndarray:

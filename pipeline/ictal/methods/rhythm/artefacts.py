@@ -34,12 +34,17 @@ def with_artefacts(samples: np.ndarray, channels: Sequence[str], present: np.nda
     return copy
 
 
-def electrodes_of(channels: Sequence[str], present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The electrodes' positions, (electrodes, 2), and their signs in the present channels, (channels, electrodes)."""
+def pairing(channels: Sequence[str]) -> tuple[list[str], np.ndarray]:
+    """The electrodes' names, and their signs in the channels, (channels, electrodes)."""
     ends = [channel.partition("-")[::2] for channel in channels]
     names = sorted({name for pair in ends for name in pair})
-    signs = np.array([[(name == a) - (name == b) for name in names] for a, b in ends]) * present[:, None]
-    return np.array([ELECTRODES.get(name, (0, 0)) for name in names]), signs
+    return names, np.array([[(name == a) - (name == b) for name in names] for a, b in ends])
+
+
+def electrodes_of(channels: Sequence[str], present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The electrodes' positions, (electrodes, 2), and their signs in the channels that are present."""
+    names, signs = pairing(channels)
+    return np.array([ELECTRODES.get(name, (0, 0)) for name in names]), signs * present[:, None]
 
 
 def near(places: np.ndarray, x: float, y: float) -> np.ndarray:

@@ -1,7 +1,7 @@
-"""Made-up seizures, which take the place of some real ones in the copies of a recording.
+"""Synthetic seizures, which replace some real ones in the augmented copies of a recording.
 
-Every made-up artefact has one source, so its channels move together. Without made-up seizures that do the same, a model
-learns that a plain, synchronous rhythm is an artefact, however large it is.
+Every synthetic artefact has one source, so its channels are synchronous. Without synthetic seizures that are too, a
+model learns that a regular, synchronous rhythm is an artefact, however large it is.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from ictal.config import RATE
 from ictal.corpus.signals.scalp import ELECTRODES, positions
+from ictal.methods.rhythm.artefacts import pairing
 from ictal.methods.rhythm.ward import usual_size
 
 SHARE = 0.4  # of the seizures
@@ -25,10 +26,13 @@ def with_discharges(
     for during in seizures:
         quiet[during] = False
     background = np.flatnonzero(quiet)
-    for during in seizures if len(background) >= LEAST_BACKGROUND_S * RATE else ():
+    if quiet.all() or len(background) < LEAST_BACKGROUND_S * RATE:
+        return copy
+    usual = usual_size(samples, present)
+    for during in seizures:
         if (length := len(quiet[during])) and rng.random() < SHARE:
             under = samples[:, background.take(rng.integers(len(background)) + np.arange(length), mode="wrap")]
-            size = usual_size(samples, present) * np.exp(rng.uniform(np.log(2), np.log(16)))
+            size = usual * np.exp(rng.uniform(np.log(2), np.log(16)))
             copy[:, during] = under + size * present[:, None] * _rhythm(channels, length, rng)
     return copy
 
@@ -40,11 +44,9 @@ def _rhythm(channels: Sequence[str], length: int, rng: Generator) -> np.ndarray:
         gain = rng.uniform(0.4, 1, len(x)) * (x * rng.choice([-1, 0, 1]) >= 0)
     else:
         centre, width = (rng.uniform(-1, 1), rng.uniform(-0.3, 0.8)), rng.uniform(0.4, 1)
-        field = {
-            name: np.exp(-np.square(np.subtract(at, centre)).sum() / (2 * width**2)) for name, at in ELECTRODES.items()
-        }
-        ends = [channel.partition("-")[::2] for channel in channels]
-        gain = np.array([field.get(first, 0) - field.get(second, 0) for first, second in ends])
+        names, signs = pairing(channels)
+        places = np.array([ELECTRODES.get(name, (np.inf, np.inf)) for name in names])  # an unknown one gets nothing
+        gain = signs @ np.exp(-np.square(places - centre).sum(1) / (2 * width**2))
     gain = gain / (np.abs(gain).max() + 1e-12)
     hz = np.exp(rng.uniform(np.log(2.5), np.log(9))) * (1 - rng.uniform(0, 0.4) * np.linspace(0, 1, length))
     phase = 2 * np.pi * np.cumsum(hz) / RATE + (rng.random() < 0.3) * rng.uniform(0, 3) * y[:, None]

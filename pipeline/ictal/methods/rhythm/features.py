@@ -120,13 +120,14 @@ def values(
     present = np.asarray(good.any(0))
     reach, length = _margin(grid.length), grid.length // STRIDE
     size = max(TRANSFORM, 1 << (2 * grid.length + 2 * reach).bit_length())
+    response = _response(size) * np.float32((np.maximum(fft.rfftfreq(size, 1 / RATE), 0.5) / 6) ** tilt)
     step = (size - grid.length - 2 * reach) // grid.hop + 1
     offsets = reach + grid.length // 2 + (np.arange(-1, length) - length // 2) * stride
     for first in range(0, grid.count, step) if present.any() else ():
         part = Grid(grid.start + first * grid.hop, grid.length, grid.hop, min(step, grid.count - first))
         raw = _extended(samples, present, part.start - reach, part.stop + reach)
         spectrum = fft.rfft(raw - raw.mean(1, keepdims=True), size)
-        spectrum *= _response(size, tilt)
+        spectrum *= response
         filtered = fft.irfft(spectrum)
         by_name = _of_windows(filtered[:, (part.starts - part.start)[:, None] + offsets].swapaxes(0, 1).copy())
         moving = _live(Grid(reach, part.length, part.hop, part.count).cut(raw))
@@ -158,13 +159,8 @@ def band_pass() -> np.ndarray:
 
 
 @cache
-def _plain_response(size: int) -> np.ndarray:
+def _response(size: int) -> np.ndarray:
     return fft.rfft(np.roll(np.pad(band_pass(), (0, size - 2 * REACH - 1)), -REACH)).real.astype(np.float32)
-
-
-def _response(size: int, tilt: float) -> np.ndarray:
-    slope = (np.maximum(fft.rfftfreq(size, 1 / RATE), 0.5) / 6) ** tilt if tilt else 1
-    return _plain_response(size) * np.float32(slope)
 
 
 def _live(windows: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The method of `default`: fusion's networks and trees, on features of rhythm, trained with added artefacts."""
+"""The method of `default`: graph networks and trees on features of rhythm, trained with added artefacts."""
 
 from typing import Annotated, Literal
 

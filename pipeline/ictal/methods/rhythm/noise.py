@@ -29,25 +29,26 @@ def read_noise(folder: str | None) -> Noise:
         name = PurePosixPath(file.key.lower())
         kind = next((kind for kind in KINDS if kind in name.stem), None)
         if kind and name.suffix == ".edf":
-            noise[kind] += _signals(store, Recording(file.key, store, file.key, file.size, file.stamp, UNKNOWN))
+            noise[kind] += _signals(Recording(file.key, store, file.key, file.size, file.stamp, UNKNOWN))
     if not any(noise.values()):
         raise IctalError(f"features.noise: {store.url} has no EDF file with {' or '.join(KINDS)} in its name")
     return noise
 
 
-def _signals(store: Store, recording: Recording) -> list[np.ndarray]:
+def _signals(recording: Recording) -> list[np.ndarray]:
+    path = recording.store.path(recording.key)
     try:
         contents = open_edf(recording, None)
         traces = tuple(((index, 1),) for index, trace in enumerate(contents.traces) if trace.voltage)
         samples = np.zeros((len(traces), contents.spans[0].samples), np.float32)
         if traces:
             contents.samples(traces).fill(samples, 0, 0)
-    except BadRecording as error:  # or the EEG recording that is being read would be blamed
-        raise IctalError(f"features.noise: {store.path(recording.key)}: {error}") from None
-    moving = [signal - np.median(signal) for signal in samples if len(signal) >= SHORTEST_S * RATE and signal.std()]
-    if not moving:
-        raise IctalError(f"features.noise: {store.path(recording.key)} has no voltage that moves for {SHORTEST_S} s")
-    return moving
+    except BadRecording as error:  # else the EEG recording that is being read would be skipped for it
+        raise IctalError(f"features.noise: {path}: {error}") from None
+    usable = [signal - np.median(signal) for signal in samples if len(signal) >= SHORTEST_S * RATE and signal.std()]
+    if not usable:
+        raise IctalError(f"features.noise: {path} has no voltage signal that lasts {SHORTEST_S} s and is not flat")
+    return usable
 
 
 def pieces(signals: list[np.ndarray], count: int, length: int, rng: Generator) -> np.ndarray:

@@ -19,7 +19,7 @@ from ictal.methods.rhythm.noise import Noise, pieces
 
 EVERY_S = 30
 LASTING_S = (4, 40)
-STRETCH_S = 120  # the length of the intervals in which the same channels are dropped, or the same ECG is added
+INTERVAL_S = 120  # the length of the intervals in which the same channels are dropped, or the same ECG is added
 DROPPED_SHARE, ECG_SHARE = 0.4, 0.2  # of those intervals
 
 
@@ -64,18 +64,18 @@ def with_artefacts(
     total, copy = samples.shape[1], samples.copy()
     usual = usual_size(samples, present)
 
-    def lay(kind: Callable[[_Scene], np.ndarray], start: int, length: int) -> None:
+    def add(kind: Callable[[_Scene], np.ndarray], start: int, length: int) -> None:
         wave = kind(_Scene(np.arange(length) / RATE, places, noise, rng)).astype(np.float32)
         copy[:, start : start + length] += np.float32(usual) * pairs @ wave
 
     kinds, shares = zip(*_KINDS.items(), strict=True)
     for _ in range(max(total // (EVERY_S * RATE), 1)):
         length = min(int(np.exp(rng.uniform(*np.log(LASTING_S))) * RATE), total)
-        lay(kinds[rng.choice(len(kinds), p=np.divide(shares, sum(shares)))], rng.integers(total - length + 1), length)
-    edges = np.linspace(0, total, max(round(total / RATE / STRETCH_S), 1) + 1).astype(int)
+        add(kinds[rng.choice(len(kinds), p=np.divide(shares, sum(shares)))], rng.integers(total - length + 1), length)
+    edges = np.linspace(0, total, max(round(total / RATE / INTERVAL_S), 1) + 1).astype(int)
     for start, stop in pairwise(edges):
         if rng.random() < ECG_SHARE:
-            lay(_ecg, start, stop - start)
+            add(_ecg, start, stop - start)
         dropped = np.asarray((pairs[:, _lost_electrodes(places, rng)] != 0).any(1))
         if rng.random() < DROPPED_SHARE and (present & ~dropped).sum() >= 4:
             copy[dropped, start:stop] = 0
@@ -83,7 +83,7 @@ def with_artefacts(
 
 
 def usual_size(samples: np.ndarray, present: np.ndarray) -> float:
-    """The spread of the slope in the quiet seconds, so that an artefact is no larger where there are seizures."""
+    """The standard deviation of the slope in the quiet seconds, so that seizures do not make artefacts larger."""
     seconds = samples[present, : samples.shape[1] // RATE * RATE : 4].reshape(int(present.sum()), -1, RATE // 4)
     return float(np.quantile(np.median(np.diff(seconds).std(-1), axis=0), 0.3))
 

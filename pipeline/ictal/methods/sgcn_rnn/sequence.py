@@ -7,7 +7,7 @@ import numpy as np
 
 from ictal.config import RATE
 from ictal.features.extractor import FLAT_UV, band_bins
-from ictal.features.filters import filtered
+from ictal.features.filters import filter_backward, filtered_forward
 from ictal.features.lanes import (
     LANES,
     PART,
@@ -37,25 +37,20 @@ def columns(
     flat = constant(samples, grid.starts, grid.length)
     lagged = 1 + 2 * len(lags)
     out = [np.empty((grid.count, len(samples), lagged + len(of_band)), np.float32) for of_band in bins]
-    for channel, band, tile in filtered(samples, list(bands.values())):
-        values = _windows(tile, grid.starts, grid.length, np.array(lags), feedback[band].T.copy(), flat, channel)
+    for channel, band, tile, taps, state in filtered_forward(samples, list(bands.values())):
+        filter_backward(tile, taps, state)
+        values = _windows(tile, grid.starts, grid.length, np.array(lags), feedback[band].T.copy(), flat.T[channel])
         for index, column in enumerate(out):
-            _deal(values, np.flatnonzero(band == index), channel, column)
+            _scatter(values, np.flatnonzero(band == index), channel, column)
     correlation = _correlation(samples.ravel(), np.arange(len(samples)) * samples.shape[1], grid.starts, grid.length)
     return dict(zip(bands, out, strict=True)) | {"correlation": correlation}
 
 
 @kernel
 def _windows(
-    tile: np.ndarray,
-    starts: np.ndarray,
-    length: int,
-    lags: np.ndarray,
-    feedback: np.ndarray,
-    flat: np.ndarray,
-    channel: np.ndarray,
+    tile: np.ndarray, starts: np.ndarray, length: int, lags: np.ndarray, feedback: np.ndarray, flat: np.ndarray
 ) -> np.ndarray:
-    """(windows, values, lanes)"""
+    """(windows, values, lanes). `flat` is (lanes, windows)."""
     out = np.empty((len(starts), 1 + 2 * len(lags) + len(feedback), LANES), np.float32)
     y, scale = new_tile(length), new_tile(1)
     for window, start in enumerate(starts):
@@ -68,7 +63,7 @@ def _windows(
         store(scale, 0, _dot(y, y) / length)
         for lane in range(LANES):
             variance = scale[0, lane]
-            scale[0, lane] = 0 if flat[window, channel[lane]] or variance < FLAT_UV**2 else 1 / variance
+            scale[0, lane] = 0 if flat[lane, window] or variance < FLAT_UV**2 else 1 / variance
         for index, lag in enumerate(lags):
             covariance = _dot(y[lag:], y) / length
             store(values, 1 + index, covariance * load(scale, 0))
@@ -111,7 +106,8 @@ def _periodogram(y: np.ndarray, feedback: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def _deal(values: np.ndarray, lanes: np.ndarray, channel: np.ndarray, column: np.ndarray) -> None:
+def _scatter(values: np.ndarray, lanes: np.ndarray, channel: np.ndarray, column: np.ndarray) -> None:
+    """Copies the values of each of the `lanes` to its channel in `column`."""
     for window in range(len(column)):
         for lane in lanes:
             target = column[window, channel[lane]]
