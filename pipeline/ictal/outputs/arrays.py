@@ -28,10 +28,7 @@ def feature_arrays(
     times = [entry.times(config) for entry in entries]
     counts = [len(start_s) for start_s, _ in times]
     labels = [e.labels(config) if e.labelled else np.full(n, -1) for e, n in zip(entries, counts, strict=True)]
-    values = {
-        name: np.empty((sum(counts), len(channels), len(value_names)), np.float32)
-        for name, value_names in names.items()
-    }
+    values = {name: np.empty((sum(counts), len(channels), len(names[name])), np.float32) for name in names}
     present, row = np.empty((sum(counts), len(channels)), bool), 0
     for block in (block for entry in entries for block in read_features(features.folder, entry, list(names))):
         rows = slice(row, row := row + int(block.read.sum()))

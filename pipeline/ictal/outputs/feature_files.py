@@ -1,4 +1,4 @@
-"""A recording's features in Parquet: a row a window, and a row group a block."""
+"""A recording's features in Parquet: one row for each window, and one row group for each block."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -66,9 +66,8 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
                     sizes = np.full(count, copies[0].size)
                 else:
                     copies = block.perturbed[name]
-                    sizes = (np.zeros(count, bool) if label is None else label & block.read) * int(
-                        np.prod(copies.shape[1:])
-                    )
+                    ictal = np.zeros(count, bool) if label is None else label & block.read
+                    sizes = ictal * int(np.prod(copies.shape[1:]))
                 offsets = pa.array(np.append(0, np.cumsum(sizes)), pa.int32())
                 arrays.append(pa.ListArray.from_arrays(offsets, pa.array(copies.ravel()), pa.list_(_VALUE)))
             writer.write_table(pa.Table.from_arrays(arrays, schema=schema), row_group_size=count)

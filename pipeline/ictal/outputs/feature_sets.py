@@ -1,7 +1,5 @@
 """Finding the folder of features for a config, and checking that it is up to date with SOURCE."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -88,9 +86,8 @@ def find_set(out: Store, config: Config) -> FeatureSet:
                 continue
             if all(band in catalog.settings["bands"] for band in wanted["bands"]):
                 edges = {band: (low, high) for band, low, high in catalog.settings["bands"]}
-                return FeatureSet(
-                    out, other, config.model_copy(update={"bands": (*edges,), "band_edges": edges}), catalog
-                )
+                with_its_bands = config.model_copy(update={"bands": (*edges,), "band_edges": edges})
+                return FeatureSet(out, other, with_its_bands, catalog)
     return FeatureSet(out, name, config, exact)
 
 

@@ -1,4 +1,4 @@
-"""A run's receipts. Each stage writes one last, to say what it made and from what; without it the stage is due."""
+"""A run's receipts. Each stage writes one last, to record its outputs and inputs. Without one, it runs again."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -112,7 +112,7 @@ def write_receipt(
 ) -> None:
     described = config
     if origin.receipt != EVALUATION and (evaluation := read_receipt(run, EVALUATION)):
-        # config.yaml must go on describing the metrics beside it, in what this stage did not use.
+        # config.yaml also describes the metrics beside it, so it keeps the settings that only evaluation uses.
         stored = flatten(evaluation.config)
         described = Config.load(config, {key: stored[key] for key in _EVALUATION_ONLY})
     run.write("config.yaml", to_yaml(described))
@@ -138,11 +138,9 @@ def why_stale(run: Store, origin: Origin) -> str | None:
         missing = sorted(set(receipt.files) - {file.key for file in run.list()})
         return f"output missing: {some(missing)}" if missing else None
     settings, before, now = _LATER | flatten(receipt.config), receipt.made_from, origin.recordings
-    compared = {
-        key: default for key, default in _LATER.items() if not key.startswith(_IGNORED[origin.receipt])
-    } | origin.settings
+    later = {key: default for key, default in _LATER.items() if not key.startswith(_IGNORED[origin.receipt])}
     changes = {
-        "settings changed": [key for key, value in compared.items() if settings.get(key) != value],
+        "settings changed": [key for key, value in (later | origin.settings).items() if settings.get(key) != value],
         "labelled recordings added": [name for name in now if name not in before],
         "recordings removed": [name for name in before if name not in now],
         "recordings, labels or features changed": [name for name in now if before.get(name, now[name]) != now[name]],

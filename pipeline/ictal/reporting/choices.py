@@ -8,12 +8,13 @@ import numpy as np
 from markupsafe import Markup
 from pydantic import Field
 
+from ictal.grouping import grouped
 from ictal.outputs.receipts import SELECTION, Receipt, origin_of
 from ictal.reporting import figures
 from ictal.reporting.heads import head_map
 from ictal.reporting.plot import Plot
 from ictal.reporting.runs import StoredRun
-from ictal.training.results import Candidate, SelectionStep
+from ictal.training.results import SelectionStep
 
 MOST_CANDIDATES = 20
 
@@ -64,10 +65,8 @@ def searched(run: StoredRun) -> list[SearchRow]:
     """A row for each model and candidate of the search, with the most often chosen first."""
     table = []
     for model in run.config.model_names:
-        tried: dict[str, list[Candidate]] = {}
-        for trial in run.trials(model, every_repeat=True):
-            for candidate in trial.search:
-                tried.setdefault(repr(candidate.settings), []).append(candidate)
+        trials = run.trials(model, every_repeat=True)
+        tried = grouped((repr(candidate.settings), candidate) for trial in trials for candidate in trial.search)
         rows = []
         for folds in tried.values():
             auroc = float(np.mean([fold.validation_auroc for fold in folds]))

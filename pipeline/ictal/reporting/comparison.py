@@ -44,9 +44,8 @@ def by_second(recordings: Sequence[Marked]) -> ModelMetrics:
     patients = {}
     for patient, results in labelled_by_patient(recordings).items():
         label, score = map(np.concatenate, zip(*(on_second_grid(scored.track) for scored, _ in results), strict=True))
-        votes = np.concatenate(
-            [on_second_grid(replace(scored.track, score=scored.predicted))[1] for scored, _ in results]
-        )
+        predicted = (replace(scored.track, score=scored.predicted) for scored, _ in results)
+        votes = np.concatenate([on_second_grid(track)[1] for track in predicted])
         patients[patient] = patient_metrics(label, score, votes >= 0.5, None)
     return ModelMetrics(**summarise(patients))
 
@@ -59,13 +58,8 @@ def compared_runs(run: StoredRun, others: Sequence[StoredRun]) -> list[ComparedR
     if run.segments:
         return [ComparedRun(stored, None, None) for stored in (run, *alike)]
     baseline, *compared = (by_second(stored.recordings(stored.config.main_model)) for stored in (run, *alike))
-    return [
-        ComparedRun(run, baseline, None),
-        *(
-            ComparedRun(other, seconds, compare(seconds.patients, baseline.patients, "auroc"))
-            for other, seconds in zip(alike, compared, strict=True)
-        ),
-    ]
+    leads = (compare(seconds.patients, baseline.patients, "auroc") for seconds in compared)
+    return [ComparedRun(run, baseline, None), *map(ComparedRun, alike, compared, leads)]
 
 
 def inflations(run: StoredRun, others: Sequence[StoredRun]) -> list[tuple[StoredRun, StoredRun]]:
@@ -82,8 +76,7 @@ def inflations(run: StoredRun, others: Sequence[StoredRun]) -> list[tuple[Stored
 
 def differences(a: StoredRun, b: StoredRun) -> list[str]:
     """What else could explain a gap between two runs, besides their protocols."""
-    first, second = (
-        run.config.model_dump(exclude={"name", "protocol", "folds", "repeats", "source"}) for run in (a, b)
-    )
+    ignored = {"name", "protocol", "folds", "repeats", "source"}
+    first, second = a.config.model_dump(exclude=ignored), b.config.model_dump(exclude=ignored)
     same_recordings = a.evaluation.made_from.keys() == b.evaluation.made_from.keys()
     return [key for key in first if first[key] != second[key]] + ["recordings"] * (not same_recordings)

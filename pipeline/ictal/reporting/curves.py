@@ -30,9 +30,8 @@ def curves(recordings: Sequence[Marked]) -> Curves:
         label = np.concatenate([np.asarray(scored.track.label, bool) for scored, _ in results])
         if label.all() or not label.any():
             continue
-        false, true, _ = roc_curve(
-            label, np.concatenate([scored.track.score for scored, _ in results]), drop_intermediate=False
-        )
+        score = np.concatenate([scored.track.score for scored, _ in results])
+        false, true, _ = roc_curve(label, score, drop_intermediate=False)
         sensitivities.append(np.interp(FALSE_POSITIVE_RATES, false, true))
         reached = true.searchsorted(np.maximum(RECALLS - 1e-12, 1e-12))
         hits, alarms = true[reached] * label.sum(), false[reached] * (~label).sum()

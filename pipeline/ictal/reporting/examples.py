@@ -37,10 +37,8 @@ def choose(recordings: Sequence[Marked], outcomes: Sequence[Match], per_kind: in
         if not scored.entry.labelled:
             kinds[DETECTION] += [(event.confidence, marked, event) for event in events]
         for onset, end in outcome.found:
-            near = [event for event in events if event.start_s < end + AFTER_S and event.end_s > onset - BEFORE_S]
-            if near:
-                confidence = max(event.confidence for event in near)
-                kinds[FOUND].append((confidence, marked, Event(onset, end, confidence)))
+            if confidences := [event.confidence for event in events if _detects(event, onset, end)]:
+                kinds[FOUND].append((max(confidences), marked, Event(onset, end, max(confidences))))
     examples = []
     for kind, candidates in kinds.items():
         turns: dict[str, int] = {}
@@ -60,10 +58,14 @@ def strongest(recordings: Sequence[Marked], outcomes: Sequence[Match], count: in
     ]
     examples = []
     for (scored, events), outcome, event in sorted(detections, key=lambda detection: -detection[2].confidence)[:count]:
-        true = any(event.start_s < end + AFTER_S and event.end_s > onset - BEFORE_S for onset, end in outcome.found)
+        true = any(_detects(event, onset, end) for onset, end in outcome.found)
         kind = FOUND if true else FALSE_ALARM if scored.entry.labelled else DETECTION
         examples.append(_example(kind, scored, events, event))
     return examples
+
+
+def _detects(event: Event, onset: float, end: float) -> bool:
+    return event.start_s < end + AFTER_S and event.end_s > onset - BEFORE_S
 
 
 def _example(kind: str, scored: Scored, events: Sequence[Event], event: Event) -> Example:

@@ -1,4 +1,4 @@
-"""Short pieces of the recordings in SOURCE, read by byte range."""
+"""Short excerpts of the recordings in SOURCE, read by byte range."""
 
 from dataclasses import dataclass, replace
 

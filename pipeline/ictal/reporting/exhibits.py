@@ -23,6 +23,7 @@ from ictal.reporting.quality import unread_causes
 from ictal.storage import Store
 
 SETTLING_S = 40  # extra signal, for the filters to settle
+FoldCard = Callable[[int], Card]  # gives the model of a fold
 
 
 @dataclass(frozen=True)
@@ -45,34 +46,23 @@ class Exhibit:
         return unread_causes(self.example.entry, self.example.start_s, self.example.end_s)
 
 
-def exhibits(
-    examples: Sequence[Example], source: Store, config: Config, card_of: Callable[[int], Card], pen: Pen
-) -> list[Exhibit]:
-    """`card_of` gives the model of a fold."""
-    folders: dict[str, Store | IctalError] = {}
+def exhibits(examples: Sequence[Example], source: Store, config: Config, card_of: FoldCard, pen: Pen) -> list[Exhibit]:
+    folders: dict[str, Store | IctalError] = {}  # an error is kept, so that a source that times out is asked only once
     for corpus in {example.entry.corpus for example in examples}:
         try:
             folders[corpus] = reach(corpus_store(source, config.source, corpus))
         except IctalError as error:
             folders[corpus] = error
     cache = Computed()
-    return [
-        _exhibit(example, folder, config, card_of, pen, cache)
-        if isinstance(folder := folders[example.entry.corpus], Store)
-        else _without_signal(example, pen, folder)
-        for example in examples
-    ]
-
-
-def _without_signal(example: Example, pen: Pen, error: IctalError) -> Exhibit:
-    limits = centred(example.peak_s, CONTEXT_S, 0, example.entry.duration_s)
-    return Exhibit(example, traces.scores(example, limits, pen), problem=f"The traces are left out: {error}.")
+    return [_exhibit(example, folders[example.entry.corpus], config, card_of, pen, cache) for example in examples]
 
 
 def _exhibit(
-    example: Example, folder: Store, config: Config, card_of: Callable[[int], Card], pen: Pen, cache: Computed
+    example: Example, folder: Store | IctalError, config: Config, card_of: FoldCard, pen: Pen, cache: Computed
 ) -> Exhibit:
     try:
+        if isinstance(folder, IctalError):
+            raise folder
         signal = reopen(folder, example.entry, config)
         piece = excerpt(signal, example.peak_s, CONTEXT_S)
         if piece.end_s <= example.start_s or piece.start_s >= example.end_s:
@@ -80,7 +70,8 @@ def _exhibit(
         if piece.end_s - piece.start_s < 1:
             raise IctalError("there is less than a second of signal here")
     except IctalError as error:
-        return _without_signal(example, pen, error)
+        limits = centred(example.peak_s, CONTEXT_S, 0, example.entry.duration_s)
+        return Exhibit(example, traces.scores(example, limits, pen), problem=f"The traces are left out: {error}.")
     limits = centred(example.peak_s, TRACES_S, piece.start_s, piece.end_s)
     masked = channel_faults(signal, example.entry.faults, *limits)
     shown = Exhibit(

@@ -21,12 +21,8 @@ def _percent(label: str) -> Axis:
 
 
 def alarms(curves: Mapping[str, Sequence[tuple[float, float]]], models: Models, pens: Pens) -> Plot | None:
-    chosen = {
-        name: (rate, sensitivity)
-        for name, model in models.items()
-        for rate, sensitivity in [(model.mean["false_alarms_per_day"], model.mean["event_sensitivity"])]
-        if rate is not None and sensitivity is not None
-    }
+    means = {name: (m.mean["false_alarms_per_day"], m.mean["event_sensitivity"]) for name, m in models.items()}
+    chosen = {name: (rate, share) for name, (rate, share) in means.items() if rate is not None and share is not None}
     if not chosen:
         return None
     most = max(rate for points in (*curves.values(), chosen.values()) for rate, _ in points)

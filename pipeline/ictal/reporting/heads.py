@@ -1,6 +1,6 @@
 """The head from above, nose up: a value for each channel, or the graph over the channels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from markupsafe import Markup
@@ -39,11 +39,9 @@ def head_map(title: str, values: Mapping[str, float]) -> Markup:
 
 def graph(config: Config) -> Markup | None:
     """The graph of the model, if it has a fixed one."""
-    weights = method_of(config).graph(config.channels)
-    return None if weights is None else _graph(config.channels, weights)
-
-
-def _graph(channels: Sequence[str], weights: np.ndarray) -> Markup:
+    channels = config.channels
+    if (weights := method_of(config).graph(channels)) is None:
+        return None
     places = positions(channels) * SCALE
     marks = [
         _LINE.format(*places[a], *places[b], "#8a93a0", 1.2, f"{channels[a]} and {channels[b]}")

@@ -10,6 +10,7 @@ from ictal.config import Config, Source
 from ictal.config.loading import to_yaml
 from ictal.errors import IctalError
 from ictal.evaluation.mark_sets import MarkSet
+from ictal.grouping import grouped
 from ictal.model.cautions import cautions
 from ictal.model.model_card import card_of, rule_of
 from ictal.outputs.catalog import Catalog, Entry, of_patients
@@ -162,7 +163,7 @@ def _from_scores(out: Store, run: StoredRun) -> dict[str, object]:
 
 
 def _bands(shown: Sequence[Exhibit], config: Config, events: Events) -> dict[str, object] | None:
-    """The first example in each band, on the channel that drove its score most."""
+    """The first example in each band, on the channel that contributed most to its score."""
     first = next((exhibit for exhibit in shown if exhibit.excerpt), None)
     if first is None or first.excerpt is None or not config.band_limits:
         return None
@@ -173,14 +174,11 @@ def _bands(shown: Sequence[Exhibit], config: Config, events: Events) -> dict[str
 
 
 def corpus_notes(listed: Sequence[Entry], scored: Sequence[Entry], catalog: Catalog) -> dict[str, object]:
-    warnings: dict[str, list[str]] = {warning: [] for warning in catalog.warnings}
-    for entry in listed:
-        for warning in entry.warnings:
-            warnings.setdefault(warning, []).append(entry.recording)
+    warned = grouped((warning, entry.recording) for entry in listed for warning in entry.warnings)
     return dict(
         synthetic=any(re.fullmatch(r"synthetic-\d+", entry.patient) for entry in scored),
         labelled_seizures=sum(len(entry.seizures or ()) for entry in scored),
         skipped=[entry for entry in listed if entry.skipped],
         unlabelled=[entry.recording for entry in listed if not entry.skipped and not entry.labelled],
-        warnings=warnings,
+        warnings={warning: [] for warning in catalog.warnings} | warned,
     )

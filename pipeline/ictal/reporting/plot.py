@@ -95,9 +95,8 @@ class Plot:
 
     def dot(self, x: float, y: float, colour: str, title: str, filled: bool = True) -> None:
         mark = Markup('<circle cx="{:.2%}" cy="{:.2%}" r="4" stroke="{}" fill="{}"><title>{}</title></circle>')
-        self._unstretched.append(
-            mark.format(self.x.share(x), 1 - self.y.share(y), colour, colour if filled else "#fff", title)
-        )
+        fill = colour if filled else "#fff"
+        self._unstretched.append(mark.format(self.x.share(x), 1 - self.y.share(y), colour, fill, title))
 
     def __html__(self) -> Markup:
         below = Markup(
@@ -107,21 +106,18 @@ class Plot:
         ticks = [below.format(self.x.share(value), text) for value, text in self.x.ticks]
         ticks += [beside.format(1 - self.y.share(value), text) for value, text in self.y.ticks]
         return Markup(
-            '<div class="plot" style="padding-left:{left}px"><svg height="{height}" role="img" aria-label="{title}">'
+            '<div class="plot" style="padding-left:{plot.left}px">'
+            '<svg height="{plot.height}" role="img" aria-label="{plot.title}">'
             '{ticks}<svg viewBox="0 0 {grid} {grid}" preserveAspectRatio="none">{stretched}</svg>'
             '<rect class="frame" width="100%" height="100%"/>{unstretched}'
-            '<text x="50%" y="100%" dy="31" class="x">{x}</text>'
-            '<text transform="translate({label_x} {middle}) rotate(-90)" class="x">{y}</text></svg></div>'
+            '<text x="50%" y="100%" dy="31" class="x">{plot.x.label}</text>'
+            '<text transform="translate({label_x} {middle}) rotate(-90)" class="x">{plot.y.label}</text></svg></div>'
         ).format(
-            left=self.left,
-            height=self.height,
-            title=self.title,
+            plot=self,
             ticks=Markup().join(ticks),
             grid=GRID,
             stretched=Markup().join(self._stretched),
             unstretched=Markup().join(self._unstretched),
-            x=self.x.label,
-            y=self.y.label,
             label_x=12 - self.left,
             middle=self.height // 2,
         )

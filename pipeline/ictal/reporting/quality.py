@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ictal.corpus.signals.faults import ALL
+from ictal.grouping import grouped
 from ictal.outputs.catalog import Entry
 from ictal.progress import duration, some
 from ictal.results import FaultRow, PatientQuality, Seconds, SignalQuality
@@ -27,9 +28,8 @@ class PatientRow(NamedTuple):
 
 def quality_summary(entries: Iterable[Entry]) -> SignalQuality:
     """Totals over the recordings that were not skipped."""
-    usable, by_patient = [entry for entry in entries if not entry.skipped], defaultdict(list)
-    for entry in usable:
-        by_patient[entry.patient].append(entry)
+    usable = [entry for entry in entries if not entry.skipped]
+    by_patient = grouped((entry.patient, entry) for entry in usable)
     patients = {
         patient: _patient_quality(recordings)
         for patient, recordings in sorted(by_patient.items())

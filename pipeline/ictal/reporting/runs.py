@@ -1,8 +1,7 @@
 """Reading an evaluated run from OUT."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Self
 
 import safetensors.numpy
 
@@ -47,7 +46,7 @@ class StoredRun:
     catalog: Catalog
 
     @classmethod
-    def read(cls, out: Store, name: str) -> StoredRun | None:
+    def read(cls, out: Store, name: str) -> Self | None:
         """None unless an evaluation has finished."""
         folder = run_folder(out, name)
         evaluation = EvaluationReceipt.read(folder, EVALUATION)
@@ -103,11 +102,8 @@ class StoredRun:
     def parameters(self, model: str) -> int | None:
         """The size of a network: of the first fold's, or else of the final model if it has the same settings."""
         first = self.trials(model)[0]
-        folders = [
-            self.results.child(f"fold-models/{model}_fold-{first.fold:03}"),
-            self.folder.child(f"models/{model}"),
-        ]
-        stored = next((folder for folder in folders if folder.stat(CARD)), None)
+        of_fold = self.results.child(f"fold-models/{model}_fold-{first.fold:03}")
+        stored = next((folder for folder in (of_fold, self.folder.child(f"models/{model}")) if folder.stat(CARD)), None)
         if stored is None or not first.history:
             return None
         try:
@@ -116,6 +112,6 @@ class StoredRun:
         except IctalError:  # `detect` reports a damaged model
             return None
         same = (card.config.model, card.config.features) == (self.config.model, self.config.features)
-        if stored != folders[0] and not same:
+        if stored != of_fold and not same:
             return None
         return sum(x.size for key, x in arrays.items() if x.dtype.kind == "f" and "scaler." not in key)

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ictal.grouping import grouped
 from ictal.outputs.metrics import CorpusMetrics, MetricsFile, ModelMetrics
 from ictal.progress import some
 from ictal.reporting import quality
@@ -124,7 +125,7 @@ def detections(result: DetectResult) -> str:
     if not_cleared := quality.not_cleared(summary):
         lines.append(not_cleared if rows else quality.nothing_found(summary))
     if faults := signal_quality(summary):
-        lines += [*faults, f"every stretch: {result['quality_file']}", ""]
+        lines += [*faults, f"all faults: {result['quality_file']}", ""]
     if 0 < len(rows) <= MOST_EVENTS:
         lines.append(table(("recording", "start_s", "end_s", "confidence"), rows))
     if point := result["operating_point"]:
@@ -156,9 +157,8 @@ def selection(result: dict[str, Any]) -> str:
 
 
 def inspection(result: InspectResult) -> str:
-    recordings, patients = result["recordings"], dict[str, list[InspectedRecording]]()
-    for row in recordings:
-        patients.setdefault(row["patient"], []).append(row)
+    recordings = result["recordings"]
+    patients = grouped((row["patient"], row) for row in recordings)
 
     def line(name: str, rows: Sequence[InspectedRecording], montages: bool = True) -> list[object]:
         seizures = [seizure for row in rows for seizure in row["seizures"] or ()]
@@ -175,10 +175,7 @@ def inspection(result: InspectResult) -> str:
 
     header = ("patient", "hours", "recordings", "seizures", "ictal_s", "unlabelled", "skipped", "montages")
     rows = [*(line(name, patients[name]) for name in sorted(patients)), line(f"all {len(patients)}", recordings, False)]
-    warned: dict[str, list[str]] = {}
-    for row in recordings:
-        for warning in row["warnings"]:
-            warned.setdefault(warning, []).append(row["recording"])
+    warned = grouped((warning, row["recording"]) for row in recordings for warning in row["warnings"])
     problems = [f"skipped: {row['recording']}: {row['skipped']}" for row in recordings if row["skipped"]]
     problems += [f"warning: {some(names, 3)}: {warning}" for warning, names in warned.items()]
     problems += [f"warning: {warning}" for warning in result["warnings"]]
@@ -186,10 +183,7 @@ def inspection(result: InspectResult) -> str:
     if (summary := result["signal_quality"]) is not None:
         problems += signal_quality(summary)
     verified = ["Every checksum matches."] if result["checksum_problems"] == [] else []
-    unused: dict[str, list[str]] = {}
-    for name, why in result["unused"].items():
-        if not any(why in warning for warning in result["warnings"]):
-            unused.setdefault(why, []).append(name)
+    unused = grouped((why, name) for name, why in result["unused"].items() if why not in "\n".join(result["warnings"]))
     lines = [f"layout: {result['layout']}", table(header, rows, (0, 7)), "", *(problems or ["No problems."]), *verified]
     lines += [f"not used: {some(names, 3)}: {why}" for why, names in unused.items()]
     return "\n".join([*lines, "", "Next:", *(f"- {step}" for step in result["next"])])
@@ -230,9 +224,7 @@ def status(result: StatusResult) -> str:
 
 def checks(result: DoctorResult) -> str:
     """Nodes with the same result share a line."""
-    places: dict[tuple[str, str, str], list[str]] = {}
-    for row in result["checks"]:
-        places.setdefault((row["state"], row["check"], row["detail"]), []).append(row["where"])
+    places = grouped(((row["state"], row["check"], row["detail"]), row["where"]) for row in result["checks"])
     return "\n".join(
         f"{state if state == 'ok' else state.upper():<8}{check}, on {some(where, 2)}: {detail}"
         for (state, check, detail), where in places.items()

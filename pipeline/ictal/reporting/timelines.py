@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ictal.outputs.catalog import Entry
-from ictal.outputs.predictions import Marked
+from ictal.outputs.predictions import Marked, Scored
 from ictal.reporting.plot import path
 from ictal.reporting.quality import recording_note
 from ictal.scoring import Event, Match, Track, match
@@ -43,9 +42,7 @@ def timelines(recordings: Sequence[Marked], outcomes: Sequence[Match]) -> tuple[
         if events or scored.track.seizures or scored.entry.unread or scored.entry.rhythmic
     ]
     eventful.sort(key=lambda row: (not row[0].track.seizures, -len(row[1]), -row[0].entry.unread_s))
-    strips = [
-        _timeline(scored.entry, scored.track, events, outcome) for scored, events, outcome in eventful[:MOST_TIMELINES]
-    ]
+    strips = [_timeline(*row) for row in eventful[:MOST_TIMELINES]]
     return sorted(strips, key=lambda strip: strip.recording), len(eventful) - len(strips)
 
 
@@ -53,7 +50,9 @@ def outcomes_of(recordings: Sequence[Marked]) -> list[Match]:
     return [match(scored.track, events) for scored, events in recordings]
 
 
-def _timeline(entry: Entry, track: Track, events: Sequence[Event], outcome: Match) -> TimelineStrip:
+def _timeline(scored: Scored, events: Sequence[Event], outcome: Match) -> TimelineStrip:
+    entry, track = scored.entry, scored.track
+
     def spans(marks: Iterable[Event]) -> str:
         return _spans([(event.start_s, event.end_s) for event in marks], track.duration_s)
 

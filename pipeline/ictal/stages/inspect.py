@@ -1,6 +1,6 @@
 """What a corpus holds and what is wrong with it, from headers, label files and a few seconds of each recording.
 
-To judge the signal's quality, it reads all of each recording.
+To check the signal's quality, it reads all of each recording.
 """
 
 import shlex
@@ -23,14 +23,14 @@ from ictal.results import InspectedRecording, InspectResult
 from ictal.storage import Store, concurrently
 
 FORMAT = 1
-JUDGED_AT_ONCE = 2  # each holds up to an hour of signal
+CHECKED_AT_ONCE = 2  # each holds up to an hour of signal
 
 
 def inspect(source: Store, config: Config, verify: bool, sheet: Store | None, quality: bool) -> InspectResult:
     corpus = list_corpus(source, config.source)
     if sheet and (corpus.parts or corpus.recordings[0].segment):
         raise IctalError(f"a {NAME} is for one corpus of continuous recordings; inspect each corpus by itself")
-    inspected = _judged(corpus, config) if quality else concurrently(partial(_inspect_one, config), corpus.recordings)
+    inspected = _inspect_all(corpus, config, quality)
     rows = [row for row, _ in inspected]
     if sheet:
         write_sheet(sheet, map(_labelled, corpus.recordings, rows))
@@ -46,15 +46,17 @@ def inspect(source: Store, config: Config, verify: bool, sheet: Store | None, qu
     }
 
 
-def _judged(corpus: Corpus, config: Config) -> list[tuple[InspectedRecording, Entry]]:
+def _inspect_all(corpus: Corpus, config: Config, quality: bool) -> list[tuple[InspectedRecording, Entry]]:
+    if not quality:
+        return concurrently(partial(_inspect_one, config), corpus.recordings)
     with progress("quality", len(corpus.recordings)) as advance:
 
-        def judged(recording: Recording) -> tuple[InspectedRecording, Entry]:
+        def checked(recording: Recording) -> tuple[InspectedRecording, Entry]:
             inspected = _inspect_one(config, recording, quality=True)
             advance()
             return inspected
 
-        return concurrently(judged, corpus.recordings, JUDGED_AT_ONCE)
+        return concurrently(checked, corpus.recordings, CHECKED_AT_ONCE)
 
 
 def _inspect_one(config: Config, recording: Recording, quality: bool = False) -> tuple[InspectedRecording, Entry]:
@@ -77,9 +79,8 @@ def _inspect_one(config: Config, recording: Recording, quality: bool = False) ->
         if quality:
             spans = [(span.start_s, span.samples) for span in signal.spans]
             faults = faults_of(signal, config.features.window_s)
-            entry = with_short_stretches(
-                replace(entry, duration_s=signal.duration_s, spans=spans, faults=faults), config
-            )
+            entry = replace(entry, duration_s=signal.duration_s, spans=spans, faults=faults)
+            entry = with_short_stretches(entry, config)
     except BadRecording as error:
         return row | {"skipped": str(error)}, replace(entry, skipped=str(error))
     row |= {
@@ -116,11 +117,11 @@ def _next_steps(source: Store, corpus: Corpus, rows: Sequence[InspectedRecording
             f"{len(usable) - len(labelled)} recording(s) are unlabelled, and will be scored but not trained on. "
             f"For a sheet to fill in: ictal inspect {path} --write-labels {NAME}"
         )
-    people, ill = {row["patient"] for row in labelled}, {row["patient"] for row in labelled if row["seizures"]}
-    if len(people) >= 3 and len(ill) >= 2:
+    people = len({row["patient"] for row in labelled})
+    with_seizures = len({row["patient"] for row in labelled if row["seizures"]})
+    if people >= 3 and with_seizures >= 2:
         steps.append(f"Check that the patients are right, and then evaluate, {same}: ictal run {path} OUT")
     elif labelled:
-        steps.append(
-            f"Testing on new patients needs 3 with labels, 2 with seizures; there are {len(people)} and {len(ill)}."
-        )
+        needed = "Testing on new patients needs 3 with labels, 2 with seizures"
+        steps.append(f"{needed}; there are {people} and {with_seizures}.")
     return steps + [f"Mark seizures with the shipped model: ictal detect default {path} MARKS"] * bool(usable)
