@@ -10,20 +10,6 @@ from tests.synthetic import write_lab, write_labels, write_recording
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ.setdefault("RAY_worker_niceness", "0")  # by default, Ray's workers give way to any other process
-# Marked from here, by the start of their names.
-HEAVY = (
-    "tests/reviewing/test_session.py::test_decisions_outlive_another_threshold",
-    "tests/reviewing/test_session.py::test_the_export_keeps_the_labels",
-    "tests/reviewing/test_session.py::test_what_a_later_model_finds",
-    "tests/stages/test_adapt.py::test_rejected_alarms_go_and_seizures_stay",
-    "tests/stages/test_adapt.py::test_the_held_out_figures",
-    "tests/stages/test_default.py::test_a_budget_changes_the_marks",
-)
-
-
-def pytest_itemcollected(item):
-    if item.nodeid.startswith(HEAVY):
-        item.add_marker("heavy")
 
 
 @pytest.fixture(scope="session")

@@ -61,6 +61,7 @@ def test_the_export_keeps_the_labels_that_the_review_does_not_dispute(marks):
     assert exported(marks) == {A: None, ODD: [[200, 240]], QUIET: []}
 
 
+@pytest.mark.heavy
 def test_decisions_outlive_another_threshold_another_model_and_a_new_name(marks):
     source = marks.parent / "in"
     judge(Session(Store.at(marks)), A, "accepted", "rejected")

@@ -33,14 +33,20 @@ def marked(model, file, out):
     return [span for span in (SEIZURE, HABIT) if any(e["start_s"] < span[1] and e["end_s"] > span[0] for e in events)]
 
 
-@pytest.fixture
-def patient(tmp_path):
+@pytest.fixture(scope="module")
+def nights(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("nights")
     for number in range(3):
-        write_night(tmp_path / f"in/Ada/{number}.edf", number)
-    write_night(tmp_path / "new.edf", 9)
-    return tmp_path / "in"
+        write_night(folder / f"Ada/{number}.edf", number)
+    return folder
 
 
+@pytest.fixture
+def patient(nights, tmp_path):
+    return shutil.copytree(nights, tmp_path / "in")
+
+
+@pytest.mark.heavy
 def test_rejected_alarms_go_and_seizures_stay(patient, tmp_path):
     ictal.detect(START, patient, tmp_path / "marks")
     with pytest.raises(IctalError, match="nothing to learn from"):
@@ -56,11 +62,13 @@ def test_rejected_alarms_go_and_seizures_stay(patient, tmp_path):
     both = [result["held_out"][which] for which in ("before", "after")]
     assert [(row["seizures_found"], row["false_alarms"]) for row in both] == [(3, 3), (3, 0)]
     assert "too little data to tell" in summaries.adaptation(result) and "not marked as done" in result["notes"][0]
+    write_night(tmp_path / "new.edf", 9)
     assert marked(START, tmp_path / "new.edf", tmp_path / "a") == [SEIZURE, HABIT]
     assert marked(tmp_path / "own", tmp_path / "new.edf", tmp_path / "b") == [SEIZURE]
     assert not any(text in (tmp_path / "own/model.json").read_text() for text in ("Ada", str(tmp_path)))
 
 
+@pytest.mark.heavy
 def test_the_held_out_figures_are_those_of_adapting_without_the_recording(patient, tmp_path):
     labels = {f"Ada/{number}.edf": [(100, 120)] for number in range(3)}  # half of each, so that no AUROC is 1
     write_labels(patient, labels)
@@ -107,6 +115,7 @@ def test_background_alone_moves_just_the_threshold(tmp_path):
     assert predictions(tmp_path / "a").score.tolist() == predictions(tmp_path / "b").score.tolist()
 
 
+@pytest.mark.heavy
 def test_only_hours_of_background_lower_the_threshold(tmp_path):
     write_plain(tmp_path / "in/a.edf", 7200)
     write_labels(tmp_path / "in", {"a.edf": []})

@@ -34,7 +34,8 @@ def amplified(edf: bytes, gain: float) -> bytes:
 
 
 @pytest.fixture(scope="module")
-def real(tmp_path_factory):
+def real(shared_ray, tmp_path_factory):
+    """It is so large that `detect` would start a Ray of its own for each model."""
     return lay_out(DATA, tmp_path_factory.mktemp("real"))
 
 
@@ -99,13 +100,14 @@ def test_the_fixed_name_is_the_same_model_and_a_folder_goes_first(tmp_path, monk
     assert ictal.detect("default", RELEASED / "night.edf", "marks")["model"] == "theta"
 
 
+@pytest.mark.heavy
 def test_a_budget_changes_the_marks_without_scoring_again(tmp_path):
     marks = tmp_path / "marks"
+    background, seizure = (
+        synthetic_eeg(np.random.default_rng(0), 120, times, 4, range(16)) for times in ([], [(50, 70)])
+    )
+    (tmp_path / "in").mkdir()
     for number, share in enumerate(np.geomspace(0.15, 3, 16)):  # seizures from too faint to plain
-        background, seizure = (
-            synthetic_eeg(np.random.default_rng(0), 120, own, 4, range(16)) for own in ([], [(50, 70)])
-        )
-        (tmp_path / "in").mkdir(exist_ok=True)
         (tmp_path / f"in/{number}.edf").write_bytes(edf_bytes(background + share * (seizure - background), CHANNELS))
 
     def marked(**budget):

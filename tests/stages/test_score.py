@@ -60,15 +60,21 @@ def test_the_figures_are_szcores(tmp_path, seed):
             assert ours == pytest.approx([np.nanmean(column), np.nanstd(column)], abs=1e-9)
 
 
-@pytest.fixture
-def ward(tmp_path):
+@pytest.fixture(scope="module")
+def written_ward(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ward")
     labels = {f"p{number}/night.edf": [(100, 140)] for number in range(6)}
     for number, name in enumerate(labels):
-        write_recording(tmp_path / "in" / name, 600, labels[name], number, range(16), ["FP1-F7"])
-        write_events(tmp_path / f"good/p{number}/night_events.tsv", [(110, 30)], 600)
-        write_events(tmp_path / f"noisy/p{number}/night_events.tsv", [(110, 30), (400, 10)], 600)
-    write_labels(tmp_path / "in", labels)
-    return tmp_path
+        write_recording(folder / "in" / name, 600, labels[name], number, range(16), ["FP1-F7"])
+        write_events(folder / f"good/p{number}/night_events.tsv", [(110, 30)], 600)
+        write_events(folder / f"noisy/p{number}/night_events.tsv", [(110, 30), (400, 10)], 600)
+    write_labels(folder / "in", labels)
+    return folder
+
+
+@pytest.fixture
+def ward(written_ward, tmp_path):
+    return shutil.copytree(written_ward, tmp_path / "ward")
 
 
 def test_two_sets_are_compared_and_a_missing_file_is_named(ward):
