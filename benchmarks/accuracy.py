@@ -10,7 +10,7 @@ from ictal.engine.startup import private_ray
 SEEDS = (0, 1, 2)
 # One fit a fold, where the preset averages four. Thresholds and the trees for long seizures do not bear on AUROC.
 ONE_FIT = [
-    "calibration_folds=0",
+    "calibration_folds=null",
     "validation_fraction=0",
     "events.false_alarms_per_day=null",
     "model.long_seizures=false",
