@@ -15,7 +15,7 @@ from ictal.corpus.signals.scalp import ELECTRODES
 from ictal.methods.rhythm.artefacts import pairing
 from ictal.methods.rhythm.noise import Noise, pieces, read_noise
 from ictal.model.model_card import find_card, rule_of
-from ictal.outputs.detections import read_catalog, read_detections
+from ictal.outputs.detections import latest, read_catalog, read_detections
 from ictal.scoring.curve import seizures_found
 from ictal.scoring.patients import poisson_interval
 from ictal.storage import Store
@@ -32,7 +32,7 @@ def measured(
     reading = READING | {"source.patients": patients}
     result = ictal.detect(model, source, out, overrides=reading, false_alarms_per_day=budget)
     rule, store = rule_of(find_card(model), budget), Store.at(out)
-    recordings, rows = read_detections(store, read_catalog(store), rule), {}
+    recordings, rows = read_detections(store, [entry for entry in latest(read_catalog(store)) if not entry.skipped]), {}
     (metrics,) = result["metrics"]["models"].values()
     for name, of_corpus in metrics["corpora"].items():
         scored = [each for each, _ in recordings if each.entry.corpus == name]

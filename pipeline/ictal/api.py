@@ -14,8 +14,9 @@ from ictal.config.settings import DEFAULT_PRESET
 from ictal.corpus import corpus_store
 from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
-from ictal.model.model_card import find_card, rule_of
+from ictal.model.model_card import find_card
 from ictal.outputs.arrays import feature_arrays
+from ictal.outputs.monitoring import monitored
 from ictal.reporting.quality import quality_summary
 from ictal.results import (
     DetectResult,
@@ -122,24 +123,35 @@ def detect(
     annotations: bool = False,
     strict: bool = False,
     false_alarms_per_day: float | None = None,
+    keep_history: bool = False,
+    timezone: str | None = None,
+    metrics: Location | None = None,
 ) -> DetectResult:
     """Mark the seizures in one file or a corpus. `model` is a folder, `"default"`, or a shipped model's fixed name.
 
     `overrides` may set `source.*`; the rest is the model's. `false_alarms_per_day` takes the threshold from the
-    model's curve instead. Returns `events` (by recording: `start_s`, `end_s`, `confidence`), `warnings`,
-    `operating_point` (None without a curve), `metrics` (None without labels), `report`, `faults` (by recording:
-    `electrode`, `start_s`, `end_s`, `cause`), `quality_file`, which lists them, and `signal_quality`: `read_s`,
-    `unread_s` and `rhythmic_s`, in all and for the `patients` who have a fault or rhythmic time.
+    model's curve instead. `keep_history` keeps the marks of recordings that have left `source`. `timezone` is that of
+    the recordings' clocks, such as "Europe/Berlin". `metrics` is a file for Prometheus.
+
+    Returns the recordings that this run `read`, that are `new`, `skipped` or `removed`; `found` and `patients` (the
+    rows of `events.csv` and `patients.csv`), and the ids that are `newly_found`; `events` (by recording: `start_s`,
+    `end_s`, `confidence`), `warnings`, `operating_point` (None without a curve), `metrics` (None without labels),
+    `report`, `faults` (by recording: `electrode`, `start_s`, `end_s`, `cause`), `quality_file`, which lists them, and
+    `signal_quality`: `read_s`, `unread_s` and `rhythmic_s`, in all and for the `patients` who have a fault or
+    rhythmic time.
     """
-    card = find_card(model)
-    rule_of(card, false_alarms_per_day)  # refuses an invalid budget before anything is written
-    settings = _reading(card.config, overrides, "detect")
-    corpus = _source(source, settings)
-    inputs = _stores(corpus, settings) + ([] if card.shipped else [card.folder])
-    with _working(out, "detect", *inputs) as (store, cluster):
-        marking = detect_stage.Marking(card, store, annotations, false_alarms_per_day)
-        result = detect_stage.detect(marking, corpus, settings.source, cluster, strict)
-        return result | {"report": report_stage.report_detections(store, only_if_stale=True)}
+
+    def mark() -> DetectResult:
+        card = find_card(model)
+        marking = detect_stage.Marking(card, Store.at(out), annotations, false_alarms_per_day, keep_history, timezone)
+        marking.check()
+        settings = _reading(card.config, overrides, "detect")
+        corpus = _source(source, settings)
+        inputs = _stores(corpus, settings) + ([] if card.shipped else [card.folder])
+        with _working(out, "detect", *inputs) as (_, cluster):
+            return detect_stage.detect(marking, corpus, settings.source, cluster, strict)
+
+    return mark() if metrics is None else monitored(Store.at(metrics), mark)
 
 
 def detect_signal(
@@ -155,8 +167,8 @@ def detect_signal(
     """As `detect`, on an `mne.io.Raw`, or on a (channels, samples) array with its `rate` in Hz and its channels' names.
 
     An array's `unit` is "uV" unless you give "mV" or "V". The result has `events`, `warnings`, each window's
-    `start_s`, `end_s` and `scores`, `faults`, `read_s`, `unread_s`, `rhythmic`, and `to_annotations()`. Unread time
-    has no window. It writes nothing, and starts no Ray.
+    `start_s`, `end_s` and `scores`, `faults`, `read_s`, `unread_s`, `rhythmic`, `onsets` (each event's `side` and
+    `electrodes`), and `to_annotations()`. Unread time has no window. It writes nothing, and starts no Ray.
     """
     card = find_card(model)
     settings = _reading(card.config, overrides, "detect_signal")

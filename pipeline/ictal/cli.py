@@ -15,6 +15,8 @@ from ictal.errors import IctalError
 from ictal.progress import log, printable
 from ictal.reporting import summaries, terminal
 
+DONE_WITH_SKIPS = 3  # an exit code; 1 is a failure, and 2 a wrong command line
+
 app = typer.Typer(
     help="Detect seizures in scalp EEG, and measure how well that works on a new patient. "
     "Research software, not a medical device.",
@@ -156,16 +158,40 @@ def detect(
         ),
     ] = None,
     annotations: Annotated[bool, typer.Option("--annotations", help="Also write EDF+ annotation files.")] = False,
+    keep_history: Annotated[
+        bool, typer.Option("--keep-history", help="Keep the marks of recordings that have left SOURCE.")
+    ] = False,
+    timezone: Annotated[
+        str | None, typer.Option("--timezone", metavar="ZONE", help="Of the recordings' clocks, such as Europe/Berlin.")
+    ] = None,
+    metrics: Annotated[
+        str | None, typer.Option("--metrics", metavar="FILE", help="Write how the run went, for Prometheus.")
+    ] = None,
+    detailed_exit_code: Annotated[
+        bool, typer.Option("--detailed-exit-code", help=f"Exit with {DONE_WITH_SKIPS} if a recording was skipped.")
+    ] = False,
     strict: Strict = False,
+    as_json: Json = False,
     verbose: Verbose = False,
 ) -> None:
     """Mark the seizures in one file or a corpus."""
     result = ictal.detect(
-        model, source, out, overrides=sets or (), annotations=annotations, strict=strict, false_alarms_per_day=budget
+        model,
+        source,
+        out,
+        overrides=sets or (),
+        annotations=annotations,
+        strict=strict,
+        false_alarms_per_day=budget,
+        keep_history=keep_history,
+        timezone=timezone,
+        metrics=metrics,
     )
-    _print(terminal.detections(result))
+    _print_json(result) if as_json else _print(terminal.detections(result))
     if any(result["events"].values()):
         log.info("to go through them: ictal review %s", shlex.quote(out))
+    if detailed_exit_code and result["skipped"]:
+        raise typer.Exit(DONE_WITH_SKIPS)
 
 
 @app.command()

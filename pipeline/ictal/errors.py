@@ -17,6 +17,10 @@ class Unavailable(BadRecording):
     """A recording cannot be read now, for a cause that may end without changing the listing. It is tried again."""
 
 
+class NoRecordings(IctalError):
+    """SOURCE can be listed, and holds no recording."""
+
+
 class StorageError(IctalError):
     """Storage failed or refused. This says nothing about the recording, so it is never recorded as a bad one."""
 

@@ -28,3 +28,10 @@ def difference(interval: Interval, others: Iterable[Interval]) -> list[Interval]
         parts.append((at, min(start, stop)))
         at = max(at, end)
     return [(start, end) for start, end in (*parts, (at, stop)) if end > start]
+
+
+def clipped(intervals: Iterable[Interval], limits: Interval) -> Intervals:
+    """The parts of the intervals that lie within the limits, counted from the first limit."""
+    low, high = limits
+    parts = ((round(max(start, low) - low, 9), round(min(end, high) - low, 9)) for start, end in intervals)
+    return tuple((start, end) for start, end in parts if end > start)

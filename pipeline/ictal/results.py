@@ -30,9 +30,73 @@ class ExtractResult(TypedDict):
     skipped: dict[str, str]
 
 
+class EventRow(TypedDict):
+    """A row of `events.csv`. The times of day are ISO 8601, or None if the recording is not on the clock."""
+
+    patient: str
+    start: str | None
+    end: str | None
+    duration_s: float
+    confidence: float | None
+    side: str
+    electrodes: list[str]
+    recording: str
+    start_s: float
+    verdict: str
+    provisional: bool
+    id: str
+
+
+class TotalsRow(TypedDict):
+    hours_recorded: float
+    hours_read: float
+    hours_unread: float
+    events: int
+    seizure_minutes: float
+
+
+class _Hour(TypedDict):
+    patient: str
+    hour: str | None
+
+
+class HourRow(_Hour, TotalsRow):
+    """A row of `hours.csv`."""
+
+
+class _Patient(TypedDict):
+    patient: str
+    status: str
+    first: str | None
+    last: str | None
+
+
+class PatientRow(_Patient, TotalsRow):
+    """A row of `patients.csv`."""
+
+    worst_hour: str | None
+    worst_hour_minutes: float | None
+    last_event: str | None
+    side: str | None
+    rejected: int
+    rhythmic_minutes: float
+    recordings: int
+    without_clock: int
+    skipped: int
+    provisional_from: str | None
+
+
 class DetectResult(TypedDict):
+    format: int
     out: str
     model: str
+    read: list[str]  # the recordings that this run scored
+    new: list[str]  # those that had no marks before
+    skipped: dict[str, str]
+    removed: list[str]
+    found: list[EventRow]  # of all that the folder of marks holds
+    newly_found: list[str]  # ids
+    patients: list[PatientRow]
     events: dict[str, list[dict[str, float]]]
     faults: dict[str, list[FaultRow]]
     signal_quality: SignalQuality
@@ -40,7 +104,7 @@ class DetectResult(TypedDict):
     metrics: dict[str, Any] | None  # the content of metrics.json
     warnings: list[str]
     operating_point: dict[str, Any] | None
-    report: NotRequired[str]
+    report: str
 
 
 class RunResult(TypedDict):

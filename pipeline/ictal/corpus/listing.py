@@ -18,7 +18,7 @@ from ictal.corpus.recording import Corpus, Recording
 from ictal.corpus.signals import segments
 from ictal.corpus.text_files import one_form
 from ictal.corpus.tree import Tree
-from ictal.errors import BadRecording, IctalError
+from ictal.errors import BadRecording, IctalError, NoRecordings
 from ictal.storage import BROKEN_LINK, File, Store, concurrently
 
 # In order of precedence: a lab's table can correct a public corpus.
@@ -57,7 +57,7 @@ def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
         recordings = [_segment(tree, key) for key in kinds]
         unused |= {recording.key: f"source.layout is {settings.layout}" for recording in continuous.values()}
     else:
-        raise IctalError(_nothing_found(source, keys, settings))
+        raise NoRecordings(_nothing_found(source, keys, settings))
 
     recordings.sort(key=lambda recording: recording.id)
     chosen = recordings if settings.patients is None else patients.select(recordings, settings.patients)
@@ -82,7 +82,7 @@ def _visible(source: Store, settings: Source, exclude: Store | None) -> tuple[li
     if not files and not source.remote and not os.path.isdir(source.url):
         raise IctalError(f"{source.url} does not exist")
     if not files:
-        raise IctalError(f"{source.url} is empty" + (": no object has this prefix" if source.remote else ""))
+        raise NoRecordings(f"{source.url} is empty" + (": no object has this prefix" if source.remote else ""))
     inside = location(exclude).removeprefix(location(source)) if exclude else ""  # a key never starts like a URL
     patterns, kept, unused = [one_form(pattern).strip("/") for pattern in settings.ignore], [], {}
     for before, file in pairwise([File("", 0, ""), *files]):

@@ -1,6 +1,6 @@
 """Reads a signal an hour at a time, masks what is not EEG, and passes each hour to the chosen feature set."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,13 +8,14 @@ import numpy as np
 from ictal.config import RATE, Config
 from ictal.corpus import Signal, Span
 from ictal.corpus.signals.faults import Fault
-from ictal.corpus.signals.quality import read_judged
+from ictal.corpus.signals.quality import Judged, read_judged
 from ictal.errors import BadRecording, IctalError
 from ictal.features import heartbeat
 from ictal.features.extractor import Columns, Epochs, extractor
 from ictal.features.windows import Grid, span_grid, window_labels
 
 BLOCK_S = 3600
+Watch = Callable[[Judged, int, int], None]  # what was read, and the range of the span's samples that the block covers
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,12 @@ def block_grids(spans: Iterable[Span], config: Config, segment: bool = False) ->
             yield index, grid, span.samples if first + size >= whole.count else (first + size) * whole.hop
 
 
-def blocks(signal: Signal, config: Config, perturb: bool = True, only: Container[int] | None = None) -> Iterator[Block]:
+def blocks(
+    signal: Signal, config: Config, perturb: bool = True, only: Container[int] | None = None, watch: Watch | None = None
+) -> Iterator[Block]:
     """The features of every window, an hour at a time, each hour from one read.
 
-    With `only`, just the blocks with those indices in `block_grids` are read.
+    With `only`, just the blocks with those indices in `block_grids` are read. `watch` is shown each hour's samples.
     """
     segment = signal.recording.segment
     if segment and not extractor(config).takes_segments:
@@ -56,7 +59,7 @@ def blocks(signal: Signal, config: Config, perturb: bool = True, only: Container
         )
     for place, (index, grid, stop) in enumerate(block_grids(signal.spans, config, segment)):
         if only is None or place in only:
-            yield _block(signal, config, index, grid, stop, perturb)
+            yield _block(signal, config, index, grid, stop, perturb, watch)
 
 
 def collecting(source: Iterable[Block], faults: list[Fault]) -> Iterator[Block]:
@@ -66,7 +69,9 @@ def collecting(source: Iterable[Block], faults: list[Fault]) -> Iterator[Block]:
         yield block
 
 
-def _block(signal: Signal, config: Config, index: int, grid: Grid, stop: int, perturb: bool) -> Block:
+def _block(
+    signal: Signal, config: Config, index: int, grid: Grid, stop: int, perturb: bool, watch: Watch | None
+) -> Block:
     features, span = extractor(config), signal.spans[index]
     start_s, end_s = grid.times(span, signal.rate)
     margin = features.margin(config)
@@ -79,6 +84,8 @@ def _block(signal: Signal, config: Config, index: int, grid: Grid, stop: int, pe
         judged.bridge()
         if features.remove_ecg:
             heartbeat.remove_ecg(judged.samples, judged.ecg, judged.bad, judged.origin_s)
+        if watch:
+            watch(judged, grid.start, stop)
     start = max(0, grid.start - margin)
     samples = np.ascontiguousarray(judged.samples[:, start - judged.first : grid.stop + margin - judged.first])
     within = replace(grid, start=grid.start - start)

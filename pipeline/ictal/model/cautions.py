@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
+from ictal.intervals import difference
 from ictal.model.model_card import Card, Coverage
 from ictal.outputs.catalog import Entry
-from ictal.outputs.predictions import Marked
 from ictal.progress import some
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 
@@ -18,11 +18,10 @@ ANY_SCALP_EEG = Coverage(amplitude_uv=(3, 200), bandwidth_hz=(30, 128), always_p
 MUCH_MARKED = ((0.1, 300), (0.5, 60))  # a share of a recording, and the minimum seconds for that share
 
 
-def cautions(card: Card, recordings: Sequence[Marked], budget: float | None) -> list[str]:
+def cautions(card: Card, entries: Sequence[Entry], budget: float | None) -> list[str]:
     if card.segment:
         return []
-    entries = [scored.entry for scored, _ in recordings]
-    warnings = [*of_threshold(card, budget), *_of_signals(card, entries), *_of_marks(recordings)]
+    warnings = [*of_threshold(card, budget), *_of_signals(card, entries), *_of_marks(entries)]
     if card.raised_unchecked and budget is None:
         warnings.insert(0, raised_unchecked(card.rule.threshold))
     changed = "the plug-in's code has changed since this model was trained, so its marks may be wrong; train it again"
@@ -93,18 +92,17 @@ def _of_signals(card: Card, entries: Sequence[Entry]) -> list[str]:
     ]
 
 
-def _of_marks(recordings: Sequence[Marked]) -> list[str]:
+def _of_marks(entries: Sequence[Entry]) -> list[str]:
     """Many marks need not be false alarms: they may be status epilepticus."""
-    shares = {
-        scored.entry.recording: marked_s / scored.entry.duration_s
-        for scored, events in recordings
-        if _is_much(marked_s := _unexplained_s((scored, events)), scored.entry.duration_s)
-    }
-    much = [f"{name}: {share:.0%}" for name, share in shares.items()]
+    much = [
+        f"{entry.recording}: {marked_s / entry.duration_s:.0%}"
+        for entry in entries
+        if _is_much(marked_s := _unexplained_s(entry), entry.duration_s)
+    ]
     rhythmic = [
-        f"{scored.entry.recording}: {_clock(start_s)} to {_clock(end_s)}"
-        for scored, _ in recordings
-        for start_s, end_s in scored.entry.rhythmic
+        f"{entry.recording}: {_clock(start_s)} to {_clock(end_s)}"
+        for entry in entries
+        for start_s, end_s in entry.rhythmic
     ]
     notes = {
         f"much of {len(much)} recording(s) is marked ({some(much, 3)}); this may be status epilepticus": much,
@@ -121,10 +119,7 @@ def _is_much(marked_s: float, total_s: float) -> bool:
     return any(marked_s > max(share * total_s, least_s) for share, least_s in MUCH_MARKED)
 
 
-def _unexplained_s(marked: Marked) -> float:
+def _unexplained_s(entry: Entry) -> float:
     """The time in events, outside labelled seizures and their tolerance."""
-    scored, events = marked
-    seconds = {second for event in events for second in range(int(event.start_s), int(event.end_s))}
-    for onset, end in scored.entry.intervals or ():
-        seconds.difference_update(range(int(onset - BEFORE_S), int(end + AFTER_S)))
-    return len(seconds)
+    labelled = [(onset - BEFORE_S, end + AFTER_S) for onset, end in entry.intervals or ()]
+    return sum(end - start for event in entry.events for start, end in difference(event[:2], labelled))

@@ -34,6 +34,7 @@ class Inputs:
     adjacent: int = 0  # how many of those enter the input individually, and not only through a baseline
     unscaled: int = 0  # how many of the last values the scaler must not change
     usable: Callable[[Columns], np.ndarray] = _all_usable  # (windows, channels); the others count as absent
+    period: int = 1  # `prepare` gives the same for a `first` that is larger by this many windows
 
 
 @dataclass(frozen=True)

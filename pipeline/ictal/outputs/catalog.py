@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, field_validator
@@ -27,12 +27,25 @@ from ictal.corpus.signals.faults import (
     unread_intervals,
 )
 from ictal.corpus.signals.profile import PIECE_S, implausible, profile
+from ictal.errors import Unavailable
 from ictal.features import window_labels, window_times
 from ictal.intervals import Intervals
 from ictal.outputs.documents import Document
+from ictal.scoring import Event
 from ictal.storage import fingerprint
 
 READING = 3  # raise it when the same files and settings start to give other labels, channels or faults
+
+
+class EventPart(NamedTuple):
+    """The part of a detected event that lies in one recording. All but its times describe the whole event."""
+
+    start_s: float
+    end_s: float
+    confidence: float
+    id: str
+    side: str = "unclear"
+    electrodes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -63,6 +76,13 @@ class Entry:
     corrected: bool = False  # an earlier `READING` gave other labels or channels for the same files
     faults: tuple[Fault, ...] = ()  # known once all of it has been read
     rhythmic: Intervals = ()  # where the EEG is rhythmic for so long that a seizure could pass as the baseline
+    wiring: str = ""  # the fingerprint of its signals' names and rate; recordings are joined only if theirs are equal
+    # The rest is set only by `detect`.
+    context: str = ""  # the fingerprint of the recordings around it that its scores depend on
+    label_error: str | None = None  # why its labels were not used
+    events: tuple[EventPart, ...] = ()
+    marked_with: str = ""  # the fingerprint of the rule that gave `events` and its events file; empty if they are due
+    history: bool = False  # it has left SOURCE, and its marks are kept
 
     @classmethod
     def of(cls, recording: Recording, config: Config, source: str, made_with: str) -> Entry:
@@ -75,7 +95,7 @@ class Entry:
 
     @property
     def fingerprint(self) -> str:
-        return fingerprint(self.listed, self.made_with, *[self.reading] * self.corrected)
+        return fingerprint(self.listed, self.made_with, *[self.reading] * self.corrected, *filter(None, [self.context]))
 
     @property
     def labelled(self) -> bool:
@@ -100,6 +120,15 @@ class Entry:
     @property
     def read_s(self) -> float:
         return max(self.duration_s - self.unread_s, 0.0)
+
+    @property
+    def detections(self) -> list[Event]:
+        return [Event(part.start_s, part.end_s, part.confidence) for part in self.events]
+
+    def skipped_for(self, error: Exception) -> Entry:
+        # A file that is unavailable may return with the same stamp, so it must stay due.
+        made_with = "" if isinstance(error, Unavailable) else self.made_with
+        return replace(self, skipped=str(error), made_with=made_with, duration_s=0.0, spans=())
 
     def with_faults(self, faults: Iterable[Fault]) -> Entry:
         return replace(self, faults=merged_faults([*self.faults, *faults]))
@@ -130,12 +159,21 @@ def describe_signal(signal: Signal) -> dict[str, Any]:
         "amplitude_uv": amplitude_uv,
         "bandwidth_hz": bandwidth_hz,
         "warnings": [*signal.warnings, *implausible(amplitude_uv), *flat],
-        "duration_s": float(signal.duration_s),
         "seizures": None if signal.seizures is None else [[float(a), float(b)] for a, b in signal.seizures],
-        "spans": [(float(span.start_s), int(span.samples)) for span in signal.spans],
         "segment_rate": float(signal.rate) if signal.recording.segment else None,
         "missing_channels": list(signal.missing_channels),
+        **describe_timing(signal),
+    }
+
+
+def describe_timing(signal: Signal) -> dict[str, Any]:
+    """The fields that decide whether a recording follows another. They need no samples."""
+    wiring = signal.wiring
+    return {
+        "duration_s": float(signal.duration_s),
+        "spans": [(float(span.start_s), int(span.samples)) for span in signal.spans],
         "started": signal.started.isoformat() if signal.started else None,
+        "wiring": fingerprint(sorted(set(wiring.labels.values())), str(wiring.rate)) if wiring else "",
     }
 
 
@@ -202,6 +240,8 @@ def why_due(wanted: Entry, stored: Entry | None, on_disk: bool) -> str | None:
         return "an earlier ictal read it otherwise"
     if stored.made_with != wanted.made_with:
         return "model or settings changed" if stored.made_with else "could not be read before"
+    if stored.context != wanted.context and not stored.skipped:
+        return "the recordings beside it changed"
     return None if on_disk or stored.skipped else "output missing"
 
 

@@ -15,12 +15,14 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from ictal.errors import IctalError
-from ictal.intervals import Interval
+from ictal.intervals import Interval, difference, overlaps
 from ictal.outputs.catalog import Entry
+from ictal.scoring import Event
 from ictal.storage import Store, concurrently
 
 FORMAT = 1
 FOLDER = "review"
+UNSEEN_S = 10  # one page; the part of a detection outside a mark is shown if it is longer than this
 Verdict = Literal["open", "accepted", "rejected", "unsure"]
 
 
@@ -78,6 +80,25 @@ class Reviewed:
 
     def intervals(self, *verdicts: Verdict) -> list[Interval]:
         return sorted((mark.start_s, mark.end_s) for mark in self.marks.values() if mark.verdict in verdicts)
+
+    def with_detections(self, events: Iterable[Event]) -> list[Mark]:
+        """Its marks, and an open mark for each part of a detection that they do not cover."""
+        judged, fresh = sorted((mark.start_s, mark.end_s) for mark in self.marks.values()), []
+        for event in events:
+            for start_s, end_s in _unjudged(event, judged):
+                name = f"{start_s:.2f}-{end_s:.2f}"
+                while name in self.marks:  # the mark with that id has been moved elsewhere
+                    name += "+"
+                times = {"start_s": start_s, "end_s": end_s, "detected": (start_s, end_s)}
+                fresh.append(Mark.model_validate({"id": name, "confidence": event.confidence} | times))
+        return sorted([*self.marks.values(), *fresh], key=lambda mark: mark.start_s)
+
+
+def _unjudged(event: Event, judged: Sequence[Interval]) -> list[Interval]:
+    """The whole event, or its long parts outside the marks: one detection may hold several seizures."""
+    whole = (event.start_s, event.end_s)
+    least_s = UNSEEN_S if overlaps(whole, judged) else 0
+    return [(start, end) for start, end in difference(whole, judged) if end - start > least_s]
 
 
 @dataclass

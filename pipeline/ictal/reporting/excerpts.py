@@ -5,15 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ictal.config import RATE, Config
-from ictal.corpus import Signal, Span, open_signal
-from ictal.corpus.listing import unlabelled
-from ictal.errors import IctalError
+from ictal.corpus import Signal, Span
 from ictal.features import Block, blocks
-from ictal.outputs.catalog import Entry, digest_of
-from ictal.storage import Store
-from ictal.storage.files import within
 
-TIMEOUT_S = 15.0
 Computed = dict[tuple[str, int, int, int], list[Block]]  # one page's features, by recording, span and range
 
 
@@ -26,33 +20,6 @@ class Excerpt:
     @property
     def end_s(self) -> float:
         return self.start_s + self.samples.shape[1] / RATE
-
-
-def reach(source: Store) -> Store:
-    """The folder that the recordings' names are relative to. It raises an error if the source does not answer."""
-
-    def ask() -> Store:
-        readable = source.readable()
-        return readable.parent if readable.stat() else readable
-
-    (answer,) = within(TIMEOUT_S, [ask])
-    if isinstance(answer, TimeoutError):
-        raise IctalError(f"{source.url} did not answer within {TIMEOUT_S:g} s")
-    if isinstance(answer, Exception):
-        raise answer
-    return answer
-
-
-def reopen(folder: Store, entry: Entry, config: Config, or_copy: bool = False) -> Signal:
-    """Open the file that was scored. With `or_copy`, a file with the same signal is also accepted."""
-    key = entry.recording.removeprefix(f"{entry.corpus}/")
-    recording = unlabelled(folder, key)
-    if recording is None:
-        raise IctalError(f"{folder.path(key)} is out of reach")
-    if recording.version != entry.stamp and not (or_copy and digest_of(recording) == entry.digest):
-        raise IctalError(f"{folder.path(key)} has changed since it was scored")
-    recording = replace(recording, id=entry.recording, patient=entry.patient, corpus=entry.corpus)
-    return open_signal(recording, config.channels, config.source)
 
 
 def _span_at(signal: Signal, time_s: float) -> tuple[int, Span]:

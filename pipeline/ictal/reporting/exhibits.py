@@ -15,11 +15,12 @@ from ictal.model.model_card import Card
 from ictal.model.model_folder import load_detector
 from ictal.reporting import traces
 from ictal.reporting.examples import CONTEXT_S, TRACES_S, Example
-from ictal.reporting.excerpts import Computed, Excerpt, blocks_around, centred, excerpt, reach, reopen
+from ictal.reporting.excerpts import Computed, Excerpt, blocks_around, centred, excerpt
 from ictal.reporting.heads import head_map
 from ictal.reporting.masks import channel_faults
 from ictal.reporting.plot import Pen, Plot
 from ictal.reporting.quality import unread_causes
+from ictal.stays.opening import reach, reopen
 from ictal.storage import Store
 
 SETTLING_S = 40  # extra signal, for the filters to settle

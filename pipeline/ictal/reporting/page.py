@@ -11,10 +11,9 @@ from ictal.config.loading import to_yaml
 from ictal.errors import IctalError
 from ictal.evaluation.mark_sets import MarkSet
 from ictal.grouping import grouped
-from ictal.model.cautions import cautions
 from ictal.model.model_card import card_of, rule_of
 from ictal.outputs.catalog import Catalog, Entry, of_patients
-from ictal.outputs.detections import BUDGET, read_catalog, read_detections
+from ictal.outputs.detections import BUDGET, read_detections
 from ictal.outputs.feature_sets import read_listing
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile, ScoreFile
 from ictal.reporting import choices, colours, comparison, curves, figures, heads, quality, terminal, traces
@@ -25,7 +24,9 @@ from ictal.reporting.quality import quality_summary
 from ictal.reporting.rendering import render
 from ictal.reporting.runs import StoredRun
 from ictal.reporting.timelines import outcomes_of, timelines
+from ictal.reporting.warnings import warnings_of
 from ictal.scoring import Event
+from ictal.stays.ward import Ward
 from ictal.storage import Store
 
 MOST_EVENTS_LISTED, STRONGEST_DRAWN = 300, 3
@@ -63,12 +64,11 @@ def run_page(out: Store, name: str) -> str:
     )
 
 
-def detection_page(out: Store) -> str:
-    catalog = read_catalog(out)
+def detection_page(out: Store, catalog: Catalog, ward: Ward) -> str:
     card = card_of(out, catalog)
     budget = catalog.settings.get(BUDGET)
     rule = rule_of(card, budget)
-    recordings = read_detections(out, catalog, rule)
+    recordings = read_detections(out, ward.entries)
     point = card.curve and card.curve.described(rule.threshold)
     reading = Source.model_validate(catalog.settings["reading"])
     source = Store.at(catalog.settings["source"], reading.endpoint_url, reading.profile)
@@ -93,11 +93,7 @@ def detection_page(out: Store) -> str:
         "detection.html",
         card=card,
         rule=rule,
-        cautions=[
-            *quality.quality_warnings(scored),
-            *quality.unjudged_warnings(scored),
-            *cautions(card, recordings, budget),
-        ],
+        cautions=warnings_of(card, catalog, ward),
         signal_quality=signal_quality,
         not_cleared=quality.not_cleared(signal_quality),
         nothing_found=quality.nothing_found(signal_quality),

@@ -15,7 +15,7 @@ MOST_ELECTRODES = 6
 FIRST_JUDGED = 3  # the first `READING` that looked for faults
 
 
-class PatientRow(NamedTuple):
+class QualityRow(NamedTuple):
     """Each cell is text, and is empty if there is nothing to say."""
 
     patient: str
@@ -64,11 +64,11 @@ def length(seconds: float) -> str:
     return "under 1 s" if 0 < seconds < 1 else duration(seconds)
 
 
-def patient_rows(summary: SignalQuality) -> list[PatientRow]:
+def patient_rows(summary: SignalQuality) -> list[QualityRow]:
     """The patients with the most unread time come first, and then those with the most rhythmic time."""
     ranked = sorted(summary["patients"].items(), key=lambda item: (-item[1]["unread_s"], -item[1]["rhythmic_s"]))
     return [
-        PatientRow(
+        QualityRow(
             patient,
             length(times["read_s"]),
             length(times["unread_s"]) if times["unread_s"] else "",

@@ -13,9 +13,11 @@ from ictal.reporting import quality
 from ictal.results import (
     DetectResult,
     DoctorResult,
+    EventRow,
     ExtractResult,
     InspectedRecording,
     InspectResult,
+    PatientRow,
     RunResult,
     SignalQuality,
     StatusResult,
@@ -115,24 +117,52 @@ def extraction(result: ExtractResult) -> str:
 
 
 def detections(result: DetectResult) -> str:
-    rows = [
-        (name, f"{event['start_s']:.0f}", f"{event['end_s']:.0f}", f"{event['confidence']:.2f}")
-        for name, events in result["events"].items()
-        for event in events
-    ]
+    rows = [row for row in result["found"] if row["recording"] in result["events"] and row["confidence"] is not None]
     lines = [f"{len(rows)} event(s) in {len(result['events'])} recording(s), by the model {result['model']}"]
+    if result["skipped"]:
+        lines.append(f"{len(result['skipped'])} more recording(s) were skipped, and may hold seizures.")
     summary = result["signal_quality"]
     if not_cleared := quality.not_cleared(summary):
         lines.append(not_cleared if rows else quality.nothing_found(summary))
     if faults := signal_quality(summary):
         lines += [*faults, f"all faults: {result['quality_file']}", ""]
     if 0 < len(rows) <= MOST_EVENTS:
-        lines.append(table(("recording", "start_s", "end_s", "confidence"), rows))
+        lines.append(_events(rows))
+    if len(rows) > MOST_EVENTS and len(result["patients"]) <= MOST_EVENTS:
+        lines.append(_patients(result["patients"]))
     if point := result["operating_point"]:
         lines.append(operating_point(point))
     if result["metrics"]:
         lines.append(metrics(result["metrics"]))
     return "\n".join([*lines, f"events and report.html: {result['out']}"])
+
+
+def _events(events: Sequence[EventRow]) -> str:
+    timed = any(row["start"] for row in events)
+    rows = [
+        (
+            row["recording"],
+            f"{row['start_s']:.0f}",
+            f"{row['start_s'] + row['duration_s']:.0f}",
+            _number(row["confidence"], 2),
+            row["side"],
+            _time(row["start"]) + " (provisional)" * row["provisional"] if timed else "",
+        )
+        for row in events
+    ]
+    return table(("recording", "start_s", "end_s", "confidence", "side", "time" * timed), rows, (0, 4, 5))
+
+
+def _patients(patients: Sequence[PatientRow]) -> str:
+    rows = [
+        (row["patient"], row["events"], f"{row['seizure_minutes']:.1f}", row["side"] or "-", _time(row["last_event"]))
+        for row in patients
+    ]
+    return table(("patient", "events", "minutes", "side", "last event"), rows, (0, 3, 4))
+
+
+def _time(iso: str | None) -> str:
+    return iso.replace("T", " ") if iso else "-"
 
 
 def operating_point(point: dict[str, Any]) -> str:

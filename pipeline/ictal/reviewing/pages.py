@@ -12,14 +12,14 @@ from scipy import signal as sp
 from ictal.config import RATE, Config
 from ictal.corpus import Signal, corpus_store
 from ictal.corpus.signals.faults import ALL
-from ictal.outputs.catalog import Entry, parquet_key
-from ictal.outputs.detections import PREDICTIONS
+from ictal.outputs.catalog import Entry
+from ictal.outputs.detections import predictions_key
 from ictal.outputs.predictions import read_predictions
-from ictal.reporting.excerpts import reach, reopen
 from ictal.reporting.masks import bridged, broken_at_gaps, channel_faults
 from ictal.reviewing.session import Session
 from ictal.scoring import Track
 from ictal.scoring.tracks import groups, stretches
+from ictal.stays.opening import reach, reopen
 from ictal.storage import Store
 
 PAGE_S = 10
@@ -56,7 +56,7 @@ class Pages:
         return reopen(self._folder(entry.source, entry.corpus), entry, config, or_copy=True)
 
     def _read_scores(self, recording: str, version: str) -> Track:
-        key = f"{PREDICTIONS}/{parquet_key(recording)}"
+        key = predictions_key(recording)
         return read_predictions(self.session.out, [key], [self.session.entry(recording)])[0].track
 
     def signal(self, entry: Entry) -> Signal:

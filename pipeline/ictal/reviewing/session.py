@@ -1,21 +1,15 @@
 """A folder of marks under review: its recordings, its detections, and the decisions about them."""
 
 import threading
-from collections.abc import Sequence
 
 from ictal.config import Source
 from ictal.errors import IctalError
-from ictal.intervals import Interval, difference, overlaps
 from ictal.model.model_card import card_of, rule_of
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.decisions import Change, Done, Journal, Mark, Reviewed
-from ictal.outputs.detections import BUDGET, CATALOG, read_catalog
-from ictal.outputs.event_files import read_events
+from ictal.outputs.detections import BUDGET, CATALOG, read_catalog, with_events
 from ictal.reporting.quality import recording_note
-from ictal.scoring import Event, events_key
-from ictal.storage import File, Store, concurrently
-
-UNSEEN_S = 10  # one page; the part of a detection outside a mark is shown if it is longer than this
+from ictal.storage import File, Store
 
 
 class Session:
@@ -37,11 +31,11 @@ class Session:
         entries = [entry for entry in catalog.entries.values() if not entry.skipped and entry.segment_rate is None]
         if not entries:
             raise IctalError(f"{self.out.url} has no marks of continuous EEG to review")
-        files = concurrently(self._events, entries)
+        entries = with_events(self.out, entries)
         self.entries = {entry.recording: entry for entry in entries}
         self.notes = {entry.recording: recording_note(entry) for entry in entries}
         self.skipped = [entry for entry in catalog.entries.values() if entry.skipped]
-        self.events = dict(zip(self.entries, files, strict=True))
+        self.events = {entry.recording: entry.detections for entry in entries}
         self.reading = Source.model_validate(catalog.settings["reading"])
         self.threshold: float | None = None
         self.channels: tuple[str, ...] = ()
@@ -50,14 +44,6 @@ class Session:
         except IctalError:  # its marks can be reviewed without it
             return
         self.threshold, self.channels = rule_of(card, catalog.settings.get(BUDGET)).threshold, card.channels
-
-    def _events(self, entry: Entry) -> Sequence[Event]:
-        try:
-            return read_events(self.out, events_key(entry.recording), Source()).events
-        except FileNotFoundError:
-            raise IctalError(
-                f"{self.out.path(events_key(entry.recording))} is missing; run `ictal detect` again"
-            ) from None
 
     def entry(self, recording: str) -> Entry:
         if recording not in self.entries:
@@ -70,16 +56,7 @@ class Session:
             return {name: reviews.get(name, Reviewed()) for name in self.entries}
 
     def marks(self, recording: str, reviewed: Reviewed) -> list[Mark]:
-        """The review's marks, and an open mark for each part of a detection that they do not cover."""
-        judged, fresh = sorted((mark.start_s, mark.end_s) for mark in reviewed.marks.values()), []
-        for event in self.events[recording]:
-            for start_s, end_s in _unjudged(event, judged):
-                name = f"{start_s:.2f}-{end_s:.2f}"
-                while name in reviewed.marks:  # the mark with that id has been moved elsewhere
-                    name += "+"
-                times = {"start_s": start_s, "end_s": end_s, "detected": (start_s, end_s)}
-                fresh.append(Mark.model_validate({"id": name, "confidence": event.confidence} | times))
-        return sorted([*reviewed.marks.values(), *fresh], key=lambda mark: mark.start_s)
+        return reviewed.with_detections(self.events[recording])
 
     def reopened(self) -> dict[str, list[Mark]]:
         """The undecided marks of recordings that are done: a later model found them."""
@@ -127,10 +104,3 @@ class Session:
         entry, marks = self.entries[recording], [mark.model_dump() for mark in self.marks(recording, reviewed)]
         known = {"name": recording, "duration_s": entry.duration_s, "amplitude_uv": entry.amplitude_uv}
         return known | {"done": reviewed.done, "marks": marks, "note": self.notes[recording]}
-
-
-def _unjudged(event: Event, judged: Sequence[Interval]) -> list[Interval]:
-    """The whole event, or its long parts outside the marks: one detection may hold several seizures."""
-    whole = (event.start_s, event.end_s)
-    least_s = UNSEEN_S if overlaps(whole, judged) else 0
-    return [(start, end) for start, end in difference(whole, judged) if end - start > least_s]

@@ -20,12 +20,18 @@ def events_key(recording_id: str) -> str:
     return str(path.with_name(f"{path.stem.removesuffix('_eeg')}_events.tsv"))
 
 
-def events_tsv(events: Sequence[Event], duration_s: float, started: datetime | None) -> str:
-    rows = [(event.start_s, event.end_s - event.start_s, "sz", f"{event.confidence:.4f}") for event in events]
+def events_tsv(
+    events: Sequence[Event], duration_s: float, started: datetime | None, channels: Sequence[Sequence[str]] = ()
+) -> str:
+    """`channels` has the names for each event, if they are known."""
+    rows = [
+        (event.start_s, event.end_s - event.start_s, "sz", f"{event.confidence:.4f}", ",".join(names) or "n/a")
+        for event, names in zip(events, channels or [()] * len(events), strict=True)
+    ]
     when = started.strftime("%Y-%m-%d %H:%M:%S") if started else "n/a"
     lines = [
-        (f"{onset:.2f}", f"{length:.2f}", kind, confidence, "n/a", when, f"{duration_s:.2f}")
-        for onset, length, kind, confidence in rows or [(0, duration_s, "bckg", "n/a")]
+        (f"{onset:.2f}", f"{length:.2f}", kind, confidence, names, when, f"{duration_s:.2f}")
+        for onset, length, kind, confidence, names in rows or [(0, duration_s, "bckg", "n/a", "n/a")]
     ]
     return "".join("\t".join(line) + "\n" for line in (_COLUMNS, *lines))
 

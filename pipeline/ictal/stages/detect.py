@@ -1,39 +1,68 @@
-"""Marking the seizures in recordings with a stored model."""
+"""Marking the seizures in recordings with a stored model: score what is due, make the events, and publish them."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 
 from ictal.config import Config, Source
-from ictal.corpus import Corpus, Recording, list_corpus
+from ictal.corpus import Corpus, list_corpus
 from ictal.corpus.listing import location
-from ictal.corpus.signals.faults import ALL
 from ictal.engine.cluster import Cluster
-from ictal.errors import BadRecording, IctalError
+from ictal.engine.executor import Item, execute
+from ictal.errors import BadRecording, IctalError, NoRecordings
 from ictal.evaluation import metrics
-from ictal.features import Block, blocks
-from ictal.model.cautions import cautions
 from ictal.model.detector import with_channels
 from ictal.model.marking import detector_of, score
 from ictal.model.model_card import Card, read_card, rule_of
-from ictal.outputs import quality_file
-from ictal.outputs.catalog import Catalog, Entry, of_patients, parquet_key
-from ictal.outputs.detections import BUDGET, CATALOG, PREDICTIONS, annotations_key, read_catalog, read_detections
+from ictal.outputs import tables
+from ictal.outputs.catalog import Catalog, Entry, of_patients
+from ictal.outputs.detections import (
+    BUDGET,
+    CATALOG,
+    PREDICTIONS,
+    REACH,
+    TIMEZONE,
+    annotations_key,
+    latest,
+    read_detections,
+    write_event_files,
+)
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
-from ictal.outputs.metrics import METRICS_FILE
-from ictal.outputs.predictions import Marked, write_predictions
+from ictal.outputs.metrics import METRICS_FILE, MetricsFile
+from ictal.outputs.trend_files import trends_key
 from ictal.progress import log, some
-from ictal.reporting.quality import fault_rows, quality_summary, quality_warnings
+from ictal.reporting.quality import fault_rows, quality_summary
+from ictal.reporting.warnings import warnings_of
 from ictal.results import DetectResult
-from ictal.scoring import Event, EventRule, events_edf, events_key, events_of, events_tsv, flagged
-from ictal.stages.report import PAGE, RECEIPT
+from ictal.scoring import EventRule, events_key
+from ictal.stages.report import PAGE, RECEIPT, report_detections
 from ictal.stages.rereading import read_again
-from ictal.stages.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
+from ictal.stages.sweep import (
+    FILE_BYTES,
+    ParquetFolder,
+    PlannedFile,
+    check_skipped,
+    on_this_node,
+    one_by_one,
+    planned_files,
+    sweep,
+)
+from ictal.stays.chains import Chain, Reach, chains_of
+from ictal.stays.clocks import Clock
+from ictal.stays.events import Marker
+from ictal.stays.opening import Opener
+from ictal.stays.planning import batches_of, moved, with_contexts, with_timing
+from ictal.stays.scoring import Batch, score_batch, store_scores
+from ictal.stays.tables import event_rows, patient_rows
+from ictal.stays.trends import trends_of
+from ictal.stays.ward import read_ward
 from ictal.storage import Store, concurrently, fingerprint
 
+FORMAT = 1  # of the result, which `--json` prints
+SCORING = 2  # raise it when the same model starts to give other scores for the same files
 STORED_BYTES_A_SECOND = 5000  # an estimate for band features, used only to size the tasks
-_BUDGETED = "budgeted"  # the recordings whose files may have been written with a budget's threshold
+_REWRITING = "rewriting"  # as an entry's `marked_with`, while its files may be those of either rule
 
 
 @dataclass(frozen=True)
@@ -44,119 +73,171 @@ class Marking:
     out: Store
     annotations: bool = False
     false_alarms_per_day: float | None = None
+    keep_history: bool = False
+    timezone: str | None = None
 
     @property
     def rule(self) -> EventRule:
         return rule_of(self.card, self.false_alarms_per_day)
 
+    @property
+    def clock(self) -> Clock:
+        return Clock.of(self.timezone)
+
+    def check(self) -> None:
+        """Refuse an invalid budget or time zone, before anything is written."""
+        rule_of(self.card, self.false_alarms_per_day)
+        Clock.of(self.timezone)
+
+    @property
+    def place(self) -> ParquetFolder:
+        return ParquetFolder(
+            self.out,
+            CATALOG,
+            PREDICTIONS,
+            side_files=lambda name: [trends_key(name)],
+            later_files=lambda name: [events_key(name), annotations_key(name)],
+        )
+
 
 def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, strict: bool) -> DetectResult:
     card, out = marking.card, marking.out
     card.read_weights()
-    corpus = list_corpus(source, reading, exclude=out)
-    for warning in corpus.warnings:
-        log.warning("%s", warning)
+    before = Catalog.read(out, CATALOG) or Catalog()
+    corpus = _listed(marking, source, reading, before)
     config = card.config.model_copy(update={"source": reading})
-    planned = planned_files(corpus, config, source, fingerprint(card.scorer, marking.annotations))
-    catalog = Catalog.read(out, CATALOG) or Catalog()
-    _check_out(out, corpus, catalog, planned)
-    # One OUT may hold several SOURCEs, so only this one's recordings can count as removed.
-    known = of_patients([entry for entry in catalog.entries.values() if entry.source == source.url], reading.patients)
-    gone = corpus.removed(entry.recording for entry in known)
-    # Stored before any events file, so that after an interrupted run the next one knows which files used a budget.
-    budgeted = {*catalog.settings.get(_BUDGETED, ())}
-    budgeted |= {recording.id for recording in corpus.recordings if marking.false_alarms_per_day is not None}
-    settings = _settings(marking, source, reading, planned) | ({_BUDGETED: sorted(budgeted)} if budgeted else {})
-    planned = read_again(catalog.entries, planned)
-    catalog = Catalog(entries=catalog.entries, settings=settings, warnings=list(corpus.warnings))
-    work = partial(_detect_one, marking, config)
-    catalog = sweep("detect", _place(out, marking.annotations), catalog, planned, gone, work, cluster, interactive=True)
-    quality_file.write_quality_file(out, catalog.entries.values())
-    check_skipped([catalog.entries[recording.id] for recording in corpus.recordings], strict)
-    return _conclude(marking, reading)
+    opener = Opener(config, {recording.id: recording for recording in corpus.recordings})
+    planned = planned_files(corpus, config, source, fingerprint(card.scorer, SCORING))
+    _check_out(marking, corpus, before, planned)
+
+    wanted = with_timing([file.wanted for file in planned], before.entries, opener)
+    known, gone = _history(marking, corpus, reading, source, before, wanted, opener)
+    others = [entry for name, entry in known.items() if name not in opener.listed and name not in gone]
+    wanted, chains = with_contexts(wanted, others, marking.clock, Reach.of(card))
+    planned = read_again(known, [replace(file, wanted=entry) for file, entry in zip(planned, wanted, strict=True)])
+    catalog = Catalog(entries=known, settings=_settings(marking, source, reading, planned), warnings=[*corpus.warnings])
+    catalog = sweep("detect", marking.place, catalog, planned, gone, partial(_score, marking, chains, opener, cluster))
+
+    result = _conclude(marking, before, catalog, opener)
+    check_skipped(latest(catalog), strict)  # last, so that the page always shows the marks beside it
+    return result
 
 
 def detect_unlabelled(
     model: Store, features: FeatureSet, entries: Sequence[Entry], source: Store, out: Store, cluster: Cluster
 ) -> DetectResult | None:
-    """Mark a run's unlabelled recordings from their stored features. None if it has never had any."""
+    """Mark a run's unlabelled recordings from their stored features, each alone. None if it has never had any."""
     unlabelled = [entry for entry in entries if not entry.skipped and not entry.labelled]
-    catalog = Catalog.read(out, CATALOG)
-    if not unlabelled and catalog is None:
+    before = Catalog.read(out, CATALOG)
+    if not unlabelled and before is None:
         return None
-    card, known = read_card(model), catalog.entries if catalog else {}
-    marking = Marking(card, out)
-    # A planned entry with `corrected` is always due, and feature entries keep that flag, so clear it.
-    wanted = [
-        replace(entry, made_with=fingerprint(card.scorer, entry.made_with), corrected=False) for entry in unlabelled
-    ]
-    planned = [
-        PlannedFile(new, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND)
-        for new, entry in zip(wanted, unlabelled, strict=True)
-    ]
-    planned = read_again(known, planned)
-    gone = sorted(set(known) - {entry.recording for entry in unlabelled})
-    catalog = Catalog(entries=known, settings=_settings(marking, source, features.config.source, planned))
-    work = partial(_detect_stored, marking, features.folder, features.config)
-    catalog = sweep("detect", _place(out, False), catalog, planned, gone, work, cluster)
-    quality_file.write_quality_file(out, catalog.entries.values())
+    card, before = read_card(model), before or Catalog()
+    marking, planned = Marking(card, out), []
+    for entry in unlabelled:
+        # A planned entry with `corrected` is always due, and feature entries keep that flag, so clear it.
+        wanted = replace(entry, made_with=fingerprint(card.scorer, entry.made_with), corrected=False)
+        wanted = replace(wanted, events=before.entries.get(entry.recording, entry).events)
+        planned.append(PlannedFile(wanted, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND))
+    planned = read_again(before.entries, planned)
+    gone = sorted(set(before.entries) - {entry.recording for entry in unlabelled})
+    reading = features.config.source
+    catalog = Catalog(entries=before.entries, settings=_settings(marking, source, reading, planned))
+    work = partial(_score_stored, marking, features.folder, features.config)
+    catalog = sweep("detect", marking.place, catalog, planned, gone, partial(one_by_one, "detect", work, cluster))
     for entry in catalog.entries.values():
         if entry.skipped:
             log.warning("not marked: %s: %s", entry.recording, entry.skipped)
-    return _conclude(marking, features.config.source)
+    return _conclude(marking, before, catalog, Opener(card.config.model_copy(update={"source": reading}), {}))
 
 
-def _check_out(out: Store, corpus: Corpus, catalog: Catalog, planned: Sequence[PlannedFile]) -> None:
+def _listed(marking: Marking, source: Store, reading: Source, before: Catalog) -> Corpus:
+    try:
+        corpus = list_corpus(source, reading, exclude=marking.out)
+    except NoRecordings as error:
+        if not (marking.keep_history and before.entries) or reading.corpora:
+            raise
+        corpus = Corpus(source, "", (), (f"{error}, so nothing is new",))  # all of it may have been archived
+    for warning in corpus.warnings:
+        log.warning("%s", warning)
+    return corpus
+
+
+def _check_out(marking: Marking, corpus: Corpus, catalog: Catalog, planned: Sequence[PlannedFile]) -> None:
     """Refuse to overwrite a file in OUT, unless an earlier `detect` wrote it for the same recording."""
+    out, place = marking.out, marking.place
     if location(out) in {location(part.store) for part in (corpus, *corpus.parts)}:
         raise IctalError(f"{out.url} holds the recordings, where detections would be read as labels; use another OUT")
-    place, earlier = _place(out, annotations=True), {events_key(name): entry for name, entry in catalog.entries.items()}
-    written_earlier = {
-        key for name in (*catalog.entries, *catalog.settings.get("recordings", ())) for key in place.files(name)
+    ours = {*catalog.entries, *catalog.settings.get("recordings", ())}
+    new = {
+        key for file in planned if file.wanted.recording not in ours for key in place.all_files(file.wanted.recording)
     }
-    wanted = {key for file in planned for key in place.files(file.wanted.recording)}
-    wanted |= set() if catalog.settings else {METRICS_FILE, PAGE, RECEIPT}
-    wanted |= set() if quality_file.owns_quality_file(out, catalog) else {quality_file.KEY}
-    if foreign := sorted((wanted - written_earlier) & place.on_disk()):
+    new |= {*tables.COLUMNS} - {*tables.owned_tables(out, catalog)}
+    new |= set() if catalog.settings else {METRICS_FILE, PAGE, RECEIPT}
+    earlier = {events_key(name): catalog.entries.get(name) for name in ours}
+    if foreign := sorted((new & place.on_disk()) - {*earlier, *(annotations_key(name) for name in ours)}):
         raise IctalError(f"{out.path(foreign[0])} is not from `detect`, and would be overwritten; use another OUT")
-    for new in (file.wanted for file in planned):
-        old = earlier.get(key := events_key(new.recording))
-        if old and not old.skipped and old.source != new.source and old.stamp != new.stamp:
+    for entry in (file.wanted for file in planned):
+        old = earlier.get(key := events_key(entry.recording))
+        if old and not old.skipped and old.source != entry.source and old.stamp != entry.stamp:
             raise IctalError(
                 f"{out.path(key)} has the marks of {old.source}, and would be overwritten; use another OUT"
             )
 
 
-def _place(out: Store, annotations: bool) -> ParquetFolder:
-    return ParquetFolder(
-        out, CATALOG, PREDICTIONS, lambda name: [events_key(name), *[annotations_key(name)] * annotations]
-    )
+def _history(
+    marking: Marking,
+    corpus: Corpus,
+    reading: Source,
+    source: Store,
+    before: Catalog,
+    wanted: Sequence[Entry],
+    opener: Opener,
+) -> tuple[dict[str, Entry], list[str]]:
+    """The stored entries, with those that are kept as history marked so; and the recordings whose marks must go."""
+    # One OUT may hold several SOURCEs, so only this one's recordings can count as removed.
+    here = of_patients([entry for entry in before.entries.values() if entry.source == source.url], reading.patients)
+    left = corpus.removed(entry.recording for entry in here if not entry.history)
+    kept = {name for name in left if marking.keep_history and not before.entries[name].skipped}
+    known = before.entries | {name: replace(before.entries[name], history=True) for name in kept}
+    for name in opener.listed.keys() & known.keys():
+        if known[name].history or known[name].source != source.url:
+            known[name] = replace(known[name], history=False, source=source.url)
+    renamed = moved([entry for entry in known.values() if entry.history], wanted, before.entries, opener)
+    return known, sorted({*left} - kept | {*renamed})
 
 
 def _settings(marking: Marking, source: Store, reading: Source, planned: Sequence[PlannedFile]) -> dict[str, object]:
-    card, budget = marking.card, marking.false_alarms_per_day
+    card, options = marking.card, {BUDGET: marking.false_alarms_per_day, TIMEZONE: marking.timezone}
     return {
-        **({} if budget is None else {BUDGET: budget}),
+        **{key: value for key, value in options.items() if value is not None},
         "model": card.location,
         "fingerprint": card.fingerprint,
+        REACH: Reach.of(card).seconds,
         "source": source.url,
         "reading": reading.model_dump(mode="json"),
         "recordings": [file.wanted.recording for file in planned],
-        **quality_file.SETTINGS,
+        **tables.SETTINGS,
     }
 
 
-def _detect_one(marking: Marking, config: Config, wanted: Entry, recording: Recording) -> Entry:
-    card = marking.card
-    if recording.segment != (card.segment is not None):
-        raise BadRecording(f"the model takes {'single-channel segments' if card.segment else 'continuous EEG'} only")
-    entry, signal = opened(wanted, recording, config)
-    if card.segment and (entry.segment_rate, entry.spans[0][1]) != card.segment:
-        raise BadRecording(f"the model takes segments of {card.segment[1]} samples at {card.segment[0]:g} Hz only")
-    return _mark(marking, entry, blocks(signal, config, perturb=False))
+def _score(
+    marking: Marking, chains: Sequence[Chain], opener: Opener, cluster: Cluster, due: Sequence[PlannedFile]
+) -> list[Entry]:
+    sizes = {file.wanted.recording: file.size + FILE_BYTES for file in due}
+    items = [
+        Item(batch.name, batch, sum(sizes[link.entry.recording] for link in batch.due))
+        for batch in batches_of([file.wanted for file in due], chains, opener, Reach.of(marking.card))
+    ]
+    work = partial(_score_batch, marking)
+    done = execute(work, items, cluster, label="detect", may_crash=True, interactive=True)
+    return [entry for entries in done for entry in entries]
 
 
-def _detect_stored(marking: Marking, folder: Store, config: Config, wanted: Entry, stored: Entry) -> Entry:
+def _score_batch(marking: Marking, batch: Batch) -> list[Entry]:
+    return [on_this_node(entry) for entry in score_batch(marking.card, marking.out, batch)]
+
+
+def _score_stored(marking: Marking, folder: Store, config: Config, wanted: Entry, stored: Entry) -> Entry:
     card = marking.card
     missing = [name for name in card.channels if name in stored.missing_channels]
     if len(missing) > config.source.max_missing * len(card.channels):
@@ -165,72 +246,85 @@ def _detect_stored(marking: Marking, folder: Store, config: Config, wanted: Entr
         )
     columns = detector_of(card).architecture.inputs.columns
     features = with_channels(read_features(folder, stored, columns), layout(config, stored)[0], card.channels)
-    return _mark(marking, wanted, features)
-
-
-def _mark(marking: Marking, entry: Entry, features: Iterable[Block]) -> Entry:
-    card, out, rule = marking.card, marking.out, marking.rule
-    entry, track = score(card, entry, features)
-    for key, data in _event_files(marking, entry, events_of(track, flagged(track, rule), rule.merge_s)).items():
-        out.write(key, data)
-    if not marking.annotations:
-        out.delete([annotations_key(entry.recording)])  # an earlier model's
-    key = f"{PREDICTIONS}/{parquet_key(entry.recording)}"
-    write_predictions(out, key, [(entry, track)], card.threshold, card.model, entry=entry.to_json())
+    entry, track = score(card, wanted, features)
+    store_scores(card, marking.out, entry, track, trends_of(track))
     return entry
 
 
-def _event_files(marking: Marking, entry: Entry, events: Sequence[Event]) -> dict[str, bytes]:
-    files = {events_key(entry.recording): events_tsv(events, entry.duration_s, entry.start_time).encode()}
-    if marking.annotations:
-        notes = [(start_s, end_s, f"not read: {cause}") for name, start_s, end_s, cause in entry.faults if name == ALL]
-        notes += [(start_s, end_s, "rhythmic throughout") for start_s, end_s in entry.rhythmic]
-        files[annotations_key(entry.recording)] = events_edf(events, entry.duration_s, entry.start_time, notes)
-    return files
+def _mark(marking: Marking, catalog: Catalog, opener: Opener) -> Catalog:
+    """Make the events and their files from the stored scores, wherever the scores or the rule have changed."""
+    out, entries, on_disk = marking.out, dict(catalog.entries), marking.place.on_disk()
+    marked_with = fingerprint(asdict(marking.rule), marking.annotations)
+    # Recordings that have left SOURCE keep the marks of the model that scored them.
+    models = {entry.made_with for entry in latest(catalog) if not entry.skipped}
+    scored = [entry for entry in entries.values() if entry.made_with in models and not entry.skipped]
+    due = {
+        entry.recording
+        for entry in scored
+        if entry.marked_with != marked_with
+        or not on_disk.issuperset(
+            [events_key(entry.recording), *[annotations_key(entry.recording)] * marking.annotations]
+        )
+    }
+    if rewritten := [name for name in due if entries[name].marked_with]:  # so that an interrupted run is noticed
+        entries |= {name: replace(entries[name], marked_with=_REWRITING) for name in rewritten}
+        catalog.model_copy(update={"entries": entries}).write(out, CATALOG)
+    chains = [chain for chain in chains_of(scored, marking.clock) if any(link.entry.recording in due for link in chain)]
+    marker = partial(Marker(out, marking.rule, opener).marked, due=due)
+    marked = execute(marker, [Item(chain[0].entry.recording, chain) for chain in chains], None)
+    changed = [replace(entry, marked_with=marked_with) for of_chain in marked for entry in of_chain]
+    concurrently(lambda entry: write_event_files(out, entry, marking.annotations), changed)
+    catalog = catalog.model_copy(update={"entries": entries | {entry.recording: entry for entry in changed}})
+    if changed:
+        catalog.write(out, CATALOG)
+    return catalog
 
 
-def _mark_again(marking: Marking, catalog: Catalog, recordings: Sequence[Marked]) -> None:
-    """Rewrite the events files for this run's budget, from the stored scores."""
-    out, budgeted = marking.out, set(catalog.settings.get(_BUDGETED, ()))
-    files: dict[str, bytes] = {}
-    for scored, events in recordings:
-        if scored.entry.recording in budgeted:
-            files |= _event_files(marking, scored.entry, events)
-    stale = [key for key, stored in zip(files, concurrently(out.read, files), strict=True) if stored != files[key]]
-    concurrently(lambda key: out.write(key, files[key]), stale)
-    if files and marking.false_alarms_per_day is None:
-        left = sorted(budgeted - set(catalog.settings["recordings"]))
-        settings = {key: value for key, value in catalog.settings.items() if key != _BUDGETED}
-        catalog.model_copy(update={"settings": settings | ({_BUDGETED: left} if left else {})}).write(out, CATALOG)
-
-
-def _conclude(marking: Marking, reading: Source) -> DetectResult:
-    """Write the metrics, if there are labels, and return the result."""
-    card, out, catalog = marking.card, marking.out, read_catalog(marking.out)
-    recordings = read_detections(out, catalog, marking.rule)
-    _mark_again(marking, catalog, recordings)
-    seen = [scored.entry.recording for scored, _ in recordings if scored.entry.digest in card.trained_on]
+def _evaluate(marking: Marking, entries: Sequence[Entry], reading: Source) -> MetricsFile | None:
+    """Write the metrics of the labelled recordings, if there are any."""
+    card, out = marking.card, marking.out
+    seen = [entry.recording for entry in entries if entry.digest in card.trained_on]
     notes = [f"LEAKY: the model was trained on {len(seen)} of these recordings ({some(seen)})"] if seen else []
-    entries = [scored.entry for scored, _ in recordings]
-    warnings = [*quality_warnings(entries), *cautions(card, recordings, marking.false_alarms_per_day)]
-    for note in (*notes, *warnings):
+    for note in notes:
         log.warning("%s", note)
-    document = None
-    if patients := metrics.by_patient(recordings):
-        models = {card.model: metrics.summary([patients], bool(reading.corpora))}
-        meaningful = metrics.events_meaningful(recordings)
-        document = metrics.document("external", models, bool(seen), meaningful, card.segment is not None, notes)
-        document.write(out, METRICS_FILE)
-    else:
+    recordings = read_detections(out, [entry for entry in entries if entry.labelled])
+    if not recordings:
         out.delete([METRICS_FILE])
+        return None
+    models = {card.model: metrics.summary([metrics.by_patient(recordings)], bool(reading.corpora))}
+    meaningful = metrics.events_meaningful(recordings)
+    document = metrics.document("external", models, bool(seen), meaningful, card.segment is not None, notes)
+    document.write(out, METRICS_FILE)
+    return document
+
+
+def _conclude(marking: Marking, before: Catalog, scored: Catalog, opener: Opener) -> DetectResult:
+    """From the scores to the events, the metrics, the tables, the page and the result."""
+    card, out = marking.card, marking.out
+    catalog = _mark(marking, scored, opener)
+    ward, entries = read_ward(out, catalog), [entry for entry in latest(catalog) if not entry.skipped]
+    document, warnings = _evaluate(marking, entries, opener.config.source), warnings_of(card, catalog, ward)
+    for warning in warnings:
+        log.warning("%s", warning)
+    found, earlier = event_rows(ward), [entry for entry in before.entries.values() if not entry.skipped]
+    earlier_names, earlier_ids = {e.recording for e in earlier}, {part.id for e in earlier for part in e.events}
     return {
+        "format": FORMAT,
         "out": out.url,
         "model": card.shipped or card.model + ", adapted" * (card.adapted is not None),
-        "events": {scored.entry.recording: [vars(event) for event in events] for scored, events in recordings},
+        "read": [entry.recording for entry in entries if not scored.entries[entry.recording].marked_with],
+        "new": [entry.recording for entry in entries if entry.recording not in earlier_names],
+        "skipped": {entry.recording: entry.skipped for entry in latest(catalog) if entry.skipped},
+        "removed": sorted(before.entries.keys() - catalog.entries.keys()),
+        "found": found,
+        "newly_found": [row["id"] for row in found if row["confidence"] is not None and row["id"] not in earlier_ids],
+        "patients": patient_rows(ward),
+        "events": {entry.recording: [vars(event) for event in entry.detections] for entry in entries},
         "faults": {entry.recording: fault_rows(entry) for entry in entries},
         "signal_quality": quality_summary(entries),
-        "quality_file": out.path(quality_file.KEY),
+        "quality_file": out.path(tables.QUALITY),
         "metrics": document.to_json() if document else None,
         "warnings": warnings,
         "operating_point": card.curve.described(marking.rule.threshold) if card.curve else None,
+        "report": report_detections(out, only_if_stale=True),
     }

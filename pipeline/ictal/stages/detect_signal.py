@@ -1,7 +1,7 @@
 """Marking the seizures in a signal that is already in memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -17,9 +17,11 @@ from ictal.features import highest_hz
 from ictal.model.cautions import cautions
 from ictal.model.marking import mark, need_continuous
 from ictal.model.model_card import Card, rule_of
+from ictal.outputs.catalog import EventPart
 from ictal.progress import log
 from ictal.reporting.quality import fault_rows, quality_warnings
 from ictal.results import FaultRow
+from ictal.stays.sides import onset_of
 from ictal.storage import Store
 
 
@@ -37,6 +39,7 @@ class Detections:
     read_s: float
     unread_s: float
     rhythmic: list[tuple[float, float]]  # the stretches that are rhythmic throughout, which a person must look at
+    onsets: list[dict[str, object]]  # for each event: its `side` and `electrodes`
 
     def to_annotations(self) -> Any:
         """The events as `mne.Annotations`, for `raw.set_annotations`."""
@@ -62,9 +65,11 @@ def detect_signal(
     need_continuous(card)
     rule, contents = rule_of(card, false_alarms_per_day), contents_of(signal, rate, channels, unit)
     recording = Recording("the signal", Store(""), "", 0, "", UNKNOWN)
-    scored, events = mark(card, signal_of(contents, recording, card.channels, config.source, highest_hz(config)), rule)
-    entry = replace(scored.entry, patient=recording.id)  # the warnings name it by its patient
-    warnings = [*entry.warnings, *quality_warnings([entry]), *cautions(card, [(scored, events)], false_alarms_per_day)]
+    opened = signal_of(contents, recording, card.channels, config.source, highest_hz(config))
+    scored, events = mark(card, opened, rule)
+    parts = tuple(EventPart(**vars(event), id="") for event in events)
+    entry = replace(scored.entry, patient=recording.id, events=parts)  # the warnings name it by its patient
+    warnings = [*entry.warnings, *quality_warnings([entry]), *cautions(card, [entry], false_alarms_per_day)]
     for warning in warnings:
         log.warning("%s", warning)
     date, track = signal.info["meas_date"] if is_raw(signal) else None, scored.track
@@ -80,4 +85,5 @@ def detect_signal(
         read_s=entry.read_s,
         unread_s=entry.unread_s,
         rhythmic=[(start_s, end_s) for start_s, end_s in entry.rhythmic],
+        onsets=[asdict(onset_of(opened, event.start_s, event.end_s)) for event in events],
     )

@@ -14,7 +14,7 @@ from ictal.outputs.feature_files import write_features
 from ictal.outputs.feature_sets import FeatureSet, feature_settings, find_set, read_listing, write_listing
 from ictal.progress import log
 from ictal.stages.rereading import reread
-from ictal.stages.sweep import ParquetFolder, PlannedFile, check_skipped, opened, planned_files, sweep
+from ictal.stages.sweep import ParquetFolder, PlannedFile, check_skipped, one_by_one, opened, planned_files, sweep
 from ictal.storage import Store
 
 
@@ -33,7 +33,7 @@ def extract(
     known, planned = reread(features.catalog.entries if features.catalog else {}, planned, features.config)
     catalog = Catalog(entries=known, settings=feature_settings(features.config), warnings=list(corpus.warnings))
     work = partial(_extract_one, features.folder, features.config)
-    catalog = sweep("extract", place, catalog, planned, gone, work, cluster)
+    catalog = sweep("extract", place, catalog, planned, gone, partial(one_by_one, "extract", work, cluster))
     entries = [catalog.entries[recording.id] for recording in corpus.recordings]
     if config.source.patients is None:  # delete what an interrupted run wrote for recordings since removed
         out.keep_only(place.parquet_folder, (place.files(entry.recording)[0] for entry in entries if not entry.skipped))

@@ -1,8 +1,11 @@
 """Writing the reports, and checking whether one is out of date."""
 
+import hashlib
+
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Catalog
-from ictal.outputs.detections import CATALOG
+from ictal.outputs.decisions import FOLDER as REVIEW
+from ictal.outputs.detections import CATALOG, read_catalog
 from ictal.outputs.receipts import (
     EVALUATION,
     SELECTION,
@@ -13,8 +16,11 @@ from ictal.outputs.receipts import (
     run_names,
     stored_configs,
 )
+from ictal.outputs.tables import owned_tables
 from ictal.progress import log
 from ictal.reporting.page import detection_page, run_page
+from ictal.stays.tables import write_tables
+from ictal.stays.ward import read_ward
 from ictal.storage import Store, fingerprint
 
 PAGE, RECEIPT = "report.html", "report.json"
@@ -50,10 +56,15 @@ def report(out: Store, name: str, only_if_stale: bool = False) -> str:
 
 
 def report_detections(out: Store, only_if_stale: bool = False) -> str:
-    made_from = fingerprint(out.read_json(CATALOG))
-    receipt = ReportReceipt.read(out, RECEIPT)
-    if not (only_if_stale and out.stat(PAGE) and receipt and receipt.fingerprint == made_from):
-        out.write(PAGE, detection_page(out))
+    """Write the tables and the page of a folder of marks, with the verdicts of its review. Returns the page's path."""
+    files = {file.key for file in out.walk(REVIEW)}
+    made_from = fingerprint(hashlib.sha256(out.read(CATALOG)).hexdigest(), sorted(files))
+    receipt, catalog = ReportReceipt.read(out, RECEIPT), read_catalog(out)
+    complete = all(out.stat(key) for key in (PAGE, *owned_tables(out, catalog)))
+    if not (only_if_stale and complete and receipt and receipt.fingerprint == made_from):
+        ward = read_ward(out, catalog)
+        write_tables(out, catalog, ward)
+        out.write(PAGE, detection_page(out, catalog, ward))
         ReportReceipt(fingerprint=made_from).write(out, RECEIPT)
     return out.path(PAGE)
 

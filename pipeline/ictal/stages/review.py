@@ -13,7 +13,9 @@ from ictal.reporting.quality import quality_warnings, unjudged_warnings
 from ictal.results import ReviewResult
 from ictal.reviewing.export import labels
 from ictal.reviewing.session import Session
+from ictal.stages.report import report_detections
 from ictal.storage import Store
+from ictal.storage.claim import claimed
 
 
 def review(
@@ -30,6 +32,7 @@ def review(
     if export is None:
         _serve(session, source, port, ready)
         session.refresh()
+        _show_verdicts(marks)
     reviews, rows = session.reviews(), labels(session)
     if later := list(session.reopened()):
         log.warning("recordings that are done have new detections, which are background until judged: %s", some(later))
@@ -65,3 +68,12 @@ def _serve(session: Session, source: Store | None, port: int, ready: Callable[[s
         ready(link)
         while thread.is_alive():
             time.sleep(0.2)
+
+
+def _show_verdicts(marks: Store) -> None:
+    """Bring the tables and the page up to date with the review."""
+    try:
+        with claimed(marks, "review"):
+            report_detections(marks, only_if_stale=True)
+    except IctalError as error:
+        log.warning("the tables and the page lack the latest decisions until the next `detect` or `report`: %s", error)

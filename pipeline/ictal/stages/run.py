@@ -1,15 +1,17 @@
 """`ictal run`: every stage in turn. A first run, a resumed one and a scheduled one use the same code."""
 
+from functools import partial
+
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
 from ictal.model.model_card import CARD
 from ictal.outputs.receipts import TRAINING, read_receipt, run_folder, why_stale
 from ictal.reporting.quality import quality_summary
-from ictal.results import DetectResult, RunResult
+from ictal.results import RunResult
 from ictal.stages.detect import detect_unlabelled
 from ictal.stages.evaluate import evaluate
 from ictal.stages.extract import extract
-from ictal.stages.report import report, report_detections
+from ictal.stages.report import report
 from ictal.stages.train import train
 from ictal.storage import Store
 from ictal.training.stage_run import StageRun, check_packages
@@ -20,10 +22,7 @@ def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: boo
     features, entries = extract(source, out, config, cluster, strict)
     folder = run_folder(out, config.name)
     model, marks = folder.child(f"models/{config.main_model}"), folder.child("detections")
-
-    def mark() -> DetectResult | None:
-        summary = detect_unlabelled(model, features, entries, source, marks, cluster)
-        return summary and summary | {"report": report_detections(marks, only_if_stale=True)}
+    mark = partial(detect_unlabelled, model, features, entries, source, marks, cluster)
 
     # New recordings should not wait for hours of training: the existing model marks them first.
     trained = read_receipt(folder, TRAINING)

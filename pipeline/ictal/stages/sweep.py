@@ -10,7 +10,7 @@ from ictal.corpus import Corpus, Recording, Signal, open_signal
 from ictal.engine.cluster import Cluster
 from ictal.engine.executor import Item, execute
 from ictal.engine.worker import node_id
-from ictal.errors import BadRecording, IctalError, Unavailable
+from ictal.errors import BadRecording, IctalError
 from ictal.features import highest_hz
 from ictal.outputs.catalog import Catalog, Entry, describe, parquet_key, why_due, with_span_faults
 from ictal.outputs.parquet import footer_entry
@@ -29,15 +29,18 @@ class ParquetFolder:
     catalog_key: str
     parquet_folder: str
     side_files: Callable[[str], Sequence[str]] | None = None  # written before the Parquet file
+    later_files: Callable[[str], Sequence[str]] | None = None  # made from it after the sweep, and deleted with it
 
     def files(self, recording: str) -> list[str]:
-        return [
-            f"{self.parquet_folder}/{parquet_key(recording)}",
-            *(self.side_files(recording) if self.side_files else ()),
-        ]
+        """What the work writes. The first is the Parquet file."""
+        others = self.side_files(recording) if self.side_files else ()
+        return [f"{self.parquet_folder}/{parquet_key(recording)}", *others]
+
+    def all_files(self, recording: str) -> list[str]:
+        return [*self.files(recording), *(self.later_files(recording) if self.later_files else ())]
 
     def on_disk(self) -> set[str]:
-        return {file.key for file in self.store.list("" if self.side_files else self.parquet_folder)}
+        return {file.key for file in self.store.walk("" if self.side_files else self.parquet_folder)}
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,10 @@ def planned_files(corpus: Corpus, config: Config, source: Store, made_with: str)
     planned, owners = [], dict[str, str]()
     for recording in corpus.recordings:
         owner = owners.setdefault(events_key(recording.id), recording.id)
-        if owner != recording.id:
-            recording = replace(recording, error=f"it would share its events file with {owner}; rename one of them")
-        planned.append(PlannedFile(Entry.of(recording, config, source.url, made_with), recording, recording.total_size))
+        clash = f"it would share its events file with {owner}; rename one of them" if owner != recording.id else None
+        recording = replace(recording, error=clash) if clash else recording
+        wanted = replace(Entry.of(recording, config, source.url, made_with), skipped=clash)
+        planned.append(PlannedFile(wanted, recording, recording.total_size))
     return planned
 
 
@@ -80,11 +84,9 @@ def sweep(
     catalog: Catalog,
     planned: Sequence[PlannedFile],
     gone: Sequence[str],
-    work: Callable[[Entry, Any], Entry],
-    cluster: Cluster,
-    interactive: bool = False,
+    make: Callable[[Sequence[PlannedFile]], Iterable[Entry]],
 ) -> Catalog:
-    """Run `work` on the recordings that are due, and return the new catalog. `interactive` is as in `execute`."""
+    """Call `make` with the recordings that are due, and return the new catalog."""
     store, on_disk = place.store, place.on_disk()
     reasons = due(place, catalog, planned, on_disk)
     entries = {name: entry for name, entry in catalog.entries.items() if name not in reasons and name not in gone}
@@ -106,30 +108,38 @@ def sweep(
     updated.write(store, place.catalog_key)
     if gone:
         log.warning("%s: removed from the source, so their outputs are deleted too: %s", label, some(gone))
-    store.delete(key for name in gone for key in place.files(name) if key in on_disk)
+    store.delete(key for name in gone for key in place.all_files(name) if key in on_disk)
     store.delete(key for key in on_disk if key.rpartition("/")[2].startswith(PARTIAL))
 
     todo = [file for file in planned if file.wanted.recording in reasons]
     if not todo:
         return updated
     log.info("%s: %d of %d recordings (%s)", label, len(todo), len(planned), by_reason(reasons))
-    items = [Item(file.wanted.recording, file, file.size + FILE_BYTES) for file in todo]
-    done = execute(partial(_attempt, work), items, cluster, label=label, may_crash=True, interactive=interactive)
-    entries.update({entry.recording: entry for entry in done})
-    kept = {key for name, entry in entries.items() if not entry.skipped for key in place.files(name)}
-    store.delete({key for name in reasons for key in place.files(name) if key in on_disk} - kept)
+    entries.update({file.wanted.recording: file.wanted for file in todo if file.wanted.skipped})
+    entries.update({entry.recording: entry for entry in make([file for file in todo if not file.wanted.skipped])})
+    kept = {key for name, entry in entries.items() if not entry.skipped for key in place.all_files(name)}
+    store.delete({key for name in reasons for key in place.all_files(name) if key in on_disk} - kept)
     updated.write(store, place.catalog_key)
     _log_warnings(entries[name] for name in reasons)
     return updated
 
 
+def one_by_one(
+    label: str, work: Callable[[Entry, Any], Entry], cluster: Cluster, files: Sequence[PlannedFile]
+) -> list[Entry]:
+    """A `make` for `sweep`, where each recording's work needs no other recording."""
+    items = [Item(file.wanted.recording, file, file.size + FILE_BYTES) for file in files]
+    return execute(partial(_attempt, work), items, cluster, label=label, may_crash=True)
+
+
 def _attempt(work: Callable[[Entry, Any], Entry], file: PlannedFile) -> Entry:
     try:
-        entry = work(file.wanted, file.source)
-    except Unavailable as error:  # the file may return with the same stamp, so it must stay due
-        entry = replace(file.wanted, skipped=str(error), made_with="")
+        return on_this_node(work(file.wanted, file.source))
     except BadRecording as error:
-        entry = replace(file.wanted, skipped=str(error))
+        return on_this_node(file.wanted.skipped_for(error))
+
+
+def on_this_node(entry: Entry) -> Entry:
     return replace(entry, node=node_id() or entry.node)
 
 

@@ -164,6 +164,11 @@ class Store:
         with self.writing(key) as file:
             file.write(data.encode() if isinstance(data, str) else data)
 
+    def update(self, key: str, data: bytes) -> None:
+        """Write the file, unless it already has this content."""
+        if not self.stat(key) or self.read(key) != data:
+            self.write(key, data)
+
     def copy(self, source: Store, source_key: str, key: str) -> None:
         """Copy a file from a store on the same disk or server. A server copies it without a download."""
         if self.remote:

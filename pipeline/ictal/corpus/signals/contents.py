@@ -1,7 +1,8 @@
 """What an opened file holds, whatever its format."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +15,12 @@ from ictal.corpus.signals.montage import Terms
 
 class Samples(Protocol):
     def fill(self, out: np.ndarray, span: int, start: int) -> None:
-        """Write the span's microvolts at the common rate, from `start` on, into `out`, which holds zeros."""
+        """Write the span's microvolts from `start` on, into `out`, which holds zeros."""
+
+
+class SampleReader(Protocol):
+    def __call__(self, sums: tuple[Terms, ...], rate: Fraction = ..., /) -> Samples:
+        """Make a reader for the given sums of traces, at the common rate unless another is given."""
 
 
 @dataclass(frozen=True)
@@ -35,5 +41,5 @@ class Contents:
     timing: Timing
     notes: Sequence[Note]
     warnings: Sequence[str]
-    samples: Callable[[tuple[Terms, ...]], Samples]  # makes a reader for the given sums of traces
+    samples: SampleReader
     notes_lost: bool = False  # if so, the lack of seizure notes does not show that it is seizure-free

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from fractions import Fraction
 from functools import partial, reduce
 from operator import iadd
@@ -14,7 +15,7 @@ from ictal.corpus.labels.event_texts import Wording
 from ictal.corpus.recording import Recording, Span
 from ictal.corpus.signals.contents import Contents, Trace
 from ictal.corpus.signals.edf import EdfSignal, Header, read_header
-from ictal.corpus.signals.edf_plus import RecordRange, scan
+from ictal.corpus.signals.edf_plus import RecordRange, scan, subsecond_s
 from ictal.corpus.signals.montage import Terms
 from ictal.corpus.signals.resample import copy_held, needed, resample
 
@@ -28,11 +29,12 @@ class Decoder:
     header: Header
     runs: tuple[RecordRange, ...]
     derived: tuple[Terms, ...]
+    rate: Fraction = Fraction(RATE)  # of the result
 
     def fill(self, out: np.ndarray, span: int, start: int) -> None:
         """Write the span's samples from `start` into `out`, which holds zeros."""
         budget = REQUEST_BYTES if self.recording.store.remote else LOCAL_BYTES
-        piece = int(max(1, budget // self.header.record_bytes) * self.header.record_s * RATE) or 1
+        piece = int(max(1, budget // self.header.record_bytes) * self.header.record_s * self.rate) or 1
         for at in range(0, out.shape[1], piece):
             self._fill_piece(out[:, at : at + piece], self.runs[span], start + at)
 
@@ -40,7 +42,7 @@ class Decoder:
         header, stop = self.header, start + out.shape[1]
         # Signals with the same number of samples in a record share a rate, and are resampled together.
         lengths = {header.signals[index].samples for terms in self.derived for index, _ in terms}
-        steps: dict[int, Fraction] = {length: length / header.record_s / RATE for length in sorted(lengths)}
+        steps: dict[int, Fraction] = {length: length / header.record_s / self.rate for length in sorted(lengths)}
         ranges = {length: needed(step, start, stop) for length, step in steps.items()}
         first = max(0, min(low // length for length, (low, _) in ranges.items()))
         last = min(run.stop - run.first, max(-(-high // length) for length, (_, high) in ranges.items()))
@@ -85,11 +87,12 @@ def open_edf(recording: Recording, wording: Wording | None) -> Contents:
     """Reads the header, and data records only for EDF+ notes or gaps."""
     header = read_header(recording)
     runs, notes = scan(recording, header, wording)
+    started = header.started and header.started + timedelta(seconds=subsecond_s(recording, header))
     duration_s = runs[-1].start_s + float((runs[-1].stop - runs[-1].first) * header.record_s)
     return Contents(
         [_trace(header, signal) for signal in header.signals],
         tuple(Span(run.start_s, int((run.stop - run.first) * header.record_s * RATE)) for run in runs),
-        Timing(header.started, header.clock_s, duration_s),
+        Timing(started, header.clock_s, duration_s),
         notes,
         header.warnings,
         partial(Decoder, recording, header, tuple(runs)),

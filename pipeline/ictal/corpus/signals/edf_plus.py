@@ -61,6 +61,14 @@ def scan(recording: Recording, header: Header, wording: Wording | None) -> tuple
     return [RecordRange(start_s, first, stop) for (start_s, first), stop in zip(starts, stops, strict=True)], notes
 
 
+def subsecond_s(recording: Recording, header: Header) -> float:
+    """How long after the header's start time, which has whole seconds, the first sample was taken."""
+    if not header.records or not any(signal.annotations for signal in header.signals):
+        return 0.0
+    stamp = next(_records(recording, header, 0, 1))[0] or 0.0
+    return stamp if 0 < stamp < 1 else 0.0
+
+
 def _has_gaps(recording: Recording, header: Header) -> bool:
     """Many devices label every file EDF+D. The times of its first and last records show whether it has gaps."""
     if not header.discontinuous:

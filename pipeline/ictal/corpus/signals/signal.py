@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -60,8 +61,10 @@ class Signal:
         return replace(self, spans=(part,), samples=_Shifted(self.samples, span, start), wiring=wiring)
 
 
-def _shifted(wiring: Wiring, span: int, offset: int, sums: tuple[montage.Terms, ...]) -> Samples:
-    return _Shifted(wiring.samples(sums), span, offset)
+def _shifted(
+    wiring: Wiring, span: int, offset: int, sums: tuple[montage.Terms, ...], rate: Fraction = Fraction(RATE)
+) -> Samples:
+    return _Shifted(wiring.samples(sums, rate), span, round(offset * rate / RATE))
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,7 @@ def signal_of(
         montage=montage.describe(labels, derived),
         started=contents.timing.started,
         samples=contents.samples(tuple(derived)),
-        wiring=wiring_of(labels, derived, contents.samples),
+        wiring=wiring_of(labels, derived, contents),
     )
 
 

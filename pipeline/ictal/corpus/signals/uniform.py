@@ -31,24 +31,26 @@ Reader = Callable[[list[int], int, int], np.ndarray]  # from signal indices and 
 @dataclass(frozen=True)
 class _Decoder:
     read: Reader
-    step: Fraction
+    recorded_rate: Fraction
     runs: tuple[tuple[int, int], ...]
     width: int
     derived: tuple[Terms, ...]
+    rate: Fraction = Fraction(RATE)  # of the result
 
     def fill(self, out: np.ndarray, span: int, start: int) -> None:
+        step = self.recorded_rate / self.rate
         used = sorted({index for terms in self.derived for index, _ in terms})
-        (first, last), piece = self.runs[span], int(PIECE_VALUES / self.width / self.step) + 1
+        (first, last), piece = self.runs[span], int(PIECE_VALUES / self.width / step) + 1
         for at in range(0, out.shape[1], piece):
             edges = start + at, start + min(at + piece, out.shape[1])
-            low, high = needed(self.step, *edges)
+            low, high = needed(step, *edges)
             values = self.read(used, first + max(low, 0), min(first + high, last))
-            signals = dict(zip(used, _filled(values, int(LONGEST_FILLED_S * RATE * self.step)), strict=True))
+            signals = dict(zip(used, _filled(values, int(LONGEST_FILLED_S * self.recorded_rate)), strict=True))
             inputs = np.zeros((len(out), high - low), np.float32)
             for target, terms in zip(inputs, self.derived, strict=True):
                 if terms:
                     copy_held(np.sum([sign * signals[index] for index, sign in terms], axis=0), min(low, 0), target)
-            out[:, at : at + piece] = resample(inputs, self.step, *edges)
+            out[:, at : at + piece] = resample(inputs, step, *edges)
 
 
 def _filled(values: np.ndarray, longest: int) -> np.ndarray:
@@ -72,7 +74,7 @@ def uniform(
     clock_s = None
     if started:
         clock_s = started.hour * 3600 + started.minute * 60 + started.second + started.microsecond / 1e6
-    samples = partial(_Decoder, read, rate / RATE, runs, len(traces))
+    samples = partial(_Decoder, read, rate, runs, len(traces))
     return Contents(traces, spans, Timing(started, clock_s, float(count / rate)), (), (), samples)
 
 

@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from ictal.config.settings import MONTAGES
 from ictal.corpus.signals import montage
-from ictal.corpus.signals.contents import Samples
+from ictal.corpus.signals.contents import Contents, SampleReader
 from ictal.corpus.signals.montage import Terms
 
 MOST_PAIRS = 4  # an electrode that is in more of a file's signals is their reference
@@ -26,7 +27,9 @@ class Wiring:
     names: tuple[str, ...]
     electrodes: tuple[frozenset[str], ...]  # of each trace, without the reference; none if it is not from the scalp
     ecg: tuple[int, ...]
-    samples: Callable[[tuple[Terms, ...]], Samples]
+    labels: Mapping[int, str]  # of the traces and the ECG signals
+    rate: Fraction  # the highest of the traces
+    samples: SampleReader
 
     @cached_property
     def feeds(self) -> np.ndarray:
@@ -34,9 +37,7 @@ class Wiring:
         return np.array([[trace in dict(terms) for trace in self.traces] for terms in self.derived])
 
 
-def wiring_of(
-    labels: Mapping[int, str], derived: Sequence[Terms], samples: Callable[[tuple[Terms, ...]], Samples]
-) -> Wiring:
+def wiring_of(labels: Mapping[int, str], derived: Sequence[Terms], contents: Contents) -> Wiring:
     """The whole standard montage is checked, so that the result does not depend on which channels are wanted."""
     standard = montage.derive(labels, MONTAGES[18])
     traces = tuple(sorted({trace for terms in (*derived, *standard) for trace, _ in terms}))
@@ -45,7 +46,9 @@ def wiring_of(
     ends = [pair[:1] + [end for end in pair[1:] if not _is_reference(end, uses[end])] for pair in ends]
     names = tuple("-".join(pair) or labels[trace].strip() for trace, pair in zip(traces, ends, strict=True))
     ecg = tuple(trace for trace, label in labels.items() if _ECG.search(label) and trace not in traces)
-    return Wiring(tuple(derived), traces, names, tuple(map(frozenset, ends)), ecg, samples)
+    used = {trace: labels[trace] for trace in (*traces, *ecg)}
+    rate = Fraction(max(contents.traces[trace].rate for trace in traces)).limit_denominator(100_000)
+    return Wiring(tuple(derived), traces, names, tuple(map(frozenset, ends)), ecg, used, rate, contents.samples)
 
 
 def _is_reference(electrode: str, uses: int) -> bool:

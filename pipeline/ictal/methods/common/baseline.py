@@ -17,9 +17,14 @@ def percentile_level(x: np.ndarray, live: np.ndarray, percentile: float) -> np.n
     return np.where(usable[:, None] > 0, ranked[np.arange(len(rank)), :, rank], 0)
 
 
+def anchor_step(length: int) -> int:
+    """The windows between two at which the level is computed."""
+    return max(length // ANCHORS, 1)
+
+
 def background(x: np.ndarray, live: np.ndarray, first: int, length: int, level: Level) -> np.ndarray:
     """A running `level` over `length` windows. Near an end, the range is shifted inwards and keeps its length."""
-    count, step = len(x), max(length // ANCHORS, 1)
+    count, step = len(x), anchor_step(length)
     anchors = np.arange(-(first % step), count + step, step)  # fixed in the recording, however it is cut into blocks
     starts = np.clip(anchors - length // 2, 0, max(count - length, 0))
     levels = {start: level(x[start : start + length], live[start : start + length]) for start in np.unique(starts)}

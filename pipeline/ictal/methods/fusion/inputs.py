@@ -7,7 +7,7 @@ import numpy as np
 
 from ictal.features.bands import BAND_VALUES
 from ictal.features.extractor import Columns
-from ictal.methods.common.baseline import ANCHORS, Level, background, percentile_level
+from ictal.methods.common.baseline import ANCHORS, Level, anchor_step, background, percentile_level
 from ictal.model.method import Inputs
 
 # Added before taking logarithms: about the smallest value that real signal gives.
@@ -74,4 +74,4 @@ def all_bands(
             parts += [above, *adjacent(above)]
         return np.concatenate(parts, axis=-1)
 
-    return Inputs("all-bands", bands, prepare, reach=length + length // ANCHORS + 2)
+    return Inputs("all-bands", bands, prepare, reach=length + length // ANCHORS + 2, period=anchor_step(length))

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ictal.features.extractor import Columns
-from ictal.methods.common.baseline import ANCHORS, background, percentile_level
+from ictal.methods.common.baseline import ANCHORS, anchor_step, background, percentile_level
 from ictal.methods.rhythm.features import LEVELS, RATIOS, VALUES
 from ictal.model.method import Inputs
 
@@ -48,10 +48,10 @@ def inputs(length: int, apart: int, percentile: float, extended: bool = False) -
             parts += [muscle, beyond_eeg, over_baseline(x[..., compared], 50)]
         return np.concatenate([*parts, x[..., _LIVE + 1 :]], -1)
 
-    reach = length + length // ANCHORS + apart + 1
+    reach, period = length + length // ANCHORS + apart + 1, anchor_step(length)
     if extended:
-        return Inputs("rhythm-extended", ("rhythm", "muscle"), prepare, reach, apart, usable=_live)
-    return Inputs("rhythm", ("rhythm",), prepare, reach, apart)
+        return Inputs("rhythm-extended", ("rhythm", "muscle"), prepare, reach, apart, usable=_live, period=period)
+    return Inputs("rhythm", ("rhythm",), prepare, reach, apart, period=period)
 
 
 def _live(columns: Columns) -> np.ndarray:

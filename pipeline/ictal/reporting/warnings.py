@@ -1,0 +1,32 @@
+"""The warnings about a folder of marks. The terminal, the page and the result of `detect` all have the same ones."""
+
+from ictal.model.cautions import cautions
+from ictal.model.model_card import Card
+from ictal.outputs.catalog import Catalog
+from ictal.outputs.detections import BUDGET, latest
+from ictal.progress import some
+from ictal.reporting.quality import quality_warnings, unjudged_warnings
+from ictal.stays.clocks import clock_warnings
+from ictal.stays.ward import Ward
+
+
+def warnings_of(card: Card, catalog: Catalog, ward: Ward) -> list[str]:
+    entries = ward.entries
+    models = {entry.made_with for entry in latest(catalog) if not entry.skipped}
+    lists = {
+        "recording(s) are marked, but are in no metric, since their labels cannot be used": [
+            f"{entry.recording}: {entry.label_error}" for entry in entries if entry.label_error
+        ],
+        "recording(s) that are not in the latest SOURCE keep the marks of an earlier model or release": [
+            entry.recording for entry in entries if models and entry.made_with not in models
+        ],
+        "reviewed recording(s) have left SOURCE or changed, so their decisions are stored but not shown; "
+        "--keep-history keeps the marks of those that leave": ward.unmatched,
+    }
+    return [
+        *quality_warnings(entries),
+        *unjudged_warnings(entries),
+        *cautions(card, entries, catalog.settings.get(BUDGET)),
+        *([] if card.segment else clock_warnings((stay.files for stay in ward.stays), ward.clock)),
+        *(f"{len(names)} {text} ({some(names, 3)})" for text, names in lists.items() if names),
+    ]

@@ -1,0 +1,77 @@
+"""Planning a run of `detect`: which recordings follow one another, and which are scored together."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from ictal.errors import BadRecording
+from ictal.grouping import grouped
+from ictal.outputs.catalog import Entry, describe_timing, digest_of
+from ictal.stays.chains import Chain, Link, Reach, batches, chains_of, contexts
+from ictal.stays.clocks import Clock
+from ictal.stays.opening import Opener
+from ictal.stays.scoring import Batch
+from ictal.storage import concurrently
+
+_TIMING = ("duration_s", "spans", "started", "wiring")
+
+
+def with_timing(wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Opener) -> list[Entry]:
+    """The entries with their start and length, and with their earlier events, whose ids must last.
+
+    Only the headers of new and changed files are read. A file that cannot be opened gets no length.
+    """
+
+    def is_known(entry: Entry) -> bool:
+        old = stored.get(entry.recording)
+        return old is not None and (old.listed, old.made_with) == (entry.listed, entry.made_with)
+
+    def from_header(entry: Entry) -> dict[str, object]:
+        with contextlib.suppress(BadRecording):  # the worker meets the same error, and reports it
+            return describe_timing(opener.open(entry))
+        return {}
+
+    new = [entry for entry in wanted if not entry.skipped and not is_known(entry)]
+    timings = dict(zip((entry.recording for entry in new), concurrently(from_header, new), strict=True))
+    timed = []
+    for entry in wanted:
+        old = stored.get(entry.recording, entry)
+        timing = timings.get(entry.recording, {name: getattr(old, name) for name in _TIMING})
+        timed.append(replace(entry, events=old.events, **timing))  # type: ignore[arg-type]
+    return timed
+
+
+def moved(history: Sequence[Entry], wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Opener) -> list[str]:
+    """The recordings in the history that are back in SOURCE under another name, and so would count twice."""
+    by_time, names = grouped(((entry.started, entry.duration_s), entry) for entry in history), []
+    for entry in wanted:
+        if entry.recording not in stored and (alike := by_time.get((entry.started, entry.duration_s))):
+            with contextlib.suppress(BadRecording):
+                digest = digest_of(opener.listed[entry.recording])
+                names += [other.recording for other in alike if other.digest == digest and _is_same(other, entry)]
+    return names
+
+
+def _is_same(old: Entry, new: Entry) -> bool:
+    """Two beds with flat signal have the same digest, so the patient or the file's stamp must agree too."""
+    return old.patient == new.patient or old.stamp == new.stamp
+
+
+def with_contexts(
+    wanted: Sequence[Entry], others: Sequence[Entry], clock: Clock, reach: Reach
+) -> tuple[list[Entry], list[Chain]]:
+    """The entries with the fingerprints of what lies around them; and the chains, which `others` are part of too."""
+    chains = chains_of([entry for entry in (*wanted, *others) if entry.spans], clock)
+    context = {name: value for chain in chains for name, value in contexts(chain, reach).items()}
+    return [replace(entry, context=context.get(entry.recording, "")) for entry in wanted], chains
+
+
+def batches_of(due: Sequence[Entry], chains: Sequence[Chain], opener: Opener, reach: Reach) -> Iterator[Batch]:
+    entries = {entry.recording: entry for entry in due}
+    alone = [[Link(entry)] for entry in due if not entry.spans]
+    for chain in (*chains, *alone):
+        for scored, read in batches(chain, entries, reach):
+            names = [link.entry.recording for link in read]
+            listed = {name: opener.listed[name] for name in names if name in opener.listed}
+            links = [replace(link, entry=entries[link.entry.recording]) for link in scored]
+            yield Batch(links, read, replace(opener, listed=listed))

@@ -1,0 +1,228 @@
+"""Each patient's stay: their recordings on the clock, their events with the review's verdicts, and the hours."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ictal.grouping import grouped
+from ictal.intervals import Interval, Intervals, clipped, overlaps, union
+from ictal.outputs.catalog import Catalog, Entry, EventPart
+from ictal.outputs.decisions import Journal, Mark, Reviewed
+from ictal.outputs.detections import REACH, TIMEZONE, event_id, with_events
+from ictal.stays.chains import by_patient
+from ictal.stays.clocks import HOUR_S, Clock, Placed
+from ictal.storage import Store
+
+LONGEST_PAUSE_S = 48 * HOUR_S  # the hours of a longer time without recordings are not listed
+UNREVIEWED = "unreviewed"
+
+
+@dataclass(frozen=True)
+class StayEvent:
+    """A detection, or a seizure that a reader added. It starts in `recording`, and may run on into the next ones."""
+
+    id: str
+    recording: str
+    start_s: float
+    duration_s: float
+    start: float | None  # in the seconds of the ward's clock; None if its recording is not placed
+    confidence: float | None  # None if a reader added it
+    side: str
+    electrodes: tuple[str, ...]
+    verdict: str  # accepted, rejected, unsure or unreviewed
+    provisional: bool
+
+    @property
+    def end(self) -> float | None:
+        return None if self.start is None else self.start + self.duration_s
+
+
+@dataclass
+class Totals:
+    """Of a clock hour or a stay. What a reader has rejected counts in neither `events` nor `seizure_s`."""
+
+    recorded_s: float = 0.0
+    unread_s: float = 0.0
+    seizure_s: float = 0.0
+    events: int = 0  # that start in it
+
+    @property
+    def read_s(self) -> float:
+        return max(self.recorded_s - self.unread_s, 0.0)
+
+
+@dataclass(frozen=True)
+class Stay:
+    patient: str
+    files: Sequence[Placed]  # in time order, and then those that are not placed
+    skipped: Sequence[Entry]
+    events: Sequence[StayEvent]  # in the same order; the rejected ones too
+    seizure_time: Mapping[str, Intervals]  # by recording: the detections and the readers' marks that are not rejected
+    provisional_from: float | None  # the next recording can still change what comes after this
+    clock: Clock
+
+    @property
+    def first(self) -> float | None:
+        return self.files[0].start if self.files else None
+
+    @property
+    def last(self) -> float | None:
+        return _last(self.files)
+
+    @property
+    def counted(self) -> list[StayEvent]:
+        return [event for event in self.events if event.verdict != "rejected"]
+
+    @property
+    def rhythmic_s(self) -> float:
+        return sum(_length(file.entry.rhythmic) for file in self.files)
+
+    @property
+    def side(self) -> str:
+        """The side that its events agree on, leaving out the unclear ones; `mixed` if they differ; empty for none."""
+        sides = {event.side for event in self.counted}
+        stated = sides - {"unclear"} or sides
+        return "mixed" if len(stated) > 1 else "".join(stated)
+
+    @property
+    def status(self) -> str:
+        """A stay is `clear` only if all of it was read, and no part of it must be looked at."""
+        if self.counted:
+            return "events"
+        if not self.totals.read_s:
+            return "not read"
+        return "look" if self.rhythmic_s else "partly read" if self.totals.unread_s or self.skipped else "clear"
+
+    @cached_property
+    def hours(self) -> dict[float | None, Totals]:
+        """By the start of each clock hour, those without a recording too. The key None has what is not placed."""
+        hours: dict[float | None, Totals] = {}
+        reached = None
+        for file in self.files:
+            entry, seizures = file.entry, self.seizure_time[file.entry.recording]
+            limits: dict[float | None, Interval] = {None: (0, entry.duration_s)}
+            if file.start is not None:
+                since = reached if reached is not None and 0 < file.start - reached <= LONGEST_PAUSE_S else file.start
+                limits, reached = {}, file.start + entry.duration_s
+                hour = self.clock.hour_of(since)
+                while hour < reached:
+                    following = self.clock.hour_of(hour + HOUR_S)
+                    limits[hour], hour = (hour - file.start, following - file.start), following
+            for key, within in limits.items():
+                totals = hours.setdefault(key, Totals())
+                totals.recorded_s += _length(clipped([(0, entry.duration_s)], within))
+                totals.unread_s += _length(clipped(entry.unread, within))
+                totals.seizure_s += _length(clipped(seizures, within))
+        for event in self.counted:
+            hours.setdefault(None if event.start is None else self.clock.hour_of(event.start), Totals()).events += 1
+        return hours
+
+    @cached_property
+    def totals(self) -> Totals:
+        sums = sum((Counter(vars(totals)) for totals in self.hours.values()), Counter[str]())
+        return Totals(**sums)
+
+    @property
+    def worst_hour(self) -> float | None:
+        """The clock hour with the most seizure time."""
+        burden = {
+            hour: totals.seizure_s for hour, totals in self.hours.items() if hour is not None and totals.seizure_s
+        }
+        return max(burden, key=burden.__getitem__, default=None)
+
+
+@dataclass(frozen=True)
+class Ward:
+    """Everything that a folder of marks holds, whichever SOURCE it came from."""
+
+    stays: Sequence[Stay]  # by the patient's name
+    clock: Clock
+    unmatched: Sequence[str] = field(default=())  # recordings that were reviewed, and have left or changed
+
+    @property
+    def entries(self) -> list[Entry]:
+        """Those that were not skipped, with their events."""
+        return [file.entry for stay in self.stays for file in stay.files]
+
+
+def read_ward(out: Store, catalog: Catalog) -> Ward:
+    clock, journal = Clock.of(catalog.settings.get(TIMEZONE)), Journal(out).refresh()
+    entries = with_events(out, list(catalog.entries.values()))
+    usable = [entry for entry in entries if not entry.skipped]
+    placed, reviews = by_patient(usable, clock), journal.reviews(usable)
+    skipped = grouped((entry.patient, entry) for entry in entries if entry.skipped)
+    reach_s = catalog.settings.get(REACH)
+    stays = [
+        _stay(patient, placed.get(patient, []), skipped.get(patient, []), reviews, reach_s, clock)
+        for patient in sorted({*placed, *skipped})
+    ]
+    return Ward(stays, clock, journal.unmatched(usable))
+
+
+def _stay(
+    patient: str,
+    files: Sequence[Placed],
+    skipped: Sequence[Entry],
+    reviews: Mapping[str, Reviewed],
+    reach_s: float | None,
+    clock: Clock,
+) -> Stay:
+    last = _last(files)
+    provisional_from = None if last is None or reach_s is None else max(last - reach_s, files[0].start or 0)
+    marks = {
+        file.entry.recording: reviews.get(file.entry.recording, Reviewed()).with_detections(file.entry.detections)
+        for file in files
+    }
+    parts = grouped((part.id, (file, part)) for file in files for part in _with_added(file.entry, marks))
+    events = [_event(of_event, marks, provisional_from) for of_event in parts.values()]
+    seizure_time = {
+        name: union((mark.start_s, mark.end_s) for mark in of_file if mark.verdict != "rejected")
+        for name, of_file in marks.items()
+    }
+    return Stay(patient, files, skipped, events, seizure_time, provisional_from, clock)
+
+
+def _with_added(entry: Entry, marks: Mapping[str, Sequence[Mark]]) -> list[EventPart]:
+    """A recording's detections, and the seizures that readers marked apart from those, which have no confidence."""
+    detected = [(part.start_s, part.end_s) for part in entry.events]
+    added = [
+        EventPart(mark.start_s, mark.end_s, -1, event_id(entry.digest, mark.id, entry.started))
+        for mark in marks[entry.recording]
+        if mark.verdict != "rejected" and not overlaps((mark.start_s, mark.end_s), detected)
+    ]
+    return sorted([*entry.events, *added])
+
+
+def _event(
+    parts: Sequence[tuple[Placed, EventPart]], marks: Mapping[str, Sequence[Mark]], provisional_from: float | None
+) -> StayEvent:
+    verdicts = {
+        mark.verdict
+        for file, part in parts
+        for mark in marks[file.entry.recording]
+        if overlaps((mark.start_s, mark.end_s), [(part.start_s, part.end_s)])
+    }
+    verdict = next(verdict for verdict in ("accepted", "open", "unsure", "rejected") if verdict in verdicts)
+    (file, first), duration_s = parts[0], _length((part.start_s, part.end_s) for _, part in parts)
+    start = file.at(first.start_s)
+    return StayEvent(
+        first.id,
+        file.entry.recording,
+        first.start_s,
+        duration_s,
+        start,
+        first.confidence if first.confidence >= 0 else None,
+        first.side,
+        first.electrodes,
+        UNREVIEWED if verdict == "open" else verdict,
+        start is not None and provisional_from is not None and start + duration_s > provisional_from,
+    )
+
+
+def _last(files: Sequence[Placed]) -> float | None:
+    return max((file.start + file.entry.duration_s for file in files if file.start is not None), default=None)
+
+
+def _length(intervals: Iterable[Interval]) -> float:
+    return float(sum(end - start for start, end in intervals))
