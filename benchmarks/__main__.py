@@ -10,6 +10,7 @@ The others take yours:
   accuracy CHBMIT SIENA OUT [VARIANT ...]  the detectors on new patients, and at another hospital
   adaptation DATA OUT [artefact [MODEL]]   `ictal adapt` on a recurring artefact; DATA holds siena-excerpt/ and noise/
   adaptation DATA OUT hospital             `ictal adapt` on both excerpts; DATA also holds seizure-free/
+  sides SIENA SUBJECT_INFO                 the side of each seizure, against the clinicians' in subject_info.csv
 
 Keep the machine otherwise idle.
 """
@@ -21,10 +22,11 @@ import sys
 from importlib import import_module
 
 ON_SYNTHETIC_SIGNAL = ("kernels", "training", "detection", "planning", "long_file", "review")
+ON_YOUR_DATA = ("extraction", "patients", "crowd", "whole_run", "accuracy", "adaptation", "sides")
 
 
 def show(name: str, *arguments: str) -> None:
-    if name not in (*ON_SYNTHETIC_SIGNAL, "extraction", "patients", "crowd", "whole_run", "accuracy", "adaptation"):
+    if name not in (*ON_SYNTHETIC_SIGNAL, *ON_YOUR_DATA):
         sys.exit(__doc__)
     measure = import_module(f"benchmarks.{name}").measure
     try:

@@ -17,7 +17,8 @@ TUTORIALS = Path(__file__).parents[1] / "docs/tutorials"
 
 def follow(name, folder):
     site = str(folder / "site")  # pip installs there, and asks no index; 0 is its way of saying "no isolation"
-    pip = {"PIP_TARGET": site, "PYTHONPATH": site, "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0"}
+    paths = os.pathsep.join(filter(None, [site, os.environ.get("PYTHONPATH")]))
+    pip = {"PIP_TARGET": site, "PYTHONPATH": paths, "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0"}
     environment = os.environ | pip | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     printed = ""
     for language, text in re.findall(r"```(\w+)\n(.*?)```", (TUTORIALS / name).read_text(), re.DOTALL):
@@ -37,6 +38,19 @@ def test_marking_recordings(tmp_path):
     assert "\tsz\t" in follow("mark-recordings.md", tmp_path)
     assert pd.read_csv(tmp_path / "marks/p1/night_events.tsv", sep="\t").onset.between(110, 130).all()
     assert (tmp_path / "marks/p1/night_annotations.edf").exists()
+
+
+def test_a_ward_through_three_nights(tmp_path):
+    printed = follow("watch-a-ward.md", tmp_path)
+    events = pd.read_csv(tmp_path / "marks/events.csv")
+    assert events[["patient", "side"]].to_numpy().tolist() == [["bed-1", "left"]] * 3 + [["bed-2", "right"]]
+    assert events.start.str[:16].tolist() == [
+        *("2025-01-13T23:59", "2025-01-14T23:56", "2025-01-15T00:07"),
+        "2025-01-16T00:03",
+    ]
+    assert pd.read_csv(tmp_path / "marks/patients.csv").hours_read.tolist() == [0.75] * 3
+    assert "exit code 3" in printed and "ictal_detect_skipped_recordings 1" in printed
+    assert printed.count(events.id[0]) == 3  # once in each morning's table
 
 
 @pytest.mark.ray

@@ -21,10 +21,10 @@ def read(name):
     return yaml.safe_load((ROOT / name).read_text())
 
 
-def parsed(words):
-    """The arguments of an `ictal run` command line, by ictal's own parser."""
-    assert words[:2] == ["ictal", "run"]
-    return typer.main.get_command(app).commands["run"].make_context("run", words[2:]).params
+def parsed(words, command="run"):
+    """The arguments of a command line, by ictal's own parser."""
+    assert words[:2] == ["ictal", command]
+    return typer.main.get_command(app).commands[command].make_context(command, words[2:]).params
 
 
 def test_the_launcher_file_fits_rays_schema():
@@ -35,12 +35,18 @@ def test_the_launcher_file_fits_rays_schema():
     assert config["max_workers"] == sum(kind.get("max_workers", 0) for kind in config["available_node_types"].values())
 
 
-@pytest.mark.parametrize("name", ["rayjob", "raycronjob"])
+@pytest.mark.parametrize("name", ["rayjob", "raycronjob", "raycronjob-mark"])
 def test_kuberay_jobs_run_ictal_behind_a_token_on_the_pinned_ray(name):
     spec = read(f"cluster/kuberay/{name}.yaml")["spec"]
     job = spec.get("jobTemplate", spec)
     cluster = job["rayClusterSpec"]
-    ictal.Config.load(parsed(shlex.split(job["entrypoint"]))["config"] or "band-gcn")
+    if name.endswith("mark"):
+        assert (
+            parsed(shlex.split(job["entrypoint"]), "detect").items()
+            >= {"model": "default", "keep_history": True}.items()
+        )
+    else:
+        ictal.Config.load(parsed(shlex.split(job["entrypoint"]))["config"] or "band-gcn")
     assert (cluster["authOptions"]["mode"], cluster["headGroupSpec"]["serviceType"]) == ("token", "ClusterIP")
     assert f"ray=={cluster['rayVersion']}" in (ROOT / "constraints.txt").read_text().split()
     for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
@@ -55,19 +61,26 @@ def test_the_image_is_given_every_file_that_it_copies():
     assert all((ROOT / name).exists() for name in copied)
 
 
-@pytest.mark.parametrize(("options", "preset"), [([], "fusion"), (["--config", "trees"], "trees")])
+@pytest.mark.parametrize(
+    ("job", "options", "command", "expected"),
+    [
+        ("refresh", [], "run", {"config": "fusion"}),
+        ("refresh", ["--config", "trees"], "run", {"config": "trees"}),
+        ("mark", ["--metrics", "a b"], "detect", {"model": "default", "keep_history": True, "metrics": "a b"}),
+    ],
+)
 @pytest.mark.parametrize("address", ["", "http://127.0.0.1:8265"])
-def test_refresh_passes_its_arguments_on_untouched(tmp_path, options, preset, address):
+def test_a_job_passes_its_arguments_on_untouched(tmp_path, job, options, command, expected, address):
     for name in ("ictal", "ray"):
         (tmp_path / name).write_text(f'#!/bin/sh\nprintf "%s\\n" {name} "$@"\n')
         (tmp_path / name).chmod(0o755)
     variables = {"PATH": f"{tmp_path}:/usr/bin:/bin", "RAY_API_SERVER_ADDRESS": address}
-    with Command([ROOT / "jobs/refresh", "my lab; $HOME *", "out", *options], tmp_path, variables) as refresh:
-        words = refresh.succeed().splitlines()
+    with Command([ROOT / "jobs" / job, "my lab; $HOME *", "out", *options], tmp_path, variables) as started:
+        words = started.succeed().splitlines()
     if address:
         assert words[:6] == ["ray", "job", "submit", "--runtime-env", str(ROOT / "jobs/installed.yaml"), "--"]
-    arguments = parsed(words[6:] if address else words)
-    assert (arguments["source"], arguments["out"], arguments["config"]) == ("my lab; $HOME *", "out", preset)
+    arguments = parsed(words[6:] if address else words, command)
+    assert arguments.items() >= {"source": "my lab; $HOME *", "out": "out", **expected}.items()
 
 
 def test_a_failed_refresh_fails_for_the_scheduler(tmp_path):
@@ -77,13 +90,14 @@ def test_a_failed_refresh_fails_for_the_scheduler(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
-def test_systemd_accepts_the_units(tmp_path):
-    units = [tmp_path / name for name in ("ictal-refresh.service", "ictal-refresh.timer")]
+@pytest.mark.parametrize("job", ["mark", "refresh"])
+def test_systemd_accepts_the_units(tmp_path, job):
+    units = [tmp_path / name for name in (f"ictal-{job}.service", f"ictal-{job}.timer")]
     for unit in units:
         unit.write_text((ROOT / "jobs" / unit.name).read_text().replace("/opt/ictal", str(ROOT)))
     checked = subprocess.run(["systemd-analyze", "verify", *units], capture_output=True, text=True)
     assert checked.returncode == 0
-    assert "ictal-refresh" not in checked.stderr  # an unknown key is only a warning
+    assert f"ictal-{job}" not in checked.stderr  # an unknown key is only a warning
 
 
 def test_the_launcher_finds_the_images_home_and_gpu_nodes_get_their_gpus():

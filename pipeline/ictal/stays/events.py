@@ -14,7 +14,6 @@ from ictal.intervals import clipped, overlaps
 from ictal.outputs.catalog import Entry, EventPart
 from ictal.outputs.detections import event_id, read_scores
 from ictal.scoring import Event, EventRule, Track, events_of, flagged
-from ictal.scoring.tracks import SLACK_S
 from ictal.stays import sides
 from ictal.stays.chains import CHECKS_S, Chain, around
 from ictal.stays.joining import parts
@@ -100,11 +99,8 @@ class Marker:
         except BadRecording:
             near, signals = [chain[index]], [self.opener.open(chain[index].entry)]
         stretches = [part for _, part in parts(near, signals, start_s, end_s, (STEP_S * RATE, 1))]
-        # The event's start is rounded to a second, and so may lie just before the signal.
-        signal = next(
-            (part for part in reversed(stretches) if part.spans[0].start_s <= event.start_s + 1), stretches[0]
-        )
-        onset = sides.onset_of(signal, max(event.start_s, signal.spans[0].start_s), event.end_s)
+        signal = [part for part in stretches if part.spans[0].start_s <= event.start_s + 0.5][-1]
+        onset = sides.onset_of(signal, event.start_s, event.end_s)
         return onset.side, onset.electrodes
 
 
@@ -123,5 +119,5 @@ def _parts_in(events: Sequence[EventPart], start_s: float, end_s: float) -> tupl
         event._replace(start_s=start, end_s=end)
         for event in events
         for start, end in clipped([(event.start_s, event.end_s)], (start_s, end_s))
-        if end - start > LEAST_PART_S - SLACK_S
+        if end - start >= LEAST_PART_S
     )

@@ -1,8 +1,8 @@
 """The side and the electrodes at which an event starts, from the new rhythm in mirrored channels."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -66,34 +66,24 @@ def onset_of(signal: Signal, start_s: float, end_s: float) -> Onset:
     """Where a detected event starts. Only the span that holds `start_s` is read, and only its good channels count."""
     samples, good, before_s = _read(signal, start_s, end_s)
     sites = _sites(signal.channels)
-    first = max(before_s - EARLY_S, 0)
     side: Side = "unclear"
-    weights = np.zeros(0)
-    if samples.shape[1] >= (first + STRETCH_S) * RATE:
-        side, weights = _side(_spectra(samples, good, before_s, sites), sites, signal.present)
-
-    # Electrodes come from the channels that are good in the worst second of the onset.
-    seconds = good[:, first + np.flatnonzero(weights)] if weights.any() else good[:, before_s:]
-    if not seconds.any():
-        return Onset("unclear", ())
-    worst = min(seconds.T[seconds.any(0)], key=np.sum)
-    rows = list({frozenset(sites[row]): row for row in np.flatnonzero(worst)}.values())  # a repeated pair counts once
-    names, wiring = _wiring([sites[row] for row in rows])
-    # Each electrode less its neighbours, which is largest where the phase reverses in a bipolar chain.
-    local = wiring.T @ samples[rows]
-    strength = local[:, before_s * RATE :].std(1)
-    if weights.any():
-        spectra = _spectra(local, np.abs(wiring.T) @ good[rows] > 0, before_s, [(name,) for name in names])
-        strength = np.sqrt(_rise(spectra)[0].max(-1)) @ weights
-    return Onset(side, _as_spelled(_strongest(names, strength, side), signal.channels))
+    strength = np.zeros(len(sites))
+    if samples.shape[1] >= (max(before_s - EARLY_S, 0) + STRETCH_S) * RATE:
+        spectra = _spectra(samples, good, before_s, sites)
+        side, weights = _side(spectra, sites, signal.present)
+        strength = (np.sqrt(_rise(spectra)[0].max(-1)) * weights).sum(1)
+    if not strength.any():  # no rhythm can be measured, so go by amplitude
+        strength = samples[:, before_s * RATE :].std(1) * good[:, before_s:].any(1)
+    return Onset(side, _as_spelled(_strongest(_electrode_strengths(sites, strength), side), signal.channels))
 
 
 def _read(signal: Signal, start_s: float, end_s: float) -> tuple[np.ndarray, np.ndarray, int]:
     """The samples around an event's start, each channel's good seconds, and how many seconds lie before the start."""
-    index = max((at for at, span in enumerate(signal.spans) if span.start_s <= start_s + 0.5 / RATE), default=0)
+    # An event's start is rounded to a second, and so may lie just before its span.
+    index = max((at for at, span in enumerate(signal.spans) if span.start_s <= start_s + 0.5), default=0)
     span = signal.spans[index]
-    onset = round((start_s - span.start_s) * RATE)
-    if not 0 <= onset < span.samples:
+    onset = round(max(start_s - span.start_s, 0) * RATE)
+    if onset >= span.samples or start_s < span.start_s - 0.5:
         raise ValueError(f"{signal.recording.id} has no signal at {start_s:g} s")
     before_s, after_s = min(BEFORE_S, onset // RATE), min(max(end_s - start_s, STRETCH_S), AFTER_S)
     start, stop = onset - before_s * RATE, min(onset + round(after_s * RATE), span.samples)
@@ -125,7 +115,7 @@ def _spectra(samples: np.ndarray, good: np.ndarray, before_s: int, sites: Sequen
     windows = sliding_window_view(samples, WINDOW_S * RATE, axis=1)[:, ::RATE]
     tapered = (windows - windows.mean(-1, keepdims=True)) * np.hanning(WINDOW_S * RATE).astype(np.float32)
     power = np.abs(scipy.fft.rfft(tapered)[..., : len(HZ)]).astype(float) ** 2 * HZ
-    good_windows = sliding_window_view(good, WINDOW_S, axis=1).all(-1)[:, : power.shape[1]]
+    good_windows = np.asarray(sliding_window_view(good, WINDOW_S, axis=1).all(-1))[:, : power.shape[1]]
     near_eyes = np.array([any(name.startswith("FP") for name in site) for site in sites])
     return _Spectra(power, good_windows, ~near_eyes[:, None] | (HZ >= BLINK_HZ), before_s)
 
@@ -180,7 +170,7 @@ def _side(spectra: _Spectra, sites: Sequence[Site], present: np.ndarray) -> tupl
     rhythm_s = np.minimum(clearness.sum(0) / 2, 1)  # a whole second where two pairs are clear
     weights = np.diff(np.minimum(np.cumsum(rhythm_s), ONSET_S), prepend=0)
     if weights.sum() < LEAST_RHYTHM_S:
-        return "unclear", np.zeros_like(weights)
+        return "unclear", np.ones_like(weights)
 
     importance = np.array([[2 if any(map(TEMPORAL.fullmatch, sites[row])) else 1] for row in left])
     votes = importance * clearness * np.sqrt(power) * weights
@@ -188,38 +178,35 @@ def _side(spectra: _Spectra, sites: Sequence[Site], present: np.ndarray) -> tupl
     overall, unsigned = (np.average(values, weights=votes) for values in (asymmetry, np.abs(asymmetry)))
     # The onset may lie under a bad electrode, so fewer pairs must show a longer rhythm, and differ more.
     coverage = np.average(compared, weights=importance * weights)
-    DEBUG[:] = [weights.sum(), overall * coverage, unsigned, np.average(clearness, weights=importance * weights)]  # DBG
     if weights.sum() < 2 * (1 - coverage) * ONSET_S:
         return "unclear", weights
     if abs(overall) * coverage >= LATERAL:
         return "left" if overall > 0 else "right", weights
-    widespread = np.average(clearness, weights=importance * weights) >= WIDESPREAD
+    widespread = coverage >= 0.75 and np.average(clearness, weights=importance * weights) >= WIDESPREAD
     return "both" if widespread and abs(overall) < SYMMETRIC and unsigned < LATERAL else "unclear", weights
-
-
-DEBUG = [0, 0, 0, 0]  # DBG
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return np.asarray(above / np.where(below > 0, below, np.inf))
 
 
-def _wiring(sites: Sequence[Site]) -> tuple[list[str], np.ndarray]:
-    """The electrodes, and the (channels, electrodes) matrix that gives the channels from their potentials."""
-    names = sorted({name for site in sites for name in site})
-    return names, np.array([[(name == site[0]) - (name in site[1:]) for name in names] for site in sites], np.float32)
+def _electrode_strengths(sites: Sequence[Site], strength: np.ndarray) -> dict[str, float]:
+    """The strongest channel that starts at an electrode plus the strongest that ends there, as in a phase reversal."""
+    at_ends: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for row in np.flatnonzero(strength).tolist():
+        for end, name in enumerate(sites[row]):
+            at_ends[name][end] = max(at_ends[name][end], strength[row])
+    return {name: sum(values) for name, values in at_ends.items()}
 
 
-def _strongest(names: Sequence[str], strength: np.ndarray, side: Side) -> list[str]:
+def _strongest(strengths: Mapping[str, float], side: Side) -> list[str]:
     """The side's electrodes with at least half the strength of its strongest. For `both`, those of each side."""
-    # Rounded, so that rounding errors do not order the two electrodes of a lone pair.
-    shares = dict(zip(names, _ratio(strength, strength.max()).round(3), strict=True))
-    ranked = sorted(names, key=lambda name: (-shares[name], min(name, mirrored(name))))
+    ranked = sorted(strengths, key=lambda name: (-strengths[name], min(name, mirrored(name))))
     halves = ("left", "right") if side == "both" else (side,)
     chosen = []
     for half in halves:
         found = [name for name in ranked if half in ("unclear", _hemisphere(name))][: MOST_ELECTRODES // len(halves)]
-        chosen += [name for name in found if shares[name] >= shares[found[0]] / 2]
+        chosen += [name for name in found if strengths[name] >= strengths[found[0]] / 2]
     return sorted(chosen, key=ranked.index)
 
 
