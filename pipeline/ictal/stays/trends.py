@@ -62,9 +62,8 @@ def trends_of(track: Track, spectra: Spectra | None = None, start_s: float = 0) 
 
     times_s = np.concatenate(spectra.times_s) - start_s
     inside = (times_s >= 0) & (times_s < track.duration_s)
-    power = np.full((cells * CELL_S, 2, len(HZ)), np.nan, np.float32)
-    power[times_s[inside].astype(int)] = np.concatenate(spectra.powers)[inside]
-    power = power.reshape(cells, CELL_S, 2, len(HZ))
+    power = np.full((cells, CELL_S, 2, len(HZ)), np.nan, np.float32)
+    power[np.divmod(times_s[inside].astype(int), CELL_S)] = np.concatenate(spectra.powers)[inside]
     gain = np.where((AEEG_HZ[0] <= HZ) & (AEEG_HZ[1] >= HZ), (HZ / 10) ** AEEG_SLOPE, 0)
     swing = np.sqrt(8 * power @ np.square(gain))  # from peak to peak, of a sine with this power
     good = np.isfinite(power).sum(1)
