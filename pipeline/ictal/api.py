@@ -43,6 +43,7 @@ from ictal.stages import score as score_stage
 from ictal.stages import select_channels as select_channels_stage
 from ictal.stages import status as status_stage
 from ictal.stages import train as train_stage
+from ictal.stays.marking import Marking
 from ictal.storage import Store
 from ictal.storage.claim import claimed
 from ictal.synthetic import write_corpus
@@ -143,7 +144,7 @@ def detect(
 
     def mark() -> DetectResult:
         card = find_card(model)
-        marking = detect_stage.Marking(card, Store.at(out), annotations, false_alarms_per_day, keep_history, timezone)
+        marking = Marking(card, Store.at(out), annotations, false_alarms_per_day, keep_history, timezone)
         marking.check()
         settings = _reading(card.config, overrides, "detect")
         corpus = _source(source, settings)

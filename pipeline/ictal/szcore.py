@@ -16,6 +16,7 @@ from ictal.model.model_card import read_card
 from ictal.pretrained import DEFAULT, shipped_folder
 from ictal.progress import printable
 from ictal.scoring import events_tsv
+from ictal.stays.sides import onset_of
 from ictal.storage import Store
 
 
@@ -27,10 +28,12 @@ def _mark_file(edf: Store, tsv: Store) -> None:
         raise IctalError("there is no such file")
     # The benchmark counts a refusal as nothing found, so score the file however many channels it lacks.
     reading = card.config.source.model_copy(update={"max_missing": 1})
-    scored, events = mark(card, open_signal(recording, card.channels, reading, highest_hz(card.config)), card.rule)
+    signal = open_signal(recording, card.channels, reading, highest_hz(card.config))
+    scored, events = mark(card, signal, card.rule)
+    channels = [onset_of(signal, event.start_s, event.end_s).electrodes for event in events]
     for warning in scored.entry.warnings:
         print(printable(f"warning: {warning}"), file=sys.stderr)
-    tsv.parent.write(tsv.name, events_tsv(events, scored.entry.duration_s, scored.entry.start_time))
+    tsv.parent.write(tsv.name, events_tsv(events, scored.entry.duration_s, scored.entry.start_time, channels))
 
 
 def _main() -> None:

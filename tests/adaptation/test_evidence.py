@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import ictal
 from ictal.adaptation.adaptation import Adapter
 from ictal.adaptation.evidence import GroundTruth, hour_blocks_of, hours_of, score_excerpt
 from ictal.adaptation.outcomes import detected as seizures_detected
@@ -14,8 +15,13 @@ from ictal.features import blocks, extraction
 from ictal.model.correction import Correction
 from ictal.model.marking import detector_of, mark
 from ictal.model.model_card import find_card
+from ictal.outputs.detections import read_scores
 from ictal.scoring import flagged
+from ictal.stages import adapt
+from ictal.storage import Store
 from tests.corpus.files import PAIRS, opened, restamp, write
+from tests.stays.made_up import LEFT, eeg, write_cut
+from tests.synthetic import write_labels
 
 pytestmark = pytest.mark.heavy
 RELEASED = Path(__file__).parents[1] / "released/format-3/models"
@@ -126,3 +132,17 @@ def test_an_alarm_beside_the_chosen_hours_is_not_counted(by_default):
         outcome.unjudged_alarms,
     ) == ([], 0, 0)
     assert hours_of([excerpt]) == pytest.approx(1, abs=1e-3)
+
+
+def test_files_that_follow_one_another_are_scored_together_as_in_detect(tmp_path, monkeypatch):
+    write_cut(tmp_path / "ward/bed", eeg(300, [(130, 170, LEFT)]), [101, 160])
+    write_labels(tmp_path / "ward", {"bed/00101.0.edf": [(29, 59)], "bed/00000.0.edf": []})
+    ictal.detect("default", tmp_path / "ward", tmp_path / "marks")
+    excerpts = []
+    monkeypatch.setattr(adapt, "score_excerpt", lambda *given: excerpts.append(score_excerpt(*given)) or excerpts[-1])
+    ictal.adapt("default", tmp_path / "ward", tmp_path / "model")
+    (middle,) = [excerpt for excerpt in excerpts if excerpt.truth.seizures]
+    stored = read_scores(Store.at(tmp_path / "marks"), middle.truth.entry).track
+    assert middle.track.start_s.tolist() == stored.start_s.tolist() and middle.counted.all()
+    # The first and the last window are smoothed without the one in the next file.
+    np.testing.assert_allclose(detector_of(find_card("default")).scores(middle.track)[1:-1], stored.score[1:-1], 1e-4)

@@ -12,7 +12,7 @@ from ictal.corpus import Signal, Span
 from ictal.corpus.signals.faults import unread_intervals
 from ictal.features import blocks, window_labels
 from ictal.features.extraction import block_grids
-from ictal.intervals import Interval, overlaps, union
+from ictal.intervals import Interval, clipped, overlaps, union
 from ictal.model.correction import Correction
 from ictal.model.detector import Detector
 from ictal.model.stream import surrounded
@@ -20,6 +20,7 @@ from ictal.outputs.catalog import Entry
 from ictal.outputs.decisions import Reviewed
 from ictal.scoring import Track
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
+from ictal.scoring.tracks import SLACK_S
 
 EDGE_S = 60  # scored beyond the chosen hours, since smoothing and the minimum duration depend on that time
 
@@ -53,11 +54,9 @@ def ground_truth_of(entry: Entry, review: Reviewed | None) -> GroundTruth | None
 
 @dataclass(frozen=True)
 class HourBlock:
-    """One of the blocks in which `detect` reads a recording: up to an hour."""
+    """Up to an hour of a recording."""
 
     truth: GroundTruth
-    number: int  # among the recording's blocks
-    span: int
     hours: float
     limits: Interval  # up to the next block, so that a seizure in a gap lies in a block too
 
@@ -68,8 +67,8 @@ def hour_blocks_of(truth: GroundTruth, config: Config) -> list[HourBlock]:
     grids = list(block_grids(spans, config))
     edges = [0.0, *(spans[span].start_s + grid.start / RATE for span, grid, _ in grids[1:]), math.inf]
     return [
-        HourBlock(truth, number, span, (stop - grid.start) / RATE / 3600, limits)
-        for number, ((span, grid, stop), limits) in enumerate(zip(grids, itertools.pairwise(edges), strict=False))
+        HourBlock(truth, (stop - grid.start) / RATE / 3600, limits)
+        for (_, grid, stop), limits in zip(grids, itertools.pairwise(edges), strict=False)
         if truth.complete or overlaps(limits, [*truth.seizures, *truth.rejected])
     ]
 
@@ -130,28 +129,31 @@ def hours_of(excerpts: Sequence[ScoredExcerpt], clear: bool = False) -> float:
 
 
 def score_excerpt(
-    hour_blocks: Sequence[HourBlock], signal: Signal, detector: Detector, config: Config
+    hour_blocks: Sequence[HourBlock], signal: Signal, detector: Detector, config: Config, origin_s: float = 0
 ) -> ScoredExcerpt:
-    """The blocks are of one recording. Those beside them are read too, for the baseline and the context."""
+    """The hours are of one recording, which starts at `origin_s` in the signal. What lies beside them is read too."""
     truth, limits = hour_blocks[0].truth, [hour_block.limits for hour_block in hour_blocks]
-    spans = dict(enumerate(span for span, _, _ in block_grids(signal.spans, config)))
-    needed = {
-        number
-        for hour_block in hour_blocks
-        for number in range(hour_block.number - 1, hour_block.number + 2)
-        if spans.get(number) == hour_block.span
-    }
-    numbers, parts, unread_s = {hour_block.number for hour_block in hour_blocks}, [], 0.0
-    with_edges = [(start - EDGE_S, end + EDGE_S) for start, end in limits]
-    features = blocks(signal, config, perturb=False, only=needed)
-    for number, around in zip(sorted(needed), surrounded(features), strict=True):
+    duration_s, grids = truth.entry.duration_s, list(block_grids(signal.spans, config))
+    chosen = [(start, min(end, duration_s)) for start, end in limits]
+    with_edges = [(start - EDGE_S, end + EDGE_S) for start, end in chosen]
+    needed = set()
+    for number, (span, grid, stop) in enumerate(grids):
+        span_s = signal.spans[span].start_s - origin_s
+        if overlaps((span_s + grid.start / RATE + SLACK_S, span_s + stop / RATE - SLACK_S), chosen):
+            needed |= {
+                near for near in range(max(number - 1, 0), min(number + 2, len(grids))) if grids[near][0] == span
+            }
+    parts, unread_s = [], 0.0
+    for around in surrounded(blocks(signal, config, perturb=False, only=needed)):
         block = around.block
-        if number in numbers:
-            unread_s += sum(end - start for start, end in unread_intervals(block.faults))
-        asked = block.read & window_labels(block.start_s, block.end_s, with_edges)
+        start_s, end_s = block.start_s - origin_s, block.end_s - origin_s
+        for start, end in chosen:
+            unread = clipped(unread_intervals(block.faults), (start + origin_s, end + origin_s))
+            unread_s += sum(high - low for low, high in unread)
+        asked = block.read & window_labels(start_s, end_s, with_edges) & _start_in(start_s, [(0, duration_s)])
         log_odds, summary = detector.of_block(around, asked, summarise=True)
-        flags = block.present[asked].any(1), np.full(len(log_odds), number in numbers)
-        parts.append((block.start_s[asked], block.end_s[asked], log_odds, summary.astype(np.float16), *flags))
+        flags = block.present[asked].any(1), _start_in(start_s[asked], chosen)
+        parts.append((start_s[asked], end_s[asked], log_odds, summary.astype(np.float16), *flags))
     start_s, end_s, log_odds, summary, live, counted = (np.concatenate(part) for part in zip(*parts, strict=True))
 
     def within(intervals: Sequence[Interval]) -> np.ndarray:
@@ -165,3 +167,8 @@ def score_excerpt(
     track = Track(start_s, end_s, log_odds, seizure, truth.entry.duration_s, seizures, truth.entry.patient)
     clear = background & (rejected | ~near)
     return ScoredExcerpt(truth, track, summary, live, counted, seizure, background, clear, unread_s)
+
+
+def _start_in(start_s: np.ndarray, intervals: Sequence[Interval]) -> np.ndarray:
+    """Whether each window starts in one of the intervals."""
+    return window_labels(start_s + SLACK_S, start_s + SLACK_S, intervals)

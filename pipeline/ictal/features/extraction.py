@@ -108,5 +108,5 @@ def _block(
             f"{signal.recording.id}: samples between {start_s[0]:g} s and {end_s[-1]:g} s "
             "are not finite, or too large to be EEG"
         )
-    first = grid.start // grid.hop
+    first = (signal.left_out.get(index, 0) + grid.start) // grid.hop
     return Block(index, first, start_s, end_s, present, read, columns, perturbed, copies, judged.faults)

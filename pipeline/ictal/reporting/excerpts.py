@@ -1,6 +1,6 @@
 """Short excerpts of the recordings in SOURCE, read by byte range."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,5 +51,5 @@ def blocks_around(signal: Signal, config: Config, middle_s: float, margin_s: flo
         first, stop = 0, span.samples
     if (key := (signal.recording.id, index, first, stop)) not in cache:
         part = signal.part(index, first * hop, stop)
-        cache[key] = [replace(block, first=block.first + first) for block in blocks(part, config, perturb=False)]
+        cache[key] = list(blocks(part, config, perturb=False))
     return cache[key]

@@ -1,7 +1,7 @@
 """Fitting a stored model to one patient or one ward."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,19 +21,24 @@ from ictal.config import Config, Source
 from ictal.corpus import Recording, Signal, list_corpus
 from ictal.engine.executor import Item, execute
 from ictal.errors import BadRecording, IctalError
+from ictal.grouping import grouped
 from ictal.model.cautions import raised_unchecked
 from ictal.model.marking import detector_of, need_continuous
 from ictal.model.model_card import Card
 from ictal.model.model_folder import save_adapted
 from ictal.outputs.catalog import Catalog, Entry
-from ictal.outputs.detections import CATALOG
+from ictal.outputs.detections import CATALOG, TIMEZONE, read_catalog
 from ictal.progress import log, some
 from ictal.reviewing.session import Session
 from ictal.stages.sweep import check_skipped, opened
+from ictal.stays.chains import Reach, chains_of, needed_for
+from ictal.stays.clocks import Clock
+from ictal.stays.joining import joined
 from ictal.storage import Store, concurrently
 
 HOURS_PER_PATIENT, MOST_HOURS = 12, 100
 DEFAULT_BUDGET = 8.0  # false alarms a day, for a model that was given none
+Signals = Mapping[str, tuple[Signal, float]]  # by recording: a signal that holds it, and its start in that signal
 
 
 def source_of_marks(folder: Store, model: Config) -> tuple[str, Config] | None:
@@ -54,7 +59,7 @@ def adapt(
     hours: float | None,
 ) -> dict[str, Any]:
     _check(card, out, budget, hours)
-    truths, signals = _ground_truths(source, marks, config)
+    truths, signals = _ground_truths(card, source, marks, config)
     blocks = [block for truth in truths for block in hour_blocks_of(truth, config)]
     if not blocks:
         how = "review some detections with `ictal review`" if marks else "give it labels, or add --review MARKS"
@@ -123,7 +128,7 @@ def _check(card: Card, out: Store, budget: float | None, hours: float | None) ->
         raise IctalError(f"{out.url} is not empty, and would be overwritten; give a new folder for the new model")
 
 
-def _ground_truths(source: Store, marks: Store | None, config: Config) -> tuple[list[GroundTruth], dict[str, Signal]]:
+def _ground_truths(card: Card, source: Store, marks: Store | None, config: Config) -> tuple[list[GroundTruth], Signals]:
     session = marks and Session(marks)
     corpus, journal = list_corpus(source, config.source, exclude=marks), session and session.journal
     read = concurrently(partial(_open, source, config), corpus.recordings)
@@ -142,7 +147,22 @@ def _ground_truths(source: Store, marks: Store | None, config: Config) -> tuple[
     truths = [truth for entry in entries if (truth := ground_truth_of(entry, reviews.get(entry.recording)))]
     for warning in dict.fromkeys([*corpus.warnings, *(text for truth in truths for text in truth.entry.warnings)]):
         log.warning("%s", warning)
-    return truths, {entry.recording: signal for entry, signal in read if signal}
+    clock = Clock.of(read_catalog(marks).settings.get(TIMEZONE) if marks else None)
+    return truths, _joined(card, entries, {entry.recording: signal for entry, signal in read if signal}, clock)
+
+
+def _joined(card: Card, entries: Sequence[Entry], signals: Mapping[str, Signal], clock: Clock) -> Signals:
+    """Each recording with the ones around it, as `detect` reads it."""
+    reach, found = Reach.of(card), {}
+    for chain in chains_of(entries, clock):
+        for index, link in enumerate(chain):
+            read, limits = (
+                needed_for(chain, index, index, reach),
+                (link.start_s - reach.seconds, link.end_s + reach.seconds),
+            )
+            signal = joined(read, [signals[other.entry.recording] for other in read], limits, (reach.block, reach.hop))
+            found[link.entry.recording] = signal, link.start_s
+    return found
 
 
 def _open(source: Store, config: Config, recording: Recording) -> tuple[Entry, Signal | None]:
@@ -155,16 +175,16 @@ def _open(source: Store, config: Config, recording: Recording) -> tuple[Entry, S
         return replace(wanted, skipped=str(error)), None
 
 
-def _excerpts(
-    card: Card, config: Config, blocks: Sequence[HourBlock], signals: dict[str, Signal]
-) -> list[ScoredExcerpt]:
+def _excerpts(card: Card, config: Config, blocks: Sequence[HourBlock], signals: Signals) -> list[ScoredExcerpt]:
     """Scores the blocks without Ray, which takes as long to start as one patient takes to score."""
     detector = detector_of(card)
-    by_recording: dict[str, list[HourBlock]] = {}
-    for block in blocks:
-        by_recording.setdefault(block.truth.entry.recording, []).append(block)
-    items = [Item(name, (parts, signals[name])) for name, parts in by_recording.items()]
-    return execute(lambda pair: score_excerpt(*pair, detector, config), items, cluster=None, label="adapt")
+
+    def score(hours: Sequence[HourBlock]) -> ScoredExcerpt:
+        signal, origin_s = signals[hours[0].truth.entry.recording]
+        return score_excerpt(hours, signal, detector, config, origin_s)
+
+    by_recording = grouped((block.truth.entry.recording, block) for block in blocks)
+    return execute(score, [Item(name, hours) for name, hours in by_recording.items()], cluster=None, label="adapt")
 
 
 def _notes(

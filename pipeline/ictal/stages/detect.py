@@ -1,7 +1,7 @@
 """Marking the seizures in recordings with a stored model: score what is due, make the events, and publish them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from ictal.config import Config, Source
@@ -13,9 +13,9 @@ from ictal.errors import BadRecording, IctalError, NoRecordings
 from ictal.evaluation import metrics
 from ictal.model.detector import with_channels
 from ictal.model.marking import detector_of, score
-from ictal.model.model_card import Card, read_card, rule_of
+from ictal.model.model_card import read_card
 from ictal.outputs import tables
-from ictal.outputs.catalog import Catalog, Entry, of_patients
+from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.detections import (
     BUDGET,
     CATALOG,
@@ -25,7 +25,6 @@ from ictal.outputs.detections import (
     annotations_key,
     latest,
     read_detections,
-    write_event_files,
 )
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
@@ -35,7 +34,7 @@ from ictal.progress import log, some
 from ictal.reporting.quality import fault_rows, quality_summary
 from ictal.reporting.warnings import warnings_of
 from ictal.results import DetectResult
-from ictal.scoring import EventRule, events_key
+from ictal.scoring import events_key
 from ictal.stages.report import PAGE, RECEIPT, report_detections
 from ictal.stages.rereading import read_again
 from ictal.stages.sweep import (
@@ -48,56 +47,19 @@ from ictal.stages.sweep import (
     planned_files,
     sweep,
 )
-from ictal.stays.chains import Chain, Reach, chains_of
-from ictal.stays.clocks import Clock
-from ictal.stays.events import Marker
+from ictal.stays.chains import Chain, Reach
+from ictal.stays.marking import Marking, mark_events
 from ictal.stays.opening import Opener
-from ictal.stays.planning import batches_of, moved, with_contexts, with_timing
+from ictal.stays.planning import batches_of, kept_and_gone, with_contexts, with_timing
 from ictal.stays.scoring import Batch, score_batch, store_scores
 from ictal.stays.tables import event_rows, patient_rows
 from ictal.stays.trends import trends_of
 from ictal.stays.ward import read_ward
-from ictal.storage import Store, concurrently, fingerprint
+from ictal.storage import Store, fingerprint
 
 FORMAT = 1  # of the result, which `--json` prints
 SCORING = 2  # raise it when the same model starts to give other scores for the same files
 STORED_BYTES_A_SECOND = 5000  # an estimate for band features, used only to size the tasks
-_REWRITING = "rewriting"  # as an entry's `marked_with`, while its files may be those of either rule
-
-
-@dataclass(frozen=True)
-class Marking:
-    """A model, and the options for writing its detections."""
-
-    card: Card
-    out: Store
-    annotations: bool = False
-    false_alarms_per_day: float | None = None
-    keep_history: bool = False
-    timezone: str | None = None
-
-    @property
-    def rule(self) -> EventRule:
-        return rule_of(self.card, self.false_alarms_per_day)
-
-    @property
-    def clock(self) -> Clock:
-        return Clock.of(self.timezone)
-
-    def check(self) -> None:
-        """Refuse an invalid budget or time zone, before anything is written."""
-        rule_of(self.card, self.false_alarms_per_day)
-        Clock.of(self.timezone)
-
-    @property
-    def place(self) -> ParquetFolder:
-        return ParquetFolder(
-            self.out,
-            CATALOG,
-            PREDICTIONS,
-            side_files=lambda name: [trends_key(name)],
-            later_files=lambda name: [events_key(name), annotations_key(name)],
-        )
 
 
 def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, strict: bool) -> DetectResult:
@@ -108,15 +70,15 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     config = card.config.model_copy(update={"source": reading})
     opener = Opener(config, {recording.id: recording for recording in corpus.recordings})
     planned = planned_files(corpus, config, source, fingerprint(card.scorer, SCORING))
-    _check_out(marking, corpus, before, planned)
+    _check_out(out, corpus, before, planned)
 
     wanted = with_timing([file.wanted for file in planned], before.entries, opener)
-    known, gone = _history(marking, corpus, reading, source, before, wanted, opener)
+    known, gone = kept_and_gone(before.entries, corpus, source.url, wanted, opener, marking.keep_history)
     others = [entry for name, entry in known.items() if name not in opener.listed and name not in gone]
     wanted, chains = with_contexts(wanted, others, marking.clock, Reach.of(card))
     planned = read_again(known, [replace(file, wanted=entry) for file, entry in zip(planned, wanted, strict=True)])
     catalog = Catalog(entries=known, settings=_settings(marking, source, reading, planned), warnings=[*corpus.warnings])
-    catalog = sweep("detect", marking.place, catalog, planned, gone, partial(_score, marking, chains, opener, cluster))
+    catalog = sweep("detect", _folder(out), catalog, planned, gone, partial(_score, marking, chains, opener, cluster))
 
     result = _conclude(marking, before, catalog, opener)
     check_skipped(latest(catalog), strict)  # last, so that the page always shows the marks beside it
@@ -143,7 +105,7 @@ def detect_unlabelled(
     reading = features.config.source
     catalog = Catalog(entries=before.entries, settings=_settings(marking, source, reading, planned))
     work = partial(_score_stored, marking, features.folder, features.config)
-    catalog = sweep("detect", marking.place, catalog, planned, gone, partial(one_by_one, "detect", work, cluster))
+    catalog = sweep("detect", _folder(out), catalog, planned, gone, partial(one_by_one, "detect", work, cluster))
     for entry in catalog.entries.values():
         if entry.skipped:
             log.warning("not marked: %s: %s", entry.recording, entry.skipped)
@@ -162,9 +124,9 @@ def _listed(marking: Marking, source: Store, reading: Source, before: Catalog) -
     return corpus
 
 
-def _check_out(marking: Marking, corpus: Corpus, catalog: Catalog, planned: Sequence[PlannedFile]) -> None:
+def _check_out(out: Store, corpus: Corpus, catalog: Catalog, planned: Sequence[PlannedFile]) -> None:
     """Refuse to overwrite a file in OUT, unless an earlier `detect` wrote it for the same recording."""
-    out, place = marking.out, marking.place
+    place = _folder(out)
     if location(out) in {location(part.store) for part in (corpus, *corpus.parts)}:
         raise IctalError(f"{out.url} holds the recordings, where detections would be read as labels; use another OUT")
     ours = {*catalog.entries, *catalog.settings.get("recordings", ())}
@@ -184,26 +146,14 @@ def _check_out(marking: Marking, corpus: Corpus, catalog: Catalog, planned: Sequ
             )
 
 
-def _history(
-    marking: Marking,
-    corpus: Corpus,
-    reading: Source,
-    source: Store,
-    before: Catalog,
-    wanted: Sequence[Entry],
-    opener: Opener,
-) -> tuple[dict[str, Entry], list[str]]:
-    """The stored entries, with those that are kept as history marked so; and the recordings whose marks must go."""
-    # One OUT may hold several SOURCEs, so only this one's recordings can count as removed.
-    here = of_patients([entry for entry in before.entries.values() if entry.source == source.url], reading.patients)
-    left = corpus.removed(entry.recording for entry in here if not entry.history)
-    kept = {name for name in left if marking.keep_history and not before.entries[name].skipped}
-    known = before.entries | {name: replace(before.entries[name], history=True) for name in kept}
-    for name in opener.listed.keys() & known.keys():
-        if known[name].history or known[name].source != source.url:
-            known[name] = replace(known[name], history=False, source=source.url)
-    renamed = moved([entry for entry in known.values() if entry.history], wanted, before.entries, opener)
-    return known, sorted({*left} - kept | {*renamed})
+def _folder(out: Store) -> ParquetFolder:
+    return ParquetFolder(
+        out,
+        CATALOG,
+        PREDICTIONS,
+        side_files=lambda name: [trends_key(name)],
+        later_files=lambda name: [events_key(name), annotations_key(name)],
+    )
 
 
 def _settings(marking: Marking, source: Store, reading: Source, planned: Sequence[PlannedFile]) -> dict[str, object]:
@@ -251,35 +201,6 @@ def _score_stored(marking: Marking, folder: Store, config: Config, wanted: Entry
     return entry
 
 
-def _mark(marking: Marking, catalog: Catalog, opener: Opener) -> Catalog:
-    """Make the events and their files from the stored scores, wherever the scores or the rule have changed."""
-    out, entries, on_disk = marking.out, dict(catalog.entries), marking.place.on_disk()
-    marked_with = fingerprint(asdict(marking.rule), marking.annotations)
-    # Recordings that have left SOURCE keep the marks of the model that scored them.
-    models = {entry.made_with for entry in latest(catalog) if not entry.skipped}
-    scored = [entry for entry in entries.values() if entry.made_with in models and not entry.skipped]
-    due = {
-        entry.recording
-        for entry in scored
-        if entry.marked_with != marked_with
-        or not on_disk.issuperset(
-            [events_key(entry.recording), *[annotations_key(entry.recording)] * marking.annotations]
-        )
-    }
-    if rewritten := [name for name in due if entries[name].marked_with]:  # so that an interrupted run is noticed
-        entries |= {name: replace(entries[name], marked_with=_REWRITING) for name in rewritten}
-        catalog.model_copy(update={"entries": entries}).write(out, CATALOG)
-    chains = [chain for chain in chains_of(scored, marking.clock) if any(link.entry.recording in due for link in chain)]
-    marker = partial(Marker(out, marking.rule, opener).marked, due=due)
-    marked = execute(marker, [Item(chain[0].entry.recording, chain) for chain in chains], None)
-    changed = [replace(entry, marked_with=marked_with) for of_chain in marked for entry in of_chain]
-    concurrently(lambda entry: write_event_files(out, entry, marking.annotations), changed)
-    catalog = catalog.model_copy(update={"entries": entries | {entry.recording: entry for entry in changed}})
-    if changed:
-        catalog.write(out, CATALOG)
-    return catalog
-
-
 def _evaluate(marking: Marking, entries: Sequence[Entry], reading: Source) -> MetricsFile | None:
     """Write the metrics of the labelled recordings, if there are any."""
     card, out = marking.card, marking.out
@@ -301,7 +222,7 @@ def _evaluate(marking: Marking, entries: Sequence[Entry], reading: Source) -> Me
 def _conclude(marking: Marking, before: Catalog, scored: Catalog, opener: Opener) -> DetectResult:
     """From the scores to the events, the metrics, the tables, the page and the result."""
     card, out = marking.card, marking.out
-    catalog = _mark(marking, scored, opener)
+    catalog = mark_events(marking, scored, opener)
     ward, entries = read_ward(out, catalog), [entry for entry in latest(catalog) if not entry.skipped]
     document, warnings = _evaluate(marking, entries, opener.config.source), warnings_of(card, catalog, ward)
     for warning in warnings:

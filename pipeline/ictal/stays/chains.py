@@ -112,7 +112,13 @@ def batches(chain: Chain, due: Container[str], reach: Reach) -> Iterator[tuple[C
 
     for number, indices in groupby(range(len(chain)), batch_of):
         if number is not None:
-            first, *_, last = 2 * list(indices)
-            # Reading starts at the edge of a block, so that every value is computed as in one long recording.
-            into_block_s = (chain[first].unbroken_s - reach.seconds) % (reach.block / RATE)
-            yield chain[first : last + 1], around(chain, first, last, reach.seconds + into_block_s, reach.seconds)
+            due_here = list(indices)
+            first, last = due_here[0], due_here[-1]
+            yield chain[first : last + 1], needed_for(chain, first, last, reach)
+
+
+def needed_for(chain: Chain, first: int, last: int, reach: Reach) -> Chain:
+    """The links that must be read to score those from `first` to `last`."""
+    # Reading starts at the edge of a block, so that every value is computed as in one long recording.
+    into_block_s = (chain[first].unbroken_s - reach.seconds) % (reach.block / RATE)
+    return around(chain, first, last, reach.seconds + into_block_s, reach.seconds)

@@ -16,7 +16,7 @@ from ictal.outputs.detections import event_id, read_scores
 from ictal.scoring import Event, EventRule, Track, events_of, flagged
 from ictal.stays import sides
 from ictal.stays.chains import CHECKS_S, Chain, around
-from ictal.stays.joining import parts
+from ictal.stays.joining import joined
 from ictal.stays.opening import Opener
 from ictal.storage import Store
 
@@ -36,7 +36,7 @@ class Marker:
         track = cache(lambda index: read_scores(self.out, chain[index].entry).track)
         entries = []
         for first, last in self._groups(chain, due, track):
-            links, whole = chain[first : last + 1], _joined(chain, range(first, last + 1), track)
+            links, whole = chain[first : last + 1], _joined_scores(chain, range(first, last + 1), track)
             events = self._named(chain, links, events_of(whole, flagged(whole, self.rule), self.rule.merge_s))
             entries += [replace(link.entry, events=_parts_in(events, link.start_s, link.end_s)) for link in links]
         return entries
@@ -98,13 +98,12 @@ class Marker:
             signals = [self.opener.open(link.entry) for link in near]
         except BadRecording:
             near, signals = [chain[index]], [self.opener.open(chain[index].entry)]
-        stretches = [part for _, part in parts(near, signals, start_s, end_s, (STEP_S * RATE, 1))]
-        signal = [part for part in stretches if part.spans[0].start_s <= event.start_s + 0.5][-1]
+        signal = joined(near, signals, (start_s, end_s), (STEP_S * RATE, 1))
         onset = sides.onset_of(signal, event.start_s, event.end_s)
         return onset.side, onset.electrodes
 
 
-def _joined(chain: Chain, indices: range, track: Callable[[int], Track]) -> Track:
+def _joined_scores(chain: Chain, indices: range, track: Callable[[int], Track]) -> Track:
     """The scores of these recordings, with times from the chain's start."""
     start_s, end_s = (
         np.concatenate([getattr(track(at), edge) + chain[at].start_s for at in indices]).round(6)

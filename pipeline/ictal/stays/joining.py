@@ -1,7 +1,7 @@
 """Reading the recordings of a chain as one signal. They are joined before resampling, so an edge leaves no trace."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -16,6 +16,7 @@ from ictal.corpus.signals.resample import needed, resample
 from ictal.corpus.signals.wiring import Wiring
 from ictal.errors import BadRecording
 from ictal.grouping import grouped
+from ictal.intervals import Interval
 from ictal.stays.chains import Chain
 
 PIECE = 120 * RATE  # samples that are resampled at a time
@@ -39,77 +40,78 @@ class _Piece:
     stop: int
 
 
-def parts(
-    chain: Chain, signals: Sequence[Signal], start_s: float, end_s: float, steps: tuple[int, int]
-) -> list[tuple[int, Signal]]:
-    """The signal between two times, in parts that have no gap. Their times count from the chain's start.
+def joined(chain: Chain, signals: Sequence[Signal], limits: Interval, steps: tuple[int, int]) -> Signal:
+    """The chain's signal within at least these limits. Its times count from the chain's start.
 
-    Each comes with the number of samples between the last gap and its start. That is a multiple of the first of
-    `steps`, or of the second where the recordings before `chain` would be needed for that.
+    Each span starts a multiple of the first of `steps` after the last gap; or of the second, if the first would need
+    the recordings before `chain`.
     """
-    found = []
-    for whole, span, available in _unbroken(chain, signals):
-        origin_s, count = whole.spans[span].start_s, whole.spans[span].samples
-        if origin_s <= end_s and origin_s + count / whole.rate >= start_s:
-            wanted = math.floor((start_s - origin_s) * whole.rate / steps[0]) * steps[0]
-            first = max(wanted, math.ceil(available / steps[1]) * steps[1])
-            found.append((first, whole.part(span, first, min(math.ceil((end_s - origin_s) * whole.rate), count))))
-    return found
-
-
-def _unbroken(chain: Chain, signals: Sequence[Signal]) -> Iterator[tuple[Signal, int, int]]:
-    """For each stretch without a gap: a signal, the number of that span in it, and its first readable sample."""
-    first, wiring = signals[0], signals[0].wiring
+    whole, wiring = signals[0], signals[0].wiring
     if wiring is None or (len(chain) == 1 and not chain[0].start_s):
-        yield from ((first, span, 0) for span in range(len(first.spans)))
-        return
-    step, pieces = wiring.rate / RATE, []
+        return whole
+    step, spans, stretches = wiring.rate / RATE, [], []
+    for origin_s, pieces in _unbroken(chain, signals, wiring.rate).items():
+        start, stop = (math.ceil((limit - origin_s) * RATE) for limit in limits)
+        first = max(start // steps[0] * steps[0], math.ceil(pieces[0].start / step / steps[1]) * steps[1])
+        if (stop := min(stop, int(pieces[-1].stop / step))) > max(start, first):
+            spans.append(Span(origin_s + first / RATE, stop - first))
+            stretches.append((first, tuple(pieces)))
+    samples = partial(_Joined, wiring, tuple(stretches))
+    return replace(
+        whole,
+        spans=tuple(spans),
+        duration_s=chain[-1].end_s,
+        samples=samples(wiring.derived),
+        wiring=replace(wiring, samples=samples),
+        left_out={span: first for span, (first, _) in enumerate(stretches)},
+    )
+
+
+def _unbroken(chain: Chain, signals: Sequence[Signal], rate: Fraction) -> dict[float, list[_Piece]]:
+    """The pieces of each stretch without a gap, by the time at which it starts."""
+    pieces = []
     for link, signal in zip(chain, signals, strict=True):
         for index, span in enumerate(signal.spans):
             before_s = 0 if index else link.unbroken_s
-            last = index == len(signal.spans) - 1
-            count = round((signal.duration_s - span.start_s) * wiring.rate) if last else math.ceil(span.samples * step)
-            start = round(before_s * wiring.rate)
-            pieces.append(
-                (round(link.start_s + span.start_s - before_s, 4), _Piece(signal, index, start, start + count))
-            )
-    for origin_s, joined in grouped(pieces).items():
-        samples = partial(_Joined, wiring, tuple(joined))
-        spans = (Span(origin_s, int(joined[-1].stop / step)),)
-        whole = replace(first, spans=spans, samples=samples(wiring.derived), wiring=replace(wiring, samples=samples))
-        yield whole, 0, math.ceil(joined[0].start / step)
+            start, count = round(before_s * rate), math.ceil(span.samples * rate / RATE)
+            if span is signal.spans[-1]:  # the next recording follows it, so its length must be exact
+                count = round((signal.duration_s - span.start_s) * rate)
+            origin_s = round(link.start_s + span.start_s - before_s, 4)
+            pieces.append((origin_s, _Piece(signal, index, start, start + count)))
+    return grouped(pieces)
 
 
 @dataclass(frozen=True)
 class _Joined:
     wiring: Wiring  # of the recording whose signals `sums` names
-    pieces: tuple[_Piece, ...]
+    stretches: tuple[tuple[int, tuple[_Piece, ...]], ...]  # each span's samples left out, and its pieces
     sums: tuple[Terms, ...]
     rate: Fraction = Fraction(RATE)
 
     def fill(self, out: np.ndarray, span: int, start: int) -> None:
-        if (step := self.wiring.rate / self.rate) == 1:
-            self._fill_recorded(out, start)
+        (left_out, pieces), step = self.stretches[span], self.wiring.rate / self.rate
+        start += round(left_out * self.rate / RATE)
+        if step == 1:
+            self._fill_recorded(out, pieces, start)
             return
         for at in range(0, out.shape[1], PIECE):
             edges = start + at, start + min(at + PIECE, out.shape[1])
             low, high = needed(step, *edges)
             inputs = np.zeros((len(out), high - low), np.float32)
-            self._fill_recorded(inputs, low)
+            self._fill_recorded(inputs, pieces, low)
             out[:, at : at + PIECE] = resample(inputs, step, *edges)
 
-    def _fill_recorded(self, out: np.ndarray, start: int) -> None:
+    def _fill_recorded(self, out: np.ndarray, pieces: Sequence[_Piece], start: int) -> None:
         """At the recordings' own rate. Beyond the ends, the first and the last value are repeated."""
-        stop = start + out.shape[1]
-        for piece in self.pieces:
-            if (low := max(start, piece.start)) < (high := min(stop, piece.stop)):
+        for piece in pieces:
+            if (low := max(start, piece.start)) < (high := min(start + out.shape[1], piece.stop)):
                 try:
                     self._reader(piece).fill(out[:, low - start : high - start], piece.span, low - piece.start)
                 except BadRecording as error:
                     raise BadLink(piece.signal.recording.id, error) from None
-        if (before := self.pieces[0].start - start) > 0:
+        if (before := pieces[0].start - start) > 0:
             out[:, :before] = out[:, before : before + 1]
-        if (inside := self.pieces[-1].stop - start) < out.shape[1]:
+        if (inside := pieces[-1].stop - start) < out.shape[1]:
             out[:, inside:] = out[:, inside - 1 : inside]
 
     def _reader(self, piece: _Piece) -> Samples:

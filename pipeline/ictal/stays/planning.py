@@ -4,9 +4,10 @@ import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from ictal.corpus import Corpus
 from ictal.errors import BadRecording
 from ictal.grouping import grouped
-from ictal.outputs.catalog import Entry, describe_timing, digest_of
+from ictal.outputs.catalog import Entry, describe_timing, digest_of, of_patients
 from ictal.stays.chains import Chain, Link, Reach, batches, chains_of, contexts
 from ictal.stays.clocks import Clock
 from ictal.stays.opening import Opener
@@ -41,7 +42,23 @@ def with_timing(wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Op
     return timed
 
 
-def moved(history: Sequence[Entry], wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Opener) -> list[str]:
+def kept_and_gone(
+    stored: Mapping[str, Entry], corpus: Corpus, source: str, wanted: Sequence[Entry], opener: Opener, keep: bool
+) -> tuple[dict[str, Entry], list[str]]:
+    """The stored entries, with those that are kept as history marked so; and the recordings whose marks must go."""
+    # One folder of marks may hold several SOURCEs, so only this one's recordings can count as removed.
+    here = of_patients([entry for entry in stored.values() if entry.source == source], opener.config.source.patients)
+    left = corpus.removed(entry.recording for entry in here if not entry.history)
+    kept = {name for name in left if keep and not stored[name].skipped}
+    known = {**stored, **{name: replace(stored[name], history=True) for name in kept}}
+    for name in opener.listed.keys() & known.keys():
+        if known[name].history or known[name].source != source:
+            known[name] = replace(known[name], history=False, source=source)
+    renamed = _moved([entry for entry in known.values() if entry.history], wanted, stored, opener)
+    return known, sorted({*left} - kept | {*renamed})
+
+
+def _moved(history: Sequence[Entry], wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Opener) -> list[str]:
     """The recordings in the history that are back in SOURCE under another name, and so would count twice."""
     by_time, names = grouped(((entry.started, entry.duration_s), entry) for entry in history), []
     for entry in wanted:

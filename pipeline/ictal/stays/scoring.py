@@ -10,14 +10,14 @@ from ictal.features import blocks
 from ictal.intervals import clipped
 from ictal.model.marking import score
 from ictal.model.model_card import Card
-from ictal.outputs.catalog import Entry, describe, with_span_faults
+from ictal.outputs.catalog import Entry, describe, describe_timing, with_span_faults
 from ictal.outputs.detections import predictions_key
 from ictal.outputs.predictions import track_of, write_predictions
 from ictal.outputs.trend_files import Trends, write_trends
 from ictal.scoring import Track
 from ictal.scoring.tracks import SLACK_S
 from ictal.stays.chains import Chain, Link, Reach
-from ictal.stays.joining import BadLink, parts
+from ictal.stays.joining import BadLink, joined
 from ictal.stays.opening import Opener
 from ictal.stays.trends import Spectra, trends_of
 from ictal.storage import Store
@@ -82,15 +82,10 @@ def _scored(card: Card, out: Store, batch: Batch, reach: Reach) -> list[Entry]:
         signals.append(signal)
 
     limits = batch.due[0].start_s - reach.seconds, batch.due[-1].end_s + reach.seconds
-    stretches = parts(batch.read, signals, *limits, (reach.block, reach.hop))
-    spans = [(part.spans[0].start_s, part.spans[0].samples) for _, part in stretches]
-    whole = replace(next(iter(entries.values())), spans=spans, duration_s=batch.read[-1].end_s, warnings=())
+    signal = joined(batch.read, signals, limits, (reach.block, reach.hop))
+    whole = replace(next(iter(entries.values())), **describe_timing(signal), warnings=())
     spectra = Spectra(() if card.segment else card.channels)
-    features = (
-        replace(block, span=span, first=block.first + first // reach.hop)
-        for span, (first, part) in enumerate(stretches)
-        for block in blocks(part, card.config, perturb=False, watch=spectra.add)
-    )
+    features = blocks(signal, card.config, perturb=False, watch=spectra.add)
     whole, track = score(card, with_span_faults(whole, card.config), features)
     scored = [_cut(replace(link, entry=entries[link.entry.recording]), whole, track) for link in batch.due]
     for link, (entry, part) in zip(batch.due, scored, strict=True):

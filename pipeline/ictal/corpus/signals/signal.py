@@ -1,6 +1,6 @@
 """An opened recording: its channels, times and final labels, and any range of its samples."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
@@ -41,6 +41,7 @@ class Signal:
     started: datetime | None
     samples: Samples = field(repr=False)
     wiring: Wiring | None = field(default=None, repr=False)  # None for a segment, whose quality is not checked
+    left_out: Mapping[int, int] = field(default_factory=dict)  # by span: the samples cut off before it
 
     @property
     def missing_channels(self) -> tuple[str, ...]:
@@ -58,7 +59,13 @@ class Signal:
         """A range of one span as a separate signal. Times still count from the recording's start."""
         part = Span(self.spans[span].start_s + start / self.rate, max(stop - start, 0))
         wiring = self.wiring and replace(self.wiring, samples=partial(_shifted, self.wiring, span, start))
-        return replace(self, spans=(part,), samples=_Shifted(self.samples, span, start), wiring=wiring)
+        return replace(
+            self,
+            spans=(part,),
+            samples=_Shifted(self.samples, span, start),
+            wiring=wiring,
+            left_out={0: self.left_out.get(span, 0) + start},
+        )
 
 
 def _shifted(
