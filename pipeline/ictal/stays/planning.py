@@ -38,7 +38,7 @@ def with_timing(wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Op
     for entry in wanted:
         old = stored.get(entry.recording, entry)
         timing = timings.get(entry.recording, {name: getattr(old, name) for name in _TIMING})
-        timed.append(replace(entry, events=old.events, **timing))  # type: ignore[arg-type]
+        timed.append(replace(entry, events=old.events, **timing))
     return timed
 
 

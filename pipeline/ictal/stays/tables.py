@@ -1,5 +1,7 @@
 """A ward's stays as rows: for the CSV tables, and for the result of `detect`."""
 
+from collections.abc import Mapping, Sequence
+
 from ictal.outputs import tables
 from ictal.outputs.catalog import Catalog
 from ictal.results import EventRow, HourRow, PatientRow, TotalsRow
@@ -11,7 +13,7 @@ def write_tables(out: Store, catalog: Catalog, ward: Ward) -> None:
     """Only those that the catalog calls ours: in the marks of an earlier release, a user's file may have the name."""
     entries = sorted(ward.entries, key=lambda entry: entry.recording)
     faults = [{"recording": entry.recording, **fault._asdict()} for entry in entries for fault in entry.faults]
-    rows = {
+    rows: dict[str, Sequence[Mapping[str, object]]] = {
         tables.QUALITY: faults,
         tables.EVENTS: event_rows(ward),
         tables.PATIENTS: patient_rows(ward),
