@@ -45,6 +45,7 @@ class Labels:
     patient: str | None = None
     clock_s: int | None = None
     end_clock_s: int | None = None
+    withheld: bool = False  # it is stated to be unlabelled, so no other layout's labels are used
 
     def add(self, mark: Seizure) -> None:
         if self.marks is None:

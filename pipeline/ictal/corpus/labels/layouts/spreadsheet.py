@@ -28,6 +28,8 @@ NEAR_NAMES = tuple(
 )
 LIKELIEST = ("seizures.csv.csv", "seizures.tsv", "seizures.txt")
 TIMES = ("start_s", "end_s", "duration_s")
+UNLABELLED = "unlabelled"  # in place of a start
+MAY_BE_ABSENT = "maybeabsent"  # the column `may_be_absent`: with "yes", only a recording of exactly that name is meant
 _SUFFIX = f"({'|'.join(map(re.escape, SUFFIXES))})$"
 _SECONDS = "(time)?(s|secs?|seconds)?"
 ALIASES = {
@@ -149,6 +151,9 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
             if not previous and complete and any(re.search(r"\d", row[column]) for column in TIMES):
                 unmatched.append(row)
             continue
+        if row.folded(MAY_BE_ABSENT) == "yes" and name.removeprefix("./") not in exact:
+            previous = []
+            continue
         spellings = (_plain(name), _plain(join(row["patient"], name)), _plain(name).removeprefix(_plain(folder) + "/"))
         matches = [exact.get(name, []), *(loose.get(spelling, []) for spelling in spellings)]
         previous = min(filter(None, matches), key=len, default=[])
@@ -171,10 +176,16 @@ def _apply(row: Row, labels: Labels) -> None:
                 raise BadRecording(f"{row.where}: an earlier row gives this recording another patient; correct one")
             labels.patient = patient
         row.check()
-        if _timed(row):
+        if row.folded("start_s") == UNLABELLED:
+            labels.withheld = True
+        elif _timed(row):
             labels.add(mark_of(row))
         elif labels.marks is None:
             labels.marks = []
+        if labels.withheld and labels.marks is not None:
+            raise BadRecording(
+                f"{row.where}: one row says that this recording is {UNLABELLED}, and one not; remove one"
+            )
     except BadRecording as error:
         labels.fail(error)
 
@@ -220,7 +231,7 @@ def _check_patients(paths: list[str], findings: Findings) -> None:
 
 
 def _timed(row: Row) -> bool:
-    return not all(blank(row[column]) for column in TIMES)
+    return row.folded("start_s") != UNLABELLED and not all(blank(row[column]) for column in TIMES)
 
 
 def _plain(name: str) -> str:
