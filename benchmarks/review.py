@@ -9,8 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import ictal
 from benchmarks.corpora import write_noise
-from ictal.scoring import Event, events_tsv
-from tests.reviewing.running import reviewing
+from tests.reviewing.running import reviewing, set_detections
 
 EVENTS, LOOK_MS = 30, 500
 TIMED = """([key, times]) => new Promise(async done => {
@@ -28,8 +27,7 @@ def milliseconds(folder: Path, hours: int) -> dict[str, list[float]]:
     ictal.detect("default", folder / "night.edf", folder / "marks")
     # Noise has no detections, so some are put in, scattered over the file.
     starts, confidences = np.linspace(20, seconds - 60, 3 * EVENTS).round(), np.random.default_rng(0).random(3 * EVENTS)
-    events = [Event(start, start + 20, confidence) for start, confidence in zip(starts, confidences, strict=True)]
-    (folder / "marks/night_events.tsv").write_text(events_tsv(events, seconds, None))
+    set_detections(folder / "marks", "night.edf", *zip(starts, starts + 20, confidences, strict=True))
     with reviewing(folder / "marks") as (link, _), sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1400, "height": 860})

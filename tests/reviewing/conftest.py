@@ -19,3 +19,22 @@ def marks(marked_once):
     shutil.rmtree(marks.parent)
     shutil.copytree(saved, marks.parent)
     return marks
+
+
+@pytest.fixture
+def tabs(browser):
+    """Opens a link in a new tab. Afterwards, no tab may have complained or have asked anything of another address."""
+    context, heard, links = browser.new_context(viewport={"width": 1300, "height": 800}), [], []
+    context.on("request", lambda request: heard.append(request.url))
+    context.on("weberror", lambda error: heard.append(str(error.error)))
+
+    def opened(link):
+        links.append(link)
+        page = context.new_page()
+        page.goto(link)
+        page.wait_for_selector("#overview canvas")
+        return page
+
+    yield opened
+    context.close()
+    assert [url for url in heard if not url.startswith((*links, "data:"))] == []

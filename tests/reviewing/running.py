@@ -1,5 +1,6 @@
 """A ward's marks, and `ictal review` as a process of its own."""
 
+import base64
 import contextlib
 import json
 import subprocess
@@ -7,8 +8,15 @@ import sys
 import urllib.error
 import urllib.parse
 import urllib.request
+import uuid
+
+import numpy as np
 
 import ictal
+from ictal.reviewing.pages import Pages
+from ictal.reviewing.server import serving
+from ictal.reviewing.session import Session
+from ictal.storage import Store
 from tests.synthetic import write_plain
 
 ODD = "p2/<img id=odd src=x>&amp; =1+1.edf"
@@ -36,6 +44,35 @@ def reviewing(marks, *options):
             yield process.stdout.readline().strip(), process
         finally:
             process.kill()
+
+
+@contextlib.contextmanager
+def served(marks):
+    """Gives the link of a server in this process, which starts sooner."""
+    session = Session(Store.at(marks))
+    with serving(session, Pages(session, None), 0) as (link, _):
+        yield link
+
+
+def edit_catalog(marks, recording, changes):
+    """Changes fields of a recording's entry. With None, it removes the entry."""
+    catalog = json.loads((marks / "detections.json").read_text())
+    rows = [row for row in catalog["recordings"] if changes or row["recording"] != recording]
+    catalog["recordings"] = [row | changes if row["recording"] == recording else row for row in rows]
+    Store.at(marks).write_json("detections.json", catalog)
+
+
+def set_detections(marks, recording, *events):
+    """As if another model had found these, each a start, an end and a confidence."""
+    edit_catalog(marks, recording, {"events": [[*event, f"ev-{at}"] for at, event in enumerate(events)]})
+
+
+def samples(page):
+    return np.frombuffer(base64.b64decode(page["samples"]), "<f4").reshape(len(page["channels"]), -1)
+
+
+def posted(recording, change):
+    return {"action": uuid.uuid4().hex, "parts": [{"recording": recording, "change": change}]}
 
 
 def ask(url, posted=None, headers=None, **query):

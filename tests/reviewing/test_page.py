@@ -8,39 +8,8 @@ import pytest
 
 import ictal
 from ictal.synthetic import CHANNELS
+from tests.reviewing.browsing import expect, press, settled
 from tests.reviewing.running import ODD, ask, reviewing
-
-expect = pytest.importorskip("playwright.sync_api").expect
-
-
-@pytest.fixture
-def tabs(browser):
-    """Opens a link in a new tab. Afterwards, no tab may have complained or have asked anything of another address."""
-    context, heard, links = browser.new_context(viewport={"width": 1300, "height": 800}), [], []
-    context.on("request", lambda request: heard.append(request.url))
-    context.on("weberror", lambda error: heard.append(str(error.error)))
-
-    def opened(link):
-        links.append(link)
-        page = context.new_page()
-        page.goto(link)
-        expect(page.locator("#traces canvas")).to_be_visible()
-        return page
-
-    yield opened
-    context.close()
-    assert [url for url in heard if not url.startswith((*links, "data:"))] == []
-
-
-def settled(page):
-    expect(page.locator("#saved")).not_to_have_text("Saving…")
-    expect(page.locator("body")).not_to_have_class("stale")
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-        settled(page)
 
 
 def stored(link):

@@ -1,4 +1,3 @@
-import base64
 import ipaddress
 import shutil
 import signal
@@ -12,17 +11,13 @@ import pytest
 import ictal
 from ictal.reviewing.pages import Page, filtered
 from tests import s3
-from tests.reviewing.running import ask, reviewing
+from tests.reviewing.running import ask, posted, reviewing, samples
 from tests.synthetic import write_plain
-
-
-def samples(page):
-    return np.frombuffer(base64.b64decode(page["samples"]), "<f4").reshape(len(page["channels"]), -1)
 
 
 def test_it_answers_only_its_own_link_and_stops_cleanly(marks):
     (marks.parent / "secret.edf").write_bytes((marks.parent / "in/p1/a.edf").read_bytes())
-    done = {"recording": "p3/quiet.edf", "change": {"kind": "done", "done": True}}
+    done = posted("p3/quiet.edf", {"kind": "done", "done": True})
     with reviewing(marks) as (link, process):
         root, port = link.rsplit("/", 2)[0], urllib.parse.urlsplit(link).port
         assert ask(link)[0] == ask(link + "state", headers={"Host": "localhost:9000"})[0] == 200
@@ -75,8 +70,8 @@ def test_recordings_that_moved_are_known_by_their_signal(marks):
     shutil.rmtree(marks.parent / "in")
     write_plain(moved / "p3/quiet.edf", 600, seed=9)
     with reviewing(marks, "--source", moved) as (link, _):
-        assert ask(link + "traces", recording="p1/a.edf", start_s=0)[0] == 200
-        assert "has changed" in ask(link + "traces", recording="p3/quiet.edf", start_s=0)[1]["error"]
+        found, changed = (ask(link + "traces", recording=name, start_s=0)[1] for name in ("p1/a.edf", "p3/quiet.edf"))
+        assert np.isfinite(samples(found)).all() and "has changed" in changed["unreachable"][0]["cause"]
 
 
 def test_a_bucket_is_read_by_range_and_keeps_the_decisions(tmp_path, monkeypatch):
@@ -96,6 +91,6 @@ def test_a_bucket_is_read_by_range_and_keeps_the_decisions(tmp_path, monkeypatch
         with reviewing(bucket.path("marks")) as (link, _):
             (mark,) = ask(link + "state")[1]["recordings"][0]["marks"]
             assert np.isfinite(samples(ask(link + "traces", recording="long.edf", start_s=3000)[1])).all()
-            ask(link + "decisions", {"recording": "long.edf", "change": mark | {"verdict": "accepted"}})
+            ask(link + "decisions", posted("long.edf", mark | {"verdict": "accepted"}))
         assert 0 < sum(sent) < (tmp_path / "in/long.edf").stat().st_size / 100
         assert ictal.review(bucket.path("marks"), export=tmp_path / "seizures.csv")["accepted"] == 1

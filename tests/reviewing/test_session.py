@@ -8,7 +8,7 @@ from ictal import IctalError
 from ictal.outputs.decisions import Done, Undo
 from ictal.reviewing.session import Session
 from ictal.storage import Store
-from tests.reviewing.running import ODD
+from tests.reviewing.running import ODD, set_detections
 from tests.synthetic import write_labels, write_plain
 
 A, QUIET = "p1/a.edf", "p3/quiet.edf"
@@ -79,8 +79,7 @@ def test_decisions_outlive_another_threshold_another_model_and_a_new_name(marks)
 
 def test_a_detection_that_reaches_into_unseen_time_is_shown_again(marks):
     judge(Session(Store.at(marks)), ODD, "rejected")
-    (file,) = (marks / "p2").glob("*_events.tsv")
-    file.write_text("onset\tduration\teventType\tconfidence\n205\t100\tsz\t0.9\n")
+    set_detections(marks, ODD, (205, 305, 0.9))
     assert verdicts(marks, ODD) == ["rejected", "open"]
     judge(session := Session(Store.at(marks)), A, "accepted", end_s=110)
     first, rest, _ = marks_of(session, A)
@@ -88,11 +87,9 @@ def test_a_detection_that_reaches_into_unseen_time_is_shown_again(marks):
 
 
 def test_what_a_later_model_finds_in_a_done_recording_is_not_learnt_as_background(marks, caplog):
-    (file,) = (marks / "p2").glob("*_events.tsv")
-    file.write_text("onset\tduration\teventType\n")
+    set_detections(marks, ODD)
     judge(Session(Store.at(marks)), ODD, done=True)
-    file.unlink()
-    ictal.detect("default", marks.parent / "in", marks)
+    set_detections(marks, ODD, (200, 240, 0.9))
     assert ictal.adapt("default", marks, marks.parent / "adapted")["changed"] == []
     assert "undecided detections, which are not used" in caplog.text
     assert exported(marks)[ODD] == [] and "background until judged" in caplog.text
@@ -105,7 +102,8 @@ def test_two_servers_lose_nothing_and_a_later_format_is_refused(marks):
     name = two.decide(QUIET, Done(done=True))["name"]
     judge(two, ODD, "rejected")
     one.decide(QUIET, Undo(undoes=name))
-    assert one.state() == two.state() and not two.reviews()[QUIET].done
+    two.refresh()
+    assert one.reviews() == two.reviews() and not two.reviews()[QUIET].done
     assert (verdicts(marks, A), verdicts(marks, ODD)) == (["accepted", "open"], ["rejected"])
     with pytest.raises(IctalError, match="undone already"):
         two.decide(QUIET, Undo(undoes=name))

@@ -69,6 +69,7 @@ class Decision(_Strict):
     digest: str  # of its signal
     at: str
     change: Change
+    action: str = ""  # shared by the decisions of one key, which are undone together
 
 
 @dataclass
@@ -124,11 +125,11 @@ class Journal:
                 f"{self.out.path(key)} is damaged ({cause}); restore it, or delete that one file"
             ) from None
 
-    def add(self, entry: Entry, change: Change) -> str:
+    def add(self, entry: Entry, change: Change, action: str) -> str:
         # It must sort last, even if another machine's clock is ahead.
         order = max(time.time_ns(), int(max(self.decisions, default="0")[:20]) + 1)
         name, at = f"{order:020}-{uuid.uuid4().hex[:8]}", datetime.now(UTC).isoformat(timespec="seconds")
-        decision = Decision(recording=entry.recording, digest=entry.digest, at=at, change=change)
+        decision = Decision(recording=entry.recording, digest=entry.digest, at=at, change=change, action=action)
         self.out.write_json(f"{FOLDER}/{name}.json", {"format": FORMAT} | decision.model_dump(mode="json"))
         self.decisions[name] = decision
         return name

@@ -1,24 +1,32 @@
 """Exporting a review as labels. Time counts as background only in recordings that the reviewer marked as done."""
 
+from dataclasses import replace
+
 from ictal.corpus.labels.layouts.sheet_writing import Labelled
 from ictal.intervals import overlaps
 from ictal.outputs.catalog import Entry
 from ictal.outputs.decisions import Mark, Reviewed
 from ictal.reporting.quality import length
+from ictal.reviewing.marked import patient_of
 from ictal.reviewing.session import Session
 
 
 def labels(session: Session) -> list[Labelled]:
-    reviews = session.reviews()
+    with session.lock:
+        folder, reviews = session.folder, session.reviews()
+        marks = {name: session.marks(name, reviewed) for name, reviewed in reviews.items()}
+    # With several SOURCEs, the sheet may be read in any of them.
+    several = any(entry.source != folder.source for entry in folder.entries.values())
     rows = [
-        _labelled(session.entries[name], reviewed, session.marks(name, reviewed)) for name, reviewed in reviews.items()
+        replace(_labelled(entry, reviews[name], marks[name]), may_be_absent=several or entry.history)
+        for name, entry in folder.entries.items()
     ]
-    note = "skipped by detect, so not reviewed; copy its labels here, if it has any"
-    return rows + [Labelled(entry.recording, entry.patient, None, note) for entry in session.skipped]
+    note = "not marked by detect, so not reviewed; copy its labels here, if it has any"
+    return rows + [Labelled(*names, None, note, may_be_absent=several) for names in folder.unmarked.items()]
 
 
 def _labelled(entry: Entry, reviewed: Reviewed, marks: list[Mark]) -> Labelled:
-    name, patient = entry.recording, (entry.case or entry.patient).removeprefix(f"{entry.corpus}/")
+    name, patient = entry.recording, patient_of(entry)
     accepted, doubtful = reviewed.intervals("accepted"), reviewed.intervals("unsure")
     if reviewed.done and not doubtful:
         later = sum(mark.verdict == "open" for mark in marks)

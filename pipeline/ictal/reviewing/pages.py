@@ -1,7 +1,9 @@
 """What the browser draws: a page of filtered traces with its scores, and a whole recording's overview."""
 
 import base64
+import contextlib
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Annotated
 
@@ -11,26 +13,30 @@ from scipy import signal as sp
 
 from ictal.config import RATE, Config
 from ictal.corpus import Signal, corpus_store
-from ictal.corpus.signals.faults import ALL
+from ictal.corpus.signals.faults import ALL, Fault
+from ictal.errors import IctalError
+from ictal.intervals import union
 from ictal.outputs.catalog import Entry
-from ictal.outputs.detections import predictions_key
+from ictal.outputs.detections import read_scores
 from ictal.outputs.predictions import read_predictions
 from ictal.reporting.masks import bridged, broken_at_gaps, channel_faults
 from ictal.reviewing.session import Session
 from ictal.scoring import Track
 from ictal.scoring.tracks import groups, stretches
+from ictal.stays.chains import Link
 from ictal.stays.opening import reach, reopen
 from ictal.storage import Store
 
 PAGE_S = 10
 SETTLING_S = 8  # read on either side, for the filters
+READ_SAMPLES = (PAGE_S + 2 * SETTLING_S) * RATE
 OVERVIEW_CELLS = 1200
 Hertz = Annotated[float, Field(ge=0.05, lt=RATE / 2)] | None
 
 
 class Page(BaseModel):
     recording: str
-    start_s: Annotated[float, Field(ge=0, le=1e9)]
+    start_s: Annotated[float, Field(ge=-PAGE_S, le=1e9)]  # a page may start in the recording before
     low_hz: Hertz = None
     high_hz: Hertz = None
     notch_hz: Hertz = None
@@ -44,63 +50,145 @@ class Pages:
         self._folder = lru_cache(16)(self._reach)
         self._signal, self._track = lru_cache(32)(self._open), lru_cache(32)(self._read_scores)
 
-    def _reach(self, url: str, corpus: str) -> Store:
-        reading = self.session.reading
-        return reach(corpus_store(self.source or Store.at(url, reading.endpoint_url, reading.profile), reading, corpus))
+    def _reach(self, source: Store, corpus: str) -> Store:
+        return reach(corpus_store(source, self.session.folder.reading, corpus))
 
     def _open(self, recording: str, version: str) -> Signal:
-        entry, usual = self.session.entry(recording), Config().channels
-        channels = tuple(dict.fromkeys([*usual, *self.session.channels]))
-        reading = self.session.reading.of_corpus(entry.corpus).model_copy(update={"max_missing": 1, "corpora": {}})
+        entry, marked = self.session.entry(recording), self.session.folder
+        channels = tuple(dict.fromkeys([*Config().channels, *marked.channels]))
+        reading = marked.reading.of_corpus(entry.corpus).model_copy(update={"max_missing": 1, "corpora": {}})
         config = Config().model_copy(update={"channels": channels, "source": reading})
-        return reopen(self._folder(entry.source, entry.corpus), entry, config, or_copy=True)
+
+        def opened_in(source: Store) -> Signal:
+            return reopen(self._folder(source, entry.corpus), entry, config, or_copy=True)
+
+        usual = Store.at(entry.source, marked.reading.endpoint_url, marked.reading.profile)
+        try:
+            return opened_in(self.source or usual)
+        except IctalError:
+            if self.source:  # it may hold only some of the recordings, such as the archived ones
+                with contextlib.suppress(IctalError):
+                    return opened_in(usual)
+            raise
 
     def _read_scores(self, recording: str, version: str) -> Track:
-        key = predictions_key(recording)
-        return read_predictions(self.session.out, [key], [self.session.entry(recording)])[0].track
+        return read_scores(self.session.out, self.session.entry(recording)).track
 
     def signal(self, entry: Entry) -> Signal:
         return self._signal(entry.recording, entry.fingerprint)
 
+    def _near(self, page: Page) -> list[Link]:
+        """The recordings on the page and around it, with their starts counted from that of the page's own."""
+        chain = self.session.folder.chain_of.get(page.recording) or [Link(self.session.entry(page.recording))]
+        origin_s = next(link.start_s for link in chain if link.entry.recording == page.recording)
+        first_s, last_s = origin_s + page.start_s - SETTLING_S, origin_s + page.start_s + PAGE_S + SETTLING_S
+        near = [link for link in chain if link.start_s < last_s and link.end_s > first_s]
+        return [Link(link.entry, link.start_s - origin_s) for link in near]
+
     def traces(self, page: Page) -> dict[str, object]:
         """`samples` is float32 microvolts, channel after channel, with NaN where there is no signal.
 
-        `masked` has the faults of each channel that is masked on this page.
+        `masked` has the faults of each channel that is masked on this page, and `unreachable` the time of files that
+        cannot be read. All times count from the start of the page's recording.
         """
-        entry = self.session.entry(page.recording)
-        signal, track = self.signal(entry), self._track(entry.recording, entry.fingerprint)
-        samples = np.full((int(signal.present.sum()), PAGE_S * RATE), np.nan, "<f4")
-        for index, span in enumerate(signal.spans):
-            first = round((page.start_s - span.start_s) * RATE)
-            start, stop = max(first, 0), min(first + PAGE_S * RATE, span.samples)
-            if start < stop:
-                before, after = max(start - SETTLING_S * RATE, 0), min(stop + SETTLING_S * RATE, span.samples)
-                shown = filtered(signal.read(index, before, after)[signal.present], page)
-                samples[:, start - first : stop - first] = shown[:, start - before : stop - before]
-        middle_s = (track.start_s + track.end_s) / 2
-        near = slice(max(middle_s.searchsorted(page.start_s) - 1, 0), middle_s.searchsorted(page.start_s + PAGE_S) + 1)
-        masked = channel_faults(signal, entry.faults, page.start_s, page.start_s + PAGE_S)
+        links, end_s = self._near(page), page.start_s + PAGE_S
+        signals, pieces, unreachable = [], [], []
+        masked: dict[str, list[Fault]] = {}
+        for link in links:
+            try:
+                signal = self.signal(link.entry)
+                pieces += _pieces(signal, page.start_s - SETTLING_S - link.start_s)
+            except IctalError as error:
+                unreachable.append(Fault(ALL, link.start_s, link.end_s, str(error)))
+                continue
+            signals.append(signal)
+            faults = [_shifted(fault, link) for fault in link.entry.faults]
+            for channel, masking in channel_faults(signal, faults, page.start_s, end_s).items():
+                masked.setdefault(channel, []).extend(masking)
+        channels = signals[0].channels if signals else ()
+        present = np.any([signal.present for signal in signals], axis=0)
+        samples = _joined(pieces, len(channels), page)[present] if signals else np.zeros(0)
+        unread = [_shifted(fault, link) for link in links for fault in _unread(link.entry)]
         return {
             "rate": RATE,
-            "channels": [name for name, present in zip(signal.channels, signal.present, strict=True) if present],
-            "absent": signal.missing_channels,
-            "samples": base64.b64encode(samples.tobytes()).decode(),
-            "masked": {channel: [fault._asdict() for fault in faults] for channel, faults in masked.items()},
-            "scores": _line(track.start_s[near], track.end_s[near], track.score[near]),
+            "channels": [name for at, name in enumerate(channels) if present[at]],
+            "absent": [name for at, name in enumerate(channels) if not present[at]],
+            "samples": base64.b64encode(samples.astype("<f4").tobytes()).decode(),
+            "masked": {channel: _on_page(faults, page) for channel, faults in masked.items()},
+            "unread": _on_page(unread, page),
+            "unreachable": _on_page(unreachable, page),
+            "rhythmic": [stretch for link in links for stretch in _rhythmic(link)],
+            "scores": self._scores(links, page),
         }
+
+    def _scores(self, links: Sequence[Link], page: Page) -> list[list[float | None]]:
+        columns = [np.zeros((3, 0))]
+        for link in links:
+            track = self._track_of(link.entry)
+            middle_s = (track.start_s + track.end_s) / 2 + link.start_s
+            first, last = middle_s.searchsorted([page.start_s, page.start_s + PAGE_S])
+            near = slice(max(first - 1, 0), last + 1)
+            times = [(edges[near] + link.start_s).round(6) for edges in (track.start_s, track.end_s)]
+            columns.append(np.stack([*times, track.score[near]]))
+        return _line(*np.hstack(columns))
+
+    def _track_of(self, entry: Entry) -> Track:
+        try:
+            return self._track(entry.recording, entry.fingerprint)
+        except IctalError:
+            if entry.recording not in self.session.folder.waiting:  # if it is, the traces are shown without scores
+                raise
+            return read_predictions(self.session.out, [], [entry])[0].track
 
     def overview(self, recording: str) -> dict[str, object]:
         """The highest score in each cell, so that downsampling hides no peak; and the unread and the rhythmic time."""
         entry = self.session.entry(recording)
-        track = self._track(entry.recording, entry.fingerprint)
+        track = self._track_of(entry)
         cell = ((track.start_s + track.end_s) / 2 / entry.duration_s * OVERVIEW_CELLS).astype(int)
         first, last = groups(np.arange(len(cell)), np.diff(cell + stretches(track)) == 0)
         peaks = np.maximum.reduceat(track.score, first) if len(first) else track.score
         return {
             "scores": _line(track.start_s[first], track.end_s[last], peaks.astype(float).round(3)),
-            "unread": [fault._asdict() for fault in entry.faults if fault.electrode == ALL],
-            "rhythmic": [{"start_s": start_s, "end_s": end_s} for start_s, end_s in entry.rhythmic],
+            "unread": [fault._asdict() for fault in _unread(entry)],
+            "rhythmic": _rhythmic(Link(entry)),
         }
+
+
+def _unread(entry: Entry) -> list[Fault]:
+    return [fault for fault in entry.faults if fault.electrode == ALL]
+
+
+def _rhythmic(link: Link) -> list[dict[str, float]]:
+    return [{"start_s": start + link.start_s, "end_s": end + link.start_s} for start, end in link.entry.rhythmic]
+
+
+def _shifted(fault: Fault, link: Link) -> Fault:
+    return fault._replace(start_s=fault.start_s + link.start_s, end_s=fault.end_s + link.start_s)
+
+
+def _on_page(faults: Sequence[Fault], page: Page) -> list[dict[str, object]]:
+    return [fault._asdict() for fault in faults if fault.start_s < page.start_s + PAGE_S and fault.end_s > page.start_s]
+
+
+def _pieces(signal: Signal, start_s: float) -> list[tuple[int, np.ndarray]]:
+    """The signal of a page and of the time around it, which starts at `start_s`. Each piece has its first index."""
+    pieces = []
+    for index, span in enumerate(signal.spans):
+        first = round((start_s - span.start_s) * RATE)
+        start, stop = max(first, 0), min(first + READ_SAMPLES, span.samples)
+        if start < stop:
+            pieces.append((start - first, np.where(signal.present[:, None], signal.read(index, start, stop), np.nan)))
+    return pieces
+
+
+def _joined(pieces: Sequence[tuple[int, np.ndarray]], channels: int, page: Page) -> np.ndarray:
+    """The page's samples. Pieces that follow one another are filtered as one, so the edge of a file leaves no step."""
+    samples = np.full((channels, READ_SAMPLES), np.nan)
+    for first, piece in pieces:
+        samples[:, first : first + piece.shape[1]] = piece
+    for start, stop in union(((first, first + piece.shape[1]) for first, piece in pieces), closer_than_s=2):
+        samples[:, int(start) : int(stop)] = filtered(samples[:, int(start) : int(stop)], page)
+    return samples[:, SETTLING_S * RATE : -SETTLING_S * RATE]
 
 
 def _line(start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray) -> list[list[float | None]]:

@@ -25,6 +25,7 @@ from ictal.outputs.decisions import Change
 from ictal.reviewing.export import labels
 from ictal.reviewing.pages import Page, Pages
 from ictal.reviewing.session import Session
+from ictal.reviewing.state import State
 
 KINDS = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 HEADERS = {
@@ -37,12 +38,25 @@ HEADERS = {
 }
 
 
-class _Posted(BaseModel):
+class _Part(BaseModel):
     recording: str
     change: Change
 
 
+class _Posted(BaseModel):
+    """What one key did: it made `parts`, or else it undoes an action, by default the latest."""
+
+    action: str
+    parts: list[_Part] = []
+    undoes: str | None = None
+
+
+class _Known(BaseModel):
+    version: int = 0
+
+
 def _app(session: Session, pages: Pages, token: str) -> ASGIApp:
+    state = State(session)
     files = {
         file.name: file.read_bytes() for file in (resources.files(__package__) / "static").iterdir() if file.is_file()
     }
@@ -56,9 +70,19 @@ def _app(session: Session, pages: Pages, token: str) -> ASGIApp:
     def answer(value: object, status: int = 200) -> Response:
         return JSONResponse(value, status, HEADERS)
 
+    def changes(request: Request) -> dict[str, object]:
+        return state.since(_Known.model_validate(dict(request.query_params)).version)
+
+    def store(posted: _Posted) -> list[dict[str, object]]:
+        if posted.parts:
+            session.act(posted.action, [(part.recording, part.change) for part in posted.parts])
+            return []
+        undone = session.undo(posted.action, posted.undoes)
+        return [{"recording": name, "change": change.model_dump()} for name, change in undone]
+
     async def decide(request: Request) -> Response:
-        posted = _Posted.model_validate_json(await request.body())
-        return answer(await run_in_threadpool(session.decide, posted.recording, posted.change))
+        parts = await run_in_threadpool(store, _Posted.model_validate_json(await request.body()))
+        return answer({"parts": parts, "state": await run_in_threadpool(changes, request)})
 
     def sheet(request: Request) -> Response:
         session.refresh()
@@ -69,7 +93,7 @@ def _app(session: Session, pages: Pages, token: str) -> ASGIApp:
         return answer({"error": error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)}, 400)
 
     reads: dict[str, Callable[[Request], Response]] = {
-        "state": lambda _: answer(session.state()),
+        "state": lambda request: answer(changes(request)),
         "traces": lambda request: answer(pages.traces(Page.model_validate(dict(request.query_params)))),
         "overview": lambda request: answer(pages.overview(request.query_params.get("recording", ""))),
         "seizures.csv": sheet,

@@ -12,6 +12,7 @@ from ictal.progress import log, some
 from ictal.reporting.quality import quality_warnings, unjudged_warnings
 from ictal.results import ReviewResult
 from ictal.reviewing.export import labels
+from ictal.reviewing.items import verdict_of
 from ictal.reviewing.session import Session
 from ictal.stages.report import report_detections
 from ictal.storage import Store
@@ -38,11 +39,9 @@ def review(
         log.warning("recordings that are done have new detections, which are background until judged: %s", some(later))
     if export:
         write_sheet(export, rows)
-        if skipped := [entry.recording for entry in session.skipped]:
-            log.warning("the sheet has no labels for what `detect` skipped: %s", some(skipped))
-    verdicts = Counter[str](
-        mark.verdict for name, reviewed in reviews.items() for mark in session.marks(name, reviewed)
-    )
+        if skipped := list(session.folder.unmarked):
+            log.warning("the sheet has no labels for what `detect` has not marked: %s", some(skipped))
+    verdicts = Counter[str](map(verdict_of, session.items()))
     return {
         "accepted": verdicts["accepted"],
         "rejected": verdicts["rejected"],
@@ -61,7 +60,7 @@ def _serve(session: Session, source: Store | None, port: int, ready: Callable[[s
 
     pages = Pages(session, source)
     try:
-        pages.signal(next(iter(session.entries.values())))
+        pages.signal(min(session.entries.values(), key=lambda entry: entry.history))
     except IctalError as error:
         log.warning("%s; if the recordings have moved, give their folder with --source", error)
     with serving(session, pages, port) as (link, thread), contextlib.suppress(KeyboardInterrupt):

@@ -1,16 +1,13 @@
 // The three plots: traces, the score under them, and the whole recording.
 
+import { ticks, timeText } from "./times.js";
+
 export const PAGE_S = 10;
-const LEFT_PX = 62, RIGHT_PX = 22;
+const LEFT_PX = 62, RIGHT_PX = 28;
 const FONT = "11px system-ui, sans-serif", INK = "#1c2330", GRID = { stroke: "#e3e6ea", width: 1 };
 const VERDICTS = { open: "#0b5cad", accepted: "#007a58", rejected: "#b8400f", unsure: "#8a6400" };
 const MASKED = "#c3c8d1", RHYTHMIC = "#7b4fc930";
 const STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400, 604800];
-
-export function clock(seconds) {
-  const whole = Math.floor(seconds), two = (value) => String(value).padStart(2, "0");
-  return `${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60) % 60)}:${two(whole % 60)}`;
-}
 
 // Odd electrodes are on the left, which readers expect in blue, and even ones in red.
 function colourOf(channel) {
@@ -24,9 +21,10 @@ function rowsOf(channels) {
   return channels.map((name, i) => (row += i && channels[i - 1].split("-")[1] !== name.split("-")[0] ? 1.4 : 1));
 }
 
-function timeAxis(size) {
-  const values = (_, ticks) => (size ? ticks.map(clock) : []);
-  return { size, font: FONT, gap: 2, space: 58, incrs: STEPS_S, values, grid: GRID, ticks: { show: false } };
+function timeAxis(size, recording) {
+  const splits = (_, __, from_s, to_s, step_s) => ticks(recording, from_s, to_s, step_s);
+  const values = (_, times) => (size ? times.map((time_s) => timeText(recording, time_s)) : []);
+  return { size, font: FONT, gap: 2, space: 64, incrs: STEPS_S, splits, values, grid: GRID, ticks: { show: false } };
 }
 
 // The stretches that are on the plot, each with its left edge and its width in pixels.
@@ -84,14 +82,14 @@ function label(plot, stretches, textOf, y) {
 }
 
 const unreadText = ({ cause }) => `not read: ${cause}`;
+const unreachableText = () => "this file cannot be read";
 const maskedText = ({ electrode, cause }) => `${electrode} masked: ${cause}`;
 const heightOf = (plot, row) => plot.valToPos(row, "y", true);
 const topOf = (plot) => plot.bbox.top + 12 * devicePixelRatio;
 
 // A description of the page's unread time and masked channels, for a screen reader.
-export function describeFaults(page, unread, start_s) {
-  const shown = unread.filter((fault) => fault.start_s < start_s + PAGE_S && fault.end_s > start_s);
-  const texts = new Set([...shown.map(unreadText), ...Object.values(page.masked).flat().map(maskedText)]);
+export function describeFaults({ unread, unreachable, masked }) {
+  const texts = new Set([...unread.map(unreadText), ...unreachable.map(unreachableText), ...Object.values(masked).flat().map(maskedText)]);
   return ["EEG traces", ...texts].join("; ");
 }
 
@@ -142,7 +140,16 @@ function draw(element, data, x, y, { axes, series, under, over }) {
   plots.set(element, new uPlot(options, data[0].length ? data : empty, place));
 }
 
-export function drawTraces(element, page, start_s, microvolts, marks, unread) {
+// A dotted line where each file begins, with its name if that fits.
+function fileEdges(plot, edges) {
+  const { x, y } = plot.scales;
+  for (const { name, at_s } of edges.filter(({ at_s }) => at_s > x.min && at_s < x.max)) {
+    stroke(plot, [[at_s, y.min], [at_s, y.max]], [2, 4]);
+    label(plot, [{ start_s: at_s, end_s: x.max }], () => name.split("/").at(-1), topOf(plot));
+  }
+}
+
+export function drawTraces(element, page, recording, start_s, microvolts, marks, edges) {
   const count = PAGE_S * page.rate, rows = rowsOf(page.channels);
   const times = Array.from({ length: count }, (_, i) => start_s + i / page.rate);
   // The axis runs downwards, so a negative voltage is drawn above its row.
@@ -153,24 +160,26 @@ export function drawTraces(element, page, start_s, microvolts, marks, unread) {
   // Masked channels are drawn first, since a bad electrode can swing across the good ones.
   const order = [...rows.keys()].sort((a, b) => faults[b].length - faults[a].length);
   draw(element, [times, ...order.map((at) => lines[at])], [start_s, start_s + PAGE_S], { range: [-1, rows.at(-1) + 1.6], dir: -1 }, {
-    axes: [timeAxis(20), { splits: () => rows, filter: (_, all) => all, values: () => page.channels }],
+    axes: [timeAxis(20, recording), { splits: () => rows, filter: (_, all) => all, values: () => page.channels }],
     series: order.map((at) => ({ stroke: faults[at].length ? MASKED : colourOf(page.channels[at]), width: 0.8 })),
     under: (plot) => {
       shade(plot, marks, "14");
-      fillStretches(plot, unread, hatching(plot.ctx));
+      fillStretches(plot, [...page.unread, ...page.unreachable], hatching(plot.ctx));
       const height = heightOf(plot, 1) - heightOf(plot, 0);
       rows.forEach((row, at) => fillStretches(plot, faults[at], MASKED + "50", heightOf(plot, row - 0.5), height));
     },
     over: (plot) => {
       rows.forEach((row, at) => label(plot, faults[at], maskedText, heightOf(plot, row)));
-      label(plot, unread, unreadText, topOf(plot));
+      fileEdges(plot, edges);
+      label(plot, page.unread, unreadText, topOf(plot));
+      label(plot, page.unreachable, unreachableText, topOf(plot));
       scaleBar(plot, microvolts);
     },
   });
 }
 
-function drawScore(element, scores, whole, limits, threshold, title, axis, under) {
-  draw(element, scores, limits, { range: [0, 1.05] }, {
+function drawScore(element, whole, limits, threshold, title, axis, under) {
+  draw(element, whole.scores, limits, { range: [0, 1.05] }, {
     axes: [axis, { splits: () => [0.5, 1], filter: (_, all) => all, values: () => [title, "1"] }],
     series: [{ stroke: "#535d6b", fill: "#535d6b30", width: 1 }],
     under: (plot) => {
@@ -187,15 +196,15 @@ function drawScore(element, scores, whole, limits, threshold, title, axis, under
   });
 }
 
-export function drawScores(element, scores, start_s, threshold, whole) {
-  drawScore(element, scores, whole, [start_s, start_s + PAGE_S], threshold, "score", timeAxis(0), () => {});
+export function drawScores(element, page, recording, start_s, threshold) {
+  drawScore(element, page, [start_s, start_s + PAGE_S], threshold, "score", timeAxis(0, recording), () => {});
 }
 
 export function drawOverview(element, whole, recording, start_s, threshold) {
-  const end_s = Math.min(start_s + PAGE_S, recording.duration_s);
-  drawScore(element, whole.scores, whole, [0, recording.duration_s], threshold, "overview", timeAxis(20), (plot) => {
+  const first_s = Math.max(start_s, 0), end_s = Math.min(start_s + PAGE_S, recording.duration_s);
+  drawScore(element, whole, [0, recording.duration_s], threshold, "overview", timeAxis(20, recording), (plot) => {
     shade(plot, recording.marks, "30");
-    stroke(plot, [[start_s, 0], [start_s, 1.05], [end_s, 1.05], [end_s, 0], [start_s, 0]]);
+    stroke(plot, [[first_s, 0], [first_s, 1.05], [end_s, 1.05], [end_s, 0], [first_s, 0]]);
   });
 }
 

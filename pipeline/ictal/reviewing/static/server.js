@@ -17,7 +17,7 @@ async function ask(path, options) {
 function cached(path, query, parse) {
   const key = `${path}?${new URLSearchParams(query)}`;
   const answer = cache.get(key) ?? ask(key).then(parse);
-  answer.catch(() => cache.delete(key));
+  answer.then((page) => page.unreachable?.length && cache.delete(key), () => cache.delete(key)); // the file may come back
   cache.delete(key);
   cache.set(key, answer);
   if (cache.size > KEPT) cache.delete(cache.keys().next().value);
@@ -30,13 +30,13 @@ function decoded(page) {
   return { ...page, samples: new Float32Array(bytes.buffer) };
 }
 
-export const state = () => ask("state");
+export const state = (version) => ask(`state?version=${version}`);
 export const traces = (query) => cached("traces", query, decoded);
 export const overview = (recording) => cached("overview", { recording });
 export const forget = () => cache.clear();
-export const decide = (recording, change) =>
-  ask("decisions", {
+export const decide = (action, version) =>
+  ask(`decisions?version=${version}`, {
     method: "POST",
     headers: { "Content-Type": "application/json" },
-    body: JSON.stringify({ recording, change }),
+    body: JSON.stringify(action),
   });

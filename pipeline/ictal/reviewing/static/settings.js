@@ -1,0 +1,25 @@
+// The gain and the filters.
+
+import { $ } from "./lists.js";
+
+const GAINS = [10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000, 2000];
+const FILTERS = { low_hz: [0, 0.1, 0.3, 0.5, 1, 1.6, 5], high_hz: [0, 15, 30, 35, 50, 70], notch_hz: [0, 50, 60] };
+
+function fill(select, values, unit, chosen) {
+  select.replaceChildren(...values.map((value) => new Option(value ? `${value} ${unit}` : "off", value || "")));
+  select.value = chosen || "";
+}
+
+// The first gain suits the median recording.
+export function fillSettings(recordings) {
+  const amplitudes = recordings.map(({ amplitude_uv }) => amplitude_uv ?? 25).sort((a, b) => a - b);
+  fill($("gain"), GAINS, "µV a row", GAINS.find((gain) => gain >= 6 * amplitudes[amplitudes.length >> 1]) ?? GAINS.at(-1));
+  for (const [key, values] of Object.entries(FILTERS)) fill($(key), values, "Hz", { low_hz: 1, high_hz: 70 }[key]);
+}
+
+export const gain = () => Number($("gain").value);
+export const filters = () => Object.fromEntries(Object.keys(FILTERS).map((key) => [key, $(key).value]).filter(([, value]) => value));
+
+export function stepGain(by) {
+  $("gain").selectedIndex = Math.max(Math.min($("gain").selectedIndex + by, GAINS.length - 1), 0);
+}
