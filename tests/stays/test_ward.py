@@ -13,7 +13,6 @@ from typer.testing import CliRunner
 import ictal
 from ictal import IctalError
 from ictal.cli import app
-from ictal.outputs.decisions import Journal, Mark
 from ictal.outputs.detections import read_catalog
 from ictal.storage import Store
 from tests.stages.results import changed, stamps
@@ -43,8 +42,10 @@ def ward(marked, tmp_path):
 
 def decide(marks, recording, start_s, end_s, verdict):
     store = Store.at(marks)
-    mark = Mark(id=f"at {start_s}", start_s=start_s, end_s=end_s, verdict=verdict)
-    Journal(store).refresh().add(read_catalog(store).entries[recording], mark)
+    entry = read_catalog(store).entries[recording]
+    change = {"kind": "mark", "id": "seizure", "start_s": start_s, "end_s": end_s, "verdict": verdict}
+    decision = {"recording": recording, "digest": entry.digest, "checksum": entry.checksum, "at": "", "change": change}
+    store.write_json(f"review/{len(store.list('review')):020}-0.json", {"format": 1} | decision)
 
 
 def test_everyone_has_a_row_and_only_who_was_read_in_full_is_clear(marked):

@@ -13,6 +13,7 @@ from ictal.adaptation.outcomes import Outcome, counter_of, detected, figures
 from ictal.model.correction import Correction, fit_weight, with_bias
 from ictal.model.detector import Detector
 from ictal.model.method import probability
+from ictal.outputs.recognition import signal_ids
 from ictal.scoring import EventRule, OperatingCurve
 from ictal.scoring.curve import operating_points, thresholds_above
 
@@ -121,9 +122,9 @@ def folds_of(excerpts: Sequence[ScoredExcerpt]) -> tuple[list[list[ScoredExcerpt
     """Folds of whole patients, or with few patients of whole recordings; and which. Seizures are spread over them."""
     by_patient = len({excerpt.track.patient for excerpt in excerpts}) >= FEWEST_PATIENTS
     names = [excerpt.truth.entry.patient if by_patient else excerpt.truth.entry.recording for excerpt in excerpts]
-    first: dict[str, int] = {}
+    first, signal = dict[str, int](), signal_ids(excerpt.truth.entry for excerpt in excerpts)
     for at, excerpt in enumerate(excerpts):  # copies of one signal stay together, and so do their patients
-        old, new = names[at], names[first.setdefault(excerpt.truth.entry.digest, at)]
+        old, new = names[at], names[first.setdefault(signal[excerpt.truth.entry.recording], at)]
         names = names if old == new else [new if name == old else name for name in names]
     units: dict[str, list[ScoredExcerpt]] = {}
     for name, excerpt in zip(names, excerpts, strict=True):

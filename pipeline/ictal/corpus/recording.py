@@ -1,6 +1,6 @@
 """What is known of a recording before it is opened."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from ictal.config import Source
@@ -43,6 +43,7 @@ class Recording:
     companions: tuple[tuple[str, File], ...] = ()  # its other files, each with the name that its reader looks for
     bad_channels: tuple[str, ...] = ()
     object_name: str = ""  # as in `File`
+    on_read: Callable[[File, int, bytes], None] | None = field(default=None, compare=False)  # shown what `read` gives
 
     @property
     def files(self) -> list[File]:
@@ -88,6 +89,8 @@ class Recording:
             raise Unavailable(str(error)) from None
         if len(data) < stop - start:
             raise Unavailable("the file has shrunk since it was listed; run again once it is completely written")
+        if self.on_read:
+            self.on_read(file, start, data)
         return data
 
 

@@ -81,7 +81,7 @@ class CardFile(Record):
     coverage: Coverage | None = None
     segment: tuple[float, int] | None  # the rate and length of the segments that it takes, if it takes segments
     config: object  # the settings as JSON; `Card` parses them
-    trained_on: Annotated[frozenset[str], PlainSerializer(sorted)]  # digests of the recordings' signal
+    trained_on: Annotated[frozenset[str], PlainSerializer(sorted)]  # the recordings' checksums, or old digests
     corrections: int = 0
     adapted: Adaptation | None = None
 

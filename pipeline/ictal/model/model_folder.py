@@ -70,7 +70,7 @@ def save_model(
         coverage=None if segment else Coverage.of(trained_on, detector.channels),
         segment=segment,
         config=settings,
-        trained_on=frozenset(entry.digest for entry in trained_on),
+        trained_on=frozenset(entry.checksum or entry.digest for entry in trained_on),
     )
     folder.write(weights, data)
     folder.write_json(CARD, card.model_dump(exclude_unset=True, by_alias=True))
@@ -100,7 +100,7 @@ def save_adapted(
         "curve": curve and asdict(curve),
         "corrections": start.corrections + bool(correction),
         "adapted": {"from": start.shipped or start.fingerprint, **about},
-        "trained_on": sorted(start.trained_on | {entry.digest for entry in learnt_from}),
+        "trained_on": sorted(start.trained_on | {entry.checksum or entry.digest for entry in learnt_from}),
     }
     card = start.folder.read_json(CARD) | changes  # the other values stay exactly as they were stored
     folder.write(weights, data)

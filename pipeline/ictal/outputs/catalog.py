@@ -15,6 +15,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, field_validator
 
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
+from ictal.corpus.identity import Checksum, sample_of
 from ictal.corpus.patients import is_named
 from ictal.corpus.signals.faults import (
     ALL,
@@ -67,7 +68,11 @@ class Entry:
     segment_rate: float | None = None  # set only for a segment, which is a single window
     missing_channels: Sequence[str] = ()
     started: str | None = None
-    digest: str = ""  # of the signal, to recognise a renamed recording
+    digest: str = ""  # of two short ranges of the signal; `outputs/recognition.py` says how it is used
+    varied: bool = False  # those ranges are not flat
+    checksum: str = ""  # of all of the signal; an earlier release has none
+    first_checksum: str = ""  # the one that it had when a checksum was first taken under this name
+    touched: bool = False  # between an earlier release's reading and that, the file's stamp had changed
     node: str = ""  # the Ray node that read it
     amplitude_uv: float | None = None
     bandwidth_hz: float | None = None
@@ -130,6 +135,11 @@ class Entry:
         made_with = "" if isinstance(error, Unavailable) else self.made_with
         return replace(self, skipped=str(error), made_with=made_with, duration_s=0.0, spans=())
 
+    def with_checksum(self, checksum: Checksum) -> Entry:
+        """Call it after the signal has been read. A segment's digest already covers all of its values."""
+        value = self.digest if self.segment_rate else checksum.finish()
+        return replace(self, checksum=value, first_checksum=self.first_checksum or value)
+
     def with_faults(self, faults: Iterable[Fault]) -> Entry:
         return replace(self, faults=merged_faults([*self.faults, *faults]))
 
@@ -147,8 +157,11 @@ class Entry:
 def describe(signal: Signal) -> dict[str, Any]:
     """The fields of an entry that come from the open file."""
     recording = signal.recording
-    values = signal.read(0, 0, signal.spans[0].samples).tolist() if recording.segment else None
-    return describe_signal(signal) | {"digest": digest_of(recording) if values is None else fingerprint(values)}
+    if recording.segment:
+        digest, varied = fingerprint(signal.read(0, 0, signal.spans[0].samples).tolist()), True
+    else:
+        digest, varied = sample_of(recording)
+    return describe_signal(signal) | {"digest": digest, "varied": varied}
 
 
 def describe_signal(signal: Signal) -> dict[str, Any]:
@@ -194,13 +207,6 @@ def with_short_stretches(entry: Entry, config: Config) -> Entry:
     short = (middle_s.searchsorted(start_s) == middle_s.searchsorted(end_s)) & (end_s - start_s >= LEAST_GAP_S)
     stretches = zip(start_s[short].tolist(), end_s[short].tolist(), strict=True)
     return entry.with_faults(Fault(ALL, *stretch, TOO_SHORT) for stretch in stretches)
-
-
-def digest_of(recording: Recording) -> str:
-    """A digest of two ranges of the data. It does not depend on the name, the header's text or the channels read."""
-    file = max(recording.files, key=lambda file: file.size)
-    starts = (file.size // 2, file.size * 3 // 4)
-    return fingerprint(file.size, [recording.read(at, min(at + 4096, file.size), file).hex() for at in starts])
 
 
 ENTRY = TypeAdapter(Entry)

@@ -6,7 +6,6 @@ not to a model's detections, so they stay valid when the model changes.
 
 import time
 import uuid
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -17,6 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError,
 from ictal.errors import IctalError
 from ictal.intervals import Interval, difference, overlaps
 from ictal.outputs.catalog import Entry
+from ictal.outputs.recognition import finder
 from ictal.scoring import Event
 from ictal.storage import Store, concurrently
 
@@ -66,7 +66,8 @@ CHANGE: TypeAdapter[Change] = TypeAdapter(Change)
 
 class Decision(_Strict):
     recording: str
-    digest: str  # of its signal
+    digest: str
+    checksum: str = ""  # of its signal; an earlier release stored only the digest
     at: str
     change: Change
     action: str = ""  # shared by the decisions of one key, which are undone together
@@ -129,7 +130,9 @@ class Journal:
         # It must sort last, even if another machine's clock is ahead.
         order = max(time.time_ns(), int(max(self.decisions, default="0")[:20]) + 1)
         name, at = f"{order:020}-{uuid.uuid4().hex[:8]}", datetime.now(UTC).isoformat(timespec="seconds")
-        decision = Decision(recording=entry.recording, digest=entry.digest, at=at, change=change, action=action)
+        decision = Decision(
+            recording=entry.recording, digest=entry.digest, checksum=entry.checksum, at=at, change=change, action=action
+        )
         self.out.write_json(f"{FOLDER}/{name}.json", {"format": FORMAT} | decision.model_dump(mode="json"))
         self.decisions[name] = decision
         return name
@@ -139,17 +142,12 @@ class Journal:
 
         A renamed file keeps its decisions, and another signal under an old name gets none.
         """
-        digests = {entry.recording: entry.digest for entry in entries}
-        copies = Counter(digests.values())
-        alone = {digest: name for name, digest in digests.items() if copies[digest] == 1}
+        matched = self.matched(entries)
         undone = {decision.change.undoes for decision in self.decisions.values() if isinstance(decision.change, Undo)}
         current = {}
         for name, decision in sorted(self.decisions.items()):
-            recording = (
-                decision.recording if digests.get(decision.recording) == decision.digest else alone.get(decision.digest)
-            )
-            if recording and name not in undone and not isinstance(decision.change, Undo):
-                current[name] = recording, decision.change
+            if name in matched and name not in undone and not isinstance(decision.change, Undo):
+                current[name] = matched[name].recording, decision.change
         return current
 
     def reviews(self, entries: Iterable[Entry]) -> dict[str, Reviewed]:
@@ -162,7 +160,36 @@ class Journal:
                 reviewed.done = change.done
         return reviews
 
+    def matched(self, entries: Iterable[Entry]) -> dict[str, Entry]:
+        """The recording of each decision, if it is among `entries`."""
+        find = finder(entries)
+        found = {name: find(old.recording, old.digest, old.checksum) for name, old in self.decisions.items()}
+        matched = {name: entry for name, entry in found.items() if entry}
+        # A file that was touched before it had a checksum has changed, if a seizure in it is now not EEG.
+        unchecked = {
+            name: entry for name, entry in matched.items() if entry.touched and not self.decisions[name].checksum
+        }
+        changed = {
+            entry.recording for name, entry in unchecked.items() if _is_unread_seizure(self.decisions[name], entry)
+        }
+        return {
+            name: entry for name, entry in matched.items() if not (name in unchecked and entry.recording in changed)
+        }
+
     def unmatched(self, entries: Sequence[Entry]) -> list[str]:
         """The recordings that were reviewed, and whose signal is not among `entries`."""
-        digests = {entry.digest for entry in entries}
-        return sorted({decision.recording for decision in self.decisions.values() if decision.digest not in digests})
+        matched = self.matched(entries)
+        return sorted({decision.recording for name, decision in self.decisions.items() if name not in matched})
+
+    def unchecked(self, entries: Sequence[Entry]) -> list[str]:
+        """The recordings whose decisions are used, although nothing shows that the file has not changed since."""
+        matched = self.matched(entry for entry in entries if entry.touched).items()
+        return sorted({entry.recording for name, entry in matched if not self.decisions[name].checksum})
+
+
+def _is_unread_seizure(decision: Decision, entry: Entry) -> bool:
+    mark = decision.change
+    if not isinstance(mark, Mark) or mark.verdict != "accepted":
+        return False
+    read_s = sum(end - start for start, end in difference((mark.start_s, mark.end_s), entry.unread))
+    return read_s < (mark.end_s - mark.start_s) / 2

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ictal.config import Config
+from ictal.corpus.identity import Checksum
 from ictal.corpus.signals.faults import Fault, overlapping
 from ictal.errors import IctalError
 from ictal.features import Block, value_names, window_labels
@@ -28,8 +29,10 @@ def layout(config: Config, entry: Entry) -> tuple[tuple[str, ...], Names]:
     return ("EEG",), value_names(config, int(entry.spans[0][1]))
 
 
-def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable[Block]) -> Entry:
-    """Returns the entry with the blocks' faults, as the file's footer holds it."""
+def write_features(
+    folder: Store, entry: Entry, config: Config, blocks: Iterable[Block], checksum: Checksum | None = None
+) -> Entry:
+    """Returns the entry with the blocks' faults and the checksum, as the file's footer holds it."""
     channels, names = layout(config, entry)
     fields = [*WINDOW_FIELDS, pa.field("present", pa.list_(pa.bool_(), len(channels)))]
     fields += [pa.field(name, pa.list_(_VALUE, len(channels) * len(values)), False) for name, values in names.items()]
@@ -72,8 +75,8 @@ def write_features(folder: Store, entry: Entry, config: Config, blocks: Iterable
                 arrays.append(pa.ListArray.from_arrays(offsets, pa.array(copies.ravel()), pa.list_(_VALUE)))
             writer.write_table(pa.Table.from_arrays(arrays, schema=schema), row_group_size=count)
         entry = with_short_stretches(entry.with_faults(faults), config)
-        if faults:
-            writer.add_key_value_metadata(footer_with(**metadata | {"entry": entry.to_json()}))
+        entry = entry.with_checksum(checksum) if checksum else entry
+        writer.add_key_value_metadata(footer_with(**metadata | {"entry": entry.to_json()}))
     return entry
 
 

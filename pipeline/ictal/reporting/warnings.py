@@ -22,6 +22,8 @@ def warnings_of(card: Card, catalog: Catalog, ward: Ward) -> list[str]:
         ],
         "reviewed recording(s) have left SOURCE or changed, so their decisions are stored but not shown; "
         "--keep-history keeps the marks of those that leave": ward.unmatched,
+        "recording(s) were copied or changed after an earlier ictal stored their review, which is still used; if their "
+        "signal was edited, review them again": ward.unchecked,
     }
     return [
         *quality_warnings(entries),

@@ -1,7 +1,7 @@
 """Fitting a stored model to one patient or one ward."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,6 +19,7 @@ from ictal.adaptation.evidence import (
 )
 from ictal.config import Config, Source
 from ictal.corpus import Recording, Signal, list_corpus
+from ictal.corpus.identity import Checksum
 from ictal.engine.executor import Item, execute
 from ictal.errors import BadRecording, IctalError
 from ictal.grouping import grouped
@@ -28,12 +29,14 @@ from ictal.model.model_card import Card
 from ictal.model.model_folder import save_adapted
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.detections import CATALOG, TIMEZONE, read_catalog
+from ictal.outputs.recognition import finder, was_trained_on
 from ictal.progress import log, some
 from ictal.reviewing.session import Session
 from ictal.stages.sweep import check_skipped, opened
 from ictal.stays.chains import Reach, chains_of, needed_for
 from ictal.stays.clocks import Clock
 from ictal.stays.joining import joined
+from ictal.stays.planning import with_past
 from ictal.storage import Store, concurrently
 
 HOURS_PER_PATIENT, MOST_HOURS = 12, 100
@@ -133,7 +136,10 @@ def _ground_truths(card: Card, source: Store, marks: Store | None, config: Confi
     corpus, journal = list_corpus(source, config.source, exclude=marks), session and session.journal
     read = concurrently(partial(_open, source, config), corpus.recordings)
     check_skipped([entry for entry, _ in read], strict=False)
-    entries = [entry for entry, signal in read if signal]
+    marked = session.entries if session else {}
+    reviewed = {decision.digest for decision in journal.decisions.values()} if journal else set()
+    usable = [(entry, signal) for entry, signal in read if signal]
+    entries = concurrently(lambda pair: _with_checksum(*pair, marked, reviewed), usable)
     reviews = journal.reviews(entries) if journal else {}
     if journal and (unmatched := journal.unmatched(entries)):
         log.warning(
@@ -141,14 +147,25 @@ def _ground_truths(card: Card, source: Store, marks: Store | None, config: Confi
         )
     if session and (reopened := session.reopened()):
         log.warning("recordings that are done have undecided detections, which are not used: %s", some(list(reopened)))
-        later = {session.entries[name].digest: undecided for name, undecided in reopened.items()}
-        for entry in (entry for entry in entries if entry.digest in later and entry.recording in reviews):
-            reviews[entry.recording].marks.update({mark.id: mark for mark in later[entry.digest]})
+        find = finder(entries)
+        for name, undecided in reopened.items():
+            if (entry := find(name, marked[name].digest, marked[name].checksum)) and entry.recording in reviews:
+                reviews[entry.recording].marks.update({mark.id: mark for mark in undecided})
     truths = [truth for entry in entries if (truth := ground_truth_of(entry, reviews.get(entry.recording)))]
     for warning in dict.fromkeys([*corpus.warnings, *(text for truth in truths for text in truth.entry.warnings)]):
         log.warning("%s", warning)
     clock = Clock.of(read_catalog(marks).settings.get(TIMEZONE) if marks else None)
-    return truths, _joined(card, entries, {entry.recording: signal for entry, signal in read if signal}, clock)
+    return truths, _joined(card, entries, {entry.recording: signal for entry, signal in usable}, clock)
+
+
+def _with_checksum(entry: Entry, signal: Signal, marked: Mapping[str, Entry], reviewed: Container[str]) -> Entry:
+    """The checksum is that of `detect` if the file is unchanged. Else it is taken only where it is needed."""
+    old = marked.get(entry.recording, entry)
+    if old.checksum and old.stamp == entry.stamp:
+        return replace(with_past(entry, old), checksum=old.checksum, faults=old.faults)
+    if entry.labelled or entry.digest in reviewed:
+        return with_past(entry, old).with_checksum(Checksum(signal.recording))
+    return entry
 
 
 def _joined(card: Card, entries: Sequence[Entry], signals: Mapping[str, Signal], clock: Clock) -> Signals:
@@ -191,7 +208,7 @@ def _notes(
     card: Card, excerpts: Sequence[ScoredExcerpt], taken: Sequence[HourBlock], blocks: Sequence[HourBlock]
 ) -> list[str]:
     notes = []
-    if seen := sum(excerpt.truth.entry.digest in card.trained_on for excerpt in excerpts):
+    if seen := sum(was_trained_on(excerpt.truth.entry, card.trained_on) for excerpt in excerpts):
         notes.append(
             f"LEAKY: {card.location} was trained on {seen} of these recordings, so both models score too well."
         )

@@ -29,6 +29,7 @@ from ictal.outputs.detections import (
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
+from ictal.outputs.recognition import was_trained_on
 from ictal.outputs.trend_files import trends_key
 from ictal.progress import log, some
 from ictal.reporting.quality import fault_rows, quality_summary
@@ -50,7 +51,7 @@ from ictal.stages.sweep import (
 from ictal.stays.chains import Chain, Reach
 from ictal.stays.marking import Marking, mark_events
 from ictal.stays.opening import Opener
-from ictal.stays.planning import batches_of, kept_and_gone, with_contexts, with_timing
+from ictal.stays.planning import batches_of, kept_and_gone, with_contexts, with_past, with_timing
 from ictal.stays.scoring import Batch, score_batch, store_scores
 from ictal.stays.tables import event_rows, patient_rows
 from ictal.stays.trends import trends_of
@@ -98,7 +99,7 @@ def detect_unlabelled(
     for entry in unlabelled:
         # A planned entry with `corrected` is always due, and feature entries keep that flag, so clear it.
         wanted = replace(entry, made_with=fingerprint(card.scorer, entry.made_with), corrected=False)
-        wanted = replace(wanted, events=before.entries.get(entry.recording, entry).events)
+        wanted = with_past(wanted, before.entries.get(entry.recording, entry))
         planned.append(PlannedFile(wanted, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND))
     planned = read_again(before.entries, planned)
     gone = sorted(set(before.entries) - {entry.recording for entry in unlabelled})
@@ -204,7 +205,7 @@ def _score_stored(marking: Marking, folder: Store, config: Config, wanted: Entry
 def _evaluate(marking: Marking, entries: Sequence[Entry], reading: Source) -> MetricsFile | None:
     """Write the metrics of the labelled recordings, if there are any."""
     card, out = marking.card, marking.out
-    seen = [entry.recording for entry in entries if entry.digest in card.trained_on]
+    seen = [entry.recording for entry in entries if was_trained_on(entry, card.trained_on)]
     notes = [f"LEAKY: the model was trained on {len(seen)} of these recordings ({some(seen)})"] if seen else []
     for note in notes:
         log.warning("%s", note)

@@ -15,6 +15,7 @@ from ictal.evaluation.search import choose_channels, search_settings
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
 from ictal.outputs.publishing import publish
 from ictal.outputs.receipts import EVALUATION
+from ictal.outputs.recognition import signal_ids
 from ictal.progress import log, some
 from ictal.sampling.cohort import Cohort
 from ictal.sampling.folds import Split, make_split
@@ -86,12 +87,14 @@ def _log_number_of_fits(config: Config, splits: Sequence[Split]) -> None:
 
 
 def _duplicate_notes(cohort: Cohort) -> list[str]:
-    first = {entry.digest: entry for entry in reversed(cohort.entries)}
+    signal = signal_ids(cohort.entries)
+    first = {signal[entry.recording]: entry for entry in reversed(cohort.entries)}
     within_patients = cohort.config.protocol == "per-patient"
     duplicates = [
-        f"{first[entry.digest].recording} = {entry.recording}"
+        f"{original.recording} = {entry.recording}"
         for entry in cohort.entries
-        if first[entry.digest].patient != entry.patient or (within_patients and first[entry.digest] is not entry)
+        if (original := first[signal[entry.recording]]).patient != entry.patient
+        or (within_patients and original is not entry)
     ]
     advice = "remove the copies, or join the patients with source.same_person"
     return [f"POSSIBLE LEAK: the same signal appears twice ({some(duplicates)}); {advice}"] if duplicates else []

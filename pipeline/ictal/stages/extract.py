@@ -5,6 +5,7 @@ from functools import partial
 
 from ictal.config import Config
 from ictal.corpus import Corpus, Recording, list_corpus
+from ictal.corpus.identity import Checksum
 from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
 from ictal.features import blocks
@@ -63,5 +64,6 @@ def _check_same_source(source: Store, out: Store, corpus: Corpus) -> None:
 
 
 def _extract_one(folder: Store, config: Config, wanted: Entry, recording: Recording) -> Entry:
-    entry, signal = opened(wanted, recording, config)
-    return write_features(folder, entry, config, blocks(signal, config))
+    checksum = Checksum(recording)
+    entry, signal = opened(wanted, checksum.recording, config)
+    return write_features(folder, entry, config, blocks(signal, config), checksum)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ictal.config import Config
 from ictal.corpus import open_signal
+from ictal.corpus.identity import Checksum
 from ictal.corpus.signals.faults import GAP, TOO_SHORT
 from ictal.corpus.signals.quality import faults_of
 from ictal.errors import BadRecording
@@ -28,10 +29,12 @@ def reread(
         if entry.skipped or entry.corrected:  # a corrected entry's fingerprint includes READING
             return None
         try:
-            signal = open_signal(file.source, config.channels, config.source, highest_hz(config))
+            checksum = Checksum(file.source)
+            signal = open_signal(checksum.recording, config.channels, config.source, highest_hz(config))
             if (signal.seizures, signal.missing_channels) != (entry.intervals, tuple(entry.missing_channels)):
                 return None
             faults = faults_of(signal, config.features.window_s)
+            entry = entry.with_checksum(checksum)
         except BadRecording:
             return None
         same = all(fault.cause in (GAP, TOO_SHORT) for fault in faults)  # these never had windows

@@ -16,6 +16,7 @@ from ictal.model.model_card import card_of
 from ictal.outputs.catalog import Entry
 from ictal.outputs.detections import read_catalog
 from ictal.outputs.metrics import METRICS_FILE
+from ictal.outputs.recognition import was_trained_on
 from ictal.progress import log, some
 from ictal.reporting.page import score_page
 from ictal.scoring import Track, events_key
@@ -77,7 +78,7 @@ def _is_leaky(folder: Store, keys: set[str]) -> bool:
         seen = card_of(folder, catalog).trained_on
     except IctalError:  # the model is gone, so use what `detect` recorded
         return bool((folder.read_json(METRICS_FILE) or {}).get("leaky"))
-    return any(entry.digest in seen for name, entry in catalog.entries.items() if events_key(name) in keys)
+    return any(was_trained_on(entry, seen) for name, entry in catalog.entries.items() if events_key(name) in keys)
 
 
 def _names(folders: Sequence[Store]) -> list[str]:

@@ -1,7 +1,8 @@
 """Reading the recordings of a chain as one signal. They are joined before resampling, so an edge leaves no trace."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -28,6 +29,15 @@ class BadLink(BadRecording):
     def __init__(self, recording: str, cause: Exception) -> None:
         super().__init__(str(cause))
         self.recording, self.cause = recording, cause
+
+
+@contextmanager
+def blaming(recording: str) -> Iterator[None]:
+    """Turn a `BadRecording` into a `BadLink` that names this recording."""
+    try:
+        yield
+    except BadRecording as error:
+        raise BadLink(recording, error) from None
 
 
 @dataclass(frozen=True)
@@ -105,10 +115,8 @@ class _Joined:
         """At the recordings' own rate. Beyond the ends, the first and the last value are repeated."""
         for piece in pieces:
             if (low := max(start, piece.start)) < (high := min(start + out.shape[1], piece.stop)):
-                try:
+                with blaming(piece.signal.recording.id):
                     self._reader(piece).fill(out[:, low - start : high - start], piece.span, low - piece.start)
-                except BadRecording as error:
-                    raise BadLink(piece.signal.recording.id, error) from None
         if (before := pieces[0].start - start) > 0:
             out[:, :before] = out[:, before : before + 1]
         if (inside := pieces[-1].stop - start) < out.shape[1]:

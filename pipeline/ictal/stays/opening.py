@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 from ictal.config import Config
 from ictal.corpus import Recording, Signal, corpus_store, open_signal
+from ictal.corpus.identity import Checksum, sample_of
 from ictal.corpus.listing import unlabelled
 from ictal.errors import BadRecording, IctalError, Unavailable
 from ictal.features import highest_hz
-from ictal.outputs.catalog import Entry, digest_of
+from ictal.outputs.catalog import Entry
 from ictal.storage import Store
 from ictal.storage.files import within
 
@@ -25,7 +26,7 @@ class Opener:
     def open(self, entry: Entry) -> Signal:
         """Without its labels."""
         if recording := self.listed.get(entry.recording):
-            return self._open(replace(recording, error=None, seizures=None, marks=(), embedded=False))
+            return self._open(_without_labels(recording))
         reading = self.config.source
         source = Store.at(entry.source, reading.endpoint_url, reading.profile)
         try:
@@ -33,17 +34,21 @@ class Opener:
         except IctalError as error:
             raise Unavailable(str(error)) from None
 
-    def open_with_labels(self, entry: Entry) -> tuple[Signal, str | None]:
-        """A listed recording. If its labels are at fault, it is opened without them, and the cause is returned too."""
+    def open_with_labels(self, recording: Recording) -> tuple[Signal, str | None]:
+        """If the labels are at fault, it is opened without them, and the cause is returned too."""
         try:
-            return self._open(self.listed[entry.recording]), None
+            return self._open(recording), None
         except Unavailable:
             raise
         except BadRecording as error:
-            return self.open(entry), str(error)
+            return self._open(_without_labels(recording)), str(error)
 
     def _open(self, recording: Recording) -> Signal:
         return open_signal(recording, self.config.channels, self.config.source, highest_hz(self.config))
+
+
+def _without_labels(recording: Recording) -> Recording:
+    return replace(recording, error=None, seizures=None, marks=(), embedded=False)
 
 
 def reach(source: Store) -> Store:
@@ -67,7 +72,14 @@ def reopen(folder: Store, entry: Entry, config: Config, or_copy: bool = False) -
     recording = unlabelled(folder, key)
     if recording is None:
         raise IctalError(f"{folder.path(key)} is out of reach")
-    if recording.version != entry.stamp and not (or_copy and digest_of(recording) == entry.digest):
+    if recording.version != entry.stamp and not (or_copy and has_signal_of(recording, entry)):
         raise IctalError(f"{folder.path(key)} has changed since it was scored")
     recording = replace(recording, id=entry.recording, patient=entry.patient, corpus=entry.corpus)
     return open_signal(recording, config.channels, config.source)
+
+
+def has_signal_of(recording: Recording, entry: Entry) -> bool:
+    """All of the file is read only if its digest is the entry's."""
+    return sample_of(recording)[0] == entry.digest and (
+        not entry.checksum or entry.checksum == Checksum(recording).finish()
+    )

@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from ictal.corpus import Corpus
+from ictal.corpus import Corpus, Recording
 from ictal.errors import BadRecording
 from ictal.grouping import grouped
-from ictal.outputs.catalog import Entry, describe_timing, digest_of, of_patients
+from ictal.outputs.catalog import Entry, describe_timing, of_patients
 from ictal.stays.chains import Chain, Link, Reach, batches, chains_of, contexts
 from ictal.stays.clocks import Clock
-from ictal.stays.opening import Opener
+from ictal.stays.opening import Opener, has_signal_of
 from ictal.stays.scoring import Batch
 from ictal.storage import concurrently
 
@@ -18,7 +18,7 @@ _TIMING = ("duration_s", "spans", "started", "wiring")
 
 
 def with_timing(wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Opener) -> list[Entry]:
-    """The entries with their start and length, and with their earlier events, whose ids must last.
+    """The entries with their start and length.
 
     Only the headers of new and changed files are read. A file that cannot be opened gets no length.
     """
@@ -38,8 +38,14 @@ def with_timing(wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Op
     for entry in wanted:
         old = stored.get(entry.recording, entry)
         timing = timings.get(entry.recording, {name: getattr(old, name) for name in _TIMING})
-        timed.append(replace(entry, events=old.events, **timing))
+        timed.append(with_past(replace(entry, **timing), old))
     return timed
+
+
+def with_past(entry: Entry, old: Entry) -> Entry:
+    """The entry with what must outlast reading its recording again: the events' ids, and the first checksum."""
+    touched = old.touched or (not old.first_checksum and bool(old.digest) and old.stamp != entry.stamp)
+    return replace(entry, events=old.events, first_checksum=old.first_checksum or entry.first_checksum, touched=touched)
 
 
 def kept_and_gone(
@@ -64,14 +70,13 @@ def _moved(history: Sequence[Entry], wanted: Sequence[Entry], stored: Mapping[st
     for entry in wanted:
         if entry.recording not in stored and (alike := by_time.get((entry.started, entry.duration_s))):
             with contextlib.suppress(BadRecording):
-                digest = digest_of(opener.listed[entry.recording])
-                names += [other.recording for other in alike if other.digest == digest and _is_same(other, entry)]
+                names += [old.recording for old in alike if _is_same(old, entry, opener.listed[entry.recording])]
     return names
 
 
-def _is_same(old: Entry, new: Entry) -> bool:
-    """Two beds with flat signal have the same digest, so the patient or the file's stamp must agree too."""
-    return old.patient == new.patient or old.stamp == new.stamp
+def _is_same(old: Entry, new: Entry, recording: Recording) -> bool:
+    """Two beds can have the same flat signal, so the patient or the file's stamp must agree too."""
+    return (old.patient == new.patient or old.stamp == new.stamp) and has_signal_of(recording, old)
 
 
 def with_contexts(

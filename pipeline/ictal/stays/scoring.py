@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ictal.corpus import Signal
+from ictal.corpus import Recording, Signal
+from ictal.corpus.identity import Checksum
 from ictal.errors import BadRecording
 from ictal.features import blocks
 from ictal.intervals import clipped
@@ -17,7 +18,7 @@ from ictal.outputs.trend_files import Trends, write_trends
 from ictal.scoring import Track
 from ictal.scoring.tracks import SLACK_S
 from ictal.stays.chains import Chain, Link, Reach
-from ictal.stays.joining import BadLink, joined
+from ictal.stays.joining import BadLink, blaming, joined
 from ictal.stays.opening import Opener
 from ictal.stays.trends import Spectra, trends_of
 from ictal.storage import Store
@@ -69,16 +70,15 @@ def _without(link: Link, failed: Link, opener: Opener, reach: Reach) -> Link:
 
 
 def _scored(card: Card, out: Store, batch: Batch, reach: Reach) -> list[Entry]:
-    entries, signals = {link.entry.recording: link.entry for link in batch.due}, []
+    entries, signals, checksums = {link.entry.recording: link.entry for link in batch.due}, [], {}
     for link in batch.read:
         name = link.entry.recording
-        try:
+        with blaming(name):
             if name in entries:
-                entries[name], signal = _opened(card, entries[name], batch.opener)
+                checksums[name] = Checksum(batch.opener.listed[name])
+                entries[name], signal = _opened(card, entries[name], checksums[name].recording, batch.opener)
             else:
                 signal = batch.opener.open(link.entry)
-        except BadRecording as error:
-            raise BadLink(name, error) from None
         signals.append(signal)
 
     limits = batch.due[0].start_s - reach.seconds, batch.due[-1].end_s + reach.seconds
@@ -87,16 +87,19 @@ def _scored(card: Card, out: Store, batch: Batch, reach: Reach) -> list[Entry]:
     spectra = Spectra(() if card.segment else card.channels)
     features = blocks(signal, card.config, perturb=False, watch=spectra.add)
     whole, track = score(card, with_span_faults(whole, card.config), features)
+    for name, checksum in checksums.items():
+        with blaming(name):
+            entries[name] = entries[name].with_checksum(checksum)
     scored = [_cut(replace(link, entry=entries[link.entry.recording]), whole, track) for link in batch.due]
     for link, (entry, part) in zip(batch.due, scored, strict=True):
         store_scores(card, out, entry, part, trends_of(part, spectra, link.start_s))
     return [entry for entry, _ in scored]
 
 
-def _opened(card: Card, wanted: Entry, opener: Opener) -> tuple[Entry, Signal]:
-    if opener.listed[wanted.recording].segment != (card.segment is not None):
+def _opened(card: Card, wanted: Entry, recording: Recording, opener: Opener) -> tuple[Entry, Signal]:
+    if recording.segment != (card.segment is not None):
         raise BadRecording(f"the model takes {'single-channel segments' if card.segment else 'continuous EEG'} only")
-    signal, label_error = opener.open_with_labels(wanted)
+    signal, label_error = opener.open_with_labels(recording)
     entry = replace(wanted, **describe(signal), label_error=label_error)
     if card.segment and (entry.segment_rate, entry.spans[0][1]) != card.segment:
         raise BadRecording(f"the model takes segments of {card.segment[1]} samples at {card.segment[0]:g} Hz only")

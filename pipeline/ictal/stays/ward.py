@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from ictal.grouping import grouped
@@ -138,7 +138,8 @@ class Ward:
 
     stays: Sequence[Stay]  # by the patient's name
     clock: Clock
-    unmatched: Sequence[str] = field(default=())  # recordings that were reviewed, and have left or changed
+    unmatched: Sequence[str] = ()  # recordings that were reviewed, and have left or changed
+    unchecked: Sequence[str] = ()  # those that an earlier release reviewed, and that may have changed since
 
     @property
     def entries(self) -> list[Entry]:
@@ -157,7 +158,7 @@ def read_ward(out: Store, catalog: Catalog) -> Ward:
         _stay(patient, placed.get(patient, []), skipped.get(patient, []), reviews, reach_s, clock)
         for patient in sorted({*placed, *skipped})
     ]
-    return Ward(stays, clock, journal.unmatched(usable))
+    return Ward(stays, clock, journal.unmatched(usable), journal.unchecked(usable))
 
 
 def _stay(
