@@ -15,7 +15,8 @@ os.environ.setdefault("RAY_worker_niceness", "0")  # by default, Ray's workers g
 @pytest.fixture(scope="session")
 def shared_ray():
     """One Ray for all tests, since starting it is most of a small run. Its GPU is a logical one."""
-    with private_ray(num_cpus=2, num_gpus=1):
+    # Ray would stop the idle workers whenever actors start, and the next ones would have to import torch again.
+    with private_ray(num_cpus=2, num_gpus=1, _system_config={"kill_idle_workers_interval_ms": 0}):
         yield
 
 
@@ -25,6 +26,15 @@ def warm_workers(shared_ray):
     from tests.warm import trials_as_tasks
 
     with trials_as_tasks():
+        yield
+
+
+@pytest.fixture
+def one_actor(shared_ray):
+    """For a test that needs Tune, but not trials side by side. `demo_out` is made before it, on two actors."""
+    from tests.warm import trials_in_turn
+
+    with trials_in_turn():
         yield
 
 

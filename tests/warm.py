@@ -1,7 +1,6 @@
-"""Trials and one-worker fits as plain Ray tasks, for tests that are not about Tune or Train.
+"""Two ways to start fewer actors.
 
-Both start new actors for every stage, and importing torch there takes longer than a small test's fits. A task's worker
-stays. The work is still pickled, and still runs in another process. Searches and several workers go the real way.
+Tune and Train start new actors for every stage, and importing torch there takes longer than a small test's fits.
 """
 
 import contextlib
@@ -17,7 +16,20 @@ _through_tune, _through_train = tune.run_trials, train.run_workers
 
 
 @contextlib.contextmanager
+def trials_in_turn():
+    """Tune runs one trial at a time, so it needs only one actor."""
+    suggest = tune.Paced.suggest
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tune.Paced, "suggest", lambda self, trial_id: None if self.running else suggest(self, trial_id))
+        yield
+
+
+@contextlib.contextmanager
 def trials_as_tasks():
+    """Trials and one-worker fits run as plain Ray tasks, whose workers stay.
+
+    The work is still pickled, and still runs in another process. Searches and several workers go the real way.
+    """
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tune, "run_trials", _run_trials)
         patch.setattr(train, "run_workers", _run_workers)

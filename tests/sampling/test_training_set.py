@@ -72,7 +72,8 @@ def test_workers_read_disjoint_shares():
 def test_a_fit_keeps_within_its_memory_and_learns_all_the_same(settings, monkeypatch):
     monkeypatch.setattr("ictal.sampling.training_set.BATCH_BYTES", 1 << 18)
     config, peaks = Config.load(settings[0], [*settings[1:], "bands=[theta]", "sampling.oversample=smote"]), []
-    for memory_gb in (4, 4, 0.0005):  # the first is for the imports
+    fit_estimator(job := fit_job(config), job.training_set())  # for the imports, which are slow when they are traced
+    for memory_gb in (4, 0.0005):
         job = fit_job(config, f"train.memory_gb={memory_gb}")
         training = job.training_set()
         tracemalloc.start()
@@ -80,5 +81,5 @@ def test_a_fit_keeps_within_its_memory_and_learns_all_the_same(settings, monkeyp
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert roc_auc_score(training.validation_label, training.validation_log_odds(estimator.log_odds)) > 0.99
-    assert peaks[2] < peaks[1] / 2
+    assert peaks[1] < peaks[0] / 2
     assert not memory_notes(job.trial, training.load_count)

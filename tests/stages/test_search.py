@@ -10,6 +10,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import ictal
 from ictal import Config, IctalError
 from tests.stages.results import document, predictions
+from tests.warm import trials_in_turn
 
 pytestmark = pytest.mark.usefixtures("warm_workers")
 RANGES = [
@@ -28,6 +29,7 @@ def searches(run):
     return [trial["search"] for trial in document(run / "evaluation.json")["trials"]]
 
 
+@pytest.mark.usefixtures("one_actor")
 def test_a_search_is_settled_in_each_fold_by_validation(lab, config):
     _, out = lab
     ictal.evaluate(out, variant(config, "train.learning_rate=[1e-9,0.01]", "folds=3"))
@@ -37,6 +39,7 @@ def test_a_search_is_settled_in_each_fold_by_validation(lab, config):
         assert trial["history"][trial["epochs"][0] - 1]["validation_auroc"] == pytest.approx(best["validation_auroc"])
 
 
+@pytest.mark.usefixtures("one_actor")
 def test_ranges_are_drawn_within_a_budget_and_poor_candidates_stop_early(lab, config):
     corpus, out = lab
     settings, run = variant(config, *RANGES), out / "runs/other"
@@ -59,7 +62,8 @@ def test_ranges_are_drawn_within_a_budget_and_poor_candidates_stop_early(lab, co
 def test_a_stopped_search_resumes_and_ends_as_an_unbroken_one(lab, config, monkeypatch, caplog):
     _, out = lab
     settings, ended = variant(config, *RANGES, "tune.searcher=optuna"), []
-    ictal.evaluate(out, Config.load(settings, ["name=unbroken"]))
+    with trials_in_turn():  # only the run that is stopped has its two searches side by side
+        ictal.evaluate(out, Config.load(settings, ["name=unbroken"]))
 
     def stop_part_way(tracker, report):
         ended.extend([report.trial] * report.done)
@@ -69,7 +73,7 @@ def test_a_stopped_search_resumes_and_ends_as_an_unbroken_one(lab, config, monke
     with monkeypatch.context() as patch, pytest.raises(IctalError, match="stopped"):
         patch.setattr("ictal.training.tracking.Tracker.__call__", stop_part_way)
         ictal.evaluate(out, settings)
-    with caplog.at_level(logging.INFO, "ictal"):
+    with caplog.at_level(logging.INFO, "ictal"), trials_in_turn():
         ictal.evaluate(out, settings)
     assert "of 10 trials were already done" in caplog.text
     assert searches(out / "runs/other") == searches(out / "runs/unbroken")
