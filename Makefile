@@ -8,9 +8,10 @@ DATA ?= ../shared/data
 PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(OFFLINE) $(BIN)/pytest -q
 TOGETHER := $(MAKE) --no-print-directory --jobs=2 --keep-going
 FIRST_HALF := $(addprefix tests/,adaptation corpus engine features methods released sampling training test_plugin.py)
+PRIVATE_RAY := $(addprefix tests/,cluster test_plugin.py test_tutorials.py)
 
 .PHONY: install demo test test-fast test-slow lint benchmark default-model
-.PHONY: tests-with-ray tests-without-ray fast-first-half fast-second-half
+.PHONY: tests-on-shared-ray tests-on-private-ray tests-without-ray fast-first-half fast-second-half
 
 install: .venv/.dev
 
@@ -27,12 +28,15 @@ install: .venv/.dev
 demo: .venv/.ictal
 	$(OFFLINE) $(BIN)/ictal demo ictal-demo
 
-# The tests on Ray often wait, so the others run beside them.
+# Two parts run at a time. The short third one starts when either has ended, which keeps both cores busy.
 test: install
-	@$(TOGETHER) tests-with-ray tests-without-ray
+	@$(TOGETHER) tests-on-shared-ray tests-without-ray tests-on-private-ray
 
-tests-with-ray:
-	$(PYTEST) -m 'ray and not slow'
+tests-on-shared-ray:
+	$(PYTEST) -m 'ray and not slow' $(addprefix --ignore=,$(PRIVATE_RAY))
+
+tests-on-private-ray:
+	$(PYTEST) -m 'ray and not slow' $(PRIVATE_RAY)
 
 tests-without-ray:
 	$(PYTEST) -m 'not ray and not slow'
