@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 
+from ictal.storage.guards import before_changing
 from ictal.storage.store import Store
 
 _AT_FDCWD, _EXCHANGE = -100, 2  # the flag is the same in Linux's renameat2 and macOS's renamex_np
@@ -19,7 +20,8 @@ def exchanged(folder: Store, replaced: Collection[str], fill: Callable[[Store], 
     if folder.remote or Path.cwd().is_relative_to(old):  # this process would be left in a deleted folder
         return False
     new = old.with_name(f".{old.name}.next")
-    shutil.rmtree(new, ignore_errors=True)
+    staged = Store(str(new))
+    staged.delete_folder("")
     try:
         try:
             for name in "ab":
@@ -30,7 +32,8 @@ def exchanged(folder: Store, replaced: Collection[str], fill: Callable[[Store], 
             _link(old, new, replaced)
         except OSError:
             return False
-        fill(Store(str(new)))
+        fill(staged)
+        before_changing(folder.url)
         try:
             _exchange(new, old)
         except OSError:
@@ -39,7 +42,7 @@ def exchanged(folder: Store, replaced: Collection[str], fill: Callable[[Store], 
             _link(new, old, replaced)  # keeps files that were written meanwhile, as by a reviewer
         return True
     finally:
-        shutil.rmtree(new, ignore_errors=True)
+        staged.delete_folder("")
 
 
 def _exchange(a: Path, b: Path) -> None:

@@ -19,6 +19,7 @@ from ictal.errors import IctalError, Replaced, StorageError, Unreadable
 from ictal.storage import local, s3, s3_errors
 from ictal.storage.files import PARTIAL, S3, File, concurrently
 from ictal.storage.formats import check_format
+from ictal.storage.guards import before_changing
 from ictal.storage.s3_errors import is_refusal
 
 
@@ -159,6 +160,7 @@ class Store:
             s3.writing(self.filesystem(), path) if self.remote else local.writing(Path(path)) as file,
         ):
             yield file
+            before_changing(path)
 
     def write(self, key: str, data: bytes | str) -> None:
         with self.writing(key) as file:
@@ -172,6 +174,7 @@ class Store:
     def copy(self, source: Store, source_key: str, key: str) -> None:
         """Copy a file from a store on the same disk or server. A server copies it without a download."""
         if self.remote:
+            before_changing(self.path(key))
             with self._errors(key):
                 s3.copy(self.filesystem(), source.path(source_key), self.path(key))
             return
@@ -180,7 +183,7 @@ class Store:
 
     def create(self, key: str, data: bytes) -> bool:
         """Write `key` only if it is absent; of several callers at the same time, one gets True."""
-        path = self.path(key)
+        before_changing(path := self.path(key))
         with self._errors(key):
             return s3.create(self.filesystem(), path, data) if self.remote else local.create(Path(path), data)
 
@@ -201,6 +204,7 @@ class Store:
 
     def delete(self, keys: Iterable[str]) -> None:
         paths = [self.path(key) for key in keys]
+        before_changing(*paths)
         with self._errors(""):
             if self.remote:
                 concurrently(partial(s3.delete, self.filesystem()), paths)
@@ -215,6 +219,7 @@ class Store:
         if self.remote:
             self.delete(file.key for file in self.list(prefix))
         else:
+            before_changing(self.path(prefix))
             shutil.rmtree(self.path(prefix), ignore_errors=True)
 
     def keep_only(self, prefix: str, keys: Iterable[str]) -> None:
