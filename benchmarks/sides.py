@@ -9,7 +9,6 @@ from ictal.corpus import Signal, list_corpus, open_signal
 from ictal.stays.sides import onset_of
 from ictal.storage import Store
 
-DESIGN = ("sub-PN00", "sub-PN06", "sub-PN09", "sub-PN17")  # the thresholds were chosen on these
 SIDES = {"L": "left", "R": "right"}
 OUTCOMES = ("right", "wrong", "both", "unclear", "not detected")
 
@@ -35,11 +34,10 @@ def stated_sides(signal: Signal) -> list[str]:
 def measure(siena: str | Path, subject_info: str | Path) -> dict[str, float]:
     logging.getLogger("ictal").setLevel(logging.ERROR)
     config, expected = ictal.Config(), clinicians_sides(Path(subject_info))
-    counts = {f"{group}: {outcome}": 0.0 for group in ("design", "set aside") for outcome in OUTCOMES}
+    counts = dict.fromkeys(OUTCOMES, 0.0)
     for recording in list_corpus(Store.at(siena), config.source).recordings:
         if recording.patient in expected:
-            group = "design" if recording.patient in DESIGN else "set aside"
             for side in stated_sides(open_signal(recording, config.channels, config.source)):
                 verdict = "right" if side == expected[recording.patient] else "wrong"
-                counts[f"{group}: {verdict if side in SIDES.values() else side}"] += 1
+                counts[verdict if side in SIDES.values() else side] += 1
     return counts

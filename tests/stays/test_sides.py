@@ -167,27 +167,12 @@ def test_mirrored_electrodes_give_the_mirrored_answer_and_gain_changes_nothing()
     assert sides == set(OTHER_SIDE)
 
 
-@pytest.fixture(scope="module")
-def right_and_wrong(tmp_path_factory):
-    """Of Siena's 24 seizures."""
-    folder = tmp_path_factory.mktemp("siena")
+@needs_data
+def test_more_than_15_of_sienas_sides_are_right_and_under_one_in_ten_is_wrong(tmp_path):
     for path in (DATA / "siena-excerpt").rglob("*.*"):
-        target = folder / str(path.relative_to(DATA / "siena-excerpt")).removesuffix(".xz")
+        target = tmp_path / str(path.relative_to(DATA / "siena-excerpt")).removesuffix(".xz")
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes(lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes())
-    counts = measure(folder, DATA / "annotation-samples/siena/subject_info.csv")
+    counts = measure(tmp_path, DATA / "annotation-samples/siena/subject_info.csv")
     assert sum(counts.values()) == 24
-    return [counts[f"design: {outcome}"] + counts[f"set aside: {outcome}"] for outcome in ("right", "wrong")]
-
-
-@needs_data
-def test_it_agrees_with_the_clinicians_as_often_as_was_measured(right_and_wrong):
-    right, wrong = right_and_wrong
-    assert right >= 15 and wrong <= 2
-
-
-@needs_data
-@pytest.mark.xfail(strict=True, reason="the target is not met: 15 sides are right, and 2 are wrong")
-def test_more_than_15_sides_are_right_and_under_one_in_ten_is_wrong(right_and_wrong):
-    right, wrong = right_and_wrong
-    assert right > 15 and wrong < (right + wrong) / 10
+    assert counts["right"] > 15 and counts["wrong"] < (counts["right"] + counts["wrong"]) / 10

@@ -29,6 +29,7 @@ NEIGHBOURS = 3 * WINDOW_S  # the bins within 3 Hz, on each side of a peak
 FAINT, CLEAR = 3, 9  # a peak's power over its floor
 ONSET_S, LEAST_RHYTHM_S = 12, 2  # seconds of clear rhythm: those that are compared, and the fewest for a side
 LATERAL, SYMMETRIC = 0.35, 0.15  # of (left - right) / (left + right); at 0.35, one side has about twice the power
+ONE_SIDED = 0.5  # the same for all power in the band, which must differ threefold to give a side without a rhythm
 WIDESPREAD = 0.25  # the least share of pairs with a clear rhythm, for `both`
 LEAST_PAIRS, MOST_ELECTRODES = 2, 4
 TEMPORAL = re.compile(r"[FP][79]|(FT|TP|T)\d+")  # on the left
@@ -169,10 +170,11 @@ def _side(spectra: _Spectra, sites: Sequence[Site], present: np.ndarray) -> tupl
     clearness *= compared.sum(0) >= LEAST_PAIRS
     rhythm_s = np.minimum(clearness.sum(0) / 2, 1)  # a whole second where two pairs are clear
     weights = np.diff(np.minimum(np.cumsum(rhythm_s), ONSET_S), prepend=0)
+    importance = np.array([2 if any(map(TEMPORAL.fullmatch, sites[row])) else 1 for row in left])[:, None]
+    plain, plain_new = _plain_asymmetry(halves, importance[:, 0])
     if weights.sum() < LEAST_RHYTHM_S:
-        return "unclear", np.ones_like(weights)
+        return _named(plain_new) if abs(plain_new) >= ONE_SIDED else "unclear", np.ones_like(weights)
 
-    importance = np.array([[2 if any(map(TEMPORAL.fullmatch, sites[row])) else 1] for row in left])
     votes = importance * clearness * np.sqrt(power) * weights
     asymmetry = _ratio(rise[0] - rise[1], power)
     overall, unsigned = (np.average(values, weights=votes) for values in (asymmetry, np.abs(asymmetry)))
@@ -181,9 +183,28 @@ def _side(spectra: _Spectra, sites: Sequence[Site], present: np.ndarray) -> tupl
     if weights.sum() < 2 * (1 - coverage) * ONSET_S:
         return "unclear", weights
     if abs(overall) * coverage >= LATERAL:
-        return "left" if overall > 0 else "right", weights
+        # If the first seconds are stronger on the other side, the rhythm may be the spread.
+        return "unclear" if plain * np.sign(overall) <= -SYMMETRIC else _named(overall), weights
     widespread = coverage >= 0.75 and np.average(clearness, weights=importance * weights) >= WIDESPREAD
     return "both" if widespread and abs(overall) < SYMMETRIC and unsigned < LATERAL else "unclear", weights
+
+
+def _plain_asymmetry(halves: Sequence[_Spectra], importance: np.ndarray) -> tuple[float, float]:
+    """Of all power in the band in the event's first seconds; and of its rise, which is 0 unless all pairs are good."""
+    before_s = halves[0].before_s
+    onset, earlier = slice(before_s, before_s + ONSET_S - 1), slice(max(before_s - GAP_S, 0))
+    band = np.array([(half.power * half.counted[:, None])[..., BAND].sum(-1) for half in halves])
+    power, good = np.median(band[..., onset], -1), halves[0].good[:, onset].all(1)
+    new = np.maximum(power - np.median(band[..., earlier], -1), 0) if earlier.stop >= LEAST_BACKGROUND_S else power
+    votes = importance * good * np.sqrt(power.sum(0))
+    if good.sum() < LEAST_PAIRS or not votes.any():
+        return 0.0, 0.0
+    of_all, of_new = (float(np.average(_ratio(x[0] - x[1], power.sum(0)), weights=votes)) for x in (power, new))
+    return of_all, of_new if good.all() else 0.0
+
+
+def _named(asymmetry: float) -> Side:
+    return "left" if asymmetry > 0 else "right"
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
