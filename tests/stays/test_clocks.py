@@ -79,6 +79,8 @@ def test_the_end_of_summer_time_is_never_guessed():
     midnight = BERLIN.seconds(datetime(2025, 10, 26))
     hours = [BERLIN.iso(BERLIN.hour_of(midnight + 3600 * count + 5))[11:] for count in (2, 3)]
     assert hours == ["02:00:00+02:00", "02:00:00+01:00"]
+    island = Clock.of("Australia/Lord_Howe")
+    assert island.iso(island.hour_after(island.seconds(datetime(2025, 4, 6, 1)))) == "2025-04-06T02:00:00+10:30"
 
 
 def test_an_unknown_zone_is_a_message():

@@ -102,3 +102,11 @@ def test_another_budget_joins_the_parts_too_and_scores_nothing(uncut, tmp_path):
     result = ictal.detect("default", tmp_path / "ward", tmp_path / "marks", false_alarms_per_day=26)
     assert not result["read"] and len(result["found"]) == 2 and described(result) != described(whole)
     assert described(ictal.detect("default", tmp_path / "ward", tmp_path / "marks")) == described(whole)
+
+
+def test_an_event_that_loses_its_middle_file_becomes_two(tmp_path):
+    _, middle, _ = write_cut(tmp_path / "ward/bed", eeg(260, [(100, 160, LEFT)]), [124, 134])
+    (whole,) = ictal.detect("default", tmp_path / "ward", tmp_path / "marks")["found"]
+    middle.unlink()
+    first, second = ictal.detect("default", tmp_path / "ward", tmp_path / "marks")["found"]
+    assert first["id"] == whole["id"] != second["id"] and (first["end"][11:], second["start_s"]) == ("23:57:04", 0)

@@ -47,6 +47,10 @@ class Clock:
         """The start of the clock hour that this time lies in."""
         return self.seconds(self.local(seconds).replace(minute=0, second=0, microsecond=0))
 
+    def hour_after(self, hour: float) -> float:
+        following = self.hour_of(hour + HOUR_S)
+        return following if following > hour else self.hour_of(hour + 2 * HOUR_S)  # some zones go back half an hour
+
 
 @dataclass(frozen=True)
 class Placed:

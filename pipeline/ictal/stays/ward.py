@@ -107,7 +107,7 @@ class Stay:
                 limits, reached = {}, file.start + entry.duration_s
                 hour = self.clock.hour_of(since)
                 while hour < reached:
-                    following = self.clock.hour_of(hour + HOUR_S)
+                    following = self.clock.hour_after(hour)
                     limits[hour], hour = (hour - file.start, following - file.start), following
             for key, within in limits.items():
                 totals = hours.setdefault(key, Totals())
