@@ -30,6 +30,7 @@ def test_a_test_patients_labels_move_none_of_their_scores_or_decisions(lab, conf
     assert (after.score != before.score)[~tested].any()
 
 
+@pytest.mark.usefixtures("one_actor")
 def test_a_seed_gives_the_same_scores_in_any_actor_and_repeats_give_a_spread(lab, config, monkeypatch):
     monkeypatch.setenv("ICTAL_LOGICAL_GPUS", "1")
     _, out = lab
@@ -55,6 +56,7 @@ def test_each_protocol_tests_a_window_once(lab, config, protocol):
     assert metrics["models"]["broadband"]["mean"]["auroc"] > 0.8
 
 
+@pytest.mark.usefixtures("one_actor")
 def test_the_ways_of_a_large_corpus_give_the_same_results(lab, config, monkeypatch, caplog):
     """Ray Data draws many shards, and tasks do the testing and the metrics."""
     _, out = lab
