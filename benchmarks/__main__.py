@@ -1,7 +1,7 @@
 """python -m benchmarks [NAME [ARGUMENT ...]]
 
-With no name it runs all that need no data: kernels, training, detection, planning, history, long_file and review.
-The others take yours:
+With no name it runs all that need no data: kernels, training, detection, planning, history, long_file, review
+and ward_page. The others take yours:
 
   extraction SOURCE                        `ictal extract` against a SciPy script
   patients SOURCE                          `ictal evaluate` on 48 and on 480 copies of its patients
@@ -21,7 +21,7 @@ import subprocess
 import sys
 from importlib import import_module
 
-ON_SYNTHETIC_SIGNAL = ("kernels", "training", "detection", "planning", "history", "long_file", "review")
+ON_SYNTHETIC_SIGNAL = ("kernels", "training", "detection", "planning", "history", "long_file", "review", "ward_page")
 ON_YOUR_DATA = ("extraction", "patients", "crowd", "whole_run", "accuracy", "adaptation", "sides")
 
 

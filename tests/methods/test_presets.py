@@ -96,5 +96,7 @@ def test_segments_get_repeated_pooled_folds_and_no_events(tmp_path):
     assert ictal.detect(result["models"]["gft-pca-svm"], tmp_path / "bonn/S/S001.txt", tmp_path / "marks")["events"][
         "S001.txt"
     ]
+    page = (tmp_path / "marks/report.html").read_text()
+    assert '<th class="name">S001.txt</th>' in page and 'id="ward"' not in page
     with pytest.raises(IctalError, match="--config gft"):
         ictal.extract(tmp_path / "bonn", tmp_path / "out")

@@ -9,10 +9,13 @@ from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.evaluation import metrics
 from ictal.outputs import predictions
 from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.detections import read_catalog
 from ictal.outputs.metrics import METRICS_FILE
 from ictal.outputs.predictions import Scored, read_predictions, track_of, write_predictions
 from ictal.outputs.receipts import EVALUATION, origin_of, run_folder, write_receipt
+from ictal.reporting.morning.page import detection_page
 from ictal.scoring import EventRule
+from ictal.stays.ward import read_ward
 
 RULE = EventRule(0.5)
 COUNTS = {"sampled": {"background": 900, "seizure": 100}, "oversampled": {"background": 900, "seizure": 900}}
@@ -20,6 +23,11 @@ COUNTS = {"sampled": {"background": 900, "seizure": 100}, "oversampled": {"backg
 
 def entry(recording, patient, seizures=(), duration_s=3600.0, **more):
     return Entry(recording, patient, "/nowhere", "1:1", "", "", duration_s=duration_s, seizures=seizures, **more)
+
+
+def written_again(marks):
+    """The page of `detect`, from what is stored now."""
+    return detection_page(marks, catalog := read_catalog(marks), read_ward(marks, catalog))
 
 
 def cohort(patients=3, recordings=6, duration_s=1200.0):

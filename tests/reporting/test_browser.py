@@ -5,13 +5,15 @@ from pathlib import Path
 import pytest
 
 import ictal
-from ictal.reporting.page import detection_page, run_page
+from ictal.reporting.page import run_page
 from ictal.storage import Store
-from tests.reporting.made_up import cohort, entry, write_run
+from tests.reporting.made_up import cohort, entry, write_run, written_again
 
 ODD = "<b id=odd>\"'&amp; $x^2$ {{7}}"
 CLIPPED = """() => [...document.querySelectorAll('svg text')].filter(text => {
-    const box = text.getBoundingClientRect(), frame = text.closest('.plot, .head').getBoundingClientRect();
+    const box = text.getBoundingClientRect();
+    const frame = text.closest('.plot, .head, .trends, .strip').getBoundingClientRect();
+    if (!box.width) return false;  // the labels for another width of the window
     return box.left < frame.left - 1 || box.right > frame.right + 1 || box.bottom > frame.bottom + 1;
 }).map(text => text.textContent)"""
 PAGES_OF_A_RUN = [pytest.param(name, marks=pytest.mark.ray) for name in ("run", "detections", "score")]
@@ -39,9 +41,7 @@ def html(request, tmp_path_factory):
         events = [out.path(f"runs/band-gcn/events/{band}") for band in ("theta", "broadband")]
         found = ictal.score(request.getfixturevalue("corpus"), *events, out=tmp_path_factory.mktemp("score"))
         return Path(found["report"]).read_text()
-    return (
-        run_page(out, "band-gcn") if request.param == "run" else detection_page(out.child("runs/band-gcn/detections"))
-    )
+    return run_page(out, "band-gcn") if request.param == "run" else written_again(out.child("runs/band-gcn/detections"))
 
 
 @pytest.fixture

@@ -12,9 +12,11 @@ import ictal
 from ictal.errors import IctalError
 from ictal.outputs.feature_sets import read_listing
 from ictal.reporting import excerpts
-from ictal.reporting.page import detection_page, run_page
+from ictal.reporting.page import run_page
 from ictal.reporting.runs import StoredRun
+from ictal.stays import opening
 from ictal.storage import Store
+from tests.reporting.made_up import written_again
 from tests.synthetic import write_labels, write_recording
 
 
@@ -26,7 +28,7 @@ def run(demo_out):
 @pytest.fixture
 def signal(demo_out, run):
     entry = next(entry for entry in run.tested if entry.seizures)
-    return excerpts.reopen(read_listing(Store.at(demo_out)).source, entry, run.config)
+    return opening.reopen(read_listing(Store.at(demo_out)).source, entry, run.config)
 
 
 @pytest.fixture
@@ -72,7 +74,7 @@ def test_with_labels_a_detection_page_has_metrics(detected):
     model, file, out = detected
     write_labels(file.parent, {file.name: [(100, 150)]})
     (event,) = ictal.detect(model, file, out.url)["events"][file.name]
-    page = detection_page(out)
+    page = written_again(out)
     drawn = f"Seizure found: night.edf, {event['start_s']:g} to {event['end_s']:g} s"
     places = [page.index(text) for text in ("Hours read", "Detections<b>1", "Warnings<b>", drawn, "Against the labels")]
     assert places == sorted(places)
@@ -82,7 +84,7 @@ def test_with_labels_a_detection_page_has_metrics(detected):
 def test_another_file_s_traces_are_never_shown(detected, change, why):
     _, file, out = detected
     change(file)
-    page = detection_page(out)
+    page = written_again(out)
     assert f"night.edf {why}" in page and "EEG traces" not in page and "Detection: night.edf" in page
 
 
@@ -90,13 +92,13 @@ def test_a_changed_or_missing_model_is_an_error(demo_out, detected):
     model, _, out = detected
     shutil.copytree(demo_out / "runs/band-gcn/models/theta", model, dirs_exist_ok=True)
     with pytest.raises(IctalError, match="has changed"):
-        detection_page(out)
+        written_again(out)
     shutil.rmtree(model)
     with pytest.raises(IctalError, match="cannot be read"):
-        detection_page(out)
+        written_again(out)
 
 
 def test_a_silent_store_is_given_up(monkeypatch):
-    monkeypatch.setattr(excerpts, "TIMEOUT_S", 0.2)
+    monkeypatch.setattr(opening, "TIMEOUT_S", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(IctalError, match="did not answer"):
-        excerpts.reach(Store("s3://bucket/eeg", f"http://127.0.0.1:{silent.getsockname()[1]}", anonymous=True))
+        opening.reach(Store("s3://bucket/eeg", f"http://127.0.0.1:{silent.getsockname()[1]}", anonymous=True))

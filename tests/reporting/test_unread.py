@@ -10,11 +10,11 @@ from ictal.corpus.signals.faults import ALL, Fault
 from ictal.reporting import quality, terminal, traces
 from ictal.reporting.excerpts import Excerpt
 from ictal.reporting.masks import broken_at_gaps
-from ictal.reporting.page import detection_page, run_page
+from ictal.reporting.page import run_page
 from ictal.reporting.plot import Pen, Plot, linear
 from ictal.reporting.quality import quality_summary
 from ictal.storage import Store
-from tests.reporting.made_up import cohort, entry, write_run
+from tests.reporting.made_up import cohort, entry, write_run, written_again
 from tests.synthetic import write_plain
 
 
@@ -50,9 +50,9 @@ def test_rhythmic_time_is_never_called_clear(tmp_path):
     catalog = json.loads((file := tmp_path / "marks/detections.json").read_text())
     catalog["recordings"][0]["rhythmic"] = [[0, 120]]
     file.write_text(json.dumps(catalog))
-    page = detection_page(Store.at(tmp_path / "marks"))
+    page = written_again(Store.at(tmp_path / "marks"))
     assert "Nothing was found" not in page and "rhythmic throughout for 2 min" in page
-    assert '<path class="rhythmic" d="M0 0H600"' in page and "rhythmic throughout</span>" in page
+    assert '<path class="rhythmic" d="M0 0H1000"' in page and "rhythmic throughout</span>" in page
 
 
 def test_a_line_of_scores_stops_at_a_gap():

@@ -7,7 +7,7 @@ import numpy as np
 
 from ictal.outputs.catalog import Entry
 from ictal.outputs.predictions import Marked, Scored
-from ictal.scoring import Event, Match, Track
+from ictal.scoring import Event, Match, Track, match
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 
 FOUND, MISSED, FALSE_ALARM, DETECTION = "Seizure found", "Seizure missed", "False alarm", "Detection"
@@ -51,17 +51,10 @@ def choose(recordings: Sequence[Marked], outcomes: Sequence[Match], per_kind: in
     return examples
 
 
-def strongest(recordings: Sequence[Marked], outcomes: Sequence[Match], count: int) -> list[Example]:
-    """The most confident detections, whether true or false."""
-    detections = [
-        (marked, outcome, event) for marked, outcome in zip(recordings, outcomes, strict=True) for event in marked[1]
-    ]
-    examples = []
-    for (scored, events), outcome, event in sorted(detections, key=lambda detection: -detection[2].confidence)[:count]:
-        true = any(_detects(event, onset, end) for onset, end in outcome.found)
-        kind = FOUND if true else FALSE_ALARM if scored.entry.labelled else DETECTION
-        examples.append(_example(kind, scored, events, event))
-    return examples
+def detection(scored: Scored, events: Sequence[Event], event: Event) -> Example:
+    """One of a recording's `events`, whether true or false."""
+    true = any(_detects(event, onset, end) for onset, end in match(scored.track, events).found)
+    return _example(FOUND if true else FALSE_ALARM if scored.entry.labelled else DETECTION, scored, events, event)
 
 
 def _detects(event: Event, onset: float, end: float) -> bool:

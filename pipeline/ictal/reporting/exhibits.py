@@ -24,7 +24,7 @@ from ictal.stays.opening import reach, reopen
 from ictal.storage import Store
 
 SETTLING_S = 40  # extra signal, for the filters to settle
-FoldCard = Callable[[int], Card]  # gives the model of a fold
+FoldCard = Callable[[int], Card] | None  # gives the model of a fold; without it, there is no head map
 
 
 @dataclass(frozen=True)
@@ -84,8 +84,8 @@ def _exhibit(
         masked=[f"{channel} ({faults[0].cause})" for channel, faults in masked.items()],
     )
     start_s, end_s = max(limits[0], example.start_s), min(limits[1], example.end_s)
-    if not ((example.track.start_s < end_s) & (example.track.end_s > start_s)).any():
-        return shown  # there is no score to explain
+    if card_of is None or not ((example.track.start_s < end_s) & (example.track.end_s > start_s)).any():
+        return shown  # there is no model or no score to explain
     try:
         effects = channel_effects(card_of(example.fold), signal, start_s, end_s, cache)
     except IctalError as error:

@@ -1,4 +1,4 @@
-"""The pages of a run, of `detect` and of `score`. Each is one file, with no script and nothing to fetch."""
+"""The pages of a run and of `score`. Each is one file, with no script and nothing to fetch."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -11,25 +11,20 @@ from ictal.config.loading import to_yaml
 from ictal.errors import IctalError
 from ictal.evaluation.mark_sets import MarkSet
 from ictal.grouping import grouped
-from ictal.model.model_card import card_of, rule_of
 from ictal.outputs.catalog import Catalog, Entry, of_patients
-from ictal.outputs.detections import BUDGET, read_detections
 from ictal.outputs.feature_sets import read_listing
-from ictal.outputs.metrics import METRICS_FILE, MetricsFile, ScoreFile
-from ictal.reporting import choices, colours, comparison, curves, figures, heads, quality, terminal, traces
+from ictal.outputs.metrics import ScoreFile
+from ictal.reporting import choices, colours, comparison, curves, figures, heads, quality, traces
 from ictal.reporting.colours import model_pens
-from ictal.reporting.examples import FALSE_ALARM, MISSED, choose, strongest
+from ictal.reporting.examples import choose
 from ictal.reporting.exhibits import Exhibit, exhibits
 from ictal.reporting.quality import quality_summary
 from ictal.reporting.rendering import render
 from ictal.reporting.runs import StoredRun
 from ictal.reporting.timelines import outcomes_of, timelines
-from ictal.reporting.warnings import warnings_of
 from ictal.scoring import Event
-from ictal.stays.ward import Ward
 from ictal.storage import Store
 
-MOST_EVENTS_LISTED, STRONGEST_DRAWN = 300, 3
 Events = dict[str, dict[str, list[Event]]]  # by model, then by recording
 
 
@@ -61,57 +56,6 @@ def run_page(out: Store, name: str) -> str:
         cautions=quality.quality_warnings(run.tested),
         **_from_scores(out, run),
         **corpus_notes(of_patients(run.catalog.entries.values(), config.source.patients), run.tested, run.catalog),
-    )
-
-
-def detection_page(out: Store, catalog: Catalog, ward: Ward) -> str:
-    card = card_of(out, catalog)
-    budget = catalog.settings.get(BUDGET)
-    rule = rule_of(card, budget)
-    recordings = read_detections(out, ward.entries)
-    point = card.curve and card.curve.described(rule.threshold)
-    reading = Source.model_validate(catalog.settings["reading"])
-    source = Store.at(catalog.settings["source"], reading.endpoint_url, reading.profile)
-    config, pens = card.config.model_copy(update={"source": reading}), model_pens(card.config)
-    document = MetricsFile.read(out, METRICS_FILE)
-    continuous = [] if card.segment else recordings
-    outcomes = outcomes_of(continuous)
-    first = strongest(continuous, outcomes, STRONGEST_DRAWN)
-    drawn = {(example.entry.recording, example.start_s) for example in first}
-    errors = [example for example in choose(continuous, outcomes, 1) if example.kind in (MISSED, FALSE_ALARM)]
-    errors = [example for example in errors if (example.entry.recording, example.start_s) not in drawn]
-    shown = exhibits([*first, *errors], source, config, lambda _: card, pens[card.model])
-    alarms = None
-    if document and continuous:
-        curve = curves.alarm_curve(recordings, [rule])
-        alarms = figures.alarms({card.model: curve}, document.models, pens)
-    detections = [(scored.entry.recording, event) for scored, events in recordings for event in events]
-    listed = [catalog.entries[name] for name in catalog.settings["recordings"] if name in catalog.entries]
-    scored = [result.entry for result, _ in recordings]
-    signal_quality = quality_summary(scored)
-    return render(
-        "detection.html",
-        card=card,
-        rule=rule,
-        cautions=warnings_of(card, catalog, ward),
-        signal_quality=signal_quality,
-        not_cleared=quality.not_cleared(signal_quality),
-        nothing_found=quality.nothing_found(signal_quality),
-        operating_point=point and terminal.operating_point(point),
-        source=source.url,
-        metrics=document,
-        pens=pens,
-        settings=to_yaml(config),
-        version=version("ictal"),
-        scored=scored,
-        found=len(detections),
-        events=sorted(detections, key=lambda detection: -detection[1].confidence)[:MOST_EVENTS_LISTED],
-        alarms=alarms,
-        confusions={card.model: curves.confusion(recordings)},
-        timelines=timelines(continuous, outcomes),
-        strongest=shown[: len(first)],
-        errors=shown[len(first) :],
-        **corpus_notes(listed, scored, catalog),
     )
 
 

@@ -60,6 +60,7 @@ def render(template: str, **values: Any) -> str:
         loader=PackageLoader("ictal.reporting"),
         autoescape=True,
         undefined=StrictUndefined,
+        optimized=False,  # a template is used once, so this would cost more than it saves
         trim_blocks=True,
         lstrip_blocks=True,
     )

@@ -20,7 +20,8 @@ SHOWN_HZ = (0.5, 40.0)
 RANGE_DB = 40
 LEFT_PX = 66  # room for a channel's name; the plots of an example line up
 TIME = "Time in the recording (s)"
-SHADES = np.array([(8, 6, 30), (80, 18, 110), (185, 55, 85), (248, 140, 20), (252, 252, 180)])
+SHADES = 64  # of a spectrogram
+_DARK_TO_BRIGHT = np.array([(8, 6, 30), (80, 18, 110), (185, 55, 85), (248, 140, 20), (252, 252, 180)])
 
 
 def band_passed(samples: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
@@ -51,15 +52,27 @@ def spectrogram(excerpt: Excerpt, masked: Collection[str] = ()) -> tuple[Plot, I
     """The plot, and the power of its darkest and brightest shades. It leaves out the `masked` channels."""
     power = power_db(excerpt.samples[_good_rows(excerpt, masked)])
     top = float(np.ceil(np.percentile(power[1:], 99.5)))
-    levels = ((power[::-1] - top) / RANGE_DB + 1).clip(0, 1) * 63
-    picture = Image.fromarray(levels.round().astype(np.uint8))
-    palette = [np.interp(np.arange(64), np.linspace(0, 63, len(SHADES)), part) for part in SHADES.T]
-    picture.putpalette(np.stack(palette, axis=1).astype(np.uint8).tobytes())
-    picture.save(file := io.BytesIO(), "PNG")
+    levels = ((power[::-1] - top) / RANGE_DB + 1).clip(0, 1) * (SHADES - 1)
     frequency = linear("Frequency (Hz)", -0.5, SHOWN_HZ[1] + 0.5)
     plot = Plot("Spectrogram", linear(TIME, excerpt.start_s, excerpt.end_s), frequency, 120, LEFT_PX)
-    plot.image("data:image/png;base64," + base64.b64encode(file.getvalue()).decode())
+    plot.image(png(levels.round(), shades()))
     return plot, (top - RANGE_DB, top)
+
+
+def shades() -> np.ndarray:
+    """The red, green and blue of each of a spectrogram's shades."""
+    steps = np.linspace(0, SHADES - 1, len(_DARK_TO_BRIGHT))
+    return np.stack([np.interp(np.arange(SHADES), steps, part) for part in _DARK_TO_BRIGHT.T], axis=1)
+
+
+def png(pixels: np.ndarray, palette: np.ndarray, clear: int | None = None) -> str:
+    """A picture as a data URI. Each pixel is a row of the palette, and the row `clear` is transparent."""
+    picture = Image.fromarray(np.ascontiguousarray(pixels, np.uint8))
+    picture.putpalette(palette.astype(np.uint8).tobytes())
+    if clear is not None:
+        picture.info["transparency"] = clear
+    picture.save(file := io.BytesIO(), "PNG")
+    return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
 
 def scores(example: Example, limits: Interval, pen: Pen) -> Plot:

@@ -32,8 +32,8 @@ from ictal.outputs.metrics import METRICS_FILE, MetricsFile
 from ictal.outputs.recognition import was_trained_on
 from ictal.outputs.trend_files import trends_key
 from ictal.progress import log, some
+from ictal.reporting.morning.warnings import warnings_of
 from ictal.reporting.quality import fault_rows, quality_summary
-from ictal.reporting.warnings import warnings_of
 from ictal.results import DetectResult
 from ictal.scoring import events_key
 from ictal.stages.report import PAGE, RECEIPT, report_detections

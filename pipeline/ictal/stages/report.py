@@ -18,7 +18,8 @@ from ictal.outputs.receipts import (
 )
 from ictal.outputs.tables import owned_tables
 from ictal.progress import log
-from ictal.reporting.page import detection_page, run_page
+from ictal.reporting.morning.page import detection_page
+from ictal.reporting.page import run_page
 from ictal.stays.tables import write_tables
 from ictal.stays.ward import read_ward
 from ictal.storage import Store, fingerprint
