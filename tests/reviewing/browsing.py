@@ -19,3 +19,8 @@ def press(page, *keys):
 def choose(page, recording):
     page.select_option("#recordings", recording)
     settled(page)
+
+
+def sign(page, reader):
+    page.fill("#reader", reader)
+    page.keyboard.press("Enter")

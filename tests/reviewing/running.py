@@ -71,8 +71,16 @@ def samples(page):
     return np.frombuffer(base64.b64decode(page["samples"]), "<f4").reshape(len(page["channels"]), -1)
 
 
-def posted(recording, change):
-    return {"action": uuid.uuid4().hex, "parts": [{"recording": recording, "change": change}]}
+def posted(view, change, *changed, reader="Ada"):
+    """What the page sends for a recording that it shows as `view`."""
+    shown = [mark for mark in view["marks"] if mark["id"] == change.get("id") or _overlap(mark, change)]
+    seen = [edit["action"] for mark in shown for edit in mark["edits"]] if changed else view["done_actions"]
+    part = {"recording": view["name"], "signal": view["signal"], "change": change, "changed": changed, "seen": seen}
+    return {"reader": reader, "action": uuid.uuid4().hex, "parts": [part]}
+
+
+def _overlap(one, other):
+    return "start_s" in other and one["start_s"] < other["end_s"] and one["end_s"] > other["start_s"]
 
 
 def ask(url, posted=None, headers=None, **query):

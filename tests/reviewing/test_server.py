@@ -1,3 +1,4 @@
+import http.client
 import ipaddress
 import shutil
 import signal
@@ -11,14 +12,14 @@ import pytest
 import ictal
 from ictal.reviewing.pages import Page, filtered
 from tests import s3
-from tests.reviewing.running import ask, posted, reviewing, samples
+from tests.reviewing.running import ask, posted, reviewing, samples, served
 from tests.synthetic import write_plain
 
 
 def test_it_answers_only_its_own_link_and_stops_cleanly(marks):
     (marks.parent / "secret.edf").write_bytes((marks.parent / "in/p1/a.edf").read_bytes())
-    done = posted("p3/quiet.edf", {"kind": "done", "done": True})
     with reviewing(marks) as (link, process):
+        done = posted(ask(link + "state")[1]["recordings"][-1], {"kind": "done", "done": True})
         root, port = link.rsplit("/", 2)[0], urllib.parse.urlsplit(link).port
         assert ask(link)[0] == ask(link + "state", headers={"Host": "localhost:9000"})[0] == 200
         listening = [
@@ -65,6 +66,38 @@ def test_a_filter_stops_its_band_and_shifts_nothing(setting, hz, stopped):
     np.testing.assert_allclose(shown[:, 1024:-1024], kept[:, 1024:-1024], atol=0.04)
 
 
+@pytest.mark.parametrize(("setting", "hz"), [("low_hz", 1), ("low_hz", 5), ("high_hz", 15), ("high_hz", 70)])
+def test_a_filter_is_3_db_down_at_its_cut_off(setting, hz):
+    wave = np.sin(2 * np.pi * hz * np.arange(20 * 256) / 256)[None]
+    shown = filtered(wave, Page(recording="", start_s=0, **{setting: hz}))
+    assert 20 * np.log10(shown[:, 1024:-1024].std() / wave.std()) == pytest.approx(-3.01, abs=0.02)
+
+
+@pytest.mark.parametrize("header", [("Content-Length", str(10**8)), ("Transfer-Encoding", "chunked")])
+def test_a_large_request_is_refused_before_its_body_is_sent(marks, header):
+    with served(marks) as link:
+        url = urllib.parse.urlsplit(link)
+        connection = http.client.HTTPConnection(url.netloc, timeout=30)
+        connection.putrequest("POST", url.path + "decisions")
+        connection.putheader(*header)
+        connection.endheaders()
+        answer = connection.getresponse()
+        assert answer.status == 413 and b"at most 256 KB" in answer.read()
+        connection.close()
+
+
+def test_a_decision_is_stored_once_and_only_for_the_signal_that_was_shown(marks):
+    with served(marks) as link:
+        view = ask(link + "state")[1]["recordings"][0]
+        accepted = view["marks"][0] | {"verdict": "accepted"}
+        status, answer = ask(link + "decisions", posted(view | {"signal": "other"}, accepted, "verdict"))
+        assert status == 409 and "has changed" in answer["error"]
+        actions = [posted(view, accepted, "verdict") for _ in range(2)]
+        for action in [*actions, {"reader": "Ada", "action": "1", "step": "undo"}]:
+            assert [ask(link + "decisions", action)[0] for _ in range(2)] == [200, 200]
+    assert len(list((marks / "review").iterdir())) == 3
+
+
 def test_recordings_that_moved_are_known_by_their_signal(marks):
     moved = shutil.copytree(marks.parent / "in", marks.parent / "moved", copy_function=shutil.copy)
     shutil.rmtree(marks.parent / "in")
@@ -89,8 +122,8 @@ def test_a_bucket_is_read_by_range_and_keeps_the_decisions(tmp_path, monkeypatch
         ictal.detect("default", source.url, bucket.path("marks"))
         proxy.on("^GET .*long.edf($| )", count, times=float("inf"))
         with reviewing(bucket.path("marks")) as (link, _):
-            (mark,) = ask(link + "state")[1]["recordings"][0]["marks"]
+            (view,) = ask(link + "state")[1]["recordings"]
             assert np.isfinite(samples(ask(link + "traces", recording="long.edf", start_s=3000)[1])).all()
-            ask(link + "decisions", posted("long.edf", mark | {"verdict": "accepted"}))
+            ask(link + "decisions", posted(view, view["marks"][0] | {"verdict": "accepted"}, "verdict"))
         assert 0 < sum(sent) < (tmp_path / "in/long.edf").stat().st_size / 100
         assert ictal.review(bucket.path("marks"), export=tmp_path / "seizures.csv")["accepted"] == 1

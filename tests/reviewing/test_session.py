@@ -5,10 +5,10 @@ import pytest
 
 import ictal
 from ictal import IctalError
-from ictal.outputs.decisions import Done, Undo
+from ictal.outputs.decisions import Done, Edit, Mark, Undo
 from ictal.reviewing.session import Session
 from ictal.storage import Store
-from tests.reviewing.running import ODD, set_detections
+from tests.reviewing.running import ODD, edit_catalog, set_detections
 from tests.synthetic import write_labels, write_plain
 
 A, QUIET = "p1/a.edf", "p3/quiet.edf"
@@ -61,6 +61,39 @@ def test_the_export_keeps_the_labels_that_the_review_does_not_dispute(marks):
     assert exported(marks) == {A: None, ODD: [[200, 240]], QUIET: []}
 
 
+@pytest.mark.parametrize(
+    ("changes", "labels"),
+    [
+        ([{"verdict": "accepted"}], [[95, 200]]),
+        ([{"verdict": "accepted", "start_s": 104, "end_s": 120}], [[104, 120]]),
+        ([{"start_s": 90}], [[90, 200]]),
+        ([{"verdict": "accepted", "end_s": 210}], [[95, 210]]),
+        ([{"verdict": "rejected"}], None),
+        ([{"verdict": "unsure"}], None),
+        ([{"verdict": "accepted", "end_s": 120}, {"verdict": "rejected"}], [[95, 120]]),
+        ([{"id": "added", "verdict": "accepted", "end_s": 106, "detected": None, "confidence": None}], None),
+    ],
+)
+def test_an_unfinished_review_corrects_the_labels_beside_it(marks, changes, labels):
+    (marks.parent / "in/p1/a.csv_bi").write_text("channel,start_time,stop_time,label,confidence\nTERM,95,200,seiz,1\n")
+    assert ictal.inspect(marks.parent / "in")["recordings"][0]["seizures"] == [[95, 200]]
+    edit_catalog(marks, A, {"seizures": [[95, 200]]})
+    set_detections(marks, A, (100, 140, 0.9))
+    session = Session(Store.at(marks))
+    for change in changes:
+        session.decide(A, marks_of(session, A)[-1].model_copy(update=change))
+    assert exported(marks)[A] == labels
+
+
+def test_the_rest_of_a_detection_stays_undecided_around_a_mark_that_is_put_in_it(marks):
+    set_detections(marks, A, (100, 120, 0.9))
+    session = Session(Store.at(marks))
+    session.decide(A, Mark(id="added", start_s=104, end_s=111, verdict="accepted"))
+    assert [mark.times for mark in marks_of(session, A)] == [(100, 104), (104, 111), (111, 120)]
+    judge(session, A, "rejected", end_s=102)
+    assert verdicts(marks, A) == ["rejected", "accepted", "open"]
+
+
 @pytest.mark.heavy
 def test_decisions_outlive_another_threshold_another_model_and_a_new_name(marks):
     source = marks.parent / "in"
@@ -92,13 +125,17 @@ def test_what_a_later_model_finds_in_a_done_recording_is_not_learnt_as_backgroun
     set_detections(marks, ODD, (200, 240, 0.9))
     assert ictal.adapt("default", marks, marks.parent / "adapted")["changed"] == []
     assert "undecided detections, which are not used" in caplog.text
-    assert exported(marks)[ODD] == [] and "background until judged" in caplog.text
+    assert exported(marks)[ODD] is None and "not done now" in caplog.text
+    assert ictal.review(marks, export=marks.parent / "counts.csv")["done"] == 0
+    judge(Session(Store.at(marks)), ODD, "rejected")
+    assert exported(marks)[ODD] == []
 
 
 def test_two_servers_lose_nothing_and_a_later_format_is_refused(marks):
     one, two = Session(Store.at(marks)), Session(Store.at(marks))
     judge(one, A, "accepted")
-    judge(two, A, "open", start_s=99)
+    moved = marks_of(two, A)[0].model_copy(update={"start_s": 99})  # as it was before the verdict
+    two.act([(A, Edit(change=moved, action="moved", changed=("start_s",), seen=()))])
     name = two.decide(QUIET, Done(done=True))["name"]
     judge(two, ODD, "rejected")
     one.decide(QUIET, Undo(undoes=name))
@@ -108,7 +145,7 @@ def test_two_servers_lose_nothing_and_a_later_format_is_refused(marks):
     with pytest.raises(IctalError, match="undone already"):
         two.decide(QUIET, Undo(undoes=name))
     file = marks / f"review/{name}.json"
-    for change, message in (({"format": 2}, "upgrade ictal"), ({"format": 1, "change": {}}, "is damaged")):
+    for change, message in (({"format": 3}, "upgrade ictal"), ({"format": 1, "change": {}}, "is damaged")):
         file.write_text(json.dumps(json.loads(file.read_text()) | change))
         with pytest.raises(IctalError, match=f"{name}.json.*{message}"):
             Session(Store.at(marks))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ictal
-from ictal.outputs.decisions import Done
+from ictal.outputs.decisions import Done, Mark
 from ictal.reviewing.export import labels
 from ictal.reviewing.pages import Page, Pages, filtered
 from ictal.reviewing.server import serving
@@ -19,7 +19,7 @@ from tests.faulty import CLEAN, DEAD, FLAT, GAPS, MASKED, write_ward
 INKED = """() => {
     const canvas = document.querySelector('#overview canvas'), left = 100, width = canvas.width - 140;
     const pixels = canvas.getContext('2d').getImageData(left, 16, width, 1).data;
-    return pixels.filter((alpha, at) => at % 4 == 3 && alpha).length / width;
+    return pixels.filter((red, at) => at % 4 == 0 && red < 255).length / width;
 }"""
 
 
@@ -37,6 +37,12 @@ def test_no_score_is_drawn_across_unread_time(pages):
     assert whole["scores"][1].count(None) == 2 and not any(60 < time < 14400 for time in scored)
     assert None in pages.traces(Page(recording=GAPS, start_s=5000))["scores"][1]
     assert pages.overview(DEAD)["scores"] == pages.traces(Page(recording=DEAD, start_s=0))["scores"] == [[], []]
+
+
+@pytest.mark.parametrize(("start_s", "end_s"), [(5000, 5006), (50, 70), (60, 14400)])
+def test_no_mark_is_put_in_a_gap(pages, start_s, end_s):
+    with pytest.raises(ictal.IctalError, match="nothing was recorded from 60 to 14400 s"):
+        pages.session.decide(GAPS, Mark(id="added", start_s=start_s, end_s=end_s, verdict="accepted"))
 
 
 def test_a_masked_channel_has_its_cause(pages):
@@ -81,6 +87,13 @@ def test_the_page_in_a_browser(pages, browser):
         expect(page.locator("#quality")).to_contain_text("60 s not read (flat)")
         assert page.evaluate(INKED) > 0.95
         show(MASKED, f"EEG traces; {CHANNELS[0]} masked: flat")
+        show(GAPS, "EEG traces")
+        for _ in range(7):
+            page.keyboard.press("ArrowRight")
+        expect(page.locator("#traces")).to_have_attribute("aria-label", "EEG traces; not read: gap")
+        expect(page.locator("body")).not_to_have_class("stale")
+        page.keyboard.press("m")
+        expect(page.locator("#notice")).to_contain_text("Nothing was added")
         show(CLEAN, "EEG traces")
         expect(page.locator("#quality")).to_be_hidden()
         assert page.evaluate(INKED) < 0.2 and page.locator("#problem").is_hidden() and errors == []

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ictal.config import Source
+from ictal.corpus import Span
+from ictal.corpus.signals.faults import Fault, span_faults
 from ictal.errors import IctalError
 from ictal.model.model_card import card_of, rule_of
 from ictal.outputs.catalog import Entry
@@ -65,6 +67,16 @@ def read_marked(out: Store, earlier: Mapping[str, Entry]) -> MarkedFolder:
         threshold,
         channels,
     )
+
+
+def gaps(entry: Entry) -> list[Fault]:
+    """Where nothing was recorded. An earlier release's entry has no faults for these."""
+    return span_faults([Span(*span) for span in entry.spans])
+
+
+def signal_of(entry: Entry) -> str:
+    """A text that changes if the recording's signal does."""
+    return entry.checksum or entry.digest
 
 
 def patient_of(entry: Entry) -> str:

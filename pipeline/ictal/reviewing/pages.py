@@ -20,6 +20,7 @@ from ictal.outputs.catalog import Entry
 from ictal.outputs.detections import read_scores
 from ictal.outputs.predictions import read_predictions
 from ictal.reporting.masks import bridged, broken_at_gaps, channel_faults
+from ictal.reviewing.marked import gaps
 from ictal.reviewing.session import Session
 from ictal.scoring import Track
 from ictal.scoring.tracks import groups, stretches
@@ -155,7 +156,7 @@ class Pages:
 
 
 def _unread(entry: Entry) -> list[Fault]:
-    return [fault for fault in entry.faults if fault.electrode == ALL]
+    return [fault for fault in entry.faults or gaps(entry) if fault.electrode == ALL]
 
 
 def _rhythmic(link: Link) -> list[dict[str, float]]:
@@ -197,12 +198,18 @@ def _line(start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray) -> list[lis
     return [times.tolist(), [None if math.isnan(value) else value for value in scores.tolist()]]
 
 
+def _butterworth(order: int, hz: float, kind: str) -> np.ndarray:
+    """A filter that is 3 dB down at `hz` after both passes, as a clinical viewer's is after its one."""
+    ratio = (math.sqrt(2) - 1) ** ((1 if kind == "highpass" else -1) / (2 * order))
+    return sp.butter(order, math.atan(math.tan(math.pi * hz / RATE) * ratio) * 2 / math.pi, kind, output="sos")
+
+
 def filtered(samples: np.ndarray, page: Page) -> np.ndarray:
     """Filter forward and backward, so that nothing shifts in time. A NaN or infinite sample comes out as NaN."""
     whole = bridged(samples)
     shown = whole - whole.mean(axis=1, keepdims=True, dtype=np.float64)
     cuts = ((page.low_hz, "highpass", 1), (page.high_hz, "lowpass", 2))
-    sections = [sp.butter(order, hz, kind, fs=RATE, output="sos") for hz, kind, order in cuts if hz]
+    sections = [_butterworth(order, hz, kind) for hz, kind, order in cuts if hz]
     if page.notch_hz:
         sections.append(sp.tf2sos(*sp.iirnotch(page.notch_hz, 20, RATE)))
     if sections:

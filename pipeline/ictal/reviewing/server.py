@@ -8,9 +8,10 @@ import socket
 import threading
 from collections.abc import Callable, Iterator
 from importlib import resources
+from typing import Annotated, Literal
 
 import uvicorn
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
@@ -21,12 +22,15 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ictal.corpus.labels.layouts.sheet_writing import sheet_bytes
 from ictal.errors import IctalError
-from ictal.outputs.decisions import Change
+from ictal.outputs.decisions import Done, Edit, Mark, MarkField
 from ictal.reviewing.export import labels
+from ictal.reviewing.marked import signal_of
 from ictal.reviewing.pages import Page, Pages
-from ictal.reviewing.session import Session
-from ictal.reviewing.state import State
+from ictal.reviewing.session import Refused, Session
+from ictal.reviewing.state import State, edit_view
 
+MOST_REQUEST_KB = 256
+Name = Annotated[str, Field(min_length=1, max_length=80)]
 KINDS = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
@@ -40,19 +44,40 @@ HEADERS = {
 
 class _Part(BaseModel):
     recording: str
-    change: Change
+    signal: str  # as the page got it from `signal_of`
+    change: Annotated[Mark | Done, Field(discriminator="kind")]
+    changed: tuple[MarkField, ...] = ()
+    seen: tuple[str, ...]
 
 
 class _Posted(BaseModel):
-    """What one key did: it made `parts`, or else it undoes an action, by default the latest."""
+    """What one key did: it made the decisions in `parts`, or it took a `step` in the reader's own."""
 
-    action: str
+    reader: Name
+    action: Name
     parts: list[_Part] = []
-    undoes: str | None = None
+    step: Literal["undo", "redo"] | None = None
 
 
 class _Known(BaseModel):
     version: int = 0
+
+
+def _store(session: Session, posted: _Posted) -> list[dict[str, object]]:
+    """Returns the decisions that were undone or redone."""
+    if posted.step:
+        stepped = session.undo(posted.reader, posted.action, redo=posted.step == "redo")
+        return [{"recording": name} | edit_view(edit) for name, edit in stepped]
+    with session.lock:
+        session.refresh()
+        edits = []
+        for part in posted.parts:
+            if signal_of(session.entry(part.recording)) != part.signal:
+                raise Refused(f"{part.recording} has changed since the page showed it; look at it again")
+            known = {"change": part.change, "changed": part.changed, "seen": part.seen}
+            edits.append((part.recording, Edit.model_validate(known | posted.model_dump(include={"reader", "action"}))))
+        session.act(edits)
+    return []
 
 
 def _app(session: Session, pages: Pages, token: str) -> ASGIApp:
@@ -73,15 +98,8 @@ def _app(session: Session, pages: Pages, token: str) -> ASGIApp:
     def changes(request: Request) -> dict[str, object]:
         return state.since(_Known.model_validate(dict(request.query_params)).version)
 
-    def store(posted: _Posted) -> list[dict[str, object]]:
-        if posted.parts:
-            session.act(posted.action, [(part.recording, part.change) for part in posted.parts])
-            return []
-        undone = session.undo(posted.action, posted.undoes)
-        return [{"recording": name, "change": change.model_dump()} for name, change in undone]
-
     async def decide(request: Request) -> Response:
-        parts = await run_in_threadpool(store, _Posted.model_validate_json(await request.body()))
+        parts = await run_in_threadpool(_store, session, _Posted.model_validate_json(await request.body()))
         return answer({"parts": parts, "state": await run_in_threadpool(changes, request)})
 
     def sheet(request: Request) -> Response:
@@ -90,7 +108,8 @@ def _app(session: Session, pages: Pages, token: str) -> ASGIApp:
         return Response(sheet_bytes(labels(session)), headers=HEADERS | saved, media_type="text/csv")
 
     def refuse(request: Request, error: Exception) -> Response:
-        return answer({"error": error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)}, 400)
+        cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
+        return answer({"error": cause}, 409 if isinstance(error, Refused) else 400)
 
     reads: dict[str, Callable[[Request], Response]] = {
         "state": lambda request: answer(changes(request)),
@@ -117,8 +136,13 @@ def _guarded(app: ASGIApp, token: str) -> ASGIApp:
             and headers.get("origin", f"http://{host}") == f"http://{host}"
             and hmac.compare_digest(given.encode(errors="replace"), token.encode())
         )
-        refusal = PlainTextResponse("Open the link that `ictal review` printed.", 403, HEADERS)
-        await (app if allowed else refusal)(scope, receive, send)
+        handler = app
+        if not allowed:
+            handler = PlainTextResponse("Open the link that `ictal review` printed.", 403, HEADERS)
+        elif "transfer-encoding" in headers or int(headers.get("content-length", 0)) > MOST_REQUEST_KB * 1024:
+            limit = f"a request must state its length, which may be at most {MOST_REQUEST_KB} KB"
+            handler = JSONResponse({"error": limit}, 413, HEADERS)
+        await handler(scope, receive, send)
 
     return guard
 
@@ -138,6 +162,7 @@ def serving(session: Session, pages: Pages, port: int) -> Iterator[tuple[str, th
         access_log=False,
         lifespan="off",
         ws="none",
+        http="h11",  # it limits the size of the headers
         proxy_headers=False,
         timeout_graceful_shutdown=5,
     )

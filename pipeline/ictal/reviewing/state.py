@@ -1,9 +1,9 @@
 """The recordings and their marks as the page gets them. A page that is open gets only what has changed."""
 
-from ictal.outputs.decisions import Reviewed
+from ictal.outputs.decisions import Edit, Reviewed
 from ictal.reporting.quality import recording_note
 from ictal.reviewing.items import items_of
-from ictal.reviewing.marked import MarkedFolder
+from ictal.reviewing.marked import MarkedFolder, signal_of
 from ictal.reviewing.session import Session
 from ictal.stays.chains import Chain, Link
 
@@ -49,11 +49,16 @@ class State:
         for item in items_of(chain, lambda name: self.session.marks(name, reviews[name])):
             key = f"{item[0][0]}\n{item[0][1].id}"
             for name, mark in item:
-                marks[name].append(mark.model_dump() | {"item": key})
+                marks[name].append(mark.model_dump() | {"item": key} | _history(mark.id, reviews[name]))
         for link in chain:
             name = link.entry.recording
             known = self._views[name][1] if name in self._views else self._described(link, chain)
-            view = known | {"marks": marks[name], "done": reviews[name].done}
+            view = known | {
+                "marks": marks[name],
+                "done": reviews[name].done,
+                "done_in_conflict": reviews[name].done_in_conflict,
+                "done_actions": [edit.action for edit in reviews[name].done_edits],
+            }
             if view != known:
                 self._views[name] = self._version, view
 
@@ -62,6 +67,7 @@ class State:
         entry, folder = link.entry, self.session.folder
         return {
             "name": entry.recording,
+            "signal": signal_of(entry),
             "patient": entry.patient,
             "start": folder.placed[entry.recording].start,
             "doubt": folder.placed[entry.recording].doubt,
@@ -72,3 +78,16 @@ class State:
             "note": recording_note(entry),
             "waiting": entry.recording in folder.waiting,
         }
+
+
+def edit_view(edit: Edit) -> dict[str, object]:
+    return edit.model_dump(include={"action", "change", "changed", "reader"})
+
+
+def _history(mark: str, reviewed: Reviewed) -> dict[str, object]:
+    """The decisions about a mark, oldest first, and those that disagree."""
+    conflict = reviewed.conflicts.get(mark)
+    return {
+        "edits": [edit.model_dump(include={"action", "changed", "reader"}) for edit in reviewed.edits.get(mark, ())],
+        "conflict": conflict and {"fields": conflict.fields, "edits": [edit_view(edit) for edit in conflict.edits]},
+    }

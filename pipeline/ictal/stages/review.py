@@ -36,7 +36,9 @@ def review(
         _show_verdicts(marks)
     reviews, rows = session.reviews(), labels(session)
     if later := list(session.reopened()):
-        log.warning("recordings that are done have new detections, which are background until judged: %s", some(later))
+        log.warning("recordings that were done have undecided detections, so they are not done now: %s", some(later))
+    if disputed := [name for name, reviewed in reviews.items() if reviewed.conflicts or reviewed.done_in_conflict]:
+        log.warning("readers disagree, so these stay unlabelled until that is settled on the page: %s", some(disputed))
     if export:
         write_sheet(export, rows)
         if skipped := list(session.folder.unmarked):
@@ -48,7 +50,7 @@ def review(
         "unsure": verdicts["unsure"],
         "open": verdicts["open"],
         "recordings": len(reviews),
-        "done": sum(reviewed.done for reviewed in reviews.values()),
+        "done": sum(reviewed.done for reviewed in reviews.values()) - len(later),
         "unlabelled": [row.recording for row in rows if row.seizures is None],
         "labels": export.url if export else None,
     }

@@ -17,15 +17,23 @@ export function take(state) {
   return true;
 }
 
+function apply({ recording: name, change, changed, item }, { action, reader }) {
+  const recording = recordings.get(name);
+  if (!recording) return;
+  if (change.kind === "done") {
+    return recordings.set(name, { ...recording, done: change.done, done_actions: [...recording.done_actions, action] });
+  }
+  const known = recording.marks.find(({ id }) => id === change.id) ?? { ...change, edits: [], conflict: null };
+  const values = Object.fromEntries(changed.map((field) => [field, change[field]]));
+  const conflict = "verdict" in values ? null : known.conflict;
+  const mark = { ...known, ...values, item, conflict, edits: [...known.edits, { action, reader, changed }] };
+  const others = recording.marks.filter(({ id }) => id !== change.id);
+  recordings.set(name, { ...recording, marks: [...others, mark].sort((a, b) => a.start_s - b.start_s) });
+}
+
 export function rebuild(unsaved) {
   recordings = new Map(stored);
-  for (const { recording: name, change, item } of unsaved) {
-    const recording = recordings.get(name);
-    if (recording && change.kind === "mark") {
-      const marks = [...recording.marks.filter(({ id }) => id !== change.id), { ...change, item }];
-      recordings.set(name, { ...recording, marks: marks.sort((a, b) => a.start_s - b.start_s) });
-    }
-  }
+  for (const action of unsaved) for (const part of action.parts) apply(part, action);
   const items = new Map();
   chains = new Map();
   for (const recording of recordings.values()) {
@@ -42,8 +50,12 @@ function itemOf(parts) {
   const [{ recording, mark }] = parts, last = parts.at(-1);
   const verdict = parts.some((part) => part.mark.verdict === "open") ? "open" : mark.verdict;
   const end_s = last.mark.end_s + shift(last.recording, recording);
-  return { parts, recording, verdict, start_s: mark.start_s, end_s, confidence: mark.confidence };
+  const conflict = parts.some((part) => part.mark.conflict), judged = mark.edits.findLast(({ changed }) => changed.includes("verdict"));
+  return { parts, recording, verdict, conflict, judged, start_s: mark.start_s, end_s, confidence: mark.confidence };
 }
+
+// Being done does not cover what was found, undone or disputed afterwards.
+export const isFinished = ({ done, marks }) => done && marks.every(({ verdict }) => verdict !== "open");
 
 // What to add to a time in one recording, to count it from the start of another in the same chain.
 export const shift = (from, to) => from.offset_s - to.offset_s;

@@ -118,6 +118,14 @@ function scaleBar(plot, microvolts) {
   ctx.restore();
 }
 
+// A browser that forces dark mode darkens the page but not a canvas, where dark lines would vanish.
+function paper({ ctx }) {
+  ctx.save();
+  ctx.fillStyle = "#fff";
+  ctx.fillRect(0, 0, ctx.canvas.width, ctx.canvas.height);
+  ctx.restore();
+}
+
 const plots = new Map();
 
 function draw(element, data, x, y, { axes, series, under, over }) {
@@ -133,7 +141,7 @@ function draw(element, data, x, y, { axes, series, under, over }) {
     scales: { x: { time: false, range: () => x }, y: { range: () => y.range, dir: y.dir ?? 1 } },
     axes: [axes[0], { size: LEFT_PX, font: FONT, gap: 4, ticks: { show: false }, grid: { show: false }, ...axes[1] }],
     series: [{}, ...series.map((line) => ({ points: { show: false }, ...line }))],
-    hooks: { drawClear: [under], draw: [over] },
+    hooks: { drawClear: [paper, under], draw: [over] },
   };
   const empty = [x, ...series.map(() => [null, null])];
   const place = (plot, ready) => (element.prepend(plot.root), ready());

@@ -1,13 +1,14 @@
 // What each key, button and movement of the pointer does.
 
-import { add, judge, moveEdge, toggleDone, undo } from "./deciding.js";
-import { $, say, showError } from "./lists.js";
+import { add, judge, moveEdge, takeStep, toggleDone } from "./deciding.js";
 import * as marks from "./marks.js";
+import { $, say } from "./messages.js";
 import { PAGE_S, shareAt } from "./plots.js";
-import { refresh } from "./saving.js";
+import { follow } from "./saving.js";
 import { stepGain } from "./settings.js";
-import { LEAD_S, chosenTimes, go, openRecording, place, placeEdge, recording, show, turnBy, turnTo, view } from "./view.js";
+import { LEAD_S, chosen, chosenTimes, go, openRecording, place, placeEdge, recording, show, turnBy, turnTo, view } from "./view.js";
 
+const NEAR_PX = 4;
 let pointer_share = null;
 
 const timeAt = (event) => view.start_s + PAGE_S * shareAt($("traces"), event.clientX);
@@ -15,8 +16,12 @@ const pointedTime = () => view.start_s + PAGE_S * (pointer_share ?? 0.5);
 
 function nextRecording() {
   const all = [...marks.recordings.values()], at = all.indexOf(recording());
-  const next = [...all.slice(at + 1), ...all.slice(0, at)].find(({ done }) => !done);
+  const next = [...all.slice(at + 1), ...all.slice(0, at)].find((other) => !marks.isFinished(other));
   if (next) openRecording(next.name);
+}
+
+function nextConflict() {
+  go([...marks.openAfter(place()), chosen()].find((item) => item?.conflict));
 }
 
 const REPEATING = {
@@ -32,11 +37,13 @@ const KEYS = {
   a: () => judge("accepted"),
   r: () => judge("rejected"),
   u: () => judge("unsure"),
-  z: undo,
+  z: (event) => takeStep(event.shiftKey ? "redo" : "undo"),
+  y: () => takeStep("redo"),
+  c: nextConflict,
   m: () => add(view.start_s + LEAD_S, view.start_s + PAGE_S - LEAD_S),
   d: toggleDone,
   n: nextRecording,
-  Home: () => turnTo((chosenTimes()?.start_s ?? 0) - LEAD_S),
+  Home: () => (chosen() ? go(chosen()) : turnTo(0)),
   End: () => turnTo(chosenTimes() ? chosenTimes().end_s - PAGE_S + LEAD_S + 1 : Math.ceil(recording().duration_s) - PAGE_S),
   "[": () => moveEdge("start_s", pointedTime()),
   "]": () => moveEdge("end_s", pointedTime()),
@@ -44,15 +51,21 @@ const KEYS = {
 
 function press(key, event) {
   if (!recording()) return;
-  showError("");
   say("");
   KEYS[key](event);
 }
 
+// With Ctrl, Cmd or Alt, a key is the browser's. But Ctrl+Z undoes, and some layouts need AltGr or Option for [ and ].
+function isOurs(key, { ctrlKey, metaKey, altKey }) {
+  if (key === "z") return !altKey;
+  return "[]".includes(key) ? !metaKey && (altKey || !ctrlKey) : !(ctrlKey || metaKey || altKey);
+}
+
 addEventListener("keydown", (event) => {
-  const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
-  const chord = (event.ctrlKey || event.metaKey || event.altKey) && !"[]z".includes(key); // some layouts need AltGr
-  if (!Object.hasOwn(KEYS, key) || chord || event.target.tagName === "SELECT") return;
+  const key = event.key.length === 1 ? event.key.toLowerCase() : event.key, { target } = event;
+  if (target === $("reader")) return ["Enter", "Escape"].includes(key) && target.blur();
+  const inOpenMenu = CSS.supports("selector(:open)") && document.querySelector("select:open");
+  if (!Object.hasOwn(KEYS, key) || !isOurs(key, event) || inOpenMenu) return;
   event.preventDefault();
   if (!event.repeat || key in REPEATING) press(key, event);
 });
@@ -92,7 +105,17 @@ $("traces").onpointerdown = (event) => {
 };
 $("traces").addEventListener("pointermove", (event) => (pointer_share = shareAt($("traces"), event.clientX)));
 $("traces").addEventListener("pointerleave", () => (pointer_share = null));
-$("overview").onclick = (event) => recording() && turnTo(shareAt($("overview"), event.clientX) * recording().duration_s - PAGE_S / 2);
+// In a long recording a pixel is many pages, so a click close to a mark goes to that mark.
+$("overview").onclick = ({ clientX }) => {
+  if (!recording()) return;
+  const { name, duration_s, marks: own } = recording();
+  const [early_s, time_s, late_s] = [-NEAR_PX, 0, NEAR_PX].map((by) => shareAt($("overview"), clientX + by) * duration_s);
+  const distance = ({ start_s, end_s }) => Math.max(start_s - time_s, time_s - end_s, 0);
+  const [near] = own.filter(({ start_s, end_s }) => start_s < late_s && end_s > early_s).sort((a, b) => distance(a) - distance(b));
+  say("");
+  if (near) turnTo(Math.min(Math.max(time_s, near.start_s), near.end_s) - PAGE_S / 2, [name, near.id]);
+  else turnTo(time_s - PAGE_S / 2);
+};
 
 new ResizeObserver(() => recording() && show()).observe($("traces"));
-refresh();
+follow();

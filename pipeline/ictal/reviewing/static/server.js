@@ -11,7 +11,8 @@ async function ask(path, options) {
     throw new Error("the server does not answer; run `ictal review` again, and open its new link");
   }
   if (response.ok) return response.json();
-  throw new Error(response.status === 400 ? (await response.json()).error : await response.text());
+  const cause = response.headers.get("Content-Type")?.includes("json") ? (await response.json()).error : await response.text();
+  throw Object.assign(new Error(cause), { refused: response.status === 409 });
 }
 
 function cached(path, query, parse) {

@@ -1,10 +1,11 @@
 // Where the reader is, and drawing it.
 
-import { $, WORDS, describe, drawQueue, drawRecordings, say } from "./lists.js";
+import { drawQueue, drawRecordings } from "./lists.js";
 import * as marks from "./marks.js";
+import { $, WORDS, conflictText, describe, readerOf, say, statusOf, tell } from "./messages.js";
 import { PAGE_S, describeFaults, drawOverview, drawScores, drawTraces, leftOf } from "./plots.js";
 import * as server from "./server.js";
-import { filters, gain } from "./settings.js";
+import { filters, gain, recalled, remember, rememberSettings } from "./settings.js";
 import { dateTimeText, elapsed, onClock } from "./times.js";
 
 export const LEAD_S = 2;
@@ -17,7 +18,19 @@ let drawn = null;
 export const recording = () => marks.recordings.get(view?.name);
 export const chosen = () => view.mark && marks.itemWith(...view.mark);
 export const place = () => marks.queue.indexOf(chosen());
-export const isDrawn = () => drawn?.name === view.name && drawn.start_s === view.start_s;
+const isDrawn = () => drawn?.name === view.name && drawn.start_s === view.start_s && String(drawn.mark) === String(view.mark);
+export const drawnPage = () => (isDrawn() ? drawn.page : null);
+
+export function isOnPage(item, { name, start_s } = view) {
+  const shown = marks.recordings.get(name), times = item?.recording.chain === shown.chain && marks.timesIn(item, shown);
+  return times && times.start_s < start_s + PAGE_S && times.end_s > start_s;
+}
+
+// If the chosen mark is not on this page and another is, that one is chosen.
+function withMark(page) {
+  const other = !isOnPage(page.mark && marks.itemWith(...page.mark), page) && marks.queue.find((item) => isOnPage(item, page));
+  return other ? { ...page, mark: viewOf(other).mark } : page;
+}
 
 function pageOf(recording, time_s) {
   const [first_s, last_s] = marks.limitsOf(recording);
@@ -36,7 +49,7 @@ function turned(time_s) {
 }
 
 export const go = (item) => item && show(viewOf(item));
-export const turnTo = (time_s) => show(turned(time_s));
+export const turnTo = (time_s, mark = view.mark) => show(withMark({ ...turned(time_s), mark }));
 
 // At the end of the signal, it goes on to the patient's next recording.
 export function turnBy(seconds) {
@@ -47,7 +60,7 @@ export function turnBy(seconds) {
   const gap_s = seconds > 0 ? to.start - from.start - last_s : from.start + first_s - to.start - to.duration_s;
   const timed = onClock(from) && onClock(to);
   say(timed && gap_s >= 1 ? `Passed a gap of ${elapsed(gap_s)}.` : "This is another recording, which is not joined to that one.");
-  show({ name: to.name, start_s: seconds > 0 ? 0 : pageOf(to, Infinity), mark: null });
+  show(withMark({ name: to.name, start_s: seconds > 0 ? 0 : pageOf(to, Infinity), mark: null }));
 }
 
 export function openRecording(name) {
@@ -58,6 +71,7 @@ export function openRecording(name) {
 // Draws the page again after the marks have changed. The reader stays where they are, if that still exists.
 export function redraw() {
   if (recording()) return show();
+  if (!view && marks.recordings.has(recalled("view")?.name)) return show(recalled("view"));
   if (view) say(`${view.name} is no longer among the marks.`);
   const first = marks.openAfter(-1)[0] ?? marks.queue[0], [name] = marks.recordings.keys();
   if (first) go(first);
@@ -84,29 +98,31 @@ function drawText() {
   $("time").title = shown.doubt && `It is not on the clock, as it has ${shown.doubt}.`;
   $("recording").textContent = shown.name;
   $("where").textContent = item ? `${at + 1} of ${marks.queue.length}: ${describe(item)}` : "No mark is chosen";
-  $("verdict").textContent = item ? WORDS[item.verdict] : "";
-  $("verdict").hidden = !item;
-  $("verdict").className = item?.verdict ?? "";
+  if (item && !isOnPage(item)) $("where").textContent += " (not on this page)";
+  tell("verdict", item ? WORDS[statusOf(item)] : "");
+  tell("by", item?.judged && item.verdict !== "open" ? `by ${readerOf(item.judged)};` : "");
+  tell("conflict", item ? conflictText(item) : "");
+  const conflicts = marks.queue.filter(({ conflict }) => conflict).length;
+  tell("conflicts", conflicts ? `${conflicts} mark(s) in conflict: go to the next` : "");
+  $("verdict").className = item ? statusOf(item) : "";
   for (const edge of ["start_s", "end_s"]) {
     $(edge).className = `edge ${item?.verdict ?? ""}`;
     placeEdge(edge, chosenTimes()?.[edge]);
   }
-  $("done").ariaPressed = String(shown.done);
+  $("done").ariaPressed = String(marks.isFinished(shown));
   const notes = [
     shown.waiting && "`ictal detect` is marking this recording again, so its detections may change.",
+    shown.done && !marks.isFinished(shown) && "This recording was done, but now has undecided detections.",
+    shown.done_in_conflict && "Readers disagree on whether this recording is done. D settles it.",
     shown.note && `${shown.note}. A seizure there may have no detection.`,
   ];
-  $("quality").textContent = notes.filter(Boolean).join(" ");
-  $("quality").hidden = !$("quality").textContent;
+  tell("quality", notes.filter(Boolean).join(" "));
   drawQueue(marks.queue, at, go, marks.recordings);
   drawRecordings(marks.recordings, shown.name);
 }
 
 // Puts a text in place of the traces.
-function cover(text) {
-  $("cover").textContent = text;
-  $("cover").hidden = !text;
-}
+const cover = (text) => tell("cover", text);
 
 function draw(page, whole) {
   const shown = recording(), around = marks.marksAround(shown), { start_s } = view;
@@ -125,6 +141,8 @@ const load = ({ name, start_s }) => Promise.all([server.traces({ recording: name
 
 export async function show(wanted = { ...view }) {
   view = wanted;
+  remember("view", view);
+  rememberSettings();
   drawText();
   document.body.classList.add("stale");
   const loaded = await load(wanted).catch((error) => error);
