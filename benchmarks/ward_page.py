@@ -36,5 +36,8 @@ def measure() -> dict[str, float]:
         }
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1366, "height": 768})
+        (tools := page.context.new_cdp_session(page)).send("Performance.enable")
         page.goto(file.as_uri())
-        return results | {"until Chromium has loaded and drawn it, s": page.evaluate(DRAWN) / 1000}
+        results["until Chromium has loaded and drawn it, s"] = page.evaluate(DRAWN) / 1000
+        spent = {metric["name"]: metric["value"] for metric in tools.send("Performance.getMetrics")["metrics"]}
+        return results | {"of that, processor s of the page's own process": spent["ProcessTime"]}
