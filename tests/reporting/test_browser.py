@@ -1,8 +1,11 @@
 """The pages in headless Chromium."""
 
+import io
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import ictal
 from ictal.reporting.page import run_page
@@ -76,6 +79,34 @@ def test_in_print_no_table_is_cut_and_nothing_stays_folded(show, html):
     assert page.evaluate("document.documentElement.scrollWidth") == 688
     assert page.evaluate("[...document.querySelectorAll('.timeline, pre')].every(element => element.checkVisibility())")
     assert page.pdf(format="A4").startswith(b"%PDF")
+
+
+def test_on_a_phone_a_scrolled_table_keeps_its_names_in_view(show, odd_page):
+    page, _ = show(odd_page, 375)
+    scrolled = page.evaluate("""() => [...document.querySelectorAll('.scroll')].flatMap(frame => {
+        frame.scrollLeft = 9999;
+        const left = frame.getBoundingClientRect().left, names = [...frame.querySelectorAll('th:first-child')];
+        const boxes = frame.scrollLeft ? names.map(name => name.getBoundingClientRect()) : [];
+        return boxes.map(box => [box.left - left, box.width]);
+    })""")
+    assert len(scrolled) > 5 and all(abs(left) < 1 and width < 200 for left, width in scrolled)
+
+
+@pytest.mark.parametrize("preferred", ["dark", "light"])  # with the second, Chromium ignores `only light`
+def test_in_forced_dark_mode_drawings_stay_dark_on_light(browser, odd_page, preferred):
+    page = browser.new_page(color_scheme=preferred)
+    page.context.new_cdp_session(page).send("Emulation.setAutoDarkModeOverride", {"enabled": True})
+
+    def lightness(selector):
+        return np.asarray(Image.open(io.BytesIO(page.locator(f"{selector}:visible").first.screenshot())).convert("L"))
+
+    page.set_content("<p>A page that does nothing about it")
+    assert np.median(lightness("p")) < 50
+    page.set_content(odd_page)
+    page.evaluate("document.querySelectorAll('details').forEach(element => element.open = true)")
+    for selector in (".plot", ".exhibit .plot", ".timeline svg", ".head"):
+        assert np.median(pixels := lightness(selector)) > 200 and pixels.min() < 150, selector
+    page.close()
 
 
 def test_names_stay_text(show, odd_page):

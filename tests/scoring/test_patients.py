@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from ictal.scoring import Event, Match, compare, events_of, match, patient_metrics, summarise
+from ictal.scoring.comparing import comparisons
 from ictal.scoring.patients import EVENT_METRICS
 from ictal.scoring.szcore import latencies
 from tests.scoring.made_up import awkward, track
@@ -57,6 +58,7 @@ def test_means_skip_undefined_values_and_intervals_agree_with_scipy():
 def test_pairing_shows_a_small_steady_gain_among_very_different_patients():
     a = {f"p{n}": {"auroc": 0.5 + n / 25} for n in range(10)}
     b = {name: {"auroc": row["auroc"] - 0.01} for name, row in reversed(a.items())} | {"other": {"auroc": 0}}
-    gain = pytest.approx(0.01)
-    assert compare(a, b, "auroc") == {"difference": gain, "interval": [gain, gain], "patients": 10}
+    gain, means = pytest.approx(0.01), pytest.approx([0.68, 0.67])
+    assert compare(a, b, "auroc") == {"means": means, "difference": gain, "interval": None, "patients": 10}
+    assert comparisons({"a": a, "b": b}, ["auroc"], (), True)[0]["verdict"] == "a is better"
     assert compare(a, b, "f1") is None

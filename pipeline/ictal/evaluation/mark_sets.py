@@ -12,7 +12,6 @@ from ictal.corpus.formats import stem
 from ictal.corpus.text_files import one_form
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Entry
-from ictal.outputs.detections import CATALOG
 from ictal.outputs.event_files import SUFFIX, EventFile, read_events
 from ictal.outputs.predictions import Marked, Scored
 from ictal.progress import some
@@ -57,7 +56,7 @@ def read_marks(
         ],
     }
     warnings = [f"{len(names)} {what}: {some(names)}" for what, names in problems.items() if names]
-    leaky = CATALOG in listed and is_leaky(folder, {matched[name] for name in present})
+    leaky = is_leaky(folder, {matched[name] for name in present})
     return MarkSet(folder, [_marked(e, files.get(e.recording)) for e in labelled], missing, warnings, leaky)
 
 

@@ -1,6 +1,5 @@
 """Metrics by patient, their summary for each model, and the content of `metrics.json`."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 from ictal.corpus.patients import corpus_of
 from ictal.outputs.metrics import MetricsFile
 from ictal.outputs.predictions import Marked, labelled_by_patient
-from ictal.scoring import compare, enough_background, patient_metrics, summarise
+from ictal.scoring import enough_background, patient_metrics, summarise
+from ictal.scoring.comparing import comparisons
 from ictal.scoring.patients import METRICS, Metrics, defined
 
 COMPARED = ("auroc", "event_f1")
@@ -59,25 +59,16 @@ def events_meaningful(recordings: Iterable[Marked]) -> bool:
     return enough_background([s.track for s, _ in recordings if s.entry.labelled and s.entry.segment_rate is None])
 
 
-def comparisons(blocks: dict[str, dict[str, Any]], compared: Sequence[str]) -> list[dict[str, Any]]:
-    """The paired difference in each of these metrics, for each pair of summaries."""
-    return [
-        {"a": a, "b": b, "metric": metric, **difference}
-        for a, b in itertools.combinations(blocks, 2)
-        for metric in compared
-        if (difference := compare(blocks[a]["patients"], blocks[b]["patients"], metric))
-    ]
-
-
 def document(
     protocol: str, models: dict[str, dict[str, Any]], leaky: bool, meaningful: bool, segments: bool, notes: list[str]
 ) -> MetricsFile:
     caveats = [LEAKY] * (leaky and protocol != "external") + [NO_BACKGROUND] * (not meaningful)
+    patients = {name: block["patients"] for name, block in models.items()}
     return MetricsFile(
         protocol=protocol,
         leaky=leaky,
         events_meaningful=meaningful,
         notes=[NO_PATIENTS, *notes] if segments else [*caveats, *notes],
         models=models,
-        comparisons=[] if segments else comparisons(models, COMPARED),
+        comparisons=[] if segments else comparisons(patients, COMPARED, models if leaky else (), meaningful),
     )

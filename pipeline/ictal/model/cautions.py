@@ -6,6 +6,7 @@ from datetime import timedelta
 from ictal.intervals import difference
 from ictal.model.model_card import Card, Coverage
 from ictal.outputs.catalog import Entry
+from ictal.outputs.recognition import was_trained_on
 from ictal.progress import some
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
 
@@ -28,11 +29,21 @@ def cautions(card: Card, entries: Sequence[Entry], budget: float | None) -> list
     return [changed, *warnings] if card.code_changed else warnings
 
 
+def of_leaks(card: Card, entries: Sequence[Entry]) -> list[str]:
+    seen = [entry.recording for entry in entries if was_trained_on(entry, card.trained_on)]
+    return [f"LEAKY: the model was trained on {len(seen)} of these recordings ({some(seen)})"] if seen else []
+
+
 def raised_unchecked(threshold: float) -> str:
     return (
         f"the threshold was raised to {threshold:.5g} on background alone, so nothing shows that the model still finds "
         "seizures; adapt on some too, or try it on a recording that has one"
     )
+
+
+def of_training(card: Card) -> list[str]:
+    """The warnings about a model that was just trained, each with its name."""
+    return [] if card.segment else [f"{card.model}: {caution}" for caution in of_threshold(card, None)]
 
 
 def of_threshold(card: Card, budget: float | None) -> list[str]:

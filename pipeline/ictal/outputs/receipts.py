@@ -52,6 +52,7 @@ class Receipt(Document):
     versions: dict[str, str]
     folder: str = ""  # in a bucket: the snapshot that holds the results
     copied: bool = True  # whether that snapshot has been copied to the usual paths
+    warnings: list[str] | None = None  # of `train`, for the report
 
 
 class ReportReceipt(Document):

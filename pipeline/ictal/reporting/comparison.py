@@ -1,16 +1,17 @@
 """Comparing a run with the others in OUT. Their windows differ, so they are compared second by second."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ictal.errors import IctalError
-from ictal.outputs.metrics import ModelMetrics
+from ictal.outputs.metrics import Comparison, ModelMetrics, compared
 from ictal.outputs.predictions import Marked, labelled_by_patient
 from ictal.outputs.receipts import run_names
 from ictal.reporting.runs import StoredRun
-from ictal.scoring import compare, on_second_grid, patient_metrics, summarise
+from ictal.scoring import on_second_grid, patient_metrics, summarise
+from ictal.scoring.patients import WINDOW_METRICS
 from ictal.storage import Store
 
 
@@ -20,7 +21,7 @@ class ComparedRun:
 
     run: StoredRun
     seconds: ModelMetrics | None  # with one-second windows; None for segments
-    lead: Mapping[str, object] | None  # its AUROC minus this run's, paired by patient
+    lead: Comparison | None  # its AUROC minus this run's, on the patients that both tested
 
 
 def other_runs(out: Store, name: str) -> tuple[list[StoredRun], list[str]]:
@@ -57,9 +58,34 @@ def compared_runs(run: StoredRun, others: Sequence[StoredRun]) -> list[ComparedR
         return []
     if run.segments:
         return [ComparedRun(stored, None, None) for stored in (run, *alike)]
-    baseline, *compared = (by_second(stored.recordings(stored.config.main_model)) for stored in (run, *alike))
-    leads = (compare(seconds.patients, baseline.patients, "auroc") for seconds in compared)
-    return [ComparedRun(run, baseline, None), *map(ComparedRun, alike, compared, leads)]
+    baseline, *theirs = (by_second(stored.recordings(stored.config.main_model)) for stored in (run, *alike))
+    leads = (
+        _lead({other.name: (other, seconds), run.name: (run, baseline)})
+        for other, seconds in zip(alike, theirs, strict=True)
+    )
+    return [ComparedRun(run, baseline, None), *map(ComparedRun, alike, theirs, leads)]
+
+
+def _lead(pair: dict[str, tuple[StoredRun, ModelMetrics]]) -> Comparison | None:
+    models = {name: _with_events(run, seconds) for name, (run, seconds) in pair.items()}
+    first, second = (run for run, _ in pair.values())
+    leaky = [run.name for run in (first, second) if run.metrics.leaky]
+    meaningful = first.metrics.events_meaningful and second.metrics.events_meaningful
+    lead = next(iter(compared(models, ["auroc"], leaky, meaningful)), None)
+    if lead and [entry.recording for entry in first.tested] != [entry.recording for entry in second.tested]:
+        return lead.model_copy(
+            update={"better": None, "verdict": "no winner: they were tested on different recordings"}
+        )
+    return lead
+
+
+def _with_events(run: StoredRun, seconds: ModelMetrics) -> ModelMetrics:
+    """The metrics by second, with those of the run's events, which show a model that is always in alarm."""
+    patients = {
+        name: run.main.patients[name] | {key: row[key] for key in WINDOW_METRICS}
+        for name, row in seconds.patients.items()
+    }
+    return seconds.model_copy(update={"patients": patients})
 
 
 def inflations(run: StoredRun, others: Sequence[StoredRun]) -> list[tuple[StoredRun, StoredRun]]:

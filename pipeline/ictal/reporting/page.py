@@ -53,7 +53,7 @@ def run_page(out: Store, name: str) -> str:
         channels=choices.channels(run),
         searched=choices.searched(run),
         signal_quality=quality_summary(run.tested),
-        cautions=quality.quality_warnings(run.tested),
+        cautions=[*quality.quality_warnings(run.tested), *run.training_warnings()],
         **_from_scores(out, run),
         **corpus_notes(of_patients(run.catalog.entries.values(), config.source.patients), run.tested, run.catalog),
     )

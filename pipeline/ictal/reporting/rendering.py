@@ -1,17 +1,16 @@
-"""Loading the templates, and formatting numbers for them. All values are HTML-escaped."""
+"""Loading the templates, and formatting numbers and notes for them. All values are HTML-escaped."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ictal.outputs.metrics import Comparison
+from ictal.outputs.metrics import MetricsFile, ScoreFile
 from ictal.progress import some
 from ictal.reporting import colours, quality
+from ictal.scoring.patients import RATES
 
 NONE = "–"
-RATES = ("false_alarms_per_day", "latency_s")
-FEWEST_COMPARED = 5
 MOST_LISTED = 60  # patients; a longer list starts collapsed
 AREAS = ("auroc", "auprc", "f1", "event_f1")
 
@@ -45,14 +44,16 @@ def clock(seconds: float) -> str:
     return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
 
 
-def verdict(comparison: Comparison) -> str:
-    """Which side of a paired difference is better. With very few patients, a bootstrap interval is too narrow."""
-    if comparison.patients < FEWEST_COMPARED or comparison.interval is None:
-        return "too few patients to tell"
-    low, high = comparison.interval
-    if low <= 0 <= high:
-        return "no clear difference"
-    return f"{comparison.a if (low > 0) != (comparison.metric in RATES) else comparison.b} is better"
+def notes_of(document: MetricsFile | ScoreFile) -> list[str]:
+    """What to know before trusting these metrics. The terminal and the pages show this one list."""
+    notes = list(document.notes)
+    for name, model in document.models.items():
+        for how in dict.fromkeys(fold.how for fold in model.collapsed_folds):
+            folds = [str(fold.fold) for fold in model.collapsed_folds if fold.how == how]
+            notes.append(f"Collapsed, and counted in the means: {name}, fold {some(folds, 8)}: {how}")
+    if unread_hours := next(iter(document.models.values())).total.get("unread_hours"):
+        notes.append(f"Not read, and in no rate: {quality.length(unread_hours * 3600)}. A seizure there is missed.")
+    return notes
 
 
 def render(template: str, **values: Any) -> str:
@@ -65,7 +66,7 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        function.__name__: function for function in (figure, between, number, counted, clock, some, verdict)
+        function.__name__: function for function in (figure, between, number, counted, clock, some, notes_of)
     }
     environment.filters |= {"time": quality.length, "patient_rows": quality.patient_rows}
     environment.globals |= {"colours": colours, "MOST_LISTED": MOST_LISTED}

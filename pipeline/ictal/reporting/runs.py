@@ -7,12 +7,13 @@ import safetensors.numpy
 
 from ictal.config import Config
 from ictal.errors import IctalError
+from ictal.model.cautions import of_training
 from ictal.model.model_card import CARD, Card, read_card
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.documents import Record
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile, ModelMetrics
 from ictal.outputs.predictions import Marked, marked, read_predictions
-from ictal.outputs.receipts import EVALUATION, Receipt, run_folder
+from ictal.outputs.receipts import EVALUATION, TRAINING, Receipt, run_folder
 from ictal.scoring import EventRule
 from ictal.storage import Store
 from ictal.training.results import Candidate, ChannelSelection, ClassCounts, History
@@ -98,6 +99,17 @@ class StoredRun:
 
     def fold_card(self, fold: int) -> Card:
         return read_card(self.results.child(f"fold-models/{self.config.main_model}_fold-{fold:03}"))
+
+    def training_warnings(self) -> list[str]:
+        """What `train` warned of. For a receipt that does not list that, the warnings about the model's threshold."""
+        try:
+            if (receipt := Receipt.read(self.folder, TRAINING)) is None:
+                return []
+            if receipt.warnings is not None:
+                return receipt.warnings
+            return of_training(read_card(self.folder.child(f"models/{self.config.main_model}")))
+        except IctalError:  # `train` and `detect` report a damaged model
+            return []
 
     def parameters(self, model: str) -> int | None:
         """The size of a network: of the first fold's, or else of the final model if it has the same settings."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ictal.outputs.metrics import ScoreFile
-from ictal.reporting.rendering import between, counted, figure, verdict
+from ictal.reporting.rendering import between, counted, figure, notes_of
 from ictal.reporting.terminal import table
 from ictal.results import ReviewResult
 
@@ -82,16 +82,20 @@ def scores(result: Mapping[str, object]) -> str:
         rows.append([title, *(_with_interval(marks.mean[key], marks.interval[key], key) for marks in sets)])
     title = f"{counted(len(sets[0].patients), 'patient')}, {sets[0].total['hours']:.1f} h"
     lines = [
-        f"{title}: means over patients [95% interval]" + " (LEAKY)" * document.leaky,
-        table(("", *document.marks), rows, range(len(sets) + 1)),
+        f"{title}: means over patients [95% interval]",
+        table(
+            ("", *(name + " (LEAKY)" * marks.leaky for name, marks in document.marks.items())),
+            rows,
+            range(len(sets) + 1),
+        ),
     ]
     pairs = []
     for pair in document.comparisons:
         difference = _with_interval(pair.difference, pair.interval, pair.metric, "+")
-        pairs.append((f"{pair.a} − {pair.b}", _SCORED[pair.metric], difference, verdict(pair)))
+        pairs.append((f"{pair.a} − {pair.b}", _SCORED[pair.metric], difference, pair.patients, pair.verdict))
     if pairs:
-        lines += ["", table(("", "", "paired difference", ""), pairs, range(4))]
-    return "\n".join([*lines, *document.notes, *[f"report: {result['report']}"] * bool(result["report"])])
+        lines += ["", table(("", "", "paired difference", "patients", ""), pairs, (0, 1, 2, 4))]
+    return "\n".join([*lines, *notes_of(document), *[f"report: {result['report']}"] * bool(result["report"])])
 
 
 def _with_interval(value: float | None, interval: list[float] | None, metric: str, sign: str = "") -> str:

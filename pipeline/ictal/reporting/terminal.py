@@ -10,6 +10,7 @@ from ictal.grouping import grouped
 from ictal.outputs.metrics import CorpusMetrics, MetricsFile, ModelMetrics
 from ictal.progress import some
 from ictal.reporting import quality
+from ictal.reporting.rendering import notes_of
 from ictal.results import (
     DetectResult,
     DoctorResult,
@@ -48,7 +49,7 @@ def _number(value: float | None, digits: int = 3) -> str:
 
 def metrics(result: Mapping[str, object]) -> str:
     document = MetricsFile.model_validate(result)
-    models, rows, flags = document.models, [], []
+    models, rows = document.models, []
     first = next(iter(models.values()))
     timeline = first.total["seizures"] is not None
     for name, model in models.items():
@@ -58,17 +59,13 @@ def metrics(result: Mapping[str, object]) -> str:
         row[1] += f" [{interval[0]:.2f}, {interval[1]:.2f}]" if interval else ""
         if timeline:
             row += [f"{total['seizures_found']:.4g}/{total['seizures']:.4g}", _number(mean["false_alarms_per_day"], 1)]
+            row[-1] += f" [{rate[0]:.1f}, {rate[1]:.1f}]" if (rate := model.interval["false_alarms_per_day"]) else ""
         rows.append(row)
-        for how in dict.fromkeys(fold.how for fold in model.collapsed_folds):
-            folds = [str(fold.fold) for fold in model.collapsed_folds if fold.how == how]
-            flags.append(f"Collapsed, and counted in the means: {name}, fold {some(folds, 8)}: {how}")
     header = ["model", *_WINDOW_COLUMNS.values(), *["found", "false alarms/day"] * timeline]
     title = document.protocol + (" (LEAKY)" if document.leaky else "")
     title += f": means over {len(first.patients)} patient(s) [95% interval]" if timeline else ""
     title += f", ± the spread of {len(first.repeats)} repeats" if first.repeats else ""
-    if unread_hours := first.total.get("unread_hours"):
-        flags.append(f"Not read, and in no rate: {quality.length(unread_hours * 3600)}. A seizure there is missed.")
-    return "\n".join([title, table(header, rows), *_corpora(models), *document.notes, *flags])
+    return "\n".join([title, table(header, rows), *_corpora(models), *notes_of(document)])
 
 
 def signal_quality(summary: SignalQuality) -> list[str]:

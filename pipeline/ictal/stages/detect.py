@@ -11,6 +11,7 @@ from ictal.engine.cluster import Cluster
 from ictal.engine.executor import Item, execute
 from ictal.errors import BadRecording, IctalError, NoRecordings
 from ictal.evaluation import metrics
+from ictal.model.cautions import of_leaks
 from ictal.model.detector import with_channels
 from ictal.model.marking import detector_of, score
 from ictal.model.model_card import read_card
@@ -29,9 +30,8 @@ from ictal.outputs.detections import (
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
-from ictal.outputs.recognition import was_trained_on
 from ictal.outputs.trend_files import trends_key
-from ictal.progress import log, some
+from ictal.progress import log
 from ictal.reporting.morning.warnings import warnings_of
 from ictal.reporting.quality import fault_rows, quality_summary
 from ictal.results import DetectResult
@@ -205,17 +205,14 @@ def _score_stored(marking: Marking, folder: Store, config: Config, wanted: Entry
 def _evaluate(marking: Marking, entries: Sequence[Entry], reading: Source) -> MetricsFile | None:
     """Write the metrics of the labelled recordings, if there are any."""
     card, out = marking.card, marking.out
-    seen = [entry.recording for entry in entries if was_trained_on(entry, card.trained_on)]
-    notes = [f"LEAKY: the model was trained on {len(seen)} of these recordings ({some(seen)})"] if seen else []
-    for note in notes:
-        log.warning("%s", note)
+    notes = of_leaks(card, entries)
     recordings = read_detections(out, [entry for entry in entries if entry.labelled])
     if not recordings:
         out.delete([METRICS_FILE])
         return None
     models = {card.model: metrics.summary([metrics.by_patient(recordings)], bool(reading.corpora))}
     meaningful = metrics.events_meaningful(recordings)
-    document = metrics.document("external", models, bool(seen), meaningful, card.segment is not None, notes)
+    document = metrics.document("external", models, bool(notes), meaningful, card.segment is not None, notes)
     document.write(out, METRICS_FILE)
     return document
 

@@ -13,14 +13,15 @@ from ictal.evaluation import metrics
 from ictal.evaluation.mark_sets import MarkSet, read_marks
 from ictal.evaluation.reference import read_reference
 from ictal.model.model_card import card_of
-from ictal.outputs.catalog import Entry
-from ictal.outputs.detections import read_catalog
-from ictal.outputs.metrics import METRICS_FILE
+from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.detections import CATALOG, read_catalog
+from ictal.outputs.metrics import METRICS_FILE, MetricsFile
 from ictal.outputs.recognition import was_trained_on
 from ictal.progress import log, some
 from ictal.reporting.page import score_page
 from ictal.scoring import Track, events_key
 from ictal.scoring.background import enough_background
+from ictal.scoring.comparing import comparisons, disqualified
 from ictal.scoring.marks import mark_metrics, szcore_results
 from ictal.scoring.patients import Metrics
 from ictal.stages.sweep import check_skipped
@@ -44,9 +45,10 @@ def score(source: Store, folders: Sequence[Store], reading: Source, out: Store |
     named = zip(_names(folders), folders, strict=True)
     sets = {name: read_marks(folder, entries, reading, _is_leaky) for name, folder in named}
     unlabelled = [entry.recording for entry in entries if not entry.skipped and not entry.labelled]
-    warnings = [f"{len(unlabelled)} unlabelled, and so not scored: {some(unlabelled)}"] * bool(unlabelled)
+    warnings = [*reference.warnings]
+    warnings += [f"{len(unlabelled)} unlabelled, and so not scored: {some(unlabelled)}"] * bool(unlabelled)
     warnings += [f"{name}: {warning}" for name, marks in sets.items() for warning in marks.warnings]
-    for warning in (*reference.warnings, *warnings):
+    for warning in warnings:
         log.warning("%s", warning)
     if strict and (faults := [warning for marks in sets.values() for warning in marks.warnings]):
         raise IctalError(f"--strict: {faults[0]}")
@@ -55,30 +57,46 @@ def score(source: Store, folders: Sequence[Store], reading: Source, out: Store |
     meaningful = enough_background(_by_second(scored.track for scored, _ in next(iter(sets.values())).recordings))
     leaky = [name for name in sets if sets[name].leaky]
     leaks = [f"LEAKY: the model behind {name} was trained on some of these recordings" for name in leaky]
+    patients = {name: block["patients"] for name, block in blocks.items()}
+    always = [
+        f"{name} {fault}, so its event scores mean little: long alarms find seizures, and count as few false ones."
+        for name in sets
+        if meaningful and (fault := disqualified(patients[name], "event_f1", meaningful))
+    ]
     document = {
         "format": FORMAT,
         "source": source.url,
         "leaky": bool(leaks),
         "events_meaningful": meaningful,
-        "notes": [*[NO_BACKGROUND] * (not meaningful), *leaks],
+        "notes": [*[NO_BACKGROUND] * (not meaningful), *always, *leaks],
         "warnings": warnings,
         "marks": blocks,
-        "comparisons": metrics.comparisons(blocks, COMPARED),
+        "comparisons": comparisons(patients, COMPARED, leaky, meaningful),
     }
-    if out:
-        out.write(PAGE, score_page(document, sets, reference, reading))
+    if out:  # the reference's warnings are in the document
+        out.write(PAGE, score_page(document, sets, Catalog(entries=reference.entries), reading))
         out.write_json(KEY, document)
     return document | {"report": out and out.path(PAGE)}
 
 
 def _is_leaky(folder: Store, keys: set[str]) -> bool:
     """Whether the model that wrote these events files was trained on one of their recordings."""
+    if not folder.stat(CATALOG):
+        return folder.parent.name == "events" and _is_leaky_run(folder.parent.parent)
     catalog = read_catalog(folder)
     try:
         seen = card_of(folder, catalog).trained_on
     except IctalError:  # the model is gone, so use what `detect` recorded
         return bool((folder.read_json(METRICS_FILE) or {}).get("leaky"))
     return any(was_trained_on(entry, seen) for name, entry in catalog.entries.items() if events_key(name) in keys)
+
+
+def _is_leaky_run(run: Store) -> bool:
+    try:
+        document = MetricsFile.read(run, METRICS_FILE)
+    except IctalError:  # someone else's folder, which has the same name
+        return False
+    return bool(document and document.leaky)
 
 
 def _names(folders: Sequence[Store]) -> list[str]:

@@ -3,7 +3,7 @@
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
 from ictal.evaluation.search import search_settings
-from ictal.model.cautions import of_threshold
+from ictal.model.cautions import of_training
 from ictal.model.model_card import CARD, read_card
 from ictal.outputs.receipts import TRAINING
 from ictal.progress import log
@@ -27,10 +27,9 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
         results = fit_final_models([trial for trial, _ in tuned], cluster)
 
         run.invalidate_receipt()
-        files, records = [], {}
+        files, records, warnings = [], {}, []
         for (trial, search), result in zip(tuned, results, strict=True):
-            for note in memory_notes(trial, result.loads):
-                log.warning("%s", note)
+            warnings += memory_notes(trial, result.loads)
             saved = trial.model_folder
             for key in (saved.read_json(CARD)["weights"], CARD):  # in this order, the folder is always a valid model
                 files.append(f"models/{trial.model}/{key}")
@@ -39,8 +38,8 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
             record = {"threshold": fields.pop("threshold"), "rule": fields.pop("event_rule")} | fields
             records[trial.model] = record | {"search": [candidate.model_dump() for candidate in search]}
         run.folder.keep_only("models", files)
-        run.finish(files, models=records, validation=split.folds[0].to_json()["validation"])
-        card = read_card(run.folder.child(f"models/{config.main_model}"))
-        for caution in () if card.segment else of_threshold(card, None):
-            log.warning("%s: %s", card.model, caution)
+        warnings += of_training(read_card(run.folder.child(f"models/{config.main_model}")))
+        run.finish(files, models=records, validation=split.folds[0].to_json()["validation"], warnings=warnings)
+        for warning in warnings:
+            log.warning("%s", warning)
     return {model: run.folder.path(f"models/{model}") for model in config.model_names}

@@ -1,6 +1,6 @@
 """The warnings about a folder of marks. The terminal, the page and the result of `detect` all have the same ones."""
 
-from ictal.model.cautions import cautions
+from ictal.model.cautions import cautions, of_leaks
 from ictal.model.model_card import Card
 from ictal.outputs.catalog import Catalog
 from ictal.outputs.detections import BUDGET, latest
@@ -31,4 +31,5 @@ def warnings_of(card: Card, catalog: Catalog, ward: Ward) -> list[str]:
         *cautions(card, entries, catalog.settings.get(BUDGET)),
         *([] if card.segment else clock_warnings((stay.files for stay in ward.stays), ward.clock)),
         *(f"{len(names)} {text} ({some(names, 3)})" for text, names in lists.items() if names),
+        *of_leaks(card, entries),
     ]
