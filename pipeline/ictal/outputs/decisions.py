@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ictal.errors import IctalError
 from ictal.grouping import grouped
@@ -70,7 +70,6 @@ class Undo(_Strict):
 
 
 Change = Annotated[Mark | Done | Undo, Field(discriminator="kind")]
-CHANGE: TypeAdapter[Change] = TypeAdapter(Change)
 
 
 class Edit(_Strict):
