@@ -36,10 +36,10 @@ from tests.warm import trials_as_tasks
 def config(name, *more):
     return ictal.Config.load(name, ["source.corpora=[a,b]", "folds=2", "train.epochs=5", "train.batch_size=32", *more])
 
-with private_ray(num_cpus=2):
-    ictal.run("eeg", "out", config("line-length", "model.trees=[5,10]"))
+with private_ray(num_cpus=1):  # each further CPU would be one more actor to start, in every stage
     ictal.run("eeg", "out", config("channel-mlp", "protocol=patient-k-fold"))
     with trials_as_tasks():
+        ictal.run("eeg", "out", config("line-length", "model.trees=[5,10]"))  # a search still goes through Tune
         for protocol in {PROTOCOLS}:
             settings = ["model.trees=10", f"protocol={{protocol}}", f"name={{protocol}}"]
             ictal.evaluate("out", config("line-length", *settings))
