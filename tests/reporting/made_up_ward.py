@@ -9,7 +9,7 @@ import numpy as np
 import ictal
 from ictal.corpus.signals.faults import ALL, Fault
 from ictal.model.model_card import find_card
-from ictal.outputs.decisions import Journal, Mark
+from ictal.outputs.decisions import Edit, Journal, Mark
 from ictal.outputs.detections import CATALOG, event_id, read_catalog, read_scores
 from ictal.outputs.trend_files import CELL_S, Trends, read_trends, write_trends
 from ictal.stays.scoring import store_scores
@@ -92,7 +92,7 @@ def write_ward(sample, folder, stays, timezone=None):
             os.link(f"{real.source}/{real.recording}", folder / "in" / name)
             for part in events if hour.verdict else ():
                 mark = Mark(id=part.id, start_s=part.start_s, end_s=part.end_s, verdict=hour.verdict)
-                journal.add(entry, mark, part.id)
+                journal.add(entry, Edit(change=mark, action=part.id))
     settings = {"source": str(folder / "in"), "recordings": [name for name in entries if not entries[name].history]}
     settings = catalog.settings | settings | {"timezone": timezone}
     catalog.model_copy(update={"entries": entries, "settings": settings}).write(out, CATALOG)
