@@ -43,7 +43,7 @@ def ward(marked, tmp_path):
 def decide(marks, recording, start_s, end_s, verdict):
     store = Store.at(marks)
     entry = read_catalog(store).entries[recording]
-    change = {"kind": "mark", "id": "seizure", "start_s": start_s, "end_s": end_s, "verdict": verdict}
+    change = {"kind": "mark", "id": f"at {start_s}", "start_s": start_s, "end_s": end_s, "verdict": verdict}
     decision = {"recording": recording, "digest": entry.digest, "checksum": entry.checksum, "at": "", "change": change}
     store.write_json(f"review/{len(store.list('review')):020}-0.json", {"format": 1} | decision)
 
@@ -82,6 +82,20 @@ def test_verdicts_reach_the_tables_and_a_rejected_event_is_no_burden(marked, war
     _, anna, ben, _ = table(ward[1], "patients")
     assert (anna["events"], anna["rejected"], anna["seizure_minutes"]) == (1, 1, round(second["duration_s"] / 60, 4))
     assert (ben["status"], ben["seizure_minutes"]) == ("events", 0.5)
+
+
+def test_a_readers_edges_count_and_a_seizure_added_over_a_files_edge_is_one_event(marked, ward):
+    first = marked[1]["found"][0]
+    decide(ward[1], FIRST, first["start_s"] - 5, first["start_s"] + first["duration_s"] - 8, "accepted")
+    decide(ward[1], FIRST, 290, 300, "unsure")
+    decide(ward[1], SECOND, 0, 15, "unsure")
+    moved, added, _ = ictal.detect("default", *ward)["found"]
+    assert (moved["id"], moved["start_s"], moved["duration_s"]) == (
+        first["id"],
+        first["start_s"] - 5,
+        first["duration_s"] - 3,
+    )
+    assert (added["start"][11:], added["end"][11:], added["verdict"]) == ("23:59:50", "00:00:15", "unsure")
 
 
 def test_history_keeps_the_marks_the_tables_and_the_review_of_what_was_archived(marked, ward, tmp_path):

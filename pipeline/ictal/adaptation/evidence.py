@@ -48,6 +48,8 @@ def ground_truth_of(entry: Entry, review: Reviewed | None) -> GroundTruth | None
         judged = review.done or accepted or rejected
         return GroundTruth(entry, review.done, union(accepted), rejected, unsure) if judged else None
     disputed = [label for label in entry.intervals if overlaps(label, rejected) and not overlaps(label, accepted)]
+    moved = [mark.times for mark in review.marks.values() if mark.verdict == "accepted" and mark.times != mark.detected]
+    disputed += [label for label in entry.intervals if overlaps(label, moved)]  # its rest is neither class
     seizures = union([*accepted, *(label for label in entry.intervals if label not in disputed)])
     return GroundTruth(entry, True, seizures, rejected, [*unsure, *disputed])
 

@@ -9,8 +9,8 @@ from ictal.intervals import overlaps
 from ictal.outputs.catalog import Entry
 from ictal.outputs.decisions import MARK_FIELDS, Change, Edit, Journal, Mark, Reviewed, Undo
 from ictal.outputs.detections import CATALOG
-from ictal.reviewing.items import AT_EDGE_S, Item, items_of
 from ictal.reviewing.marked import gaps, read_marked
+from ictal.stays.items import AT_EDGE_S, Item, items_of
 from ictal.storage import Store
 
 

@@ -2,10 +2,10 @@
 
 from ictal.outputs.decisions import Edit, Reviewed
 from ictal.reporting.quality import recording_note
-from ictal.reviewing.items import items_of
 from ictal.reviewing.marked import MarkedFolder, signal_of
 from ictal.reviewing.session import Session
 from ictal.stays.chains import Chain, Link
+from ictal.stays.items import items_of
 
 
 class State:

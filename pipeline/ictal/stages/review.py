@@ -12,9 +12,9 @@ from ictal.progress import log, some
 from ictal.reporting.quality import quality_warnings, unjudged_warnings
 from ictal.results import ReviewResult
 from ictal.reviewing.export import labels
-from ictal.reviewing.items import verdict_of
 from ictal.reviewing.session import Session
 from ictal.stages.report import report_detections
+from ictal.stays.items import verdict_of
 from ictal.storage import Store
 from ictal.storage.claim import claimed
 

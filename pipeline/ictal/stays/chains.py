@@ -63,17 +63,21 @@ def by_patient(entries: Iterable[Entry], clock: Clock) -> dict[str, list[Placed]
 
 def chains_of(entries: Iterable[Entry], clock: Clock) -> list[Chain]:
     """Every recording that was not skipped is in one chain, which may hold it alone."""
+    return [chain for files in by_patient(entries, clock).values() for chain in linked(files)]
+
+
+def linked(files: Sequence[Placed]) -> list[list[Link]]:
+    """The chains of one patient's recordings."""
     chains: list[list[Link]] = []
-    for files in by_patient(entries, clock).values():
-        for index, file in enumerate(files):
-            if index and _follows(files[index - 1], file):
-                last = chains[-1][-1]
-                last_span_s = last.entry.spans[-1][0]
-                unbroken_s = last.entry.duration_s - last_span_s + (0 if last_span_s else last.unbroken_s)
-                chains[-1].append(Link(file.entry, last.end_s, round(unbroken_s, 9)))
-            else:
-                chains.append([Link(file.entry)])
-    return list(chains)
+    for index, file in enumerate(files):
+        if index and _follows(files[index - 1], file):
+            last = chains[-1][-1]
+            last_span_s = last.entry.spans[-1][0]
+            unbroken_s = last.entry.duration_s - last_span_s + (0 if last_span_s else last.unbroken_s)
+            chains[-1].append(Link(file.entry, last.end_s, round(unbroken_s, 9)))
+        else:
+            chains.append([Link(file.entry)])
+    return chains
 
 
 def _follows(before: Placed, after: Placed) -> bool:

@@ -6,36 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ictal.grouping import grouped
-from ictal.intervals import Interval, Intervals, clipped, overlaps, union
-from ictal.outputs.catalog import Catalog, Entry, EventPart
-from ictal.outputs.decisions import Journal, Mark, Reviewed
-from ictal.outputs.detections import REACH, TIMEZONE, event_id, with_events
+from ictal.intervals import Interval, Intervals, clipped, union
+from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.decisions import Journal, Reviewed
+from ictal.outputs.detections import REACH, TIMEZONE, with_events
 from ictal.stays.chains import by_patient
 from ictal.stays.clocks import HOUR_S, Clock, Placed
+from ictal.stays.verdicts import StayEvent, judged_events
 from ictal.storage import Store
 
 LONGEST_PAUSE_S = 48 * HOUR_S  # the hours of a longer time without recordings are not listed
-UNREVIEWED = "unreviewed"
-
-
-@dataclass(frozen=True)
-class StayEvent:
-    """A detection, or a seizure that a reader added. It starts in `recording`, and may run on into the next ones."""
-
-    id: str
-    recording: str
-    start_s: float
-    duration_s: float
-    start: float | None  # in the seconds of the ward's clock; None if its recording is not placed
-    confidence: float | None  # None if a reader added it
-    side: str
-    electrodes: tuple[str, ...]
-    verdict: str  # accepted, rejected, unsure or unreviewed
-    provisional: bool
-
-    @property
-    def end(self) -> float | None:
-        return None if self.start is None else self.start + self.duration_s
 
 
 @dataclass
@@ -171,54 +151,16 @@ def _stay(
 ) -> Stay:
     last = _last(files)
     provisional_from = None if last is None or reach_s is None else max(last - reach_s, files[0].start or 0)
+    reviewed = {file.entry.recording: reviews.get(file.entry.recording, Reviewed()) for file in files}
     marks = {
-        file.entry.recording: reviews.get(file.entry.recording, Reviewed()).with_detections(file.entry.detections)
-        for file in files
+        file.entry.recording: reviewed[file.entry.recording].with_detections(file.entry.detections) for file in files
     }
-    parts = grouped((part.id, (file, part)) for file in files for part in _with_added(file.entry, marks))
-    events = [_event(of_event, marks, provisional_from) for of_event in parts.values()]
+    events = judged_events(files, marks, reviewed, provisional_from)
     seizure_time = {
         name: union((mark.start_s, mark.end_s) for mark in of_file if mark.verdict != "rejected")
         for name, of_file in marks.items()
     }
     return Stay(patient, files, skipped, events, seizure_time, provisional_from, clock)
-
-
-def _with_added(entry: Entry, marks: Mapping[str, Sequence[Mark]]) -> list[EventPart]:
-    """A recording's detections, and the seizures that readers marked apart from those, which have no confidence."""
-    detected = [(part.start_s, part.end_s) for part in entry.events]
-    added = [
-        EventPart(mark.start_s, mark.end_s, -1, event_id(entry.digest, mark.id, entry.started))
-        for mark in marks[entry.recording]
-        if mark.verdict != "rejected" and not overlaps((mark.start_s, mark.end_s), detected)
-    ]
-    return sorted([*entry.events, *added])
-
-
-def _event(
-    parts: Sequence[tuple[Placed, EventPart]], marks: Mapping[str, Sequence[Mark]], provisional_from: float | None
-) -> StayEvent:
-    verdicts = {
-        mark.verdict
-        for file, part in parts
-        for mark in marks[file.entry.recording]
-        if overlaps((mark.start_s, mark.end_s), [(part.start_s, part.end_s)])
-    }
-    verdict = next(verdict for verdict in ("accepted", "open", "unsure", "rejected") if verdict in verdicts)
-    (file, first), duration_s = parts[0], _length((part.start_s, part.end_s) for _, part in parts)
-    start = file.at(first.start_s)
-    return StayEvent(
-        first.id,
-        file.entry.recording,
-        first.start_s,
-        duration_s,
-        start,
-        first.confidence if first.confidence >= 0 else None,
-        first.side,
-        first.electrodes,
-        UNREVIEWED if verdict == "open" else verdict,
-        start is not None and provisional_from is not None and start + duration_s > provisional_from,
-    )
 
 
 def _last(files: Sequence[Placed]) -> float | None:

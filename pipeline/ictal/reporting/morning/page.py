@@ -115,19 +115,20 @@ def _strongest(rows: Sequence[Row], listed: set[str], config: Config) -> Iterato
     """
     entries = {file.entry.recording: file.entry for row in rows for file in row.stay.files}
     models = {entry.made_with for name, entry in entries.items() if name in listed}
+    first_parts = {part.id: (entry, part) for entry in reversed(entries.values()) for part in entry.events}
     ranked, turns = [], Counter[str]()
     for row in rows:
-        for event in sorted(row.stay.counted, key=lambda event: -(event.confidence or 0)):
-            entry = entries[event.recording]
-            if event.confidence is not None and not entry.history and entry.made_with in models:
+        detected = [first_parts[event.id] for event in row.stay.counted if event.id in first_parts]
+        for entry, part in sorted(detected, key=lambda pair: -pair[1].confidence):
+            if not entry.history and entry.made_with in models:
                 turns[entry.patient] += 1
-                ranked.append(((row.ended, turns[entry.patient], -event.confidence), entry, event.start_s))
+                ranked.append(((row.ended, turns[entry.patient], -part.confidence), entry, part))
     out_of_reach: set[str] = set()  # sources; one that does not answer is asked only once
-    for _, entry, start_s in sorted(ranked, key=lambda candidate: candidate[0]):
+    for _, entry, part in sorted(ranked, key=lambda candidate: candidate[0]):
         if entry.recording not in listed and (entry.source in out_of_reach or not _opens(entry, config)):
             out_of_reach.add(entry.source)
         else:
-            yield entry, next(event for event in entry.detections if event.start_s == start_s)
+            yield entry, Event(part.start_s, part.end_s, part.confidence)
 
 
 def _opens(entry: Entry, config: Config) -> bool:
