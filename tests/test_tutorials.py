@@ -20,6 +20,7 @@ def follow(name, folder):
     paths = os.pathsep.join(filter(None, [site, os.environ.get("PYTHONPATH")]))
     pip = {"PIP_TARGET": site, "PYTHONPATH": paths, "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0"}
     environment = os.environ | pip | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    environment["RAY_OVERRIDE_RESOURCES"] = '{"CPU": 1}'  # each further CPU would be one more actor to start
     printed = ""
     for language, text in re.findall(r"```(\w+)\n(.*?)```", (TUTORIALS / name).read_text(), re.DOTALL):
         if language == "sh":

@@ -31,8 +31,8 @@ def small(tmp_path_factory):
     ],
 )
 def test_a_method_runs_and_detects_as_it_was_evaluated(request, small, tmp_path, preset, overrides):
-    if preset != "fusion":  # it has both a network and trees, so it takes both kinds through Tune and Train
-        request.getfixturevalue("warm_workers")
+    # Fusion has both a network and trees, so it takes both kinds through Tune and Train.
+    request.getfixturevalue("one_actor" if preset == "fusion" else "warm_workers")
     config = Config.load(preset, [*QUICK, *overrides])
     result, run = ictal.run(small, tmp_path / "out", config), tmp_path / "out/runs" / preset
     assert list(result["metrics"]["models"]) == list(result["models"]) == list(config.model_names)

@@ -78,6 +78,7 @@ def test_the_ways_of_a_large_corpus_give_the_same_results(lab, config, monkeypat
     assert "protocol=patient-k-fold" in caplog.text
 
 
+@pytest.mark.usefixtures("warm_workers")  # for the run on one worker
 def test_two_workers_share_the_windows_and_end_with_the_same_weights(lab, config):
     _, out = lab
     one = variant(config, "protocol=patient-k-fold", "folds=2", "train.epochs=2", "train.patience=null", "name=one")

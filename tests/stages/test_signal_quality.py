@@ -210,7 +210,7 @@ def test_good_signal_that_holds_no_window_is_not_read():
     assert {fault["cause"] for fault in result.faults} == {"missing samples", "too short"}
 
 
-def test_a_run_shows_its_unread_hours_and_a_second_one_changes_nothing(shared_ray, tmp_path):
+def test_a_run_shows_its_unread_hours_and_a_second_one_changes_nothing(warm_workers, tmp_path):
     source, out = tmp_path / "in", tmp_path / "out"
     labels = write_lab(source)
     write_flat(source / FLAT, 300, 120, 298)
