@@ -16,6 +16,8 @@ from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
 from ictal.model.model_card import find_card
 from ictal.outputs.arrays import feature_arrays
+from ictal.outputs.detections import is_marks
+from ictal.outputs.feature_sets import stored_sets
 from ictal.outputs.monitoring import monitored
 from ictal.reporting.quality import quality_summary
 from ictal.results import (
@@ -328,7 +330,9 @@ def _stores(source: Store, config: Config) -> list[Store]:
 @contextlib.contextmanager
 def _working(out: Location, command: str, *inputs: Store) -> Iterator[tuple[Store, Cluster]]:
     store = Store.at(out)
-    if not inputs and not any(store.stat(key) for key in ("source.json", "detections.json")):
+    if not inputs and not (
+        store.stat("source.json") or store.stat("detections.json") or stored_sets(store) or is_marks(store)
+    ):
         raise IctalError(f"{store.url} holds nothing that ictal made; run `ictal extract SOURCE OUT` first")
     with claimed(store, command), Cluster(store, *inputs) as cluster:
         yield store, cluster

@@ -33,6 +33,10 @@ class Replaced(Unreadable):
     """A file has changed since it was listed."""
 
 
+class Damaged(IctalError):
+    """A stored file is missing, or is not as it was written."""
+
+
 class Diverged(IctalError):
     """A network's loss is not finite. In a search, only that candidate is rejected."""
 

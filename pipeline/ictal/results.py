@@ -162,6 +162,8 @@ class FolderStatus(TypedDict):
     unread_hours: float
     skipped: dict[str, str]
     runs: NotRequired[list[str]]  # for features: the runs that use them
+    state: NotRequired[str]  # for marks: "done", or "out of date" if a file is damaged
+    why: NotRequired[str | None]
 
 
 class StageStatus(TypedDict):

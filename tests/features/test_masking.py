@@ -15,7 +15,7 @@ from ictal.storage import Store
 from tests.corpus.files import ELECTRODES, PAIRS, write
 from tests.corpus.scalp_eeg import as_signal, noise, rows, scalp_eeg, seizure
 from tests.features.signals import METHODS, configure
-from tests.stages.results import changed, stamps
+from tests.stages.results import changed, stamps, write_edited
 from tests.synthetic import write_labels
 
 T7_PAIRS = np.isin(PAIRS, ["F7-T7", "T7-P7"])
@@ -103,7 +103,7 @@ def as_before_quality(path):
     for row in stored["recordings"]:
         row["reading"] = 2
         del row["faults"], row["rhythmic"]
-    path.write_text(json.dumps(stored))
+    write_edited(path, stored)
 
 
 def test_of_an_earlier_releases_features_only_those_with_faults_are_made_again(tmp_path):

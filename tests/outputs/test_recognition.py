@@ -17,6 +17,7 @@ from ictal.outputs.catalog import Catalog
 from ictal.outputs.detections import read_catalog
 from ictal.outputs.recognition import signal_ids
 from ictal.storage import Store, fingerprint
+from tests.stages.results import write_edited
 from tests.stays.made_up import NIGHT, eeg, write
 
 MODEL = Path(__file__).parents[1] / "released/format-3/models/theta"
@@ -49,7 +50,7 @@ def reviewed(tmp_path, signal, as_released):
         catalog = json.loads((marks / "detections.json").read_text())
         (row,) = catalog["recordings"]
         catalog["recordings"] = [{key: row[key] for key in row if key not in NEW_FIELDS} | {"made_with": "old"}]
-        (marks / "detections.json").write_text(json.dumps(catalog))
+        write_edited(marks / "detections.json", catalog)
         shutil.rmtree(marks / "predictions")
 
     def accepted():

@@ -9,7 +9,7 @@ import pytest
 from ictal.config import Config
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Catalog
-from ictal.outputs.receipts import SELECTION, origin_of, write_receipt
+from ictal.outputs.receipts import SELECTION, Receipt, origin_of, write_receipt
 from ictal.reporting.colours import BANDS
 from ictal.reporting.page import run_page
 from ictal.storage import Store
@@ -149,7 +149,7 @@ def test_a_recording_that_changed_since_the_evaluation_is_not_drawn(out):
 def test_an_evaluation_that_was_cut_short_is_refused(out):
     write_run(out, cohort(), ONE_BAND)
     key = "runs/band-gcn/evaluation.json"
-    out.write_json(key, out.read_json(key) | {"fingerprint": None})
+    Receipt.read(out, key).model_copy(update={"fingerprint": None}).write(out, key)
     with pytest.raises(IctalError, match="did not finish"):
         run_page(out, "band-gcn")
 

@@ -15,6 +15,7 @@ from ictal.reporting.plot import Pen, Plot, linear
 from ictal.reporting.quality import quality_summary
 from ictal.storage import Store
 from tests.reporting.made_up import cohort, entry, write_run, written_again
+from tests.stages.results import write_edited
 from tests.synthetic import write_plain
 
 
@@ -49,7 +50,7 @@ def test_rhythmic_time_is_never_called_clear(tmp_path):
     ictal.detect("default", tmp_path / "in", tmp_path / "marks")
     catalog = json.loads((file := tmp_path / "marks/detections.json").read_text())
     catalog["recordings"][0]["rhythmic"] = [[0, 120]]
-    file.write_text(json.dumps(catalog))
+    write_edited(file, catalog)
     page = written_again(Store.at(tmp_path / "marks"))
     assert "Nothing was found" not in page and "rhythmic throughout for 2 min" in page
     assert '<path class="rhythmic" d="M0 0H1000"' in page and "rhythmic throughout</span>" in page

@@ -17,6 +17,7 @@ from ictal.reviewing.pages import Pages
 from ictal.reviewing.server import serving
 from ictal.reviewing.session import Session
 from ictal.storage import Store
+from tests.stages.results import write_edited
 from tests.synthetic import write_plain
 
 ODD = "p2/<img id=odd src=x>&amp; =1+1.edf"
@@ -59,7 +60,7 @@ def edit_catalog(marks, recording, changes):
     catalog = json.loads((marks / "detections.json").read_text())
     rows = [row for row in catalog["recordings"] if changes or row["recording"] != recording]
     catalog["recordings"] = [row | changes if row["recording"] == recording else row for row in rows]
-    Store.at(marks).write_json("detections.json", catalog)
+    write_edited(marks / "detections.json", catalog)
 
 
 def set_detections(marks, recording, *events):

@@ -20,3 +20,8 @@ def stamps(folder):
 
 def changed(before, folder):
     return {key for key, stamp in stamps(folder).items() if before.get(key) != stamp}
+
+
+def write_edited(path, receipt):
+    """An edited receipt, without the hash by which it would count as damaged. An earlier release wrote none."""
+    path.write_text(json.dumps({key: value for key, value in receipt.items() if key != "hash"}))

@@ -8,7 +8,7 @@ from ictal.storage import Store
 from ictal.training.stage_run import StageRun
 from tests.corpus.files import ELECTRODES, write
 from tests.corpus.scalp_eeg import scalp_eeg
-from tests.stages.results import changed, stamps
+from tests.stages.results import changed, stamps, write_edited
 
 
 def test_only_what_an_earlier_release_misread_is_made_again(tmp_path, monkeypatch):
@@ -23,10 +23,10 @@ def test_only_what_an_earlier_release_misread_is_made_again(tmp_path, monkeypatc
     (catalog,) = out.glob("catalog/*")
     stored = json.loads(catalog.read_text())
     rows = [
-        {key: value for key, value in row.items() if key not in ("reading", "corrected")}
+        {key: value for key, value in row.items() if key not in ("reading", "corrected", "hashes")}
         for row in stored["recordings"]
     ]
-    catalog.write_text(json.dumps(stored | {"recordings": rows}))
+    write_edited(catalog, stored | {"recordings": rows})
     before, origin = stamps(out / "features"), StageRun.open(Store.at(out), config, EVALUATION).origin.recordings
 
     assert ictal.extract(source, out, config)["seizures"] == 1

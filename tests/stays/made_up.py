@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import resample_poly
 
+from ictal.outputs.detections import read_catalog
+from ictal.storage import Store
 from ictal.synthetic import CHANNELS
 from tests.synthetic import plain_eeg
 
@@ -61,3 +63,11 @@ def scores(marks):
 def described(result):
     """The events, without what depends on the files' names."""
     return [{key: row[key] for key in row if key not in ("recording", "start_s", "id")} for row in result["found"]]
+
+
+def decide(marks, recording, start_s, end_s, verdict):
+    store = Store.at(marks)
+    entry = read_catalog(store).entries[recording]
+    change = {"kind": "mark", "id": f"at {start_s}", "start_s": start_s, "end_s": end_s, "verdict": verdict}
+    decision = {"recording": recording, "digest": entry.digest, "checksum": entry.checksum, "at": "", "change": change}
+    store.write_json(f"review/{len(store.list('review')):020}-0.json", {"format": 1} | decision)

@@ -13,10 +13,8 @@ from typer.testing import CliRunner
 import ictal
 from ictal import IctalError
 from ictal.cli import app
-from ictal.outputs.detections import read_catalog
-from ictal.storage import Store
 from tests.stages.results import changed, stamps
-from tests.stays.made_up import LEFT, NIGHT, RIGHT, eeg, table, write, write_cut
+from tests.stays.made_up import LEFT, NIGHT, RIGHT, decide, eeg, table, write, write_cut
 
 FIRST, SECOND = "anna/00000.0.edf", "anna/00300.0.edf"
 
@@ -38,14 +36,6 @@ def ward(marked, tmp_path):
     folder = shutil.copytree(marked[0], tmp_path / "copy")
     assert not ictal.detect("default", folder / "ward", folder / "marks")["read"]
     return folder / "ward", folder / "marks"
-
-
-def decide(marks, recording, start_s, end_s, verdict):
-    store = Store.at(marks)
-    entry = read_catalog(store).entries[recording]
-    change = {"kind": "mark", "id": f"at {start_s}", "start_s": start_s, "end_s": end_s, "verdict": verdict}
-    decision = {"recording": recording, "digest": entry.digest, "checksum": entry.checksum, "at": "", "change": change}
-    store.write_json(f"review/{len(store.list('review')):020}-0.json", {"format": 1} | decision)
 
 
 def test_everyone_has_a_row_and_only_who_was_read_in_full_is_clear(marked):

@@ -12,6 +12,7 @@ from ictal.corpus.formats import stem
 from ictal.corpus.text_files import one_form
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Entry
+from ictal.outputs.detections import check_event_files
 from ictal.outputs.event_files import SUFFIX, EventFile, read_events
 from ictal.outputs.predictions import Marked, Scored
 from ictal.progress import some
@@ -35,6 +36,8 @@ def read_marks(
 ) -> MarkSet:
     """`entries` are all of SOURCE's recordings, so that an unlabelled one's file is not reported as unmatched."""
     folder = folder.readable()
+    if not folder.stat():
+        check_event_files(folder)
     folder, listed = (folder.parent, [folder.name]) if folder.stat() else (folder, [file.key for file in folder.list()])
     keys = [key for key in listed if key.endswith(SUFFIX) and not basename(key).startswith(".")]
     if not keys:

@@ -10,7 +10,7 @@ from ictal.errors import IctalError
 from ictal.features.bands import BAND_VALUES, BandFeatures
 from ictal.outputs.catalog import of_patients
 from ictal.outputs.feature_files import layout, read_features
-from ictal.outputs.feature_sets import current_entries, find_set
+from ictal.outputs.feature_sets import AGAIN, current_entries, find_set
 from ictal.storage import Store
 
 
@@ -21,6 +21,7 @@ def feature_arrays(
     entries = [entry for entry in of_patients(current_entries(features, config), patients) if not entry.skipped]
     if not entries:
         raise IctalError(f"{features.folder.url} has no recording of {', '.join(patients or ['any patient'])}")
+    features.damage(entries).refuse(AGAIN)
     channels, stored = layout(config, entries[0])
     if unknown := [name for name in columns or () if name not in stored]:
         raise IctalError(f"there is no column {unknown[0]!r}; the columns are {', '.join(stored)}")

@@ -6,7 +6,7 @@ Each file's footer also holds its entry, so the catalog can be rebuilt after a c
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -31,7 +31,8 @@ from ictal.corpus.signals.profile import PIECE_S, implausible, profile
 from ictal.errors import Unavailable
 from ictal.features import window_labels, window_times
 from ictal.intervals import Intervals
-from ictal.outputs.documents import Document
+from ictal.outputs.documents import SelfChecked
+from ictal.outputs.hashes import Hashes
 from ictal.scoring import Event
 from ictal.storage import fingerprint
 
@@ -82,12 +83,14 @@ class Entry:
     faults: tuple[Fault, ...] = ()  # known once all of it has been read
     rhythmic: Intervals = ()  # where the EEG is rhythmic for so long that a seizure could pass as the baseline
     wiring: str = ""  # the fingerprint of its signals' names and rate; recordings are joined only if theirs are equal
+    hashes: Hashes = field(default_factory=dict, hash=False)  # of its outputs; a footer has none
     # The rest is set only by `detect`.
     context: str = ""  # the fingerprint of the recordings around it that its scores depend on
     label_error: str | None = None  # why its labels were not used
     events: tuple[EventPart, ...] = ()
     marked_with: str = ""  # the fingerprint of the rule that gave `events` and its events file; empty if they are due
     history: bool = False  # it has left SOURCE, and its marks are kept
+    lost: tuple[str, ...] = ()  # its damaged files that cannot be made again, since it cannot be read
 
     @classmethod
     def of(cls, recording: Recording, config: Config, source: str, made_with: str) -> Entry:
@@ -96,7 +99,7 @@ class Entry:
         return cls(*known, corpus=recording.corpus, reading=READING)
 
     def to_json(self) -> dict[str, object]:
-        return dict(vars(self))
+        return vars(self) | {"hashes": dict(sorted(self.hashes.items()))}
 
     @property
     def fingerprint(self) -> str:
@@ -212,29 +215,33 @@ def with_short_stretches(entry: Entry, config: Config) -> Entry:
 ENTRY = TypeAdapter(Entry)
 
 
-class Catalog(Document):
+class Catalog(SelfChecked):
     """The entries by recording. The file has them as a list, under `recordings`."""
 
+    ADVICE = "run `ictal detect` or, for features, `ictal extract` again, which rebuilds it"
+    REQUIRED = frozenset({"recordings", "settings"})
     model_config = ConfigDict(populate_by_name=True)
     entries: dict[str, Entry] = Field({}, validation_alias="recordings")
     settings: dict[str, Any] = {}
     warnings: list[str] = []  # about the corpus as a whole
+    hashes: Hashes = {}  # of the outputs that belong to no one recording
 
     @field_validator("entries", mode="before")
     @classmethod
     def _by_recording(cls, rows: Any) -> Any:
-        return {row["recording"]: row for row in rows} if isinstance(rows, list) else rows
+        return {row.get("recording"): row for row in rows if isinstance(row, dict)} if isinstance(rows, list) else rows
 
     def to_json(self) -> dict[str, object]:
         rows = [self.entries[name].to_json() for name in sorted(self.entries)]
-        return dict(format=self.format, settings=self.settings, warnings=self.warnings, recordings=rows)
+        whole = dict(format=self.format, settings=self.settings, warnings=self.warnings, hashes=self.hashes)
+        return whole | {"recordings": rows}
 
 
 def parquet_key(recording: str) -> str:
     return f"{recording}.parquet"
 
 
-def why_due(wanted: Entry, stored: Entry | None, on_disk: bool) -> str | None:
+def why_due(wanted: Entry, stored: Entry | None) -> str | None:
     """Why a recording must be read again, or None if `stored` is current."""
     if stored is None:
         return "new"
@@ -248,7 +255,7 @@ def why_due(wanted: Entry, stored: Entry | None, on_disk: bool) -> str | None:
         return "model or settings changed" if stored.made_with else "could not be read before"
     if stored.context != wanted.context and not stored.skipped:
         return "the recordings beside it changed"
-    return None if on_disk or stored.skipped else "output missing"
+    return None
 
 
 def of_patients(entries: Iterable[Entry], patients: Sequence[str] | None) -> list[Entry]:

@@ -15,6 +15,7 @@ from ictal.features import Block, value_names, window_labels
 from ictal.features.extraction import collecting
 from ictal.features.extractor import Names, extractor
 from ictal.outputs.catalog import Entry, parquet_key, with_short_stretches
+from ictal.outputs.hashes import Hashes, writing
 from ictal.outputs.parquet import WINDOW_FIELDS, footer_with, opened, schema_with, window_columns
 from ictal.storage import Store
 
@@ -32,7 +33,7 @@ def layout(config: Config, entry: Entry) -> tuple[tuple[str, ...], Names]:
 def write_features(
     folder: Store, entry: Entry, config: Config, blocks: Iterable[Block], checksum: Checksum | None = None
 ) -> Entry:
-    """Returns the entry with the blocks' faults and the checksum, as the file's footer holds it."""
+    """Returns the entry with the blocks' faults and the checksum, as the footer holds it, and the file's hash."""
     channels, names = layout(config, entry)
     fields = [*WINDOW_FIELDS, pa.field("present", pa.list_(pa.bool_(), len(channels)))]
     fields += [pa.field(name, pa.list_(_VALUE, len(channels) * len(values)), False) for name, values in names.items()]
@@ -53,7 +54,8 @@ def write_features(
     # Floats barely compress, and statistics or dictionaries over them cost more than computing them did.
     plain = [field.name for field in WINDOW_FIELDS]
     options = dict(compression="none", use_dictionary=plain[:2], write_statistics=plain, write_batch_size=1 << 16)
-    with folder.writing(parquet_key(entry.recording)) as file, pq.ParquetWriter(file, schema, **options) as writer:
+    key, hashes = parquet_key(entry.recording), Hashes()
+    with writing(folder, key, hashes) as file, pq.ParquetWriter(file, schema, **options) as writer:
         for block in collecting(blocks, faults):
             count = len(block.start_s)
             label = None if entry.intervals is None else window_labels(block.start_s, block.end_s, entry.intervals)
@@ -77,7 +79,7 @@ def write_features(
         entry = with_short_stretches(entry.with_faults(faults), config)
         entry = entry.with_checksum(checksum) if checksum else entry
         writer.add_key_value_metadata(footer_with(**metadata | {"entry": entry.to_json()}))
-    return entry
+    return replace(entry, hashes=hashes)
 
 
 def read_features(folder: Store, entry: Entry, columns: Sequence[str], perturbed: bool = False) -> Iterator[Block]:

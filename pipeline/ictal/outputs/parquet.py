@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import ValidationError
 
-from ictal.errors import IctalError
+from ictal.errors import Damaged
 from ictal.outputs.catalog import ENTRY, Entry
-from ictal.storage import Store, check_format
+from ictal.storage import PARTIAL, Store, check_format, concurrently
 
 FORMAT = 1
 _DAMAGE = (pa.ArrowException, OSError, UnicodeError, json.JSONDecodeError)
@@ -58,9 +59,9 @@ def opened(store: Store, key: str) -> Iterator[tuple[pq.ParquetFile, dict[str, A
             except _DAMAGE as error:
                 if not _is_damage(error):
                     raise
-                raise IctalError(f"{store.path(key)} is damaged; delete it and {again}") from error
+                raise Damaged(f"{store.path(key)} is damaged; delete it and {again}") from error
     except FileNotFoundError:
-        raise IctalError(f"{store.path(key)} is missing; {again}") from None
+        raise Damaged(f"{store.path(key)} is missing; {again}") from None
 
 
 def _is_damage(error: Exception) -> bool:
@@ -69,14 +70,18 @@ def _is_damage(error: Exception) -> bool:
 
 
 def footer_entry(store: Store, key: str) -> Entry | None:
-    """The entry in a finished file's footer; None if the file is damaged."""
-    with store.reading(key) as raw:
-        try:
-            metadata = json.loads((pq.read_metadata(raw).metadata or {}).get(b"ictal", b"{}"))
-        except _DAMAGE as error:
-            if not _is_damage(error):
-                raise
-            return None
-    return (
-        ENTRY.validate_python(metadata["entry"]) if metadata.get("format") == FORMAT and "entry" in metadata else None
-    )
+    """The entry in a finished file's footer; None if the file is damaged. A newer format raises an error."""
+    try:
+        with opened(store, key) as (_, metadata):
+            stored = metadata.get("entry")
+        return ENTRY.validate_python(stored)
+    except (Damaged, ValidationError):
+        return None
+
+
+def footer_entries(store: Store, folder: str) -> dict[str, Entry | None]:
+    """For each recording that has a file in `folder`, its footer's entry; None if it is damaged or another's."""
+    keys = [file.key for file in store.list(folder) if file.key.endswith(".parquet") and PARTIAL not in file.key]
+    names = [key.removeprefix(f"{folder}/").removesuffix(".parquet") for key in keys]
+    footers = zip(names, concurrently(lambda key: footer_entry(store, key), keys), strict=True)
+    return {name: entry if entry and entry.recording == name else None for name, entry in footers}

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from ictal.features import window_labels
 from ictal.outputs.catalog import Entry
+from ictal.outputs.hashes import Hashes, writing
 from ictal.outputs.parquet import WINDOW_FIELDS, opened, schema_with, window_columns
 from ictal.scoring import Event, EventRule, Track, events_of, flagged
 from ictal.storage import Store
@@ -71,9 +72,9 @@ def write_predictions(
     fold: int | None = None,
     repeat: int | None = None,
     **metadata: Any,
-) -> None:
-    schema = schema_with(_FIELDS, **metadata)
-    with store.writing(key) as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
+) -> Hashes:
+    schema, hashes = schema_with(_FIELDS, **metadata), Hashes()
+    with writing(store, key, hashes) as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
         tables, rows = [], 0
         for entry, track in tracks:
             count = len(track.score)
@@ -88,6 +89,7 @@ def write_predictions(
                 tables, rows = [], 0
         if tables:
             writer.write_table(pa.concat_tables(tables))
+    return hashes
 
 
 def read_predictions(store: Store, keys: Iterable[str], entries: Sequence[Entry]) -> list[Scored]:

@@ -1,8 +1,10 @@
 """Replacing an evaluation's results, so that a reader sees the old ones or the new ones, and never a mixture."""
 
+import contextlib
 import uuid
 from collections.abc import Callable
 
+from ictal.errors import Damaged
 from ictal.outputs.metrics import METRICS_FILE
 from ictal.outputs.receipts import EVALUATION, FORMAT
 from ictal.storage import Store, concurrently
@@ -25,7 +27,9 @@ def publish(run: Store, write: Callable[[Store], None], sign: Callable[..., None
 
     if exchanged(run, (*FOLDERS, SNAPSHOTS, METRICS_FILE, "folds.json", EVALUATION, "config.yaml"), both):
         return
-    earlier, name = (run.read_json(EVALUATION, FORMAT) or {}).get("folder"), f"{SNAPSHOTS}/{uuid.uuid4().hex[:12]}"
+    earlier, name = None, f"{SNAPSHOTS}/{uuid.uuid4().hex[:12]}"
+    with contextlib.suppress(Damaged):
+        earlier = (run.read_json(EVALUATION, FORMAT) or {}).get("folder")
     write(snapshot := run.child(name))
     sign(run, folder=name, copied=False)
     keys = [file.key for file in snapshot.list()]

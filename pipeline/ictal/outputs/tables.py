@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Mapping
 
 from ictal.outputs.catalog import Catalog
+from ictal.outputs.hashes import Hashes, updated
 from ictal.results import EventRow, HourRow, PatientRow
 from ictal.storage import Store, check_format
 
@@ -29,14 +30,20 @@ def owned_tables(out: Store, catalog: Catalog) -> list[str]:
     return owned
 
 
-def write_table(out: Store, key: str, rows: Iterable[Mapping[str, object]]) -> None:
+def has_header(out: Store, key: str) -> bool:
+    """Whether a file of a table's name starts as that table does."""
+    header = ",".join(COLUMNS[key]).encode()
+    return bool(out.stat(key)) and header in out.read(key, 0, len(header) + 3)
+
+
+def write_table(out: Store, key: str, rows: Iterable[Mapping[str, object]]) -> Hashes:
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     writer.writerow(COLUMNS[key])
     writer.writerows([_cell(column, row[column]) for column in COLUMNS[key]] for row in rows)
     text = buffer.getvalue()
     # Excel needs a byte order mark to see UTF-8, but other readers read it as part of the first column's name.
-    out.update(key, text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
+    return updated(out, key, text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
 
 
 def _cell(column: str, value: object) -> object:

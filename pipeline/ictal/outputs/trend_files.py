@@ -7,9 +7,11 @@ import numpy as np
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
+from ictal.outputs.hashes import Hashes, updated
 from ictal.storage import Store, check_format
 
 FORMAT = 1
+TRENDS, TRENDS_SUFFIX = "trends", ".safetensors"
 CELL_S = 15
 HZ = np.arange(1, 21)
 # The range of each array that the bytes 1 to 255 cover, and whether their steps are logarithmic. 0 stands for NaN.
@@ -26,25 +28,35 @@ class Trends:
 
 
 def trends_key(recording: str) -> str:
-    return f"trends/{recording}.safetensors"
+    return f"{TRENDS}/{recording}{TRENDS_SUFFIX}"
 
 
-def write_trends(out: Store, recording: str, trends: Trends) -> None:
+def write_trends(out: Store, recording: str, trends: Trends) -> Hashes:
     arrays = {"format": np.array([FORMAT])}
     for name, values in vars(trends).items():
         levels = _levels(name)
         nearest = np.searchsorted((levels[1:-1] + levels[2:]) / 2, values) + 1
         arrays[name] = np.where(np.isnan(values), 0, nearest).astype(np.uint8)
-    out.write(trends_key(recording), save(arrays))
+    return updated(out, trends_key(recording), save(arrays))
 
 
 def read_trends(out: Store, recording: str) -> Trends | None:
     """None if the file is absent or damaged. Marks from an earlier release have none."""
     try:
-        arrays = load(out.read(trends_key(recording)))
-        check_format(out.path(trends_key(recording)), {"format": int(arrays["format"][0])}, FORMAT)
+        return load_trends(out.path(trends_key(recording)), out.read(trends_key(recording)))
+    except FileNotFoundError:
+        return None
+
+
+def load_trends(path: str, data: bytes) -> Trends | None:
+    """None if the data is damaged. A newer format raises an error."""
+    try:
+        arrays = load(data)
+        if not 0 < (number := int(arrays["format"][0])) < 1 << 16:  # such a number is garbled, and not a later one
+            return None
+        check_format(path, {"format": number}, FORMAT)
         return Trends(**{name: _levels(name)[arrays[name]] for name in _SCALES})
-    except (FileNotFoundError, SafetensorError, KeyError):
+    except (SafetensorError, KeyError, IndexError):
         return None
 
 

@@ -240,6 +240,8 @@ def status(result: StatusResult) -> str:
             lines[-1] += f" read, {quality.length(folder['unread_hours'] * 3600)} not read"
         if "runs" in folder:
             lines[-1] += f"; used by {', '.join(folder['runs']) or 'no run'}"
+        if why := folder.get("why"):
+            lines.append(f"  out of date: {why}")
         lines += [f"  skipped {recording}: {why}" for recording, why in folder["skipped"].items()]
     rows = [
         (name, stage, state["state"], state["why"] or "")

@@ -17,6 +17,7 @@ from ictal.model.marking import detector_of, score
 from ictal.model.model_card import read_card
 from ictal.outputs import tables
 from ictal.outputs.catalog import Catalog, Entry
+from ictal.outputs.damage import find_damage
 from ictal.outputs.detections import (
     BUDGET,
     CATALOG,
@@ -29,14 +30,16 @@ from ictal.outputs.detections import (
 )
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import FeatureSet
+from ictal.outputs.hashes import contents, updated
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
+from ictal.outputs.receipts import PAGE, REPORT
 from ictal.outputs.trend_files import trends_key
 from ictal.progress import log
 from ictal.reporting.morning.warnings import warnings_of
 from ictal.reporting.quality import fault_rows, quality_summary
 from ictal.results import DetectResult
 from ictal.scoring import events_key
-from ictal.stages.report import PAGE, RECEIPT, report_detections
+from ictal.stages.report import report_detections
 from ictal.stages.rereading import read_again
 from ictal.stages.sweep import (
     FILE_BYTES,
@@ -49,14 +52,16 @@ from ictal.stages.sweep import (
     sweep,
 )
 from ictal.stays.chains import Chain, Reach
+from ictal.stays.clocks import Clock
 from ictal.stays.marking import Marking, mark_events
 from ictal.stays.opening import Opener
 from ictal.stays.planning import batches_of, kept_and_gone, with_contexts, with_past, with_timing
+from ictal.stays.rebuilding import stored_catalog
 from ictal.stays.scoring import Batch, score_batch, store_scores
 from ictal.stays.tables import event_rows, patient_rows
 from ictal.stays.trends import trends_of
 from ictal.stays.ward import read_ward
-from ictal.storage import Store, fingerprint
+from ictal.storage import Store, fingerprint, json_text
 
 FORMAT = 1  # of the result, which `--json` prints
 SCORING = 2  # raise it when the same model starts to give other scores for the same files
@@ -66,7 +71,7 @@ STORED_BYTES_A_SECOND = 5000  # an estimate for band features, used only to size
 def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, strict: bool) -> DetectResult:
     card, out = marking.card, marking.out
     card.read_weights()
-    before = Catalog.read(out, CATALOG) or Catalog()
+    before = stored_catalog(out, marking.clock, as_history=True) or Catalog()
     corpus = _listed(marking, source, reading, before)
     config = card.config.model_copy(update={"source": reading})
     opener = Opener(config, {recording.id: recording for recording in corpus.recordings})
@@ -78,8 +83,10 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     others = [entry for name, entry in known.items() if name not in opener.listed and name not in gone]
     wanted, chains = with_contexts(wanted, others, marking.clock, Reach.of(card))
     planned = read_again(known, [replace(file, wanted=entry) for file, entry in zip(planned, wanted, strict=True)])
-    catalog = Catalog(entries=known, settings=_settings(marking, source, reading, planned), warnings=[*corpus.warnings])
-    catalog = sweep("detect", _folder(out), catalog, planned, gone, partial(_score, marking, chains, opener, cluster))
+    settings = _settings(marking, source, reading, planned)
+    catalog = Catalog(entries=known, settings=settings, warnings=[*corpus.warnings], hashes=before.hashes)
+    make = partial(_score, marking, chains, opener, cluster)
+    catalog = sweep("detect", _folder(out), catalog, planned, gone, make, cluster)
 
     result = _conclude(marking, before, catalog, opener)
     check_skipped(latest(catalog), strict)  # last, so that the page always shows the marks beside it
@@ -91,22 +98,23 @@ def detect_unlabelled(
 ) -> DetectResult | None:
     """Mark a run's unlabelled recordings from their stored features, each alone. None if it has never had any."""
     unlabelled = [entry for entry in entries if not entry.skipped and not entry.labelled]
-    before = Catalog.read(out, CATALOG)
+    before = stored_catalog(out, Clock.of(None), as_history=False)
     if not unlabelled and before is None:
         return None
     card, before = read_card(model), before or Catalog()
     marking, planned = Marking(card, out), []
     for entry in unlabelled:
         # A planned entry with `corrected` is always due, and feature entries keep that flag, so clear it.
-        wanted = replace(entry, made_with=fingerprint(card.scorer, entry.made_with), corrected=False)
+        wanted = replace(entry, made_with=fingerprint(card.scorer, entry.made_with), corrected=False, hashes={})
         wanted = with_past(wanted, before.entries.get(entry.recording, entry))
         planned.append(PlannedFile(wanted, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND))
     planned = read_again(before.entries, planned)
     gone = sorted(set(before.entries) - {entry.recording for entry in unlabelled})
     reading = features.config.source
-    catalog = Catalog(entries=before.entries, settings=_settings(marking, source, reading, planned))
-    work = partial(_score_stored, marking, features.folder, features.config)
-    catalog = sweep("detect", _folder(out), catalog, planned, gone, partial(one_by_one, "detect", work, cluster))
+    settings = _settings(marking, source, reading, planned)
+    catalog = Catalog(entries=before.entries, settings=settings, hashes=before.hashes)
+    make = partial(one_by_one, "detect", partial(_score_stored, marking, features.folder, features.config), cluster)
+    catalog = sweep("detect", _folder(out), catalog, planned, gone, make, cluster)
     for entry in catalog.entries.values():
         if entry.skipped:
             log.warning("not marked: %s: %s", entry.recording, entry.skipped)
@@ -135,9 +143,9 @@ def _check_out(out: Store, corpus: Corpus, catalog: Catalog, planned: Sequence[P
         key for file in planned if file.wanted.recording not in ours for key in place.all_files(file.wanted.recording)
     }
     new |= {*tables.COLUMNS} - {*tables.owned_tables(out, catalog)}
-    new |= set() if catalog.settings else {METRICS_FILE, PAGE, RECEIPT}
+    new |= set() if catalog.settings else {METRICS_FILE, PAGE, REPORT}
     earlier = {events_key(name): catalog.entries.get(name) for name in ours}
-    if foreign := sorted((new & place.on_disk()) - {*earlier, *(annotations_key(name) for name in ours)}):
+    if foreign := sorted((new & place.on_disk().keys()) - {*earlier, *(annotations_key(name) for name in ours)}):
         raise IctalError(f"{out.path(foreign[0])} is not from `detect`, and would be overwritten; use another OUT")
     for entry in (file.wanted for file in planned):
         old = earlier.get(key := events_key(entry.recording))
@@ -198,23 +206,33 @@ def _score_stored(marking: Marking, folder: Store, config: Config, wanted: Entry
     columns = detector_of(card).architecture.inputs.columns
     features = with_channels(read_features(folder, stored, columns), layout(config, stored)[0], card.channels)
     entry, track = score(card, wanted, features)
-    store_scores(card, marking.out, entry, track, trends_of(track))
-    return entry
+    return store_scores(card, marking.out, entry, track, trends_of(track))
 
 
 def _evaluate(marking: Marking, entries: Sequence[Entry], reading: Source) -> MetricsFile | None:
-    """Write the metrics of the labelled recordings, if there are any."""
+    """The metrics of the labelled recordings, if there are any."""
     card, out = marking.card, marking.out
     notes = of_leaks(card, entries)
     recordings = read_detections(out, [entry for entry in entries if entry.labelled])
     if not recordings:
-        out.delete([METRICS_FILE])
         return None
     models = {card.model: metrics.summary([metrics.by_patient(recordings)], bool(reading.corpora))}
     meaningful = metrics.events_meaningful(recordings)
-    document = metrics.document("external", models, bool(notes), meaningful, card.segment is not None, notes)
-    document.write(out, METRICS_FILE)
-    return document
+    return metrics.document("external", models, bool(notes), meaningful, card.segment is not None, notes)
+
+
+def _with_metrics(out: Store, catalog: Catalog, document: MetricsFile | None) -> Catalog:
+    """Bring `metrics.json`, and its hash in the catalog, up to date."""
+    damage = find_damage(out, catalog.hashes)
+    if document is None:
+        out.delete([METRICS_FILE])
+    else:
+        damage.announce()
+    hashes = updated(out, METRICS_FILE, json_text(document.to_json())) if document else {}
+    if damage or contents(hashes) != contents(catalog.hashes):
+        catalog = catalog.model_copy(update={"hashes": hashes})
+        catalog.write(out, CATALOG)
+    return catalog
 
 
 def _conclude(marking: Marking, before: Catalog, scored: Catalog, opener: Opener) -> DetectResult:
@@ -223,6 +241,7 @@ def _conclude(marking: Marking, before: Catalog, scored: Catalog, opener: Opener
     catalog = mark_events(marking, scored, opener)
     ward, entries = read_ward(out, catalog), [entry for entry in latest(catalog) if not entry.skipped]
     document, warnings = _evaluate(marking, entries, opener.config.source), warnings_of(card, catalog, ward)
+    catalog = _with_metrics(out, catalog, document)
     for warning in warnings:
         log.warning("%s", warning)
     found, earlier = event_rows(ward), [entry for entry in before.entries.values() if not entry.skipped]

@@ -3,28 +3,30 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from ictal.config import Config
 from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.engine.cluster import Cluster
+from ictal.engine.worker import Gpus
 from ictal.evaluation import metrics
 from ictal.evaluation.assessment import assess
 from ictal.evaluation.cross_validation import cross_validate, keeps_model
 from ictal.evaluation.search import choose_channels, search_settings
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
 from ictal.outputs.publishing import publish
-from ictal.outputs.receipts import EVALUATION
+from ictal.outputs.receipts import EVALUATION, Receipt
 from ictal.outputs.recognition import signal_ids
 from ictal.progress import log, some
 from ictal.sampling.cohort import Cohort
 from ictal.sampling.folds import Split, make_split
 from ictal.scoring.background import is_enough
-from ictal.storage import Store, concurrently
+from ictal.storage import Store, concurrently, json_text
 from ictal.training.needs import fits_per_trial, memory_notes
 from ictal.training.results import Candidate, ChannelSelection, FoldResult
 from ictal.training.stage_run import StageRun
-from ictal.training.trial import Trial, trials_of
+from ictal.training.trial import Trial, Workplace, trials_of
 
 MANY_PATIENTS = 50
 
@@ -48,17 +50,16 @@ class TestedFold:
 
 def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
     run = StageRun.open(out, config, EVALUATION)
-    if run.is_due("evaluate"):
+    if run.is_due("evaluate", partial(_from_predictions, run, cluster)):
         began, splits = time.perf_counter(), _splits(run.cohort)
-        notes = [*dict.fromkeys(note for split in splits for note in split.notes), *_duplicate_notes(run.cohort)]
-        for note in notes:
+        for note in _notes(run.cohort, splits):
             log.warning("%s", note)
         _log_number_of_fits(run.config, splits)
         place = run.start(cluster)
         tested = []
         for repeat, split in enumerate(splits):
             tested += _evaluate_repeat(trials_of(run.cohort, split, config.model_names, place, repeat), cluster)
-        _publish(run, cluster, splits, tested, notes, began)
+        _publish(run, cluster, splits, tested, began)
         run.clear_work()
     return run.folder.read_json(METRICS_FILE, MetricsFile.FORMAT)
 
@@ -71,6 +72,10 @@ def _splits(cohort: Cohort) -> list[Split]:
         splits.append(replace(split, folds=tuple(replace(fold, number=first + fold.number) for fold in split.folds)))
         first += len(split.folds)
     return splits
+
+
+def _notes(cohort: Cohort, splits: Sequence[Split]) -> list[str]:
+    return [*dict.fromkeys(note for split in splits for note in split.notes), *_duplicate_notes(cohort)]
 
 
 def _log_number_of_fits(config: Config, splits: Sequence[Split]) -> None:
@@ -114,11 +119,22 @@ def _evaluate_repeat(trials: Sequence[Trial], cluster: Cluster) -> list[TestedFo
     ]
 
 
-def _publish(
-    run: StageRun, cluster: Cluster, splits: list[Split], tested: list[TestedFold], notes: list[str], began: float
-) -> None:
-    """Compute the metrics, and replace the run's results with these."""
-    config, cohort, work = run.config, run.cohort, tested[0].trial.work
+def _from_predictions(run: StageRun, cluster: Cluster, receipt: Receipt) -> dict[str, str]:
+    """`_texts` of a finished evaluation, with no fit."""
+    stored, splits = run.folder.child("predictions"), _splits(run.cohort)
+    place, tested = Workplace(stored, stored, stored, Gpus()), []
+    records = {record["predictions"]: record for record in receipt.to_json()["trials"]}
+    for repeat, split in enumerate(splits):
+        for trial in trials_of(run.cohort, split, run.config.model_names, place, repeat):
+            record = records[f"predictions/{trial.key}.parquet"]
+            result = FoldResult.model_validate({key: record[key] for key in FoldResult.model_fields if key in record})
+            tested.append(TestedFold(trial, [], None, result))
+    return _texts(run, cluster, splits, tested)
+
+
+def _texts(run: StageRun, cluster: Cluster, splits: list[Split], tested: list[TestedFold]) -> dict[str, str]:
+    """The events files, the folds and the metrics, by key."""
+    config, cohort, notes = run.config, run.cohort, _notes(run.cohort, splits)
     results = assess([(fold.trial, fold.result) for fold in tested], cluster)
     texts, models = dict[str, str](), {}
     for (model, repeat), result in results.items():
@@ -131,21 +147,25 @@ def _publish(
         models[model] = metrics.summary(repeats, bool(config.source.corpora)) | {"collapsed_folds": collapsed}
         notes = [*notes, *memory_notes(folds[0].trial, max(fold.result.loads for fold in folds))]
     meaningful = any(is_enough(result.clear_s, result.scored_s) for result in results.values())
-    copies = {f"predictions/{fold.trial.key}.parquet": f"{fold.trial.key}.parquet" for fold in tested}
-    kept = tuple(f"{fold.trial.key}/" for fold in tested if keeps_model(fold.trial))
-    copies |= {f"fold-models/{file.key}": file.key for file in work.list() if file.key.startswith(kept)}
     leaky = config.protocol in LEAKY_PROTOCOLS
     document = metrics.document(config.protocol, models, leaky, meaningful, cohort.segment is not None, notes)
     listed = [fold.to_json() | {"repeat": repeat} for repeat, split in enumerate(splits) for fold in split.folds]
+    return texts | {"folds.json": json_text(listed), METRICS_FILE: json_text(document.to_json())}
+
+
+def _publish(run: StageRun, cluster: Cluster, splits: list[Split], tested: list[TestedFold], began: float) -> None:
+    """Compute the metrics, and replace the run's results with these."""
+    work, texts = tested[0].trial.work, _texts(run, cluster, splits, tested)
+    copies = {f"predictions/{fold.trial.key}.parquet": f"{fold.trial.key}.parquet" for fold in tested}
+    kept = tuple(f"{fold.trial.key}/" for fold in tested if keeps_model(fold.trial))
+    copies |= {f"fold-models/{file.key}": file.key for file in work.list() if file.key.startswith(kept)}
 
     def write(folder: Store) -> None:
         concurrently(lambda key: folder.copy(work, copies[key], key), copies)
         concurrently(lambda key: folder.write(key, texts[key]), texts)
-        folder.write_json("folds.json", listed)
-        document.write(folder, METRICS_FILE)
 
     def sign(folder: Store, /, **more: Any) -> None:
-        files, trials = [*copies, *texts, "folds.json", METRICS_FILE], [fold.to_json() for fold in tested]
+        files, trials = [*copies, *texts], [fold.to_json() for fold in tested]
         run.write_receipt(folder, files, trials=trials, wall_s=time.perf_counter() - began, **more)
 
     publish(run.folder, write, sign)

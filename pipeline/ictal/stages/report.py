@@ -1,30 +1,35 @@
 """Writing the reports, and checking whether one is out of date."""
 
-import hashlib
+from dataclasses import replace
 
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Catalog
+from ictal.outputs.damage import find_damage
 from ictal.outputs.decisions import FOLDER as REVIEW
-from ictal.outputs.detections import CATALOG, read_catalog
+from ictal.outputs.detections import AGAIN, CATALOG, is_marks, predictions_key, read_catalog
+from ictal.outputs.hashes import Hashes, contents, updated
+from ictal.outputs.metrics import METRICS_FILE
 from ictal.outputs.receipts import (
     EVALUATION,
-    SELECTION,
-    TRAINING,
+    PAGE,
+    RECEIPTS,
+    REPORT,
+    Receipt,
     ReportReceipt,
+    damage_in,
+    damage_in_page,
     read_receipt,
     run_folder,
     run_names,
     stored_configs,
 )
-from ictal.outputs.tables import owned_tables
+from ictal.outputs.trend_files import trends_key
 from ictal.progress import log
 from ictal.reporting.morning.page import detection_page
 from ictal.reporting.page import run_page
 from ictal.stays.tables import write_tables
 from ictal.stays.ward import read_ward
 from ictal.storage import Store, fingerprint
-
-PAGE, RECEIPT = "report.html", "report.json"
 
 
 def report_all(out: Store, name: str | None) -> list[str]:
@@ -35,7 +40,7 @@ def report_all(out: Store, name: str | None) -> list[str]:
     for problem in problems.values():
         log.warning("no report: %s", problem)
     pages = [report(out, run) for run in configs if run_folder(out, run).stat(EVALUATION)]
-    if out.stat(CATALOG):
+    if out.stat(CATALOG) or is_marks(out):
         pages.append(report_detections(out))
     if not pages:
         raise IctalError(f"{out.url} has no results to report; run `ictal evaluate` first")
@@ -44,45 +49,63 @@ def report_all(out: Store, name: str | None) -> list[str]:
 
 def report(out: Store, name: str, only_if_stale: bool = False) -> str:
     run = run_folder(out, name)
-    if read_receipt(run, EVALUATION) is None:
+    if (evaluation := read_receipt(run, EVALUATION)) is None:
         known = ", ".join(run_names(out)) or "none"
         raise IctalError(f"{run.url} has not been evaluated; run `ictal evaluate` first. The runs in OUT: {known}")
     why = why_report_stale(out, name) if only_if_stale else "writing"
     log.info("report: %s", why or "up to date")
     if why:
+        damage_in_page(run).announce()
+        damage = damage_in(run, evaluation)
+        shown = tuple(
+            f"{evaluation.folder}/{key}".lstrip("/") for key in ("predictions/", "fold-models/", METRICS_FILE)
+        )
+        needed = {key: kind for key, kind in damage.files.items() if key.startswith(shown)}
+        replace(damage, files=needed).refuse("run `ictal evaluate` again")
         made_from = _made_from(out, name)
-        run.write(PAGE, run_page(out, name))
-        ReportReceipt(fingerprint=made_from).write(run, RECEIPT)
+        ReportReceipt(fingerprint=made_from, hashes=updated(run, PAGE, run_page(out, name))).write(run, REPORT)
     return run.path(PAGE)
 
 
 def report_detections(out: Store, only_if_stale: bool = False) -> str:
     """Write the tables and the page of a folder of marks, with the verdicts of its review. Returns the page's path."""
-    files = {file.key for file in out.walk(REVIEW)}
-    made_from = fingerprint(hashlib.sha256(out.read(CATALOG)).hexdigest(), sorted(files))
-    receipt, catalog = ReportReceipt.read(out, RECEIPT), read_catalog(out)
-    complete = all(out.stat(key) for key in (PAGE, *owned_tables(out, catalog)))
-    if not (only_if_stale and complete and receipt and receipt.fingerprint == made_from):
+    catalog, receipt, damage = read_catalog(out), ReportReceipt.read_sound(out, REPORT), damage_in_page(out)
+    # Writing a file again changes its stamp and the node, and nothing that is shown.
+    entries = [replace(entry, node="", hashes={}).to_json() for _, entry in sorted(catalog.entries.items())]
+    decisions = sorted(file.key for file in out.walk(REVIEW))
+    made_from = fingerprint(entries, catalog.settings, catalog.warnings, contents(catalog.hashes), decisions)
+    if not only_if_stale or damage or receipt is None or receipt.fingerprint != made_from:
+        find_damage(out, _shown(catalog), out.walk()).refuse(AGAIN)
+        damage.announce()
         ward = read_ward(out, catalog)
-        write_tables(out, catalog, ward)
-        out.write(PAGE, detection_page(out, catalog, ward))
-        ReportReceipt(fingerprint=made_from).write(out, RECEIPT)
+        hashes = write_tables(out, catalog, ward) | updated(out, PAGE, detection_page(out, catalog, ward))
+        ReportReceipt(fingerprint=made_from, hashes=hashes).write(out, REPORT)
     return out.path(PAGE)
+
+
+def _shown(catalog: Catalog) -> Hashes:
+    """The files that the page of marks is made from: the metrics, the scores and the trends."""
+    return catalog.hashes | {
+        key: entry.hashes[key]
+        for name, entry in catalog.entries.items()
+        for key in (predictions_key(name), trends_key(name))
+        if key in entry.hashes and key not in entry.lost
+    }
 
 
 def why_report_stale(out: Store, name: str) -> str | None:
     run = run_folder(out, name)
-    receipt = ReportReceipt.read(run, RECEIPT)
-    if receipt is None or not run.stat(PAGE):
-        return "not done yet"
+    receipt, damage = ReportReceipt.read_sound(run, REPORT), damage_in_page(run)
+    if receipt is None or damage:
+        return damage.why or "not done yet"
     return None if receipt.fingerprint == _made_from(out, name) else "the results in OUT have changed"
 
 
 def _made_from(out: Store, name: str) -> str:
     """The fingerprint of what a page shows: its run, what was skipped or not read, and the other runs."""
-    receipts = [read_receipt(run_folder(out, name), key) for key in (EVALUATION, TRAINING, SELECTION)]
-    receipts += [read_receipt(run_folder(out, other), EVALUATION) for other in run_names(out) if other != name]
-    catalog = Catalog.read(out, f"catalog/{receipts[0] and receipts[0].feature_set}.json") or Catalog()
+    receipts = [Receipt.read_sound(run_folder(out, name), key) for key in RECEIPTS]
+    receipts += [Receipt.read_sound(run_folder(out, other), EVALUATION) for other in run_names(out) if other != name]
+    catalog = Catalog.read_sound(out, f"catalog/{receipts[0] and receipts[0].feature_set}.json") or Catalog()
     skipped = {entry.recording: entry.skipped for entry in catalog.entries.values() if entry.skipped}
     faults = {name: entry.faults for name, entry in catalog.entries.items() if entry.labelled and entry.faults}
     return fingerprint([receipt and receipt.fingerprint for receipt in receipts], skipped, *[faults] * bool(faults))

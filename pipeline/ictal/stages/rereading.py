@@ -59,7 +59,5 @@ def _old(known: dict[str, Entry], planned: Sequence[PlannedFile]) -> list[Planne
     return [
         file
         for file in planned
-        if (entry := known.get(file.wanted.recording))
-        and entry.reading < READING
-        and not why_due(file.wanted, entry, True)
+        if (entry := known.get(file.wanted.recording)) and entry.reading < READING and not why_due(file.wanted, entry)
     ]

@@ -5,7 +5,7 @@ from functools import partial
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
 from ictal.model.model_card import CARD
-from ictal.outputs.receipts import TRAINING, read_receipt, run_folder, why_stale
+from ictal.outputs.receipts import TRAINING, Receipt, damage_in, run_folder, why_stale
 from ictal.reporting.quality import quality_summary
 from ictal.results import RunResult
 from ictal.stages.detect import detect_unlabelled
@@ -25,8 +25,8 @@ def run(source: Store, out: Store, config: Config, cluster: Cluster, strict: boo
     mark = partial(detect_unlabelled, model, features, entries, source, marks, cluster)
 
     # New recordings should not wait for hours of training: the existing model marks them first.
-    trained = read_receipt(folder, TRAINING)
-    usable = trained and trained.feature_set == features.name and model.stat(CARD)
+    trained = Receipt.read_sound(folder, TRAINING)
+    usable = trained and trained.feature_set == features.name and model.stat(CARD) and not damage_in(folder, trained)
     if usable and why_stale(folder, StageRun.open(out, config, TRAINING).origin):
         mark()
     metrics = evaluate(out, config, cluster)

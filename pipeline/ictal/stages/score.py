@@ -14,7 +14,7 @@ from ictal.evaluation.mark_sets import MarkSet, read_marks
 from ictal.evaluation.reference import read_reference
 from ictal.model.model_card import card_of
 from ictal.outputs.catalog import Catalog, Entry
-from ictal.outputs.detections import CATALOG, read_catalog
+from ictal.outputs.detections import CATALOG
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
 from ictal.outputs.recognition import was_trained_on
 from ictal.progress import log, some
@@ -81,9 +81,8 @@ def score(source: Store, folders: Sequence[Store], reading: Source, out: Store |
 
 def _is_leaky(folder: Store, keys: set[str]) -> bool:
     """Whether the model that wrote these events files was trained on one of their recordings."""
-    if not folder.stat(CATALOG):
+    if (catalog := Catalog.read_sound(folder, CATALOG)) is None:
         return folder.parent.name == "events" and _is_leaky_run(folder.parent.parent)
-    catalog = read_catalog(folder)
     try:
         seen = card_of(folder, catalog).trained_on
     except IctalError:  # the model is gone, so use what `detect` recorded

@@ -1,8 +1,9 @@
 """Bring a folder of Parquet files, one for each recording, up to date. Both extraction and detection use this."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 from ictal.config import Config
@@ -13,12 +14,15 @@ from ictal.engine.worker import node_id
 from ictal.errors import BadRecording, IctalError
 from ictal.features import highest_hz
 from ictal.outputs.catalog import Catalog, Entry, describe, parquet_key, why_due, with_span_faults
+from ictal.outputs.damage import Damage, expected_of, find_damage, is_plausible, restamped
+from ictal.outputs.hashes import hash_of
 from ictal.outputs.parquet import footer_entry
 from ictal.progress import log, some
 from ictal.scoring import events_key
-from ictal.storage import PARTIAL, Store, concurrently
+from ictal.storage import PARTIAL, File, Store, concurrently
 
 FILE_BYTES = 1 << 20  # what opening a file and writing its output cost, as bytes of signal
+REPAIR = "output damaged or missing"
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,8 @@ class ParquetFolder:
     def all_files(self, recording: str) -> list[str]:
         return [*self.files(recording), *(self.later_files(recording) if self.later_files else ())]
 
-    def on_disk(self) -> set[str]:
-        return {file.key for file in self.store.walk("" if self.side_files else self.parquet_folder)}
+    def on_disk(self) -> dict[str, File]:
+        return {file.key: file for file in self.store.walk("" if self.side_files else self.parquet_folder)}
 
 
 @dataclass(frozen=True)
@@ -63,14 +67,12 @@ def planned_files(corpus: Corpus, config: Config, source: Store, made_with: str)
     return planned
 
 
-def due(place: ParquetFolder, catalog: Catalog, planned: Iterable[PlannedFile], on_disk: set[str]) -> dict[str, str]:
-    """Why each recording that is not current must be read."""
-    reasons = {}
-    for file in planned:
-        name = file.wanted.recording
-        if why := why_due(file.wanted, catalog.entries.get(name), on_disk.issuperset(place.files(name))):
-            reasons[name] = why
-    return reasons
+def due(catalog: Catalog, planned: Iterable[PlannedFile]) -> dict[str, str]:
+    """Why each recording whose entry is not current must be read."""
+    reasons = {
+        file.wanted.recording: why_due(file.wanted, catalog.entries.get(file.wanted.recording)) for file in planned
+    }
+    return {name: why for name, why in reasons.items() if why}
 
 
 def by_reason(reasons: dict[str, str]) -> str:
@@ -85,43 +87,99 @@ def sweep(
     planned: Sequence[PlannedFile],
     gone: Sequence[str],
     make: Callable[[Sequence[PlannedFile]], Iterable[Entry]],
+    cluster: Cluster,
 ) -> Catalog:
-    """Call `make` with the recordings that are due, and return the new catalog."""
-    store, on_disk = place.store, place.on_disk()
-    reasons = due(place, catalog, planned, on_disk)
+    """Call `make` with the recordings that are due or have a damaged file, and return the new catalog."""
+    store, on_disk, reasons = place.store, place.on_disk(), due(catalog, planned)
+    stored, wanted = Catalog.read_sound(store, place.catalog_key), {file.wanted.recording: file for file in planned}
     entries = {name: entry for name, entry in catalog.entries.items() if name not in reasons and name not in gone}
+    idle = not reasons and not gone
+    # Without a stored catalog, the caller has made this one from the footers.
+    footers = _left_by_interrupted_run(place, [wanted[name].wanted for name in reasons], on_disk) if stored else entries
+    entries = entries | _with_hashes(place, footers.values(), on_disk, cluster)
+    entries, repairs = _checked(place, entries, wanted, on_disk)
+    reasons = {name: why for name, why in reasons.items() if name not in footers} | dict.fromkeys(repairs, REPAIR)
     updated = catalog.model_copy(update={"entries": entries})
-    if not reasons and not gone:
+    if updated != stored:
+        updated.write(store, place.catalog_key)
+    if idle and not repairs:
         log.info("%s: all %d recordings are up to date", label, len(planned))
-        if updated != Catalog.read(store, place.catalog_key):
-            updated.write(store, place.catalog_key)
         return updated
-
-    # An interrupted run may have left finished files that are not in the catalog.
-    left = [file.wanted for file in planned if file.wanted.recording in reasons]
-    left = [wanted for wanted in left if on_disk.issuperset(place.files(wanted.recording))]
-    footers = concurrently(lambda wanted: footer_entry(store, place.files(wanted.recording)[0]), left)
-    for wanted, footer in zip(left, footers, strict=True):
-        if footer and footer.fingerprint == wanted.fingerprint:
-            entries[wanted.recording] = footer
-            del reasons[wanted.recording]
-    updated.write(store, place.catalog_key)
     if gone:
         log.warning("%s: removed from the source, so their outputs are deleted too: %s", label, some(gone))
     store.delete(key for name in gone for key in place.all_files(name) if key in on_disk)
     store.delete(key for key in on_disk if key.rpartition("/")[2].startswith(PARTIAL))
 
-    todo = [file for file in planned if file.wanted.recording in reasons]
+    todo = [repairs.get(name, file) for name, file in wanted.items() if name in reasons]
     if not todo:
         return updated
     log.info("%s: %d of %d recordings (%s)", label, len(todo), len(planned), by_reason(reasons))
     entries.update({file.wanted.recording: file.wanted for file in todo if file.wanted.skipped})
-    entries.update({entry.recording: entry for entry in make([file for file in todo if not file.wanted.skipped])})
+    for entry in make([file for file in todo if not file.wanted.skipped]):
+        repair = repairs.get(name := entry.recording)
+        entries[name] = _after_repair(entries[name], repair.wanted, entry) if repair else entry
     kept = {key for name, entry in entries.items() if not entry.skipped for key in place.all_files(name)}
     store.delete({key for name in reasons for key in place.all_files(name) if key in on_disk} - kept)
     updated.write(store, place.catalog_key)
     _log_warnings(entries[name] for name in reasons)
     return updated
+
+
+def _left_by_interrupted_run(
+    place: ParquetFolder, wanted: Sequence[Entry], on_disk: Mapping[str, File]
+) -> dict[str, Entry]:
+    """The entries of finished files that are not in the catalog."""
+    left = [entry for entry in wanted if all(key in on_disk for key in place.files(entry.recording))]
+    footers = concurrently(lambda entry: footer_entry(place.store, place.files(entry.recording)[0]), left)
+    return {
+        entry.recording: footer
+        for entry, footer in zip(left, footers, strict=True)
+        if footer and (footer.recording, footer.fingerprint) == (entry.recording, entry.fingerprint)
+    }
+
+
+def _with_hashes(
+    place: ParquetFolder, entries: Iterable[Entry], on_disk: Mapping[str, File], cluster: Cluster
+) -> dict[str, Entry]:
+    """Entries from footers, with the hashes of those files that seem sound."""
+    store, usable = place.store, {entry.recording: entry for entry in entries if not entry.skipped}
+    owners = {key: entry for name, entry in usable.items() for key in place.all_files(name) if key in on_disk}
+    sound = concurrently(lambda key: is_plausible(store, key, owners[key]), owners)
+    items = [Item(key, key, on_disk[key].size) for key in compress(owners, sound)]
+    found = dict(zip((item.name for item in items), execute(partial(hash_of, store), items, cluster), strict=True))
+    return {
+        name: replace(entry, hashes={key: found[key] for key in place.all_files(name) if key in found})
+        for name, entry in usable.items()
+    }
+
+
+def _checked(
+    place: ParquetFolder, entries: Mapping[str, Entry], wanted: Mapping[str, PlannedFile], on_disk: Mapping[str, File]
+) -> tuple[dict[str, Entry], dict[str, PlannedFile]]:
+    """The entries, with the damaged files that cannot be made again as `lost`; and a plan for those that can."""
+    of_each = [expected_of(entry, place.files(name)) for name, entry in entries.items() if not entry.skipped]
+    damage = find_damage(place.store, {key: one[key] for one in of_each for key in one}, on_disk.values())
+    checked, repairs = {}, {}
+    for name, entry in entries.items():
+        parquet, bad = place.files(name)[0], [key for key in place.files(name) if key in damage.files]
+        if bad and (file := wanted.get(name)):
+            Damage(place.store, {key: damage.files[key] for key in bad}).announce()
+            # The same footer gives the same file. A plan with hashes tells the work to keep the Parquet file.
+            kept = entry.hashes if parquet in entry.hashes and parquet not in bad else {}
+            plan = replace(file.wanted, source=entry.source, corrected=entry.corrected, events=())
+            repairs[name] = replace(file, wanted=replace(plan, hashes=kept, lost=(*bad,) if kept else ()))
+        # An earlier release wrote no side files, so their absence is no loss.
+        lost = tuple(key for key in bad if name not in wanted and key in (parquet, *entry.hashes))
+        checked[name] = restamped(entry if lost == entry.lost else replace(entry, lost=lost), damage)
+    return checked, repairs
+
+
+def _after_repair(stored: Entry, plan: Entry, made: Entry) -> Entry:
+    if plan.hashes and made.skipped:  # the marks are sound, and stay
+        return replace(stored, lost=plan.lost)
+    if plan.hashes:
+        return replace(stored, hashes=stored.hashes | made.hashes)
+    return replace(made, events=stored.events)
 
 
 def one_by_one(

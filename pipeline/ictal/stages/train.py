@@ -5,7 +5,7 @@ from ictal.engine.cluster import Cluster
 from ictal.evaluation.search import search_settings
 from ictal.model.cautions import of_training
 from ictal.model.model_card import CARD, read_card
-from ictal.outputs.receipts import TRAINING
+from ictal.outputs.receipts import SELECTION, TRAINING, Receipt
 from ictal.progress import log
 from ictal.sampling.folds import final_split
 from ictal.stages.select_channels import select_channels
@@ -19,6 +19,9 @@ from ictal.training.trial import trials_of
 def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
     """Returns each model's folder."""
     run = StageRun.open(out, config, TRAINING)
+    selected = config.selection.in_folds or run.folder.stat(SELECTION)
+    if selected and not Receipt.read_sound(run.folder, SELECTION):  # the report shows it, even if the model is current
+        select_channels(out, config, cluster)
     if run.is_due("train"):
         split = final_split(run.cohort.labels(), run.config, run.cohort.same_signal)
         channels = select_channels(out, config, cluster)["selected"] if config.selection.in_folds else None

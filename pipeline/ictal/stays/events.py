@@ -38,7 +38,7 @@ class Marker:
         for first, last in self._groups(chain, due, track):
             links, whole = chain[first : last + 1], _joined_scores(chain, range(first, last + 1), track)
             events = self._named(chain, links, events_of(whole, flagged(whole, self.rule), self.rule.merge_s))
-            entries += [replace(link.entry, events=_parts_in(events, link.start_s, link.end_s)) for link in links]
+            entries += [replace(link.entry, events=parts_in(events, link.start_s, link.end_s)) for link in links]
         return entries
 
     def _groups(self, chain: Chain, due: Container[str], track: Callable[[int], Track]) -> Iterator[tuple[int, int]]:
@@ -79,8 +79,7 @@ class Marker:
                 if overlaps((event.start_s - start_s, event.end_s - start_s), [(part.start_s, part.end_s)])
             ]
             link = next(link for link in reversed(links) if link.start_s <= event.start_s or link is links[0])
-            origin = link.entry.patient, link.entry.recording, link.entry.started, round(event.start_s - link.start_s)
-            new = (event_id(*origin, count) for count in itertools.count())
+            new = new_ids(link.entry, event.start_s - link.start_s)
             name = next(name for name in itertools.chain((part.id for part in before), new) if name not in named)
             try:
                 onset = self._onset(chain, chain.index(link), event)
@@ -118,6 +117,12 @@ def with_unique_ids(marked: Sequence[Sequence[Entry]], stored: Iterable[Entry], 
     return entries
 
 
+def new_ids(entry: Entry, start_s: float) -> Iterator[str]:
+    """The ids for an event that starts at this time of a recording. It takes the first that is free."""
+    origin = entry.patient, entry.recording, entry.started, round(start_s)
+    return (event_id(*origin, count) for count in itertools.count())
+
+
 def _joined_scores(chain: Chain, indices: range, track: Callable[[int], Track]) -> Track:
     """The scores of these recordings, with times from the chain's start."""
     start_s, end_s = (
@@ -128,7 +133,7 @@ def _joined_scores(chain: Chain, indices: range, track: Callable[[int], Track]) 
     return Track(start_s, end_s, score, None, chain[-1].end_s, None, chain[0].entry.patient)
 
 
-def _parts_in(events: Sequence[EventPart], start_s: float, end_s: float) -> tuple[EventPart, ...]:
+def parts_in(events: Sequence[EventPart], start_s: float, end_s: float) -> tuple[EventPart, ...]:
     return tuple(
         event._replace(start_s=start, end_s=end)
         for event in events

@@ -91,9 +91,10 @@ def _scored(card: Card, out: Store, batch: Batch, reach: Reach) -> list[Entry]:
         with blaming(name):
             entries[name] = entries[name].with_checksum(checksum)
     scored = [_cut(replace(link, entry=entries[link.entry.recording]), whole, track) for link in batch.due]
-    for link, (entry, part) in zip(batch.due, scored, strict=True):
+    return [
         store_scores(card, out, entry, part, trends_of(part, spectra, link.start_s))
-    return [entry for entry, _ in scored]
+        for link, (entry, part) in zip(batch.due, scored, strict=True)
+    ]
 
 
 def _opened(card: Card, wanted: Entry, recording: Recording, opener: Opener) -> tuple[Entry, Signal]:
@@ -121,8 +122,12 @@ def _cut(link: Link, whole: Entry, track: Track) -> tuple[Entry, Track]:
     return entry, track_of(entry, start_s, end_s, track.score[inside])
 
 
-def store_scores(card: Card, out: Store, entry: Entry, track: Track, trends: Trends) -> None:
-    """The predictions are written last, since their footer says that the recording is done."""
-    write_trends(out, entry.recording, trends)
-    key = predictions_key(entry.recording)
-    write_predictions(out, key, [(entry, track)], card.threshold, card.model, entry=entry.to_json())
+def store_scores(card: Card, out: Store, entry: Entry, track: Track, trends: Trends) -> Entry:
+    """The predictions are written last, since their footer says that the recording is done.
+
+    They are kept if the entry has their hash: then only the trends were damaged.
+    """
+    hashes, key = entry.hashes | write_trends(out, entry.recording, trends), predictions_key(entry.recording)
+    if key not in hashes:
+        hashes |= write_predictions(out, key, [(entry, track)], card.threshold, card.model, entry=entry.to_json())
+    return replace(entry, hashes=hashes)

@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 
 from ictal.outputs import tables
 from ictal.outputs.catalog import Catalog
+from ictal.outputs.hashes import Hashes
 from ictal.results import EventRow, HourRow, PatientRow, TotalsRow
 from ictal.stays.ward import Stay, Totals, Ward
 from ictal.storage import Store
 
 
-def write_tables(out: Store, catalog: Catalog, ward: Ward) -> None:
+def write_tables(out: Store, catalog: Catalog, ward: Ward) -> Hashes:
     """Only those that the catalog calls ours: in the marks of an earlier release, a user's file may have the name."""
     entries = sorted(ward.entries, key=lambda entry: entry.recording)
     faults = [{"recording": entry.recording, **fault._asdict()} for entry in entries for fault in entry.faults]
@@ -19,8 +20,10 @@ def write_tables(out: Store, catalog: Catalog, ward: Ward) -> None:
         tables.PATIENTS: patient_rows(ward),
         tables.HOURS: hour_rows(ward),
     }
+    hashes = Hashes()
     for key in tables.owned_tables(out, catalog):
-        tables.write_table(out, key, rows[key])
+        hashes |= tables.write_table(out, key, rows[key])
+    return hashes
 
 
 def event_rows(ward: Ward) -> list[EventRow]:

@@ -129,7 +129,7 @@ class Ward:
 
 def read_ward(out: Store, catalog: Catalog) -> Ward:
     clock, journal = Clock.of(catalog.settings.get(TIMEZONE)), Journal(out).refresh()
-    entries = with_events(out, list(catalog.entries.values()))
+    entries = with_events(out, list(catalog.entries.values()), or_skip=True)
     usable = [entry for entry in entries if not entry.skipped]
     placed, reviews = by_patient(usable, clock), journal.reviews(usable)
     skipped = grouped((entry.patient, entry) for entry in entries if entry.skipped)

@@ -16,7 +16,7 @@ BROKEN_LINK = "broken link"  # as a stamp
 
 @dataclass(frozen=True)
 class File:
-    """A listed file. `stamp` changes whenever its content does."""
+    """A listed file. `stamp` starts with its size and a colon, and changes whenever its content does."""
 
     key: str
     size: int

@@ -4,13 +4,13 @@ import hashlib
 import json
 from typing import Any
 
-from ictal.errors import IctalError
+from ictal.errors import Damaged, IctalError
 
 
 def check_format(path: str, value: Any, newest: int) -> None:
     number = value.get("format") if isinstance(value, dict) else None
     if not isinstance(number, int):
-        raise IctalError(f"{path} is damaged: it has no format number")
+        raise Damaged(f"{path} is damaged: it has no format number")
     if number > newest:
         raise IctalError(f"{path} has format {number}, and this ictal reads up to {newest}; upgrade ictal")
 
@@ -18,3 +18,7 @@ def check_format(path: str, value: Any, newest: int) -> None:
 def fingerprint(*parts: Any) -> str:
     """A digest of JSON-like values, which identifies the inputs of an output."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def json_text(value: Any) -> str:
+    return json.dumps(value, indent=1, allow_nan=False) + "\n"

@@ -15,10 +15,10 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from ictal.errors import IctalError, Replaced, StorageError, Unreadable
+from ictal.errors import Damaged, IctalError, Replaced, StorageError, Unreadable
 from ictal.storage import local, s3, s3_errors
 from ictal.storage.files import PARTIAL, S3, File, concurrently
-from ictal.storage.formats import check_format
+from ictal.storage.formats import check_format, json_text
 from ictal.storage.guards import before_changing
 from ictal.storage.s3_errors import is_refusal
 
@@ -188,7 +188,7 @@ class Store:
             return s3.create(self.filesystem(), path, data) if self.remote else local.create(Path(path), data)
 
     def write_json(self, key: str, value: Any) -> None:
-        self.write(key, json.dumps(value, indent=1, allow_nan=False) + "\n")
+        self.write(key, json_text(value))
 
     def read_json(self, key: str, newest_format: int | None = None) -> Any:
         """The parsed file, or None if it is absent. With `newest_format`, a later `format` is refused."""
@@ -197,7 +197,7 @@ class Store:
         except FileNotFoundError:
             return None
         except ValueError as error:
-            raise IctalError(f"{self.path(key)} is damaged: {error}") from None
+            raise Damaged(f"{self.path(key)} is damaged: {error}") from None
         if newest_format is not None:
             check_format(self.path(key), value, newest_format)
         return value

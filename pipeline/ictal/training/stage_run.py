@@ -1,6 +1,6 @@
 """OUT/runs/NAME: whether a stage must run there, its work folder, and its receipt."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -10,8 +10,20 @@ from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
 from ictal.model.method import architecture_of
 from ictal.outputs.catalog import Entry
-from ictal.outputs.feature_sets import current_entries, find_set
-from ictal.outputs.receipts import Origin, origin_of, read_receipt, run_folder, why_stale, write_receipt
+from ictal.outputs.damage import Damage
+from ictal.outputs.feature_sets import AGAIN, FeatureSet, current_entries, find_set
+from ictal.outputs.hashes import updated
+from ictal.outputs.receipts import (
+    CONFIG,
+    Origin,
+    Receipt,
+    check_stage,
+    origin_of,
+    read_receipt,
+    run_folder,
+    write_config,
+    write_receipt,
+)
 from ictal.progress import log
 from ictal.sampling.cohort import Cohort
 from ictal.storage import Store
@@ -19,6 +31,8 @@ from ictal.training import tracking
 from ictal.training.trial import Workplace
 
 SEGMENT_REPEATS = 5
+FITTED = ("predictions/", "fold-models/", "models/")  # only a fit gives these files
+Derive = Callable[[Receipt], Mapping[str, str]]  # computes the texts of the other files from those, by key
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,7 @@ class StageRun:
     config: Config
     cohort: Cohort
     origin: Origin  # the settings and recordings that the result depends on
+    features: FeatureSet
 
     @classmethod
     def open(cls, out: Store, config: Config, receipt: str) -> "StageRun":
@@ -35,7 +50,7 @@ class StageRun:
         entries = current_entries(features, config)
         config = suited_to(entries, config)
         cohort = Cohort.of(config, features.folder, entries)
-        return cls(run_folder(out, config.name), config, cohort, origin_of(receipt, config, entries))
+        return cls(run_folder(out, config.name), config, cohort, origin_of(receipt, config, entries), features)
 
     @property
     def _stage(self) -> str:
@@ -45,10 +60,38 @@ class StageRun:
     def _work(self) -> str:
         return f"work/{self._stage}"
 
-    def is_due(self, label: str) -> bool:
-        why = why_stale(self.folder, self.origin)
+    def is_due(self, label: str, derive: Derive | None = None) -> bool:
+        """Whether the stage must fit its models. Damaged files that need no fit are made again here."""
+        why, damage = check_stage(self.folder, self.origin)
+        damage.announce()
+        if why is None and (damage or damage.restamped) and not self._repair(damage, derive):
+            why = damage.why
         log.info("%s: %s", label, why or "up to date")
+        if why:
+            self.features.damage(self.cohort.entries).refuse(AGAIN)
         return why is not None
+
+    def _repair(self, damage: Damage, derive: Derive | None) -> bool:
+        """Whether it could make every damaged file again: from a copy in the snapshot, or by `derive`."""
+        run, receipt = self.folder, read_receipt(self.folder, self.origin.receipt)
+        assert receipt is not None
+        usual = {key: key.removeprefix(f"{receipt.folder}/") for key in receipt.keys}
+        copies = {name: key for key, name in usual.items() if key not in damage.files}
+        damaged = {key: name for key, name in usual.items() if key in damage.files}
+        needed = {key: name for key, name in damaged.items() if name not in copies}
+        if needed and (derive is None or any(name.startswith(FITTED) for name in needed.values())):
+            return False
+        made = write_config(run, self.origin.receipt, self.config) if CONFIG in damage.files else {}
+        for key in damaged.keys() - needed.keys():
+            made |= updated(run, key, run.read(copies[damaged[key]]))
+        texts = derive(receipt) if needed and derive else {}
+        if not texts.keys() >= {*needed.values()}:
+            return False
+        for key, name in needed.items():
+            made |= updated(run, key, texts[name])
+        hashes = receipt.hashes | damage.restamped | made
+        receipt.model_copy(update={"hashes": hashes}).write(run, self.origin.receipt)
+        return True
 
     def start(self, cluster: Cluster) -> Workplace:
         """Start Ray, and return the work folders. Trial results for other settings or data are deleted."""
@@ -65,7 +108,7 @@ class StageRun:
 
     def invalidate_receipt(self) -> None:
         """Call it before replacing outputs, so that an interrupted run does not look complete."""
-        if receipt := read_receipt(self.folder, self.origin.receipt):
+        if receipt := Receipt.read_sound(self.folder, self.origin.receipt):
             receipt.model_copy(update={"fingerprint": None}).write(self.folder, self.origin.receipt)
 
     def write_receipt(self, folder: Store, files: Sequence[str], /, **more: Any) -> None:

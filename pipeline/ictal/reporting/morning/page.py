@@ -120,7 +120,7 @@ def _strongest(rows: Sequence[Row], listed: set[str], config: Config) -> Iterato
     for row in rows:
         detected = [first_parts[event.id] for event in row.stay.counted if event.id in first_parts]
         for entry, part in sorted(detected, key=lambda pair: -pair[1].confidence):
-            if not entry.history and entry.made_with in models:
+            if not (entry.history or entry.lost) and entry.made_with in models:
                 turns[entry.patient] += 1
                 ranked.append(((row.ended, turns[entry.patient], -part.confidence), entry, part))
     out_of_reach: set[str] = set()  # sources; one that does not answer is asked only once

@@ -3,7 +3,7 @@
 from ictal.model.cautions import cautions, of_leaks
 from ictal.model.model_card import Card
 from ictal.outputs.catalog import Catalog
-from ictal.outputs.detections import BUDGET, latest
+from ictal.outputs.detections import BUDGET, LOST, UNREADABLE, latest
 from ictal.progress import some
 from ictal.reporting.quality import quality_warnings, unjudged_warnings
 from ictal.stays.clocks import clock_warnings
@@ -19,6 +19,16 @@ def warnings_of(card: Card, catalog: Catalog, ward: Ward) -> list[str]:
         ],
         "recording(s) that are not in the latest SOURCE keep the marks of an earlier model or release": [
             entry.recording for entry in entries if models and entry.made_with not in models
+        ],
+        "file(s) are damaged or missing, and cannot be made again, as their recordings are out of reach; the events "
+        "stay as they were. Restore the files, or put the recordings back": [
+            key for entry in entries for key in entry.lost
+        ],
+        "recording(s) have lost their marks, and count as not read": [
+            f"{e.recording}: {e.skipped}"
+            for stay in ward.stays
+            for e in stay.skipped
+            if e.skipped in (LOST, UNREADABLE)
         ],
         "reviewed recording(s) have left SOURCE or changed, so their decisions are stored but not shown; "
         "--keep-history keeps the marks of those that leave": ward.unmatched,
