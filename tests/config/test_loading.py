@@ -94,3 +94,21 @@ def test_a_key_given_twice_is_refused(tmp_path):
     (tmp_path / "twice.yaml").write_text("seed: 1\nfolds: 3\nseed: 2\n")
     with pytest.raises(IctalError, match=r"twice\.yaml, line 3.*seed is given twice"):
         Config.load(tmp_path / "twice.yaml")
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        ("bands: " + "[" * 1000 + "]" * 1000, "20 levels"),
+        ("bands: &a [*a]", "20 levels"),
+        ("a." * 400 + "a: 1", "20 levels"),
+        ("a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(12)), "50000 values"),
+    ],
+    ids=["brackets", "itself", "dots", "aliases"],
+)
+def test_yaml_without_bounds_is_refused_with_the_limit(tmp_path, text, limit):
+    (tmp_path / "c.yaml").write_text(text)
+    with pytest.raises(IctalError, match=limit):
+        Config.load(tmp_path / "c.yaml")
+    with pytest.raises(IctalError, match="20 levels"):
+        Config.load(overrides=["bands=" + "[" * 1000])

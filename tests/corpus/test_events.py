@@ -62,6 +62,8 @@ FINNISH = {"seizure_texts": ["kohtaus"], "start_texts": ["alkaa"], "end_texts": 
     [
         ([(20, 0, "sz onset"), (40, 0, "sz offset")], {}, ONE),
         ([(20, 0, "SeizureStart"), (40, 0, "SeizureEnd"), (40, 0, "postictal")], {}, ONE),
+        ([(20, 0, "seizure on"), (30, 0, "lights off"), (40, 0, "SzOff")], {}, ONE),
+        ([(20, 0, "seizure"), (40, 0, "seizure off")], {}, ONE),
         ([(20, 20, "seizure@@EEG T3-REF"), (20, 20, "seizure@@EEG T5-REF")], {}, ONE),
         ([(20, 0, "sz start@@T3"), (20, 0, "sz start@@T5"), (40, 0, "sz end@@T3"), (40, 0, "sz end@@T5")], {}, ONE),
         ([(5, 0, "SZ EVENT # (PB SZ)"), (20, 20, "Seizures")], {}, ONE),

@@ -1,4 +1,4 @@
-"""What MNE reads for us, against the same signal as EDF."""
+"""The other formats, against the same signal as EDF."""
 
 import sys
 import tracemalloc
@@ -103,5 +103,5 @@ def test_a_header_cannot_reach_outside_its_folder(tmp_path):
 
 @pytest.mark.parametrize("name", ["a.vhdr", "a.set", "a.fif", "a.lay", "a.EEG", "a.gdf"])
 def test_a_damaged_file_is_skipped_with_its_cause(tmp_path, name):
-    with pytest.raises(BadRecording, match="MNE cannot read it"):
+    with pytest.raises(BadRecording, match="not a Persyst layout" if name == "a.lay" else "MNE cannot read it"):
         opened(lay_out(tmp_path, {name: "not what it says"}))

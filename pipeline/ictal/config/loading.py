@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import itertools
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
@@ -22,6 +23,9 @@ Overrides = Mapping[str, Any] | Iterable[str]
 Config = TypeVar("Config", bound=Settings)  # stands for `settings.Config`, whose module imports this one
 
 MAX_BYTES = 1 << 20
+MAX_DEPTH = 20
+MAX_VALUES = 50_000  # with each alias counted as all that it stands for
+MAX_CANDIDATES = 10_000
 # Tune may search how a model is built and fitted, but not these settings.
 FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s", "memory_gb")
 RANGES = "tune.ranges"
@@ -151,15 +155,43 @@ class _Loader(yaml.SafeLoader):
     """Rejects duplicate keys. PyYAML would silently keep the last one."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        names = [key.value for key, _ in node.value]
-        for index, (key, _) in enumerate(node.value):
-            if key.value in names[:index]:
+        names = set()
+        for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+            if key.value in names:
                 raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
+            names.add(key.value)
         return super().construct_mapping(node, deep)
+
+
+def _check_size(text: str, where: str) -> None:
+    """Refuse YAML that is too deep, or too large once its aliases are expanded, before anything is built from it."""
+    opened: list[tuple[str | None, int, int]] = []  # each open collection's anchor, and the two totals at its start
+    anchors: dict[str | None, tuple[int, int, int]] = {}  # the values, characters and depth that each stands for
+    values, characters, depths = 0, 0, [0]  # `depths` has the depth of what each open collection holds
+    for event in yaml.parse(text, yaml.BaseLoader):
+        size = (0, 0, 0)
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, values, characters))
+            depths.append(0)
+            anchors[event.anchor], size = (0, 0, MAX_DEPTH), (1, 0, 0)  # an alias inside itself has no end
+        elif isinstance(event, yaml.CollectionEndEvent):
+            (anchor, values_before, characters_before), size = opened.pop(), (0, 0, depths.pop() + 1)
+            anchors[anchor] = values - values_before, characters - characters_before, size[2]
+        elif isinstance(event, yaml.ScalarEvent):
+            size = anchors[event.anchor] = (1, len(event.value), 0)
+        elif isinstance(event, yaml.AliasEvent):
+            size = anchors.get(event.anchor, size)
+        values, characters, depths[-1] = values + size[0], characters + size[1], max(depths[-1], size[2])
+        if len(opened) + size[2] > MAX_DEPTH:
+            raise IctalError(f"{where}: it is nested too deeply; a config may have {MAX_DEPTH} levels")
+        if values > MAX_VALUES or characters > MAX_BYTES:
+            limit = f"a config may have {MAX_VALUES} values and {MAX_BYTES} characters"
+            raise IctalError(f"{where}: it is too large, with its aliases expanded; {limit}")
 
 
 def _parse(text: str, where: str) -> dict[str, Any]:
     try:
+        _check_size(text, where)
         values = yaml.load(text, _Loader)
         literal = yaml.load(text, yaml.BaseLoader)
     except (yaml.YAMLError, ValueError) as error:
@@ -182,6 +214,7 @@ def _parse_override(text: str) -> tuple[str, Any]:
     if not equals or not key:
         raise IctalError(f"--set {text}: write it as key=value")
     try:
+        _check_size(value, f"--set {key}")
         parsed = yaml.load(value, _Loader)
         return key, yaml.load(value, yaml.BaseLoader) if key.startswith(TEXT_KEYS) and parsed is not None else parsed
     except (yaml.YAMLError, ValueError) as error:
@@ -195,6 +228,8 @@ def _assign(values: dict[str, Any], key: str, value: Any) -> None:
     if key in ("bands", *(f"source.{name}" for name in LISTS)) and isinstance(value, str):
         value = [value]
     *groups, last = key.split(".")
+    if len(groups) >= MAX_DEPTH:
+        raise IctalError(f"{key[:40]}...: it is nested too deeply; a config may have {MAX_DEPTH} levels")
     for group in groups:
         if not isinstance(values.setdefault(group, {}), dict):
             raise IctalError(f"{key}: {group} is a single setting, with none below it")
@@ -229,6 +264,8 @@ def _lift_lists(values: dict[str, Any]) -> dict[str, Any]:
     grid = {key: choices for key, choices in grid.items() if len(choices) > 1}
     given = values.get("search") or [{}]
     if _is_rows(given):
+        if (count := len(given) * math.prod(map(len, grid.values()))) > MAX_CANDIDATES:
+            raise IctalError(f"the lists give {count} candidates, and a search may have {MAX_CANDIDATES}; give ranges")
         combinations = [dict(zip(grid, choice, strict=True)) for choice in itertools.product(*grid.values())]
         values["search"] = [merged for row in given for more in combinations if (merged := flatten(row) | more)]
     return values

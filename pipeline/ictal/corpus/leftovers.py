@@ -19,11 +19,11 @@ from ictal.progress import some
 from ictal.storage import File, concurrently
 
 _SIGNAL = (
-    r"\.(trc|e|erd|eeg|fdt|nwb|xdf|cdt|mef|ns\d|ncs|smr|dcm|mat|h5|hdf5|npy|npz|dat|raw|rec|bin|plx|nedf|sig|edfz)$"
+    r"\.(trc|e|erd|eeg|fdt|nwb|xdf|cdt|mef|ns\d|ncs|smr|dcm|mat|h5|hdf5|npy|npz|dat|raw|rec|bin|plx|nedf|sig|edfz|ahdr)$"
     r"|\.(mff|mefd|ds)/|\.[eb]df[^/]+$"
 )
 _ARCHIVE = r"\.(zip|tar|tgz|gz|bz2|xz|7z|rar|zst)$"
-_ALWAYS_LABELS = r"\.(tse|tse_bi|csv_bi|lbl|lbl_bi|seizures|vmrk|evt|ann|atr|xls[xmb]?|ods|numbers)$"
+_ALWAYS_LABELS = r"\.(tse|tse_bi|csv_bi|lbl|lbl_bi|seizures|[av]mrk|evt|ann|atr|xls[xmb]?|ods|numbers)$"
 _MAYBE_LABELS = r"\.(csv|tsv|txt|json|xml|ya?ml|mat|[eb]df|fif|docx?|pdf|rtf)$|\.csv\.[^/]*$"
 _LABEL_WORDS = "|".join([*sorted(SUSPECT_PARTS), r"(?<![a-z])sz|annot|label|event|mark|ictal|onset|summary|crise"])
 # What BIDS, known corpora and ictal itself keep beside recordings.
@@ -35,6 +35,8 @@ _COLUMNS = r"(?i)(?<![a-z])(start|onset|begin)", r"(?i)(?<![a-z])(end|offset|sto
 PEEK_BYTES, MOST_PEEKS = 4096, 200
 _SEGMENT = "not read beside continuous recordings, as it is a segment. Give its folder as SOURCE"
 _NOT_NEEDED = "a table of times, but other files label every recording"
+_NOT_RAW = "its name ends as those of MNE's other FIF files do. If it is a recording, end its name in _raw.fif"
+_HARMLESS = (_NOT_NEEDED, _NOT_RAW)  # these get no warning
 _LIKE_LABELS = f"not read, though it looks like labels. Put them in {NAME} (or .xlsx), or list it in source.ignore"
 _PACKED = "not read, as it is packed. Unpack it, or list it in source.ignore"
 _LIKE_EEG = (
@@ -68,7 +70,9 @@ def leftovers(tree: Tree, recordings: Sequence[str], known: Collection[str], lab
             findings.unused[path] = _PACKED
         elif re.search(_SIGNAL, inside) and not beside:
             findings.unused[path] = _LIKE_EEG
-    names = grouped((why, tree.name(path)) for path, why in findings.unused.items() if why != _NOT_NEEDED)
+        elif suffix(name) in (".fif", ".fif.gz"):
+            findings.unused[path] = _NOT_RAW
+    names = grouped((why, tree.name(path)) for path, why in findings.unused.items() if why not in _HARMLESS)
     findings.warnings = [f"{some(files, 10)}: {why}" for why, files in names.items()]
     return findings
 

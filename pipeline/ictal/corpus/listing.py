@@ -7,18 +7,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import pairwise
-from posixpath import splitext
+from posixpath import basename, splitext
 
 from ictal.config import Source
 from ictal.corpus import formats, patients
 from ictal.corpus.labels.layouts import bids, chbmit, helsinki, seizeit1, siena, spreadsheet, tuh
 from ictal.corpus.labels.seizures import Findings, Labels, merged
 from ictal.corpus.leftovers import leftovers
-from ictal.corpus.recording import Corpus, Recording
+from ictal.corpus.recording import Corpus, Recording, name_order
 from ictal.corpus.signals import segments
 from ictal.corpus.text_files import one_form
 from ictal.corpus.tree import Tree
 from ictal.errors import BadRecording, IctalError, NoRecordings
+from ictal.grouping import grouped
 from ictal.storage import BROKEN_LINK, File, Store, concurrently
 
 # In order of precedence: a lab's table can correct a public corpus.
@@ -31,6 +32,9 @@ LAYOUTS = {
     "seizeit1": seizeit1.read,
     "helsinki": helsinki.read,
 }
+# In these layouts a seizure may be labelled in one file and go on in the next. Public corpora label each file.
+_ACROSS_FILES = ("csv", "bids", "edf+")
+_NEIGHBOURS = {True: 12, False: 3}  # on each side, by whether it is EDF; the other formats take longer to open
 _NOT_RAW = {"derivatives", "sourcedata"}
 _SYSTEM = {"__MACOSX", "$RECYCLE.BIN", "@eaDir"}  # folders that operating systems add
 
@@ -43,7 +47,7 @@ def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
     if single:
         store, files, unused = source.parent, [replace(single, key=source.name)], {}
     else:
-        store, (files, unused) = source, _visible(source, settings, exclude)
+        store, (files, unused) = source, visible(source, settings, exclude)
     tree = Tree(store, files, not single, settings.encoding)
 
     keys = [file.key for file in files]
@@ -76,7 +80,7 @@ def unlabelled(folder: Store, key: str) -> Recording | None:
     return _with_companions(tree, _recording(tree, key))
 
 
-def _visible(source: Store, settings: Source, exclude: Store | None) -> tuple[list[File], dict[str, str]]:
+def visible(source: Store, settings: Source, exclude: Store | None) -> tuple[list[File], dict[str, str]]:
     """The files that are not hidden or ignored; and for ignored files that look like recordings, the reason."""
     files = source.list()
     if not files and not source.remote and not os.path.isdir(source.url):
@@ -98,7 +102,7 @@ def _visible(source: Store, settings: Source, exclude: Store | None) -> tuple[li
             unused[file.key] = "listed in source.ignore"
         elif not _NOT_RAW & {*parts}:
             kept.append(file)
-        elif formats.suffix(file.key) in formats.SUFFIXES or file.key.endswith("_events.tsv"):
+        elif formats.suffix(file.key) in formats.SUFFIXES or file.key.lower().endswith("_events.tsv"):
             unused[file.key] = "in derivatives/ or sourcedata/; give that folder as SOURCE to read it"
     return kept, unused
 
@@ -125,13 +129,20 @@ def _continuous_recordings(tree: Tree, keys: Sequence[str]) -> tuple[dict[str, R
     simple = {path for path in candidates if formats.is_edf(path) and not bids.patient(path)}
     rest = [path for path in candidates if path not in simple]
     recordings |= zip(rest, concurrently(lambda path: _with_companions(tree, recordings[path]), rest), strict=True)
+    # A file that belongs to another recording is not one itself.
+    others |= {tree.path(file.key): "" for path in rest for _, file in recordings[path].companions}
     firsts: dict[str, str] = {}
     for path in sorted(candidates, key=lambda path: formats.SUFFIXES.index(formats.suffix(path))):
-        if path not in others:
-            others |= {tree.path(file.key): "" for _, file in recordings[path].companions}
+        if path in others:
+            continue
+        described = formats.described_by(tree, path)
+        if described and described.key in recordings and described.key not in others:
+            first = described.key
+        else:
             first = firsts.setdefault(re.sub(r"[-_]raw$", "", formats.stem(path)), path)
-            if first != path and not formats.is_edf(path):
-                others[path] = f"taken for another form of the {formats.suffix(first)} file of its name"
+        if first != path and not formats.is_edf(path):
+            others[path] = f"taken for another form of {basename(first)}, which is read"
+            recordings[first] = replace(recordings[first], twins=(*recordings[first].twins, recordings[path]))
     return {path: recording for path, recording in recordings.items() if path not in others}, others
 
 
@@ -180,7 +191,7 @@ def _with_labels(
     if tree.whole:
         doubts += patients.doubts(set(cases.values()), same_person)
 
-    recordings = []
+    recordings = {}
     for path, (layout, labels) in chosen.items():
         fallback = layout != "edf+" and settings.layout == "auto" and labels == Labels()
         marks = None if labels.error else labels.marks
@@ -198,9 +209,22 @@ def _with_labels(
             clock_s=labels.clock_s,
             end_clock_s=labels.end_clock_s,
         )
-        recordings.append(recording)
+        recordings[path] = recording
     layouts = {layout for layout, _ in chosen.values()}
-    return layouts - {"edf+"} or layouts, recordings, warnings + doubts
+    linked = grouped((cases[path], path) for path, (layout, _) in chosen.items() if layout in _ACROSS_FILES)
+    for of_case in linked.values():
+        recordings |= _with_neighbours({path: recordings[path] for path in sorted(of_case, key=name_order)})
+    return layouts - {"edf+"} or layouts, list(recordings.values()), warnings + doubts
+
+
+def _with_neighbours(ordered: dict[str, Recording]) -> dict[str, Recording]:
+    """One case's recordings, each with those nearest to it by name, and with the first."""
+    plain, linked = list(ordered.values()), {}
+    for at, (path, recording) in enumerate(ordered.items()):
+        reach = _NEIGHBOURS[formats.is_edf(path)]
+        places = sorted({0, *range(max(at - reach, 0), min(at + reach + 1, len(plain)))} - {at})
+        linked[path] = replace(recording, neighbours=tuple(plain[place] for place in places))
+    return linked
 
 
 def _choose(path: str, findings: dict[str, Findings], settings: Source) -> tuple[str, Labels]:

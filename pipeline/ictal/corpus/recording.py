@@ -1,7 +1,9 @@
 """What is known of a recording before it is opened."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ictal.config import Source
 from ictal.corpus.labels.seizures import Seizure
@@ -44,6 +46,8 @@ class Recording:
     bad_channels: tuple[str, ...] = ()
     object_name: str = ""  # as in `File`
     on_read: Callable[[File, int, bytes], None] | None = field(default=None, compare=False)  # shown what `read` gives
+    twins: tuple["Recording", ...] = field(default=(), repr=False, compare=False)  # its forms that are passed over
+    neighbours: tuple["Recording", ...] = field(default=(), repr=False, compare=False)  # the patient's nearest files
 
     @property
     def files(self) -> list[File]:
@@ -74,6 +78,16 @@ class Recording:
         parts = self.id, self.version, self.patient, self.seizures, self.error, montage, embedded
         return fingerprint(*parts, *[later] * bool(later))
 
+    @property
+    def label_sources(self) -> str:
+        """Changes with the other files that may add to its labels. Such a change seldom alters them."""
+        others = [other.as_a_source for other in (*self.twins, *self.neighbours)]
+        return fingerprint(others) if others else ""
+
+    @cached_property
+    def as_a_source(self) -> str:
+        return f"{self.key} {self.version} {self.embedded} {[(m.start_s, m.end_s, m.dates) for m in self.marks]}"
+
     def reviewed(self, settings: Source) -> bool:
         """Whether it counts as seizure-free when its embedded annotations mention no seizure."""
         return settings.all_reviewed and not self.suspect and not self.fallback
@@ -92,6 +106,11 @@ class Recording:
         if self.on_read:
             self.on_read(file, start, data)
         return data
+
+
+def name_order(key: str) -> list[str]:
+    """For sorting, with `part9` before `part10`."""
+    return [piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", key.casefold())]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ictal.errors import BadRecording
 
@@ -63,11 +63,23 @@ def blank(cell: str) -> bool:
 
 
 @dataclass(frozen=True)
+class Cell:
+    """A cell outside the columns that were asked for."""
+
+    title: str  # its letters and digits, in lower case
+    written: str  # the title as it is in the file
+    text: str
+    after_times: bool  # it is to the right of a column of times
+
+
+@dataclass(frozen=True)
 class Row:
     cells: dict[str, str]
     where: str
     decimal_mark: str
     overfull: bool
+    others: tuple[Cell, ...] = ()  # those that are not empty
+    titles: Mapping[str, str] = field(default_factory=dict)  # the title that stands for each column
 
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -106,19 +118,39 @@ def table(
     try:
         for number, line in enumerate(all_lines[:HEADER_WITHIN], 1):
             for separator in ",;\t|":
-                titles = [_plain(cell) for cell in next(csv.reader([line[:10_000]], delimiter=separator), [])]
+                header = next(csv.reader([line[:10_000]], delimiter=separator), [])
+                titles = [_plain(cell) for cell in header]
                 names = _column_names(titles, wanted, aliases or {})
                 if not all(column in names for column in wanted):
                     continue
                 if twice := [column for column in wanted if names.count(column) > 1]:
                     raise BadRecording(f"{name} line {number}: there are two columns named {twice[0]}; remove one")
-                body = _body(all_lines, number, separator, titles, name)
-                rows = [(dict(zip(names, cells, strict=False)), where, cells[len(names) :]) for cells, where in body]
-                mark = _decimal_mark([cells.get(column, "") for cells, _, _ in rows for column in times], separator)
-                return [Row(cells, where, mark, any(surplus)) for cells, where, surplus in rows]
+                body = list(_body(all_lines, number, separator, titles, name))
+                return _rows(body, header, names, wanted, times, separator)
     except csv.Error as error:
         raise BadRecording(f"{name} is not a readable table ({error}); save it again") from None
     raise NoHeader(f"{name} has no header line with the columns {', '.join(wanted)}; add one")
+
+
+def _rows(
+    body: list[tuple[list[str], str]],
+    header: list[str],
+    names: list[str],
+    wanted: Sequence[str],
+    times: Sequence[str],
+    separator: str,
+) -> list[Row]:
+    places, titles = [names.index(column) for column in times], dict(zip(names, map(_plain, header), strict=True))
+    mark = _decimal_mark([cells[at] for cells, _ in body for at in places if at < len(cells)], separator)
+    first_time, rows = min(places, default=len(names)), []
+    for cells, where in body:
+        others = tuple(
+            Cell(name, written.strip(), text, at > first_time)
+            for at, (name, written, text) in enumerate(zip(names, header, cells, strict=False))
+            if text and name not in wanted
+        )
+        rows.append(Row(dict(zip(names, cells, strict=False)), where, mark, any(cells[len(names) :]), others, titles))
+    return rows
 
 
 def _column_names(titles: list[str], wanted: Sequence[str], aliases: Mapping[str, str]) -> list[str]:

@@ -25,6 +25,7 @@ class Tree:
         self.files = {path: replace(file, key=path) for file in files for path in [self.path(file.key)]}
         self._any_case = {one_form(path).lower(): file for path, file in self.files.items()}
         self._asked: dict[str, File | None] = {}
+        self._folders: dict[str, set[str]] = {}
 
     def path(self, key: str) -> str:
         return posixpath.join(self.root, key)
@@ -53,6 +54,11 @@ class Tree:
 
     def first(self, paths: Iterable[str]) -> File | None:
         return next(filter(None, map(self.find, paths)), None)
+
+    def folders_with(self, suffix: str) -> set[str]:
+        if suffix not in self._folders:
+            self._folders[suffix] = {posixpath.dirname(path) for path in self.files if path.lower().endswith(suffix)}
+        return self._folders[suffix]
 
     def folders_above(self, path: str) -> Iterator[str]:
         """From the folder of `path` upwards, to a few levels above SOURCE."""

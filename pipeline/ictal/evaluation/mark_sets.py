@@ -13,7 +13,7 @@ from ictal.corpus.text_files import one_form
 from ictal.errors import IctalError
 from ictal.outputs.catalog import Entry
 from ictal.outputs.detections import check_event_files
-from ictal.outputs.event_files import SUFFIX, EventFile, read_events
+from ictal.outputs.event_files import SUFFIX, EventFile, is_events_file, read_events
 from ictal.outputs.predictions import Marked, Scored
 from ictal.progress import some
 from ictal.scoring import Event, Track, events_key
@@ -39,7 +39,7 @@ def read_marks(
     if not folder.stat():
         check_event_files(folder)
     folder, listed = (folder.parent, [folder.name]) if folder.stat() else (folder, [file.key for file in folder.list()])
-    keys = [key for key in listed if key.endswith(SUFFIX) and not basename(key).startswith(".")]
+    keys = [key for key in listed if is_events_file(key) and not basename(key).startswith(".")]
     if not keys:
         raise IctalError(f"{folder.url} has no file that ends in {SUFFIX}, such as {events_key(entries[0].recording)}")
     matched, labelled = _matched(keys, entries), [entry for entry in entries if entry.labelled]
@@ -54,6 +54,9 @@ def read_marks(
         "eventType(s) are not taken for seizures; add any that is one to source.seizure_texts": sorted(
             {repr(kind) for file in files.values() for kind in file.other_types}
         ),
+        "row(s) are a start with no end, or an end with no start, which counts for nothing": [
+            where for file in files.values() for where in file.unpaired
+        ],
         "file(s) have a mark past the recording's end or within one second, which counts for nothing": [
             matched[entry.recording] for entry in labelled if _has_lost_marks(entry, files.get(entry.recording))
         ],
@@ -64,9 +67,18 @@ def read_marks(
 
 
 def _matched(keys: Sequence[str], entries: Sequence[Entry]) -> dict[str, str]:
+    """As the names are written; and what is left of both, in any letter case."""
+    exact = _matched_as(one_form, keys, entries)
+    taken = {*exact.values()}
+    loose = _matched_as(lambda path: one_form(path).casefold(), keys, entries)
+    uses = Counter(loose.values())
+    return {name: key for name, key in loose.items() if key not in taken and uses[key] == 1} | exact
+
+
+def _matched_as(form: Callable[[str], str], keys: Sequence[str], entries: Sequence[Entry]) -> dict[str, str]:
     """By path; or else by the file's name, where that is unique on both sides and the folders do not conflict."""
-    by_path, by_name = {one_form(key): key for key in keys}, {one_form(basename(key)): key for key in keys}
-    names = {e.recording: [one_form(events_key(e.recording)), one_form(stem(e.recording) + SUFFIX)] for e in entries}
+    by_path, by_name = {form(key): key for key in keys}, {form(basename(key)): key for key in keys}
+    names = {e.recording: [form(events_key(e.recording)), form(stem(e.recording) + SUFFIX)] for e in entries}
     file_counts = Counter(basename(path) for path in by_path)
     recording_counts = Counter(name for paths in names.values() for name in {*map(basename, paths)})
     matched = {}
@@ -76,7 +88,7 @@ def _matched(keys: Sequence[str], entries: Sequence[Entry]) -> dict[str, str]:
             for path in paths
             if file_counts[file_name := basename(path)] == 1 == recording_counts[file_name]
         }
-        within = [key for path, key in alone.items() if _one_ends_in_other(path, one_form(key))]
+        within = [key for path, key in alone.items() if _one_ends_in_other(path, form(key))]
         if candidates := [by_path[path] for path in paths if path in by_path] or within:
             matched[recording] = candidates[0]
     return matched

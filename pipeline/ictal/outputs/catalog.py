@@ -36,7 +36,7 @@ from ictal.outputs.hashes import Hashes
 from ictal.scoring import Event
 from ictal.storage import fingerprint
 
-READING = 3  # raise it when the same files and settings start to give other labels, channels or faults
+READING = 4  # raise it when the same files and settings start to give other labels, channels or faults
 
 
 class EventPart(NamedTuple):
@@ -80,6 +80,9 @@ class Entry:
     corpus: str = ""  # its name in `source.corpora`
     reading: int = 1  # the `READING` for which its labels and channels were checked
     corrected: bool = False  # an earlier `READING` gave other labels or channels for the same files
+    corrected_in: int = 0  # the `READING` that corrected it, if a later one has only confirmed it
+    label_sources: str = ""  # the fingerprint of the other files that may add to its labels
+    relabelled: str = ""  # set if a change in those files changed its labels
     faults: tuple[Fault, ...] = ()  # known once all of it has been read
     rhythmic: Intervals = ()  # where the EEG is rhythmic for so long that a seizure could pass as the baseline
     wiring: str = ""  # the fingerprint of its signals' names and rate; recordings are joined only if theirs are equal
@@ -96,14 +99,15 @@ class Entry:
     def of(cls, recording: Recording, config: Config, source: str, made_with: str) -> Entry:
         listed = recording.fingerprint(config.source)
         known = (recording.id, recording.patient, source, recording.version, listed, made_with, recording.case)
-        return cls(*known, corpus=recording.corpus, reading=READING)
+        return cls(*known, corpus=recording.corpus, reading=READING, label_sources=recording.label_sources)
 
     def to_json(self) -> dict[str, object]:
         return vars(self) | {"hashes": dict(sorted(self.hashes.items()))}
 
     @property
     def fingerprint(self) -> str:
-        return fingerprint(self.listed, self.made_with, *[self.reading] * self.corrected, *filter(None, [self.context]))
+        corrections = [self.corrected_in or self.reading] * self.corrected
+        return fingerprint(self.listed, self.made_with, *corrections, *filter(None, [self.context, self.relabelled]))
 
     @property
     def labelled(self) -> bool:
@@ -247,7 +251,7 @@ def why_due(wanted: Entry, stored: Entry | None) -> str | None:
         return "new"
     if stored.stamp != wanted.stamp:
         return "file changed"
-    if stored.listed != wanted.listed:
+    if stored.listed != wanted.listed or wanted.relabelled not in ("", stored.relabelled):
         return "labels changed"
     if wanted.corrected:
         return "an earlier ictal read it otherwise"

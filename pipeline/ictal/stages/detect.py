@@ -40,7 +40,7 @@ from ictal.reporting.quality import fault_rows, quality_summary
 from ictal.results import DetectResult
 from ictal.scoring import events_key
 from ictal.stages.report import report_detections
-from ictal.stages.rereading import read_again
+from ictal.stages.rereading import read_again, relabel
 from ictal.stages.sweep import (
     FILE_BYTES,
     ParquetFolder,
@@ -83,6 +83,7 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     others = [entry for name, entry in known.items() if name not in opener.listed and name not in gone]
     wanted, chains = with_contexts(wanted, others, marking.clock, Reach.of(card))
     planned = read_again(known, [replace(file, wanted=entry) for file, entry in zip(planned, wanted, strict=True)])
+    known, planned = relabel(known, planned, lambda file: opener.open_with_labels(file.source)[0])
     settings = _settings(marking, source, reading, planned)
     catalog = Catalog(entries=known, settings=settings, warnings=[*corpus.warnings], hashes=before.hashes)
     make = partial(_score, marking, chains, opener, cluster)

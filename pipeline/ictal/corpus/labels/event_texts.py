@@ -14,11 +14,13 @@ from ictal.corpus.labels.vocabulary import (
     DENIALS,
     DOUBTS,
     ENDS,
+    OTHER_EVENTS,
     OTHER_TIMES,
     QUALIFIERS,
     STARTS,
     SUSPECT_PARTS,
     SUSPECTS,
+    SWITCHES,
 )
 
 # Tried on text that is not UTF-8. A decoding is accepted only if the result mentions a seizure.
@@ -63,6 +65,24 @@ def meaning(text: str, wording: Wording) -> Meaning:
     return next((meant for meant in meanings if meant is not Meaning.NOTHING), Meaning.NOTHING)
 
 
+def describes_a_seizure(text: str, wording: Wording) -> bool:
+    """Whether the text is a seizure or a kind of seizure, such as "focal" or "GTCS", where one is expected."""
+    said = [word for word in words(text, wording) if (len(word) > 1 and not word.isdigit()) or word == "?"]
+    said = [word for word in said if word != "onset"]  # as in "focal onset"
+    known = all(word in QUALIFIERS or _suspect(word) for word in said) and {*said} - {"event", "unknown", "marker"}
+    return meaning(text, wording) is Meaning.SEIZURE or bool(known)
+
+
+@lru_cache(maxsize=4096)
+def names_something_else(text: str, wording: Wording) -> bool:
+    """Whether the text is known not to be a seizure. One that is merely not understood gives False."""
+    said = words(text, wording)
+    if meaning(text, wording) is not Meaning.NOTHING:
+        return False
+    denied = any(word in wording.seizure or _suspect(word) for word in said)
+    return denied or bool({*said} & OTHER_EVENTS) or "" in _marked(said, wording.background, "", wording)
+
+
 def numbers(text: str) -> list[str]:
     """The numbers in a text such as "Seizure 2 start", except those in electrode names."""
     return re.findall(r"\d+", re.sub(_ELECTRODE, " ", text.partition("@@")[0].casefold()))
@@ -90,33 +110,34 @@ def _split(text: str) -> list[str]:
 @lru_cache(maxsize=16)
 def _known_words(wording: Wording) -> tuple[frozenset[str], re.Pattern[str]]:
     configured = {word for text in (*wording.seizure, *wording.start, *wording.end) for word in _split(text)}
-    common = STARTS | ENDS | DENIALS | OTHER_TIMES | DOUBTS | BUTTONS | QUALIFIERS | SUSPECTS | {"seizure", "free"}
+    common = STARTS | ENDS | SWITCHES | DENIALS | OTHER_TIMES | DOUBTS | BUTTONS | QUALIFIERS | SUSPECTS
+    common |= {"seizure", "free"}
     pattern = "|".join(map(re.escape, sorted(configured | common, key=len, reverse=True)))
     return frozenset(configured | {"seizure", "ictal", "iktal", "sz"}), re.compile(pattern)
 
 
-def _words(text: str, wording: Wording) -> list[str]:
+def words(text: str, wording: Wording) -> list[str]:
     """The words of a text. Plurals become singular, and compounds such as "seizurestart" and "postictal" are split."""
-    (terms, known), words = _known_words(wording), []
+    (terms, known), found = _known_words(wording), []
     for word in _split(text):
         parts = known.findall(word)
         if word.removesuffix("s") in terms:
-            words.append(word if word in terms else word[:-1])
+            found.append(word if word in terms else word[:-1])
         elif re.match(f"[{_UNSPACED}]", word):
-            words += filter(None, re.split(f"({known.pattern})", word))
+            found += filter(None, re.split(f"({known.pattern})", word))
         else:
             compound = word.removesuffix("s") in ("".join(parts), "".join(parts)[:-1])
-            words += parts if compound and terms & {*parts} else [word]
-    return words
+            found += parts if compound and terms & {*parts} else [word]
+    return found
 
 
-def _marked(words: list[str], phrases: Sequence[str], mark: str, wording: Wording) -> list[str]:
+def _marked(marked: list[str], phrases: Sequence[str], mark: str, wording: Wording) -> list[str]:
     """The words, with `mark` in place of each of the phrases."""
-    for phrase in sorted(filter(None, (_words(text, wording) for text in phrases)), key=len, reverse=True):
-        for at in range(len(words)):
-            if words[at : at + len(phrase)] == phrase:
-                words = [*words[:at], mark, *words[at + len(phrase) :]]
-    return words
+    for phrase in sorted(filter(None, (words(text, wording) for text in phrases)), key=len, reverse=True):
+        for at in range(len(marked)):
+            if marked[at : at + len(phrase)] == phrase:
+                marked = [*marked[:at], mark, *marked[at + len(phrase) :]]
+    return marked
 
 
 def _qualifies(word: str) -> bool:
@@ -137,34 +158,36 @@ def _denied(words: list[str], at: int) -> bool:
 
 
 def _meaning(text: str, wording: Wording) -> Meaning:
-    plain = _words(text, wording)
+    plain = words(text, wording)
     if "" in _marked(plain, wording.background, "", wording):
         return Meaning.NOTHING
-    words = _marked(_marked(plain, wording.end, _END, wording), wording.start, _START, wording)
-    words = _marked(words, wording.seizure, _SEIZURE, wording)
+    marked = _marked(_marked(plain, wording.end, _END, wording), wording.start, _START, wording)
+    marked = _marked(marked, wording.seizure, _SEIZURE, wording)
     edge = Meaning.END if {*plain} & ENDS else Meaning.START if {*plain} & STARTS else None
-    edge = Meaning.END if _END in words else Meaning.START if _START in words else edge
-    mentions = [at for at, word in enumerate(words) if word == _SEIZURE or _suspect(word)]
-    affirmed = {words[at] for at in mentions if not _denied(words, at)}
+    switch = SWITCHES & {*[word for word in plain if not word.isdigit()][1:][-1:]}
+    edge = edge or (None if not switch else Meaning.END if "off" in switch else Meaning.START)
+    edge = Meaning.END if _END in marked else Meaning.START if _START in marked else edge
+    mentions = [at for at, word in enumerate(marked) if word == _SEIZURE or _suspect(word)]
+    affirmed = {marked[at] for at in mentions if not _denied(marked, at)}
     # "Without clinical signs" and "no. 2" do not negate the seizure, and an electrode's name is only a location.
     rest = {
         word
-        for word, following in zip(words, [*words, ""][1:], strict=True)
+        for word, following in zip(marked, [*marked, ""][1:], strict=True)
         if not (_qualifies(word) or re.fullmatch(_ELECTRODE, word) or re.fullmatch(_ELECTRODE, word + following))
         and not (word in ("no", "non", "without") and _qualifies(following) and following != "evidence")
-    } - {_SEIZURE, _START, _END, *STARTS, *ENDS, *BUTTONS}
+    } - {_SEIZURE, _START, _END, *STARTS, *ENDS, *BUTTONS, *switch}
     if mentions and not affirmed:
         return Meaning.NOTHING
-    if _SEIZURE in affirmed or {_START, _END} & {*words} or (edge and "electrographic" in words):
+    if _SEIZURE in affirmed or {_START, _END} & {*marked} or (edge and "electrographic" in marked):
         code = re.fullmatch(r"sz([_-][a-z0-9]+)+", _folded(text)) and not rest & (DOUBTS | DENIALS)
         if rest and not code:
             return Meaning.UNCLEAR if affirmed else Meaning.NOTHING
-        if {*plain} & STARTS and {*plain} & ENDS and not {_START, _END} & {*words}:
+        if {*plain} & STARTS and {*plain} & ENDS and not {_START, _END} & {*marked}:
             return Meaning.UNCLEAR
-        return edge or (Meaning.BUTTON if {*words} & BUTTONS else Meaning.SEIZURE)
+        return edge or (Meaning.BUTTON if {*marked} & BUTTONS else Meaning.SEIZURE)
     if affirmed:
         return Meaning.UNCLEAR
-    bare = {word for word in words if len(word) > 1 and not word.isdigit()} - {"eeg", "electrical", "comment"}
+    bare = {word for word in marked if len(word) > 1 and not word.isdigit()} - {"eeg", "electrical", "comment"}
     if edge and (bare in ({"onset"}, {"offset"}) or bare - STARTS - ENDS == {"clinical"}):
         return Meaning.BARE_END if edge is Meaning.END else Meaning.BARE_START
     return Meaning.NOTHING

@@ -12,6 +12,7 @@ OVERRUN_S = 5.0  # allowed past the end, for rounding or a dropped last record; 
 POINT_S = 0.1  # one sample, at the lowest rate that is read
 SHORT_S = 1.0
 DAY = 86400
+_SERIAL_DAYS, _UNIX_S = (25_000, 75_000), 3e8  # how spreadsheets and programs count dates from about 1970 on
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,10 @@ class Seizure:
     where: str  # such as "seizures.csv line 3"
     clock: Literal["no", "maybe", "yes"] = "no"  # whether the times count from midnight
     dates: tuple[date, ...] = ()  # every possible interpretation of the start's date, if it has one
+    movable: bool = False  # an event or a time of day, which may lie in an earlier or a later file
 
     def __post_init__(self) -> None:
-        if self.start_s < 0:
+        if self.start_s < 0 and not self.movable:
             raise self.error("starts before the recording does")
         if self.end_s <= self.start_s:
             raise self.error("ends before it starts" if self.end_s < self.start_s else "has no length")
@@ -78,11 +80,17 @@ def within(marks: Sequence[Seizure], duration_s: float) -> tuple[Intervals | Non
     """The seizures clipped to the recording's duration, or None if they are implausible; and any warnings."""
     end = f"the recording's end at {duration_s:.10g} s"
     for mark in marks:
+        if mark.start_s < 0:
+            raise mark.error("starts before the recording does")
         if overruns(mark, duration_s):
             lasts = mark.end_s - mark.start_s
             units = (("milliseconds", 1e3), ("microseconds", 1e6))
             fit = [unit for unit, size in units if mark.end_s / size <= duration_s and lasts / size >= SHORT_S]
             hint = f", as if it were in {fit[0]} or samples" if fit else ""
+            if _SERIAL_DAYS[0] < mark.start_s < _SERIAL_DAYS[1] and lasts < SHORT_S:
+                hint = ", as if it were a spreadsheet's date in days; format those cells as a date and time"
+            elif mark.start_s > _UNIX_S and not fit:
+                hint = ", as if it were a date in seconds since 1970"
             raise mark.error(f"runs {mark.end_s - duration_s:.10g} s past {end}{hint}")
     warnings = [f"{mark} is clipped to {end}" for mark in marks if mark.end_s > duration_s + 0.01]
     for start, stop in merged(marks):

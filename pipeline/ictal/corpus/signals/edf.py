@@ -12,6 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from ictal.corpus.formats import mistaken_for
 from ictal.corpus.recording import Recording
 from ictal.errors import BadRecording
 from ictal.storage import BROKEN_LINK
@@ -87,7 +88,8 @@ def read_header(recording: Recording) -> Header:
         raise BadRecording("the file is a Git LFS pointer, not an EDF; fetch it with `git lfs pull`")
     bdf = raw[:8] == b"\xffBIOSEMI"
     if len(raw) < BLOCK or not (bdf or re.sub(rb"[^!-~]", b"", raw[:8]) == b"0"):
-        raise BadRecording(f"not an EDF or BDF file: it does not begin with such a header; {_FIX}")
+        cause = mistaken_for(recording.key, raw) or f"it does not begin with such a header; {_FIX}"
+        raise BadRecording(f"not an EDF or BDF file: {cause}")
     count = _whole(raw[252:256], "number of signals")
     if not 1 <= count <= MAX_SIGNALS:
         raise BadRecording(f"the header promises {count} signals, and 1 to {MAX_SIGNALS} are read; {_FIX}")

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ictal.corpus.labels.event_texts import Meaning, Wording, meaning
-from ictal.corpus.labels.events import Note
+from ictal.corpus.labels.events import LIKE_A_SEIZURE_S, Note
 from ictal.corpus.recording import Recording
 from ictal.corpus.signals.edf import MAX_DURATION_S, Header, decoded
 from ictal.errors import BadRecording
 
 SCAN_BYTES = 16 << 20
 JITTER_S = 0.01  # time stamps are rounded, so a smaller step is no gap
+JUMP_S = 1.0  # in a file that calls itself continuous, only a longer step between two records is a gap
 _TIMING = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?")
 
 
@@ -32,17 +33,20 @@ class RecordRange:
 
 
 def scan(recording: Recording, header: Header, wording: Wording | None) -> tuple[list[RecordRange], list[Note]]:
-    """The continuous ranges and, with a `wording`, the notes about seizures. Times count from the first sample."""
+    """The continuous ranges and, with a `wording`, the notes that matter. Times count from the first sample."""
     whole = [RecordRange(0.0, 0, header.records)]
     if not any(signal.annotations for signal in header.signals):
         if header.discontinuous:
             raise BadRecording("the file is EDF+D but has no annotation signal to time its records; export it again")
         return whole, []
-    if not header.records or not (wording or _has_gaps(recording, header)):
+    if not header.records:
+        return whole, []
+    mislabelled = not header.discontinuous and _hides_gaps(recording, header)
+    if not (wording or mislabelled or _has_gaps(recording, header)):
         return whole, []
 
     record_s = float(header.record_s)
-    starts, notes, origin = [(0.0, 0)], [], 0.0
+    starts, notes, origin, before = [(0.0, 0)], [], 0.0, 0.0
     for index, (stamp, annotations) in enumerate(_records(recording, header, 0, header.records)):
         if index == 0:
             origin = stamp or 0.0
@@ -53,8 +57,14 @@ def scan(recording: Recording, header: Header, wording: Wording | None) -> tuple
                 raise BadRecording(f"record {index + 1} has the impossible time {onset:g} s; export the file again")
             if step > JITTER_S:
                 starts.append((onset, index))
+        elif mislabelled and stamp is not None:
+            onset, expected = stamp - origin, starts[-1][0] + (index - starts[-1][1]) * record_s
+            if index and min(onset - before - record_s, onset - expected) > JUMP_S and onset < MAX_DURATION_S:
+                starts.append((onset, index))
+            before = onset
         for note in annotations:
-            if wording and (meant := meaning(note.text, wording)) is not Meaning.NOTHING:
+            meant = meaning(note.text, wording) if wording else None
+            if meant and (meant is not Meaning.NOTHING or note.duration_s >= LIKE_A_SEIZURE_S[0]):
                 onset_s = round(note.onset_s - origin, 9)
                 notes.append(Note(onset_s, note.duration_s, note.text, meant, "EDF+ annotations"))
     stops = [first for _, first in starts[1:]] + [header.records]
@@ -75,6 +85,12 @@ def _has_gaps(recording: Recording, header: Header) -> bool:
         return False
     first, last = (_required(next(_records(recording, header, at, at + 1))[0], at) for at in (0, header.records - 1))
     return abs(last - first - float((header.records - 1) * header.record_s)) > JITTER_S
+
+
+def _hides_gaps(recording: Recording, header: Header) -> bool:
+    """Some programs call every file EDF+C, although its last record's time shows that it was paused."""
+    last = next(_records(recording, header, header.records - 1, header.records))[0]
+    return last is not None and last - float((header.records - 1) * header.record_s) > JUMP_S
 
 
 def _required(stamp: float | None, index: int) -> float:

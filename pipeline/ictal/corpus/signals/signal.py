@@ -9,15 +9,11 @@ from functools import partial
 import numpy as np
 
 from ictal.config import RATE, Source
-from ictal.corpus.formats import is_edf
-from ictal.corpus.labels import clock, events
 from ictal.corpus.labels.event_texts import Wording
-from ictal.corpus.labels.seizures import Labels, Seizure, within
 from ictal.corpus.recording import Recording, Span
 from ictal.corpus.signals import montage
 from ictal.corpus.signals.contents import Contents, Samples, Trace
-from ictal.corpus.signals.decode import open_edf
-from ictal.corpus.signals.mne_files import open_with_mne
+from ictal.corpus.signals.labelling import final_labels, open_contents
 from ictal.corpus.signals.segments import read_segment
 from ictal.corpus.signals.wiring import Wiring, wiring_of
 from ictal.errors import BadRecording
@@ -100,19 +96,12 @@ def read_labels(recording: Recording, settings: Source) -> tuple[float, Interval
         raise BadRecording(recording.error)
     settings = settings.of_corpus(recording.corpus)
     contents = _contents(recording, settings)
-    seizures, doubts = _seizures(recording, contents, settings)
+    seizures, doubts = final_labels(recording, contents, settings)
     return contents.timing.duration_s, seizures, [*recording.warnings, *contents.warnings, *doubts]
 
 
 def _contents(recording: Recording, settings: Source) -> Contents:
-    wording = Wording.of(settings) if recording.embedded else None
-    return (open_edf if is_edf(recording.key) else open_with_mne)(recording, wording)
-
-
-def _seizures(recording: Recording, contents: Contents, settings: Source) -> tuple[Intervals | None, list[str]]:
-    labels = _labels(recording, contents, settings)
-    seizures, doubts = (None, []) if labels.marks is None else within(labels.marks, contents.timing.duration_s)
-    return seizures, [*labels.warnings, *doubts]
+    return open_contents(recording, Wording.of(settings) if recording.embedded else None)
 
 
 def signal_of(
@@ -134,7 +123,7 @@ def signal_of(
     if blank := sum(trace.blank_unit for trace in used):
         warnings.append(f"the unit of {blank} signal(s) is blank, and is taken as µV")
 
-    seizures, doubts = _seizures(recording, contents, settings)
+    seizures, doubts = final_labels(recording, contents, settings)
     return Signal(
         recording=recording,
         channels=tuple(channels),
@@ -168,17 +157,6 @@ def _open_segment(recording: Recording, highest_hz: float) -> Signal:
         started=None,
         samples=segment,
     )
-
-
-def _labels(recording: Recording, contents: Contents, settings: Source) -> Labels:
-    if recording.embedded:
-        return events.seizures(contents.notes, recording.reviewed(settings) and not contents.notes_lost)
-    if recording.seizures is None:
-        return Labels()
-    marks = recording.marks or [Seizure(*seizure, "labels") for seizure in recording.seizures]
-    if recording.clock_s is not None:
-        return clock.recounted(marks, recording.clock_s, recording.end_clock_s, contents.timing)
-    return clock.placed(marks, contents.timing, settings.times)
 
 
 def _check_channels(

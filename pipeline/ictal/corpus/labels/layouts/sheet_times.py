@@ -2,13 +2,15 @@
 
 import contextlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from ictal.corpus.labels.seizures import DAY, Seizure
-from ictal.corpus.text_files import Row
+from ictal.corpus.text_files import Row, blank
 from ictal.errors import BadRecording
 
+TIMES = ("start_s", "end_s", "duration_s")
+UNLABELLED = "unlabelled"  # in place of a start
 _DATE = r"(\d{1,4})[-./ ] ?(\d{1,2}|[a-z]{3,9})[-./ ] ?(\d{1,4})"
 _CLOCK = r"(\d{1,4})[:.]([0-5]?\d)[:.]([0-5]?\d(?:[.,]\d+)?) ?(?:([ap])\.?m\.?)?"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -20,6 +22,18 @@ class _Time:
     colons: bool = False
     of_day: bool = False  # certainly a time of day: it has a date, or am/pm
     dates: tuple[date, ...] = ()
+
+
+def timed(row: Row) -> bool:
+    return row.folded("start_s") != UNLABELLED and not all(blank(row[column]) for column in TIMES)
+
+
+def seconds_in(text: str, row: Row) -> float | None:
+    """The seconds that a cell of the row gives, from the start or from midnight. None if it is not a time."""
+    try:
+        return _time(replace(row, cells={"time": text}), "time").seconds
+    except BadRecording:
+        return None
 
 
 def mark_of(row: Row) -> Seizure:

@@ -9,12 +9,15 @@ from posixpath import basename, dirname, join
 
 from ictal.config import Source
 from ictal.corpus.formats import SUFFIXES
+from ictal.corpus.labels.event_texts import Wording
 from ictal.corpus.labels.layouts import workbook
-from ictal.corpus.labels.layouts.sheet_times import mark_of
+from ictal.corpus.labels.layouts.sheet_columns import Verdict, reader_of, verdicts
+from ictal.corpus.labels.layouts.sheet_times import TIMES, UNLABELLED, mark_of, timed
 from ictal.corpus.labels.seizures import Findings, Labels
 from ictal.corpus.text_files import NoHeader, Row, blank, decode, one_form, table
 from ictal.corpus.tree import Tree, by_folder
 from ictal.errors import BadRecording
+from ictal.grouping import grouped
 from ictal.storage import File, concurrently
 
 NAME = "seizures.csv"
@@ -27,8 +30,6 @@ NEAR_NAMES = tuple(
     if stem + suffix not in PROPER_NAMES
 )
 LIKELIEST = ("seizures.csv.csv", "seizures.tsv", "seizures.txt")
-TIMES = ("start_s", "end_s", "duration_s")
-UNLABELLED = "unlabelled"  # in place of a start
 MAY_BE_ABSENT = "maybeabsent"  # the column `may_be_absent`: with "yes", only a recording of exactly that name is meant
 _SUFFIX = f"({'|'.join(map(re.escape, SUFFIXES))})$"
 _SECONDS = "(time)?(s|secs?|seconds)?"
@@ -122,7 +123,7 @@ def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
             if tree.covers(file.key):  # one above SOURCE may be another project's
                 findings.labels |= {path: Labels(error=str(error)) for path in below}
         else:
-            _attribute(tree, dirname(file.key), rows, below, findings)
+            _attribute(tree, dirname(file.key), rows, below, findings, Wording.of(settings))
             findings.warnings += [f"{cause} if it holds labels, as it is not read" for cause in others]
             findings.suspects.update(below if others else ())
             if basename(file.key).lower() not in PROPER_NAMES:
@@ -130,7 +131,9 @@ def read(tree: Tree, paths: Sequence[str], settings: Source) -> Findings:
     return findings
 
 
-def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findings: Findings) -> None:
+def _attribute(
+    tree: Tree, folder: str, rows: list[Row], paths: list[str], findings: Findings, wording: Wording
+) -> None:
     """Assign rows to recordings. Names are looked up only among the listed ones, so none can point outside SOURCE."""
     relative = {path: path[len(folder) :].lstrip("/") for path in paths}
     exact = {name: [path] for path, name in relative.items()}
@@ -143,10 +146,11 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
 
     unmatched: list[Row] = []
     previous: list[str] = []
-    for row in rows:
+    read: dict[str, list[tuple[Row, Verdict]]] = {}
+    for row, verdict in zip(rows, verdicts(rows, wording), strict=True):
         name = row["recording"].replace("\\", "/")
         if not name:
-            for path in previous if _timed(row) else ():
+            for path in previous if timed(row) else ():
                 findings.labels[path].fail(f"{row.where}: a seizure with no recording follows this one's row; name it")
             if not previous and complete and any(re.search(r"\d", row[column]) for column in TIMES):
                 unmatched.append(row)
@@ -161,14 +165,17 @@ def _attribute(tree: Tree, folder: str, rows: list[Row], paths: list[str], findi
             labels = findings.labels.setdefault(path, Labels())
             if len(previous) > 1:
                 labels.fail(f"{row.where}: {name!r} fits {len(previous)} recordings; give its folder and suffix too")
-            _apply(row, labels)
+            _apply(row, verdict, labels)
+            read.setdefault(path, []).append((row, verdict))
         if not previous:
             unmatched.append(row)
+    for path, own in read.items():
+        _check_together(own, findings.labels[path])
     _report_unmatched(tree, folder, unmatched, relative, findings)
     _check_patients(paths, findings)
 
 
-def _apply(row: Row, labels: Labels) -> None:
+def _apply(row: Row, verdict: Verdict, labels: Labels) -> None:
     try:
         patient = re.sub("^'(?=[-=+@])", "", row["patient"])  # this apostrophe keeps a cell from being a formula
         if not blank(patient):
@@ -178,7 +185,9 @@ def _apply(row: Row, labels: Labels) -> None:
         row.check()
         if row.folded("start_s") == UNLABELLED:
             labels.withheld = True
-        elif _timed(row):
+        elif verdict.doubt or verdict.other == "event":
+            return
+        elif timed(row) and not verdict.other:
             labels.add(mark_of(row))
         elif labels.marks is None:
             labels.marks = []
@@ -188,6 +197,19 @@ def _apply(row: Row, labels: Labels) -> None:
             )
     except BadRecording as error:
         labels.fail(error)
+
+
+def _check_together(rows: list[tuple[Row, Verdict]], labels: Labels) -> None:
+    """One row in doubt leaves its recording unlabelled. Readers who disagree get a warning."""
+    if not labels.withheld and (doubts := [verdict.doubt for _, verdict in rows if verdict.doubt]):
+        labels.marks = None
+        labels.warnings.append(doubts[0])
+    elif labels.marks is None and (others := [row.where for row, verdict in rows if verdict.other]):
+        labels.warnings.append(f"{others[0]} is not a seizure, so it is unlabelled; a row with no times says none")
+    by_reader = grouped((reader_of(row), () if verdict.other else (*map(row.folded, TIMES),)) for row, verdict in rows)
+    seen = {frozenset(filter(any, times)) for reader, times in by_reader.items() if reader}
+    if len(seen) > 1 and labels.marks:
+        labels.warnings.append(f"{rows[0][0].where}: its readers' rows differ, and all of their seizures are used")
 
 
 def _report_unmatched(tree: Tree, folder: str, rows: list[Row], relative: dict[str, str], findings: Findings) -> None:
@@ -207,7 +229,7 @@ def _report_unmatched(tree: Tree, folder: str, rows: list[Row], relative: dict[s
             continue
         hint = f"did you mean {relative[alike[nearest[0]]]}?" if nearest else "correct or remove the row"
         findings.warnings.append(f"{row.where}: there is no recording {row['recording'][:200]!r}; {hint}")
-        if not _timed(row):
+        if not timed(row):
             continue
         folders.add(dirname(name))
         if nearest:
@@ -228,10 +250,6 @@ def _check_patients(paths: list[str], findings: Findings) -> None:
         for labels in rows:
             if named and not labels.patient:
                 labels.warnings.append(f"{NAME} names a patient for others in its folder, but not for it; fill it in")
-
-
-def _timed(row: Row) -> bool:
-    return row.folded("start_s") != UNLABELLED and not all(blank(row[column]) for column in TIMES)
 
 
 def _plain(name: str) -> str:
