@@ -45,6 +45,14 @@ def test_most_of_the_ecg_goes_and_a_seizure_stays(per_minute, with_lead):
     assert size(left) < (0.15 if with_lead else 0.3) * size(PAIRING @ ecg)
 
 
+def test_beats_of_another_shape_go_too_without_a_lead():
+    eeg = EEG.copy()
+    eeg[:, 70 * 256 : 100 * 256] += seizure(30, microvolts=100)
+    ventricular = train(17, [(-1, 0, 0.05), (0.5, 0.2, 0.08)])
+    ecg = 200 * WEIGHTS * (heart(80) + ventricular)
+    assert size(cleaned(eeg + ecg) - PAIRING @ eeg) < 0.3 * size(PAIRING @ (200 * WEIGHTS * ventricular))
+
+
 @pytest.mark.parametrize(
     "added",
     [

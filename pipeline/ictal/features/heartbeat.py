@@ -1,7 +1,8 @@
 """Taking the ECG out of the EEG, a minute at a time.
 
 What a file's ECG signal explains is subtracted. Then, with or without one, the beats are looked for in the mix of
-channels that shows them best, and the mean beat is subtracted at each. Activity that is not locked to them stays.
+channels that shows them best, and the mean beat is subtracted at each. Beats of another shape go too, by
+their field over the channels.
 """
 
 from itertools import pairwise
@@ -45,7 +46,8 @@ def _heart(eeg: np.ndarray, leads: np.ndarray) -> np.ndarray | None:
         return explained
     for source in _sources(_sharp(rest), 2):
         if (beats := _beats(source)) is not None and (locked := _mean_beats(rest, beats)) is not None:
-            return locked if explained is None else explained + locked
+            heart = locked + _unlike_the_mean(rest - locked, locked)
+            return heart if explained is None else explained + heart
     return explained
 
 
@@ -66,9 +68,7 @@ def _explained(eeg: np.ndarray, leads: np.ndarray) -> np.ndarray | None:
     beating = [_middle(_two_second_peaks(size)) > PROMINENCE * _middle(size) for size in np.abs(_sharp(leads))]
     if not any(beating):
         return None
-    # Without their drift, which the scalp does not share.
-    sums = np.cumsum(np.pad(leads[beating], ((0, 0), (RATE // 2 + 1, RATE // 2)), "edge"), 1, np.float64)
-    level = leads[beating] - (sums[:, RATE + 1 :] - sums[:, : -RATE - 1]) / (RATE + 1)
+    level = _without_drift(leads[beating])  # the scalp does not share their drift
     shifted = np.concatenate([np.roll(level, lag, 1) for lag in LAGS])
     x, y = _sharp(shifted), _sharp(eeg)
     gram, cross = x @ x.T, x @ y.T
@@ -76,6 +76,12 @@ def _explained(eeg: np.ndarray, leads: np.ndarray) -> np.ndarray | None:
     if not ((weights * cross).sum(0) > LEAST_EXPLAINED * np.vecdot(y, y)).any():
         return None
     return np.asarray(weights.T @ shifted, np.float32)
+
+
+def _without_drift(x: np.ndarray) -> np.ndarray:
+    """Less the mean of the second around each sample."""
+    sums = np.cumsum(np.pad(x, ((0, 0), (RATE // 2 + 1, RATE // 2)), "edge"), 1, np.float64)
+    return x - (sums[:, RATE + 1 :] - sums[:, : -RATE - 1]) / (RATE + 1)
 
 
 def _may_beat(eeg: np.ndarray) -> bool:
@@ -88,10 +94,8 @@ def _may_beat(eeg: np.ndarray) -> bool:
 
 def _sources(sharp: np.ndarray, count: int) -> list[np.ndarray]:
     """Mixes of the channels that may be a heart: those of the patterns that the sharpest moment of most seconds has."""
-    seconds = sharp[:, : sharp.shape[1] // SHARP_RATE * SHARP_RATE].reshape(len(sharp), -1, SHARP_RATE).swapaxes(0, 1)
-    covariances = (seconds @ seconds.swapaxes(1, 2)).astype(np.float64)
-    # Every second counts alike, or a burst of muscle would decide.
-    power, axes = np.linalg.eigh((covariances / (np.einsum("scc->s", covariances)[:, None, None] + 1e-20)).sum(0))
+    seconds, covariances = _covariances(sharp, SHARP_RATE)
+    power, axes = np.linalg.eigh(_equally_weighted(covariances))
     spread = np.sqrt(np.maximum(power, 0) + 1e-4 * power[-1] + 1e-20)  # bipolar chains form loops, which hold nothing
     white = (axes / spread).T.astype(np.float32) @ seconds
     size = np.einsum("scn,scn->sn", white, white)
@@ -108,6 +112,17 @@ def _sources(sharp: np.ndarray, count: int) -> list[np.ndarray]:
     weights = np.linalg.solve(local, patterns)
     weights /= np.einsum("scp,cp->sp", weights, patterns)[:, None]
     return [*(weights.swapaxes(1, 2) @ seconds).swapaxes(0, 1).reshape(count, -1), *fixed]
+
+
+def _covariances(x: np.ndarray, rate: int) -> tuple[np.ndarray, np.ndarray]:
+    """The whole seconds, (seconds, channels, samples); and the channels' covariance in each."""
+    seconds = x[:, : x.shape[1] // rate * rate].reshape(len(x), -1, rate).swapaxes(0, 1)
+    return seconds, (seconds @ seconds.swapaxes(1, 2)).astype(np.float64)
+
+
+def _equally_weighted(covariances: np.ndarray) -> np.ndarray:
+    """Their sum, in which every second counts alike, or a burst of muscle would decide."""
+    return np.asarray((covariances / (np.einsum("scc->s", covariances)[:, None, None] + 1e-20)).sum(0))
 
 
 def _middle(values: np.ndarray) -> float:
@@ -154,3 +169,12 @@ def _mean_beats(eeg: np.ndarray, beats: np.ndarray) -> np.ndarray | None:
         heart[:, first : first + len(offsets)] += (1 - late) * mean
         heart[:, first + 1 : first + 1 + len(offsets)] += late * mean
     return heart[:, RATE:-RATE]
+
+
+def _unlike_the_mean(rest: np.ndarray, locked: np.ndarray) -> np.ndarray:
+    """What is left of beats that have another shape: the activity in `rest` that has the field of the mean beat."""
+    field, level = np.linalg.eigh(locked @ locked.T)[1][:, -1], _without_drift(rest)
+    covariance = _equally_weighted(_covariances(level, RATE)[1])
+    # The mix of channels that passes this field whole, and as little else as it can.
+    weights = np.linalg.solve(covariance + 1e-3 * np.trace(covariance) * np.eye(len(rest)), field)
+    return np.outer(field, weights @ level / (weights @ field)).astype(np.float32)

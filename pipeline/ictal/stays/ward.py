@@ -150,7 +150,9 @@ def _stay(
     clock: Clock,
 ) -> Stay:
     last = _last(files)
-    provisional_from = None if last is None or reach_s is None else max(last - reach_s, files[0].start or 0)
+    provisional_from = None
+    if last is not None and reach_s is not None and not all(file.entry.history for file in files):
+        provisional_from = max(last - reach_s, files[0].start or 0)
     reviewed = {file.entry.recording: reviews.get(file.entry.recording, Reviewed()) for file in files}
     marks = {
         file.entry.recording: reviewed[file.entry.recording].with_detections(file.entry.detections) for file in files
