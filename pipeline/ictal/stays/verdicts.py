@@ -57,10 +57,16 @@ def judged_events(
             name, first = min(kept or item, key=lambda part: start_s[part[0]] + part[1].start_s)
             end_s = max(start_s[other] + mark.end_s for other, mark in kept or item)
             start, duration_s = by_name[name].at(first.start_s), round(end_s - start_s[name] - first.start_s, 6)
-            onset = (detection.confidence, detection.side, detection.electrodes) if detection else (None, "unclear", ())
+            confidence, side, electrodes = (None, "unclear", tuple[str, ...]())
+            if detection:
+                confidence, side, electrodes = detection.confidence, detection.side, detection.electrodes
             provisional = start is not None and provisional_from is not None and start + duration_s > provisional_from
             verdict = min((_verdict(mark, reviews[other]) for other, mark in item), key=VERDICTS.index)
-            events.append(StayEvent(key, name, first.start_s, duration_s, start, *onset, verdict, provisional))
+            events.append(
+                StayEvent(
+                    key, name, first.start_s, duration_s, start, confidence, side, electrodes, verdict, provisional
+                )
+            )
     return events
 
 
