@@ -107,7 +107,7 @@ def detect_unlabelled(
     for entry in unlabelled:
         # A planned entry with `corrected` is always due, and feature entries keep that flag, so clear it.
         wanted = replace(entry, made_with=fingerprint(card.scorer, entry.made_with), corrected=False, hashes={})
-        wanted = with_past(wanted, before.entries.get(entry.recording, entry))
+        wanted = with_past(replace(wanted, node=""), before.entries.get(entry.recording, entry))
         planned.append(PlannedFile(wanted, entry, int(entry.duration_s) * STORED_BYTES_A_SECOND))
     planned = read_again(before.entries, planned)
     gone = sorted(set(before.entries) - {entry.recording for entry in unlabelled})
