@@ -120,7 +120,7 @@ def _later_parts(tree: Tree, file: File) -> dict[str, File]:
         if named := _FIF_NAME.search(tail, at):
             name = re.split(r"[/\\]", tail[named.end() :][: named[1][0]].decode("latin-1"))[-1]
         # Parts that were renamed still have their old names inside.
-        found = tree.first(join(dirname(file.key), own) for own in (usual, name) if own.isprintable())
+        found = tree.first(join(dirname(file.key), candidate) for candidate in (usual, name) if candidate.isprintable())
         if not found or found == first or found in parts.values() or not name.isprintable():
             break
         parts[name] = file = found

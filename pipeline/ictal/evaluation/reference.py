@@ -43,9 +43,9 @@ def read_reference(source: Store, settings: Source, marks: list[Store]) -> Catal
 
 def _catalog(entries: Sequence[Entry], warnings: Sequence[str]) -> Catalog:
     """What is wrong with one recording's labels is among the warnings, since no other step reports it."""
-    own = [f"{entry.recording}: {warning}" for entry in entries for warning in entry.warnings]
-    more = [f"and {len(own) - MOST_WARNINGS} more warnings about labels"] * (len(own) > MOST_WARNINGS)
-    return Catalog(entries={e.recording: e for e in entries}, warnings=[*warnings, *own[:MOST_WARNINGS], *more])
+    of_labels = [f"{entry.recording}: {warning}" for entry in entries for warning in entry.warnings]
+    more = [f"and {len(of_labels) - MOST_WARNINGS} more warnings about labels"] * (len(of_labels) > MOST_WARNINGS)
+    return Catalog(entries={e.recording: e for e in entries}, warnings=[*warnings, *of_labels[:MOST_WARNINGS], *more])
 
 
 def _events_alone(source: Store, settings: Source) -> Tree | None:

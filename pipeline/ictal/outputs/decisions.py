@@ -194,10 +194,12 @@ def _overlapping(marks: Iterable[Mark]) -> list[tuple[str, str]]:
     return pairs
 
 
-def _rivals(own: Sequence[Edit], others: Sequence[Edit]) -> list[Edit]:
+def _rivals(of_mark: Sequence[Edit], others: Sequence[Edit]) -> list[Edit]:
     """The decisions about two marks that disagree about the same time, until the first mark is judged again."""
-    unsettled = [other for other in others if not any("verdict" in edit.changed and edit.saw(other) for edit in own)]
-    pairs = [(edit, other) for edit in own for other in unsettled if not edit.saw(other) and not other.saw(edit)]
+    unsettled = [
+        other for other in others if not any("verdict" in edit.changed and edit.saw(other) for edit in of_mark)
+    ]
+    pairs = [(edit, other) for edit in of_mark for other in unsettled if not edit.saw(other) and not other.saw(edit)]
     return [edit for pair in pairs if _disagree(pair[0].change, pair[1].change) for edit in pair]
 
 

@@ -57,7 +57,7 @@ class _Hashing(io.RawIOBase):
 
 def contents(hashes: Hashes) -> dict[str, str]:
     """Without the stamps, which differ in a copy."""
-    return {key: own.xxh3 for key, own in hashes.items()}
+    return {key: hashed.xxh3 for key, hashed in hashes.items()}
 
 
 def size_in(stamp: str) -> int:

@@ -167,7 +167,7 @@ def _damage_in_config(run: Store, receipts: Sequence[Receipt]) -> Damage:
     recorded = {receipt.hashes.get(CONFIG) for receipt in receipts}
     if len(receipts) < sum(bool(run.stat(key)) for key in RECEIPTS) or not any(recorded):
         return find_damage(run, {CONFIG: None})  # the stage that wrote it last may have left no hash
-    return min((find_damage(run, {CONFIG: own}) for own in recorded if own), key=bool)
+    return min((find_damage(run, {CONFIG: hashed}) for hashed in recorded if hashed), key=bool)
 
 
 def damage_in_page(folder: Store) -> Damage:

@@ -110,10 +110,10 @@ class Session:
         with self.lock:
             self.refresh()
             decisions, before = self.journal.decisions, self.journal.in_effect(self.entries.values())
-            own = [name for name in sorted(decisions) if decisions[name].reader == reader]
-            candidates = self._redoable(own) if redo else [name for name in own if name in before]
+            by_reader = [name for name in sorted(decisions) if decisions[name].reader == reader]
+            candidates = self._redoable(by_reader) if redo else [name for name in by_reader if name in before]
             # If this action was sent before, it goes on with the same decisions.
-            begun = [decisions[name].change for name in own if decisions[name].action == action]
+            begun = [decisions[name].change for name in by_reader if decisions[name].action == action]
             latest = [change.undoes for change in begun if isinstance(change, Undo)] or candidates[-1:]
             for name in candidates:
                 if decisions[name].action == decisions[latest[0]].action:
@@ -121,11 +121,11 @@ class Session:
             after = self.journal.in_effect(self.entries.values())
             return [((before | after)[name][0], decisions[name]) for name in sorted(before.keys() ^ after.keys())]
 
-    def _redoable(self, own: Sequence[str]) -> list[str]:
+    def _redoable(self, by_reader: Sequence[str]) -> list[str]:
         """The undos that stand, since the reader's last new decision."""
         decisions, undone = self.journal.decisions, self.journal.undone()
         undos: list[str] = []
-        for name in own:
+        for name in by_reader:
             if not isinstance(change := decisions[name].change, Undo):
                 undos = []
             elif (

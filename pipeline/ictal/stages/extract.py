@@ -91,4 +91,4 @@ def _extract_one(features: FeatureSet, wanted: Entry, recording: Recording) -> E
     checksum, config = Checksum(recording), features.config
     entry, signal = opened(wanted, checksum.recording, config)
     entry = write_features(features.folder, entry, config, blocks(signal, config), checksum)
-    return replace(entry, hashes={f"{features.folder_key}/{key}": own for key, own in entry.hashes.items()})
+    return replace(entry, hashes={f"{features.folder_key}/{key}": hashed for key, hashed in entry.hashes.items()})

@@ -51,36 +51,40 @@ class Joined:
     doubts: list[str]  # labels of other files that may be a seizure in this one
 
 
-def offset_s(own: Timing, other: Timing) -> float | None:
-    """When `other` starts, counted from the start of `own`. None if their clocks are absent or cannot both be true."""
-    if own.clock_s is None or other.clock_s is None or own.pauses or other.pauses:
+def offset_s(timing: Timing, other: Timing) -> float | None:
+    """When `other` starts, counted from the start of `timing`. None if their clocks are absent or disagree."""
+    if timing.clock_s is None or other.clock_s is None or timing.pauses or other.pauses:
         return None
-    if own.started and other.started and own.dated and other.dated:
-        apart_s = (other.started - own.started).total_seconds()
+    if timing.started and other.started and timing.dated and other.dated:
+        apart_s = (other.started - timing.started).total_seconds()
     else:
-        apart_s = (other.clock_s - own.clock_s + DAY / 2) % DAY - DAY / 2
-    overlap_s = min(own.duration_s, apart_s + other.duration_s) - max(0, apart_s)
+        apart_s = (other.clock_s - timing.clock_s + DAY / 2) % DAY - DAY / 2
+    overlap_s = min(timing.duration_s, apart_s + other.duration_s) - max(0, apart_s)
     return apart_s if apart_s and overlap_s <= OVERRUN_S else None
 
 
-def joined(own: Part, others: Sequence[Part]) -> Joined:
-    """The labels of `own`, with the seizures that reach it from the other files, and without those that leave it."""
-    placed = [(at, part) for part in others if (at := offset_s(own.timing, part.timing)) is not None]
+def joined(this_file: Part, others: Sequence[Part]) -> Joined:
+    """The labels of `this_file`, with the seizures that reach it from the others, and without those that leave it."""
+    placed = [(at, part) for part in others if (at := offset_s(this_file.timing, part.timing)) is not None]
     if not placed:
-        return Joined(list(own.marks), list(own.left), [], [])
-    parts = _on_one_scale([(0.0, own), *placed])
-    own = next(part for part in parts if part.name == own.name)
+        return Joined(list(this_file.marks), list(this_file.left), [], [])
+    parts = _on_one_scale([(0.0, this_file), *placed])
+    this_file = next(part for part in parts if part.name == this_file.name)
     crossing, left, too_long = _paired_across(parts)
-    marks, warnings, doubts = list[Seizure](), list[str](), [mark.where for mark in too_long if _inside(mark, own)]
-    for mark in own.marks:
-        if own.holds(mark) or not _is_carried(mark, own, parts):
+    marks, warnings, doubts = (
+        list[Seizure](),
+        list[str](),
+        [mark.where for mark in too_long if _inside(mark, this_file)],
+    )
+    for mark in this_file.marks:
+        if this_file.holds(mark) or not _is_carried(mark, this_file, parts):
             marks.append(mark)
             continue
-        marks += _inside(mark, own)
+        marks += _inside(mark, this_file)
         other = _holder(mark.start_s if mark.start_s < 0 else mark.end_s, parts)
         warnings.append(f"{mark} reaches past this file, and lies also in {other and other.name}, by their clocks")
-    for mark, origin in [*crossing, *((mark, part) for part in parts if part is not own for mark in part.marks)]:
-        for inside in _inside(mark, own):
+    for mark, origin in [*crossing, *((mark, part) for part in parts if part is not this_file for mark in part.marks)]:
+        for inside in _inside(mark, this_file):
             if sum(b - a for a, b in difference((inside.start_s, inside.end_s), merged(marks))) < SHORT_S:
                 continue
             if _is_carried(mark, origin, parts):
@@ -88,24 +92,24 @@ def joined(own: Part, others: Sequence[Part]) -> Joined:
                 warnings.append(f"{inside} is placed here by the clocks of the files that it runs through")
             else:
                 doubts.append(mark.where)
-    here = [note for note in left if (_holder(note.onset_s, parts) or _owner(note, parts)) is own]
+    here = [note for note in left if (_holder(note.onset_s, parts) or _owner(note, parts)) is this_file]
     before = [note for note in left if note.onset_s < 0 and note not in here][-1:]
-    after = [note for note in left if note.onset_s > own.end_s and note not in here][:1]
+    after = [note for note in left if note.onset_s > this_file.end_s and note not in here][:1]
     reach_s = {Meaning.START: LONGEST_S, Meaning.SEIZURE: LEAD_S}
     doubts += [note.where for note in before if -note.onset_s < reach_s.get(note.meaning, 0)]
-    doubts += [note.where for note in after if note.meaning is Meaning.END and note.onset_s - own.end_s < LEAD_S]
+    doubts += [note.where for note in after if note.meaning is Meaning.END and note.onset_s - this_file.end_s < LEAD_S]
     return Joined(marks, here, warnings, doubts)
 
 
 def _on_one_scale(placed: list[tuple[float, Part]]) -> list[Part]:
     """The parts in time order, with times that count from the start of the first one given."""
-    parts, seen, own = [], set(), placed[0][1]
+    parts, seen, this_file = [], set(), placed[0][1]
     for at, part in sorted(placed, key=lambda pair: pair[0]):
         times = (*((mark.start_s, mark.end_s) for mark in part.marks), *(note.onset_s for note in part.left))
         # Some exports repeat the whole study's events in each file, counted from the start of the first.
         repeated = times in seen and any(mark.movable and mark.start_s >= part.end_s for mark in part.marks)
         seen.add(times)
-        prefix = "" if part is own else f"{part.name}, "
+        prefix = "" if part is this_file else f"{part.name}, "
         marks = [_Moved(m.start_s + at, m.end_s + at, prefix + m.where, movable=m.movable) for m in part.marks]
         left = [replace(note, onset_s=note.onset_s + at, where=prefix + note.where) for note in part.left]
         parts.append(replace(part, start_s=at, marks=marks * (not repeated), left=left * (not repeated)))
@@ -154,6 +158,6 @@ def _is_carried(mark: Seizure, origin: Part, parts: Sequence[Part]) -> bool:
     return first is last or mark.end_s - mark.start_s <= LONGEST_S
 
 
-def _inside(mark: Seizure, own: Part) -> list[Seizure]:
-    start_s, end_s = round(max(mark.start_s, 0.0), 6), round(min(mark.end_s, own.end_s), 6)
+def _inside(mark: Seizure, this_file: Part) -> list[Seizure]:
+    start_s, end_s = round(max(mark.start_s, 0.0), 6), round(min(mark.end_s, this_file.end_s), 6)
     return [Seizure(start_s, end_s, mark.where)] if end_s - start_s >= SHORT_S else []

@@ -101,11 +101,11 @@ def _other_form(twin: Recording, timing: Timing, wording: Wording | None) -> Lab
     return Labels(marks, error=f"{twin.key}, another form of it, has lost markers" if lost else None)
 
 
-def _same_time(own: Timing, other: Timing) -> bool:
+def _same_time(timing: Timing, other: Timing) -> bool:
     """Dates are not compared, since an export is often anonymised."""
-    clocks = [timing.clock_s for timing in (own, other) if timing.clock_s and timing.dated]
+    clocks = [timing.clock_s for timing in (timing, other) if timing.clock_s and timing.dated]
     moved = len(clocks) == 2 and abs(clocks[0] - clocks[1]) > SAME_S
-    return not moved and abs(own.duration_s - other.duration_s) <= OVERRUN_S
+    return not moved and abs(timing.duration_s - other.duration_s) <= OVERRUN_S
 
 
 @lru_cache(maxsize=256)
@@ -124,29 +124,29 @@ def _facts(recording: Recording, wording: Wording | None) -> tuple[Timing | None
     return contents.timing, contents.notes, contents.notes_lost
 
 
-def _joined(recording: Recording, own: Part, settings: Source) -> across_files.Joined:
+def _joined(recording: Recording, this_file: Part, settings: Source) -> across_files.Joined:
     """The patient's other files are opened only as far as they may have a seizure for this one."""
     others = [other for other in recording.neighbours if other.marks or (other.embedded and recording.embedded)]
     parts = {other: part for other in others if (part := _part(other, settings, with_notes=False))}
-    offsets = {other: across_files.offset_s(own.timing, part.timing) for other, part in parts.items()}
+    offsets = {other: across_files.offset_s(this_file.timing, part.timing) for other, part in parts.items()}
     # Finding notes takes a pass over a whole file. The first file may have those of the whole study.
     earlier = sorted(((at, other) for other, at in offsets.items() if at and at < 0), key=lambda pair: pair[0])
     likely = [other for at, other in earlier if at + parts[other].timing.duration_s > -LONGEST_S]
     likely += [other for _, other in earlier[:1] if likely]
-    if not own.marks:  # before it is called seizure-free
-        likely += [other for other, at in offsets.items() if at and 0 < at < own.end_s + LEAD_S]
+    if not this_file.marks:  # before it is called seizure-free
+        likely += [other for other, at in offsets.items() if at and 0 < at < this_file.end_s + LEAD_S]
     parts |= {other: part for other in likely if (part := _part(other, settings))}
-    if own.has_loose_ends or any(part.has_loose_ends for part in parts.values()):
+    if this_file.has_loose_ends or any(part.has_loose_ends for part in parts.values()):
         wanted = {other: recording.embedded and offsets.get(other) is not None for other in recording.neighbours}
         parts = {other: part for other, notes in wanted.items() if (part := _part(other, settings, notes))}
-    joined = across_files.joined(own, list(parts.values()))
+    joined = across_files.joined(this_file, list(parts.values()))
     for other, part in parts.items():
         if other.marks and not part.marks:  # they do not fit that file
-            stray = (mark for mark in other.marks if mark.clock != "no" and clock.lies_in(mark, own.timing))
+            stray = (mark for mark in other.marks if mark.clock != "no" and clock.lies_in(mark, this_file.timing))
             joined.doubts.extend(mark.where for mark in stray if offsets.get(other) is not None)
     # Without usable clocks, only the names suggest which file comes before.
     before = [other for other in recording.neighbours if name_order(other.key) < name_order(recording.key)][-1:]
-    for other in before if recording.embedded and not own.marks else ():
+    for other in before if recording.embedded and not this_file.marks else ():
         if offsets.get(other, 0) is None and (part := _part(other, settings)) and part.ends_in_a_seizure:
             joined.doubts.append(f"the last label of {other.key}, which may come just before,")
     return joined

@@ -20,7 +20,7 @@ from ictal.reporting.colours import model_pens
 from ictal.reporting.examples import FALSE_ALARM, MISSED, Example, choose, detection
 from ictal.reporting.exhibits import Exhibit, exhibits
 from ictal.reporting.morning import panels, timescale
-from ictal.reporting.morning.rows import Row, layers, rows_of
+from ictal.reporting.morning.rows import StayRow, layers, rows_of
 from ictal.reporting.morning.warnings import warnings_of
 from ictal.reporting.morning.worth import worth_of
 from ictal.reporting.page import corpus_notes
@@ -96,7 +96,7 @@ def detection_page(out: Store, catalog: Catalog, ward: Ward) -> str:
     )
 
 
-def _with_trends(rows: Sequence[Row]) -> list[Row]:
+def _with_trends(rows: Sequence[StayRow]) -> list[StayRow]:
     """The stays that go on, in the order of their rows, and then those that ended last."""
     recorded = [row for row in rows if row.stay.files]
     return sorted(recorded, key=lambda row: -(row.stay.last or 0) if row.ended else -math.inf)[:MOST_WITH_TRENDS]
@@ -108,7 +108,7 @@ def _origins(entries: Sequence[Entry], listed: set[str]) -> dict[str | None, lis
     return grouped((None if entry.history else entry.source, entry.recording) for entry in others)
 
 
-def _strongest(rows: Sequence[Row], listed: set[str], config: Config) -> Iterator[tuple[Entry, Event]]:
+def _strongest(rows: Sequence[StayRow], listed: set[str], config: Config) -> Iterator[tuple[Entry, Event]]:
     """The most confident detections that are not rejected: of the stays that go on first, and of each patient in turn.
 
     A recording that the latest run did not list must still be in its own SOURCE, and be scored by the same model.
@@ -143,8 +143,8 @@ def _exhibits(examples: Sequence[Example], explained: Sequence[Example], config:
     """In the same order, each from its own SOURCE. Only those that are `explained` have a head map."""
     reading, pen, shown = config.source, model_pens(config)[card.model], dict[int, Exhibit]()
     groups = grouped(((example.entry.source, id(example) in map(id, explained)), example) for example in examples)
-    for (url, with_head), own in groups.items():
+    for (url, with_head), of_group in groups.items():
         source = Store.at(url, reading.endpoint_url, reading.profile)
-        drawn = exhibits(own, source, config, (lambda _: card) if with_head else None, pen)
-        shown |= dict(zip(map(id, own), drawn, strict=True))
+        drawn = exhibits(of_group, source, config, (lambda _: card) if with_head else None, pen)
+        shown |= dict(zip(map(id, of_group), drawn, strict=True))
     return [shown[id(example)] for example in examples]

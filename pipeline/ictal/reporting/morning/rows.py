@@ -19,7 +19,7 @@ LEAST_RECORDED = 0.2  # of a shared clock; short recordings would be too narrow 
 
 
 @dataclass(frozen=True)
-class Row:
+class StayRow:
     stay: Stay
     scale: Timescale
     shared: bool  # its strip is on the clock that heads the table
@@ -60,7 +60,7 @@ class Row:
         return read_s
 
 
-def rows_of(ward: Ward) -> list[Row]:
+def rows_of(ward: Ward) -> list[StayRow]:
     """The stays that have ended come last."""
     latest = max((stay.last for stay in ward.stays if stay.last is not None), default=0)
     on_clock = [stay for stay in ward.stays if stay.files and stay.files[-1].start is not None]
@@ -74,7 +74,7 @@ def rows_of(ward: Ward) -> list[Row]:
         if worth_sharing
     }
     rows = [
-        Row(stay, shared.get(name) or Timescale.of(stay.files, ward.clock), name in shared, behind_s.get(name, 0))
+        StayRow(stay, shared.get(name) or Timescale.of(stay.files, ward.clock), name in shared, behind_s.get(name, 0))
         for stay in ward.stays
         for name in [stay.patient]
     ]
@@ -91,7 +91,7 @@ def _end(stay: Stay) -> float | None:
     return stay.last
 
 
-def _attention(row: Row) -> tuple[float, ...]:
+def _attention(row: StayRow) -> tuple[float, ...]:
     stay = row.stay
     since = (stay.last or 0) - RECENT_S
     recent_s = sum(event.duration_s for event in stay.counted if event.end is None or event.end > since)

@@ -126,7 +126,9 @@ def described_codes(tree: Tree, name: str) -> Codes:
     entities = basename(path).split("_")[:-1]
     task = [entity for entity in entities if entity.startswith("task-")]
     prefixes = [*(entities[:count] for count in range(len(entities), 0, -1)), entities[:1] + task, task, []]
-    paths = (join(above, "_".join([*own, "events.json"])) for above in tree.folders_above(path) for own in prefixes)
+    paths = (
+        join(above, "_".join([*prefix, "events.json"])) for above in tree.folders_above(path) for prefix in prefixes
+    )
     if not (file := tree.first(filter(tree.covers, paths))):
         return {}
     codes: dict[str, str] = {}

@@ -42,7 +42,7 @@ _REFUSED = {"rejected", "excluded", "deleted", "removed", "duplicate", "invalid"
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RowMeaning:
     """With neither field set, the row means what its times say."""
 
     other: str = ""  # "background", which shows that the recording was reviewed, or "event", which does not
@@ -58,7 +58,7 @@ class _Column:
     seizure_rows: Counter[tuple[str, str]]  # how many have each text, in each folder
 
 
-def verdicts(rows: Sequence[Row], wording: Wording) -> list[Verdict]:
+def verdicts(rows: Sequence[Row], wording: Wording) -> list[RowMeaning]:
     """One for each row."""
     filled = [[cell for cell in row.others if not blank(cell.text) and cell.title != "patient"] for row in rows]
     by_title = grouped((cell.title, (row, cell)) for row, cells in zip(rows, filled, strict=True) for cell in cells)
@@ -66,7 +66,7 @@ def verdicts(rows: Sequence[Row], wording: Wording) -> list[Verdict]:
     found = []
     for row, cells in zip(rows, filled, strict=True):
         said = (_of_cell(row, cell, columns[cell.title], wording) for cell in cells)
-        found.append(max(said, key=lambda verdict: (bool(verdict.other), bool(verdict.doubt)), default=Verdict()))
+        found.append(max(said, key=lambda verdict: (bool(verdict.other), bool(verdict.doubt)), default=RowMeaning()))
     return found
 
 
@@ -88,23 +88,25 @@ def _text(cell: Cell) -> str:
     return folded(cell.text).removesuffix(".0")
 
 
-def _of_cell(row: Row, cell: Cell, column: _Column, wording: Wording) -> Verdict:
+def _of_cell(row: Row, cell: Cell, column: _Column, wording: Wording) -> RowMeaning:
     title, text, is_kind = cell.title, _text(cell), column.names_kinds
 
-    def doubt(cause: str, fix: str, quoted: bool = True) -> Verdict:
+    def doubt(cause: str, fix: str, quoted: bool = True) -> RowMeaning:
         named = f"the column {cell.written[:40]!r}" if cell.written else "a column with no title"
         value = f"has {cell.text[:40]!r}, which " if quoted else ""  # a note may hold a name
-        return Verdict(doubt=f"{row.where}: {named} {value}{cause}, so the recording is unlabelled; {fix}")
+        return RowMeaning(doubt=f"{row.where}: {named} {value}{cause}, so the recording is unlabelled; {fix}")
 
     correct = "correct or remove the row, or remove the column"
     if not is_kind and (re.fullmatch(_NOTE, title) or (not title and re.search(r"[^\W\d_]{2}", text))):
-        return doubt("contradicts its row", correct, quoted=False) if _note_objects(row, text, wording) else Verdict()
+        return (
+            doubt("contradicts its row", correct, quoted=False) if _note_objects(row, text, wording) else RowMeaning()
+        )
     if re.fullmatch(_COUNT, title) and text.isdecimal() and (text != "0" or not timed(row)):
         more = float(text) > column.seizure_rows[dirname(row["recording"]), text]
-        return doubt("is more seizures than have times", "give each seizure a row") if more else Verdict()
+        return doubt("is more seizures than have times", "give each seizure a row") if more else RowMeaning()
     if re.fullmatch(f"{_IS_SEIZURE}|{_COUNT}", title):
         if text in NO and (column.yes_or_no or not timed(row)):  # a 0 among other numbers may number the seizures
-            return Verdict("background")
+            return RowMeaning("background")
         if not timed(row) and text not in BACKGROUND:
             return doubt("may say that there is a seizure", "give its times, or empty the cell")
         if {*words(text, wording)} & DOUBTS:
@@ -116,7 +118,7 @@ def _of_cell(row: Row, cell: Cell, column: _Column, wording: Wording) -> Verdict
     if re.fullmatch(f"{_STATUS}|{_ACCEPTS}", title) and not is_kind:
         objects = {*words(text, wording)} & (DOUBTS | _REFUSED) or re.fullmatch(_UNFINISHED, text)
         denies = timed(row) and names_something_else(text, wording)
-        return doubt("puts the row in doubt", correct) if objects or denies else Verdict()
+        return doubt("puts the row in doubt", correct) if objects or denies else RowMeaning()
     if re.fullmatch("(time)?units?", title) and timed(row) and re.match(r"ms|milli|min|h$|hour|sample|epoch", text):
         return doubt("is not seconds", "give the times in seconds, and remove the column")
     if is_kind or re.fullmatch(f"{_KIND}|{_SUBTYPE}", title):
@@ -128,7 +130,7 @@ def _of_cell(row: Row, cell: Cell, column: _Column, wording: Wording) -> Verdict
     if _is_another_time(row, cell):
         fix = "give each seizure its own row, with its times under start_s and end_s; or remove that column"
         return doubt("may be the time of a seizure", fix)
-    return Verdict()
+    return RowMeaning()
 
 
 def _note_objects(row: Row, text: str, wording: Wording) -> bool:
@@ -142,22 +144,22 @@ def _note_objects(row: Row, text: str, wording: Wording) -> bool:
     return bool(re.match(_UNFINISHED, text)) or (not denied and meaning(text, wording) is not Meaning.NOTHING)
 
 
-def _of_kind(row: Row, title: str, text: str, is_kind: bool, wording: Wording) -> Verdict | None:
+def _of_kind(row: Row, title: str, text: str, is_kind: bool, wording: Wording) -> RowMeaning | None:
     """None if the text is not understood."""
     subtype = re.fullmatch(_SUBTYPE, title)
     binary = re.fullmatch("label|class|target|y", title)
     if (text in BACKGROUND and (is_kind or binary or text not in _VAGUE)) or (text in NO and binary):
-        return Verdict("background")
+        return RowMeaning("background")
     said = {*words(text, wording)}
     # A seizure's type may mention sleep, the eyes or spikes.
     may_be_a_type = said & OTHER_EVENTS - _NEVER_A_TYPE and (subtype or said & _TYPES or not is_kind)
     if text in map(folded, wording.background) or (names_something_else(text, wording) and not may_be_a_type):
-        return Verdict("event" if timed(row) else "")
+        return RowMeaning("event" if timed(row) else "")
     seizure = describes_a_seizure(text, wording) or (binary and text in YES)
     if not timed(row):
-        return None if seizure or meaning(text, wording) is not Meaning.NOTHING else Verdict()
+        return None if seizure or meaning(text, wording) is not Meaning.NOTHING else RowMeaning()
     vague = (text.isdigit() and title == "event") or (text in ("unknown", "unclassified") and title == "type")
-    return Verdict() if seizure or vague or (subtype and not said & DOUBTS) else None
+    return RowMeaning() if seizure or vague or (subtype and not said & DOUBTS) else None
 
 
 def _is_another_time(row: Row, cell: Cell) -> bool:

@@ -11,7 +11,7 @@ from ictal.config import Source
 from ictal.corpus.formats import SUFFIXES
 from ictal.corpus.labels.event_texts import Wording
 from ictal.corpus.labels.layouts import workbook
-from ictal.corpus.labels.layouts.sheet_columns import Verdict, reader_of, verdicts
+from ictal.corpus.labels.layouts.sheet_columns import RowMeaning, reader_of, verdicts
 from ictal.corpus.labels.layouts.sheet_times import TIMES, UNLABELLED, mark_of, timed
 from ictal.corpus.labels.seizures import Findings, Labels
 from ictal.corpus.text_files import NoHeader, Row, blank, decode, one_form, table
@@ -146,7 +146,7 @@ def _attribute(
 
     unmatched: list[Row] = []
     previous: list[str] = []
-    read: dict[str, list[tuple[Row, Verdict]]] = {}
+    read: dict[str, list[tuple[Row, RowMeaning]]] = {}
     for row, verdict in zip(rows, verdicts(rows, wording), strict=True):
         name = row["recording"].replace("\\", "/")
         if not name:
@@ -169,13 +169,13 @@ def _attribute(
             read.setdefault(path, []).append((row, verdict))
         if not previous:
             unmatched.append(row)
-    for path, own in read.items():
-        _check_together(own, findings.labels[path])
+    for path, of_recording in read.items():
+        _check_together(of_recording, findings.labels[path])
     _report_unmatched(tree, folder, unmatched, relative, findings)
     _check_patients(paths, findings)
 
 
-def _apply(row: Row, verdict: Verdict, labels: Labels) -> None:
+def _apply(row: Row, verdict: RowMeaning, labels: Labels) -> None:
     try:
         patient = re.sub("^'(?=[-=+@])", "", row["patient"])  # this apostrophe keeps a cell from being a formula
         if not blank(patient):
@@ -199,7 +199,7 @@ def _apply(row: Row, verdict: Verdict, labels: Labels) -> None:
         labels.fail(error)
 
 
-def _check_together(rows: list[tuple[Row, Verdict]], labels: Labels) -> None:
+def _check_together(rows: list[tuple[Row, RowMeaning]], labels: Labels) -> None:
     """One row in doubt leaves its recording unlabelled. Readers who disagree get a warning."""
     if not labels.withheld and (doubts := [verdict.doubt for _, verdict in rows if verdict.doubt]):
         labels.marks = None

@@ -57,7 +57,9 @@ def open_with_mne(recording: Recording, wording: Wording | None) -> Contents:
     if not raw.n_times or not 0 < raw.info["sfreq"] < 1e6:
         raise BadRecording("it holds no samples; export or copy it again")
     cut = _check_size(files, raw)
-    said = [files.tidy(own.message) for own in caught if issubclass(own.category, RuntimeWarning | UserWarning)]
+    said = [
+        files.tidy(warning.message) for warning in caught if issubclass(warning.category, RuntimeWarning | UserWarning)
+    ]
     with files.explained(), _listening():
         # MNE cuts markers to the signal. As they were written, they get the checks of any other label.
         marked = files.with_suffix(".vmrk") if kind == ".vhdr" else files.first if kind == ".set" else None
