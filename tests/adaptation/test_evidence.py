@@ -15,7 +15,7 @@ from ictal.features import blocks, extraction
 from ictal.model.correction import Correction
 from ictal.model.marking import detector_of, mark
 from ictal.model.model_card import find_card
-from ictal.outputs.detections import read_scores
+from ictal.outputs.detections import read_catalog, read_scores
 from ictal.scoring import flagged
 from ictal.stages import adapt
 from ictal.storage import Store
@@ -142,7 +142,7 @@ def test_files_that_follow_one_another_are_scored_together_as_in_detect(tmp_path
     monkeypatch.setattr(adapt, "score_excerpt", lambda *given: excerpts.append(score_excerpt(*given)) or excerpts[-1])
     ictal.adapt("default", tmp_path / "ward", tmp_path / "model")
     (middle,) = [excerpt for excerpt in excerpts if excerpt.truth.seizures]
-    stored = read_scores(Store.at(tmp_path / "marks"), middle.truth.entry).track
+    stored = read_scores(marks := Store.at(tmp_path / "marks"), read_catalog(marks).entries["bed/00101.0.edf"]).track
     assert middle.track.start_s.tolist() == stored.start_s.tolist() and middle.counted.all()
     # The first and the last window are smoothed without the one in the next file.
     np.testing.assert_allclose(detector_of(find_card("default")).scores(middle.track)[1:-1], stored.score[1:-1], 1e-4)

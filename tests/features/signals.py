@@ -39,7 +39,7 @@ class Memory:
         self.pieces, self.seizures, self.reads = pieces, seizures, []
         self.channels = Config(channels=23).channels[: len(pieces[0])]
         self.present = np.ones(len(self.channels), bool) if present is None else np.array(present, bool)
-        self.rate, self.wiring = segment_rate or RATE, None
+        self.rate, self.wiring, self.left_out = segment_rate or RATE, None, {}
         self.recording = SimpleNamespace(id=name, segment=segment_rate is not None)
         self.spans, start_s = [], 0.0
         for piece in pieces:

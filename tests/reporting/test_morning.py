@@ -168,7 +168,7 @@ def test_another_source_is_named_and_its_traces_come_from_there(tmp_path):
     assert "EEG traces" in html and "Nothing was found" not in html
     shutil.rmtree(tmp_path / "first")
     shutil.rmtree(tmp_path / "marks/trends")
-    html = Path(ictal.report(tmp_path / "marks")[0]).read_text()
+    html = Path(ictal.detect("default", tmp_path / "second", tmp_path / "marks")["report"]).read_text()
     assert "The strongest" not in html and "No trends are stored for 1 recording" in html and "23:56:" in html
 
 

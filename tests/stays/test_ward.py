@@ -13,6 +13,9 @@ from typer.testing import CliRunner
 import ictal
 from ictal import IctalError
 from ictal.cli import app
+from ictal.outputs.decisions import Done, Edit, Journal
+from ictal.outputs.detections import read_catalog
+from ictal.storage import Store
 from tests.stages.results import changed, stamps
 from tests.stays.made_up import LEFT, NIGHT, RIGHT, decide, eeg, table, write, write_cut
 
@@ -201,3 +204,75 @@ def test_a_releases_marks_get_their_tables_and_keep_their_review(tmp_path):
     (marks / "detections.json").write_text(json.dumps(catalog))
     result = ictal.detect(release / "models/theta", night, marks)
     assert result["read"] == ["night.edf"] and "accepted" in [row["verdict"] for row in table(marks, "events")]
+
+
+def test_only_what_a_reader_judged_has_that_verdict_and_seizures_that_they_parted_count_apart(marked, ward):
+    first, second = marked[1]["found"]
+    decide(ward[1], FIRST, first["start_s"] + 20, first["start_s"] + first["duration_s"], "accepted")
+    start_s, end_s = second["start_s"], second["start_s"] + second["duration_s"]
+    decide(ward[1], SECOND, start_s, start_s + 15, "accepted")
+    decide(ward[1], SECOND, start_s + 15, end_s - 15, "rejected")
+    decide(ward[1], SECOND, end_s - 15, end_s, "accepted")
+    result = ictal.detect("default", *ward)
+    rows = result["found"]
+    assert [(row["verdict"], row["duration_s"]) for row in rows] == [
+        *[("unreviewed", 20), ("accepted", first["duration_s"] - 20)],
+        *[("accepted", 15), ("accepted", 15)],
+    ]
+    assert [rows[1]["id"], rows[2]["id"]] == [first["id"], second["id"]] and len({row["id"] for row in rows}) == 4
+    assert not result["newly_found"]
+
+
+def test_a_file_that_is_cut_short_is_not_clear_and_keeps_its_marks_as_it_grows(ward):
+    source, marks = ward
+    whole = (path := source / "ben/a.edf").read_bytes()
+    path.write_bytes(whole[: len(whole) // 2])
+    result = ictal.detect("default", source, marks)
+    assert result["patients"][2]["status"] == "partly read" and any("cut short" in text for text in result["warnings"])
+    decide(marks, "ben/a.edf", 5, 20, "accepted")
+    Journal(Store.at(marks)).refresh().add(
+        read_catalog(Store.at(marks)).entries["ben/a.edf"], Edit(change=Done(done=True))
+    )
+    for size in (len(whole) * 3 // 4, len(whole)):
+        path.write_bytes(whole[:size])
+        assert ictal.detect("default", source, marks)["found"][-1]["verdict"] == "accepted"
+    assert ictal.review(marks, export=marks.parent / "seizures.csv")["done"] == 0
+
+
+def test_a_damaged_decision_stops_no_run_and_a_failed_run_loses_no_announcement(ward):
+    source, marks = ward
+    (marks / "review").mkdir()
+    (marks / f"review/{1:020}-0.json").write_text("{")
+    write(source / "ben/b.edf", eeg(150, [(60, 100, RIGHT)], seed=4), NIGHT + timedelta(hours=1))
+    for _ in range(2):
+        with pytest.raises(IctalError, match="--strict"):
+            ictal.detect("default", source, marks, strict=True)
+    result = ictal.detect("default", source, marks)
+    assert result["newly_found"] == [result["found"][-1]["id"]] and "1 decision(s) are damaged" in page_of(marks)
+    assert not ictal.detect("default", source, marks)["newly_found"]
+
+
+@pytest.mark.parametrize("keep_history", [False, True])
+def test_archiving_renames_no_patient(tmp_path, keep_history):
+    for bed in ("bed1", "bed2"):
+        write(tmp_path / f"ward/{bed}/2025-01-14/a.edf", eeg(10), NIGHT)
+    ictal.detect("default", tmp_path / "ward", tmp_path / "marks")
+    shutil.rmtree(tmp_path / "ward/bed2")
+    for _ in range(2):
+        result = ictal.detect("default", tmp_path / "ward", tmp_path / "marks", keep_history=keep_history)
+        assert [row["patient"] for row in result["patients"]] == ["bed1", "bed2"][: 1 + keep_history]
+
+
+def test_a_sheet_that_breaks_merges_no_patients(tmp_path):
+    write_cut(tmp_path / "ward", eeg(20), [10])
+    sheet = "recording,patient,start_s,end_s\n00000.0.edf,Anna,,\n00010.0.edf,Bob,,\n"
+    for text in (sheet, *[sheet.replace("recording", "what")] * 2):
+        (tmp_path / "ward/seizures.csv").write_text(text)
+        result = ictal.detect("default", tmp_path / "ward", tmp_path / "marks")
+        assert [row["patient"] for row in result["patients"]] == ["Anna", "Bob"]
+
+
+def test_a_file_that_was_marked_alone_counts_once_when_its_folder_is_marked(tmp_path):
+    write(tmp_path / "ward/bed/a.edf", eeg(10), NIGHT)
+    ictal.detect("default", tmp_path / "ward/bed/a.edf", tmp_path / "marks")
+    assert ictal.detect("default", tmp_path / "ward", tmp_path / "marks")["patients"][0]["recordings"] == 1

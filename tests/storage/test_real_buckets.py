@@ -202,5 +202,5 @@ def test_a_damaged_footer_is_called_that(folder, bucket, tmp_path, remote):
     data = out.read(key := out.list("features")[0].key)
     length = int.from_bytes(data[-8:-4], "little")
     out.write(key, data[: -8 - length] + b"\xff" * length + data[-8:])
-    with pytest.raises(IctalError, match=r"parquet is damaged; delete it"):
+    with pytest.raises(IctalError, match=r"parquet is damaged; run `ictal extract"):
         ictal.load_features(out.url, CONFIG)

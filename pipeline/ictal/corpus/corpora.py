@@ -1,5 +1,6 @@
 """Listing SOURCE. With `source.corpora`, each corpus is listed separately, and its name prefixes the names in it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ictal.config import Source
@@ -10,10 +11,10 @@ from ictal.errors import IctalError
 from ictal.storage import Store
 
 
-def list_corpus(source: Store, settings: Source, exclude: Store | None = None) -> Corpus:
-    """SOURCE's recordings, with their patients and labels. `exclude` is OUT."""
+def list_corpus(source: Store, settings: Source, exclude: Store | None = None, earlier: Sequence[str] = ()) -> Corpus:
+    """SOURCE's recordings, with their patients and labels. `exclude` is OUT; `earlier` is as in `patients.cases`."""
     if not settings.corpora:
-        return list_one(source, settings, exclude)
+        return list_one(source, settings, exclude, earlier)
     parts = {name: _list_named(source, settings, name, exclude) for name in sorted(settings.corpora)}
     listed = [(name, recording) for name, part in parts.items() for recording in part.recordings]
     known = (f"{name}/{person}" for name, recording in listed for person in (recording.case, recording.patient))

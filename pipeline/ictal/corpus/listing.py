@@ -39,7 +39,7 @@ _NOT_RAW = {"derivatives", "sourcedata"}
 _SYSTEM = {"__MACOSX", "$RECYCLE.BIN", "@eaDir"}  # folders that operating systems add
 
 
-def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
+def list_one(source: Store, settings: Source, exclude: Store | None, earlier: Sequence[str] = ()) -> Corpus:
     """List one corpus. SOURCE is its folder, a folder in it or slightly above it, or one file. `exclude` is OUT."""
     source = source.readable()
     single = source.stat()
@@ -54,7 +54,7 @@ def list_one(source: Store, settings: Source, exclude: Store | None) -> Corpus:
     continuous, skipped = _continuous_recordings(tree, keys)
     kinds = {key: kind for key in keys if (kind := segments.collection(key)) and settings.layout in ("auto", kind)}
     if continuous and settings.layout not in segments.RATES:
-        layouts, recordings, warnings = _with_labels(tree, continuous, settings, skipped)
+        layouts, recordings, warnings = _with_labels(tree, continuous, settings, skipped, earlier)
         unused |= {tree.name(path): why for path, why in skipped.items() if why and path in tree.files}
     elif kinds:
         layouts, warnings = set(kinds.values()), []
@@ -168,7 +168,7 @@ def _segment(tree: Tree, key: str) -> Recording:
 
 
 def _with_labels(
-    tree: Tree, listed: dict[str, Recording], settings: Source, skipped: dict[str, str]
+    tree: Tree, listed: dict[str, Recording], settings: Source, skipped: dict[str, str], earlier: Sequence[str]
 ) -> tuple[set[str], list[Recording], list[str]]:
     """The layouts found, the recordings, and warnings about the corpus. Unused label files are added to `skipped`."""
     paths = list(listed)
@@ -186,7 +186,7 @@ def _with_labels(
     skipped |= left.unused
     suspects = left.suspects.union(*(result.suspects for result in findings.values()))
     stated = {path: labels.patient for path, (_, labels) in chosen.items() if labels.patient}
-    cases, doubts = patients.cases(tree, paths, stated)
+    cases, doubts = patients.cases(tree, paths, stated, earlier)
     same_person = patients.respelt(settings.same_person, cases.values())
     if tree.whole:
         doubts += patients.doubts(set(cases.values()), same_person)

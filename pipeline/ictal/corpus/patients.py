@@ -15,8 +15,13 @@ from ictal.grouping import grouped
 UNKNOWN = "unknown"
 
 
-def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
-    """Each recording's case: as its labels state, as a known corpus names it, or else by its folder."""
+def cases(
+    tree: Tree, paths: Sequence[str], stated: Mapping[str, str], earlier: Sequence[str] = ()
+) -> tuple[dict[str, str], list[str]]:
+    """Each recording's case: as its labels state, as a known corpus names it, or else by its folder.
+
+    `earlier` are folders in SOURCE that held recordings. They count too, so that archiving renames no patient.
+    """
     layouts = (chbmit, bids, tuh, siena, seizeit1)
     named = {path: next(filter(None, (layout.patient(path) for layout in layouts)), None) for path in paths}
     subjects = {path: subject for path in paths if (subject := bids.patient(path)) and subject == named[path]}
@@ -24,7 +29,7 @@ def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[
     named |= renamed
     unnamed = [path for path in paths if not named[path]]
     tables = [dirname(file.key) for file in spreadsheet.tables(tree, unnamed) if spreadsheet.in_use(tree, file)]
-    top = commonpath([dirname(path) for path in paths] + tables)
+    top = commonpath([dirname(path) for path in paths] + tables + [tree.path(folder) for folder in earlier])
     below = {path: path[len(top) :].lstrip("/").split("/")[:-1] for path in paths}
     derived = {path: named[path] or next(iter(below[path]), basename(top) or UNKNOWN) for path in paths}
     # If only one name is given within a folder or a case, it applies to the other recordings there too.
@@ -38,7 +43,7 @@ def cases(tree: Tree, paths: Sequence[str], stated: Mapping[str, str]) -> tuple[
     regrouped = any(name and len(folders) > 1 for name, folders in parents.items())  # as in 2024/p01 and 2025/p01
     guessed = not tables and len(top) > len(tree.root) and len({derived[path] for path in rest}) > 1
     fix = "if not so, give seizures.csv a patient column or set source.same_person"
-    warning = f"each folder in {tree.name(top) or 'SOURCE'} is taken as one patient; {fix}"
+    warning = f"each folder in {tree.name(top) if top != tree.root else 'SOURCE'} is taken as one patient; {fix}"
     assigned = derived | assigned
     spellings = _distinct((one_form(name), name) for name in assigned.values())
     joined = {path: one_form(case) if len(spellings[one_form(case)]) > 1 else case for path, case in assigned.items()}

@@ -17,6 +17,7 @@ from ictal.config import Config
 from ictal.corpus import Recording, Signal, Span
 from ictal.corpus.identity import Checksum, sample_of
 from ictal.corpus.patients import is_named
+from ictal.corpus.signals.edf import CUT_SHORT
 from ictal.corpus.signals.faults import (
     ALL,
     LEAST_GAP_S,
@@ -73,6 +74,7 @@ class Entry:
     varied: bool = False  # those ranges are not flat
     checksum: str = ""  # of all of the signal; an earlier release has none
     first_checksum: str = ""  # the one that it had when a checksum was first taken under this name
+    grown_from: tuple[str, ...] = ()  # the checksums that it had while it was being written
     touched: bool = False  # between an earlier release's reading and that, the file's stamp had changed
     node: str = ""  # the Ray node that read it
     amplitude_uv: float | None = None
@@ -132,6 +134,11 @@ class Entry:
     @property
     def read_s(self) -> float:
         return max(self.duration_s - self.unread_s, 0.0)
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether its header promises more signal than the file has."""
+        return any(warning.startswith(CUT_SHORT) for warning in self.warnings)
 
     @property
     def detections(self) -> list[Event]:

@@ -5,6 +5,7 @@ to a model's detections, so they stay valid when the model changes. A decision r
 seen, so the result does not depend on the order in which two readers' decisions arrive.
 """
 
+import contextlib
 import time
 import uuid
 from collections.abc import Iterable, Sequence
@@ -14,7 +15,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from ictal.errors import IctalError
+from ictal.errors import Damaged
 from ictal.grouping import grouped
 from ictal.intervals import Interval, difference, overlaps
 from ictal.outputs.catalog import Entry
@@ -215,24 +216,32 @@ def _disagree(one: Change, other: Change) -> bool:
 class Journal:
     out: Store
     decisions: dict[str, Decision] = field(default_factory=dict)  # by name; the names sort by time
+    damaged: list[str] = field(default_factory=list)  # the files that `refresh` was allowed to leave out
 
-    def refresh(self) -> "Journal":
-        """Read the decisions that other processes have added."""
+    def refresh(self, or_skip: bool = False) -> "Journal":
+        """Read the decisions that other processes have added. A damaged one is an error, unless `or_skip`."""
+
+        def read(name: str) -> Decision | None:
+            with contextlib.suppress(*[Damaged] * or_skip):
+                return self._read(name)
+            return None
+
         keys = (file.key.removeprefix(f"{FOLDER}/") for file in self.out.list(FOLDER))
         names = [key.removesuffix(".json") for key in keys if key.endswith(".json") and key[:20].isdecimal()]
         new = [name for name in names if name not in self.decisions]
-        self.decisions |= zip(new, concurrently(self._read, new), strict=True)
+        found = dict(zip(new, concurrently(read, new), strict=True))
+        self.decisions |= {name: decision for name, decision in found.items() if decision}
+        self.damaged = [f"{FOLDER}/{name}.json" for name, decision in found.items() if not decision]
         return self
 
     def _read(self, name: str) -> Decision:
-        key = f"{FOLDER}/{name}.json"
+        key, advice = f"{FOLDER}/{name}.json", "restore it, or delete that one file"
         try:
             decision = Decision.model_validate(self.out.read_json(key, FORMAT))
+        except Damaged as error:
+            raise Damaged(f"{error}; {advice}") from None
         except ValidationError as error:
-            cause = error.errors()[0]["msg"]
-            raise IctalError(
-                f"{self.out.path(key)} is damaged ({cause}); restore it, or delete that one file"
-            ) from None
+            raise Damaged(f"{self.out.path(key)} is damaged ({error.errors()[0]['msg']}); {advice}") from None
         return decision if decision.action else decision.model_copy(update={"action": name})
 
     def add(self, about: Entry | Decision, edit: Edit) -> str:
@@ -264,7 +273,10 @@ class Journal:
         """
         matched, undone, current = self.matched(entries), self.undone(), {}
         for name, decision in sorted(self.decisions.items()):
-            if name in matched and name not in undone and not isinstance(decision.change, Undo):
+            if name not in matched or name in undone or isinstance(decision.change, Undo):
+                continue
+            # Nobody has seen the part by which a file has grown, so it is not done.
+            if isinstance(decision.change, Mark) or decision.checksum not in matched[name].grown_from:
                 current[name] = matched[name].recording, decision.change
         return current
 

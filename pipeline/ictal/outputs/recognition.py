@@ -15,7 +15,8 @@ from ictal.outputs.catalog import Entry
 def finder(entries: Iterable[Entry]) -> Callable[[str, str, str], Entry | None]:
     """A function from the name, digest and checksum that a recording had to its entry now, if it has one.
 
-    A renamed file is found if no copy of it is there too. Another signal under an old name is not.
+    A renamed file is found if no copy of it is there too. So is one that has grown, but not another signal under
+    an old name.
     """
     by_digest = grouped((entry.digest, entry) for entry in entries)
     by_name = {entry.recording: entry for alike in by_digest.values() for entry in alike}
@@ -25,7 +26,9 @@ def finder(entries: Iterable[Entry]) -> Callable[[str, str, str], Entry | None]:
         named = by_name.get(name)
         if checksum:
             copies = by_checksum.get(checksum, [])
-            return named if named and named.checksum == checksum else copies[0] if len(copies) == 1 else None
+            if named and checksum in (named.checksum, *named.grown_from):
+                return named
+            return copies[0] if len(copies) == 1 else None
         if named and named.digest == digest:
             return named if named.checksum == named.first_checksum else None
         alike = by_digest.get(digest, [])

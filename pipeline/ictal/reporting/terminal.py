@@ -115,7 +115,10 @@ def extraction(result: ExtractResult) -> str:
 
 def detections(result: DetectResult) -> str:
     rows = [row for row in result["found"] if row["recording"] in result["events"] and row["confidence"] is not None]
+    rejected, rows = sum(row["verdict"] == "rejected" for row in rows), [r for r in rows if r["verdict"] != "rejected"]
     lines = [f"{len(rows)} event(s) in {len(result['events'])} recording(s), by the model {result['model']}"]
+    if rejected:
+        lines.append(f"The review has rejected {rejected} more.")
     if result["skipped"]:
         lines.append(f"{len(result['skipped'])} more recording(s) were skipped, and may hold seizures.")
     summary = result["signal_quality"]

@@ -1,8 +1,10 @@
 """Marking the seizures in recordings with a stored model: score what is due, make the events, and publish them."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from posixpath import commonpath, dirname
 
 from ictal.config import Config, Source
 from ictal.corpus import Corpus, list_corpus
@@ -26,6 +28,7 @@ from ictal.outputs.detections import (
     TIMEZONE,
     annotations_key,
     latest,
+    read_catalog,
     read_detections,
 )
 from ictal.outputs.feature_files import layout, read_features
@@ -66,6 +69,8 @@ from ictal.storage import Store, fingerprint, json_text
 FORMAT = 1  # of the result, which `--json` prints
 SCORING = 2  # raise it when the same model starts to give other scores for the same files
 STORED_BYTES_A_SECOND = 5000  # an estimate for band features, used only to size the tasks
+_FOLDERS = "common_folder"  # in the catalog's settings, from `_earlier_folders`
+_UNANNOUNCED = "unannounced"  # in those too: the ids of new events that a failed run could not return
 
 
 def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, strict: bool) -> DetectResult:
@@ -84,13 +89,19 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     wanted, chains = with_contexts(wanted, others, marking.clock, Reach.of(card))
     planned = read_again(known, [replace(file, wanted=entry) for file, entry in zip(planned, wanted, strict=True)])
     known, planned = relabel(known, planned, lambda file: opener.open_with_labels(file.source)[0])
-    settings = _settings(marking, source, reading, planned)
+    folders = [*_earlier_folders(before, source), *(dirname(name) for name in opener.listed if not reading.corpora)]
+    settings = _settings(marking, source, reading, planned) | {_FOLDERS: [commonpath(folders)] if folders else []}
     catalog = Catalog(entries=known, settings=settings, warnings=[*corpus.warnings], hashes=before.hashes)
     make = partial(_score, marking, chains, opener, cluster)
     catalog = sweep("detect", _folder(out), catalog, planned, gone, make, cluster)
 
-    result = _conclude(marking, before, catalog, opener)
-    check_skipped(latest(catalog), strict)  # last, so that the page always shows the marks beside it
+    try:
+        result = _conclude(marking, before, catalog, opener)
+        check_skipped(latest(catalog), strict)  # last, so that the page always shows the marks beside it
+    except IctalError:
+        with contextlib.suppress(IctalError):
+            _keep_unannounced(out, before)
+        raise
     return result
 
 
@@ -124,7 +135,7 @@ def detect_unlabelled(
 
 def _listed(marking: Marking, source: Store, reading: Source, before: Catalog) -> Corpus:
     try:
-        corpus = list_corpus(source, reading, exclude=marking.out)
+        corpus = list_corpus(source, reading, marking.out, _earlier_folders(before, source))
     except NoRecordings as error:
         if not (marking.keep_history and before.entries) or reading.corpora:
             raise
@@ -132,6 +143,15 @@ def _listed(marking: Marking, source: Store, reading: Source, before: Catalog) -
     for warning in corpus.warnings:
         log.warning("%s", warning)
     return corpus
+
+
+def _earlier_folders(before: Catalog, source: Store) -> list[str]:
+    """The folder that has held all of this SOURCE's recordings so far, if it has had any."""
+    folders = [
+        dirname(name) for name, entry in before.entries.items() if entry.source == source.url and not entry.corpus
+    ]
+    folders += before.settings.get(_FOLDERS, []) if before.settings.get("source") == source.url else []
+    return [commonpath(folders)] if folders else []
 
 
 def _check_out(out: Store, corpus: Corpus, catalog: Catalog, planned: Sequence[PlannedFile]) -> None:
@@ -236,6 +256,19 @@ def _with_metrics(out: Store, catalog: Catalog, document: MetricsFile | None) ->
     return catalog
 
 
+def _new_event_ids(before: Catalog, after: Catalog) -> set[str]:
+    """Of the events that no run has returned yet."""
+    old, new = ({part.id for e in of.entries.values() if not e.skipped for part in e.events} for of in (before, after))
+    return new - (old - {*before.settings.get(_UNANNOUNCED, ())})
+
+
+def _keep_unannounced(out: Store, before: Catalog) -> None:
+    catalog = read_catalog(out)
+    if ids := sorted(_new_event_ids(before, catalog)):
+        catalog.model_copy(update={"settings": catalog.settings | {_UNANNOUNCED: ids}}).write(out, CATALOG)
+        report_detections(out, only_if_stale=True)  # whose receipt covers the catalog
+
+
 def _conclude(marking: Marking, before: Catalog, scored: Catalog, opener: Opener) -> DetectResult:
     """From the scores to the events, the metrics, the tables, the page and the result."""
     card, out = marking.card, marking.out
@@ -245,8 +278,8 @@ def _conclude(marking: Marking, before: Catalog, scored: Catalog, opener: Opener
     catalog = _with_metrics(out, catalog, document)
     for warning in warnings:
         log.warning("%s", warning)
-    found, earlier = event_rows(ward), [entry for entry in before.entries.values() if not entry.skipped]
-    earlier_names, earlier_ids = {e.recording for e in earlier}, {part.id for e in earlier for part in e.events}
+    found, new_ids = event_rows(ward), _new_event_ids(before, catalog)
+    earlier_names = {entry.recording for entry in before.entries.values() if not entry.skipped}
     return {
         "format": FORMAT,
         "out": out.url,
@@ -256,7 +289,7 @@ def _conclude(marking: Marking, before: Catalog, scored: Catalog, opener: Opener
         "skipped": {entry.recording: entry.skipped for entry in latest(catalog) if entry.skipped},
         "removed": sorted(before.entries.keys() - catalog.entries.keys()),
         "found": found,
-        "newly_found": [row["id"] for row in found if row["confidence"] is not None and row["id"] not in earlier_ids],
+        "newly_found": [row["id"] for row in found if row["id"] in new_ids],
         "patients": patient_rows(ward),
         "events": {entry.recording: [vars(event) for event in entry.detections] for entry in entries},
         "faults": {entry.recording: fault_rows(entry) for entry in entries},

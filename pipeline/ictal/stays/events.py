@@ -1,7 +1,7 @@
 """Turning a chain's stored scores into events. An event may run through several recordings, and each gets its part."""
 
 import itertools
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -100,21 +100,6 @@ class Marker:
         signal = joined(near, signals, (start_s, end_s), (STEP_S * RATE, 1))
         onset = sides.onset_of(signal, event.start_s, event.end_s)
         return onset.side, onset.electrodes
-
-
-def with_unique_ids(marked: Sequence[Sequence[Entry]], stored: Iterable[Entry], chains: Sequence[Chain]) -> list[Entry]:
-    """The `marked` entries of these chains. If a chain has come apart inside an event, only one part keeps the id."""
-    linked = {link.entry.recording for chain in chains for link in chain}
-    taken = {
-        part.id for entry in stored if entry.recording not in linked and not entry.skipped for part in entry.events
-    }
-    entries = []
-    for of_chain in marked:
-        ids = {part.id for entry in of_chain for part in entry.events}
-        new = {name: event_id(name, of_chain[0].recording) if name in taken else name for name in ids}
-        entries += [replace(e, events=tuple(part._replace(id=new[part.id]) for part in e.events)) for e in of_chain]
-        taken |= ids
-    return entries
 
 
 def new_ids(entry: Entry, start_s: float) -> Iterator[str]:

@@ -12,7 +12,7 @@ from ictal.outputs.detections import CATALOG, annotations_key, latest, predictio
 from ictal.scoring import EventRule, events_key
 from ictal.stays.chains import chains_of
 from ictal.stays.clocks import Clock
-from ictal.stays.events import Marker, with_unique_ids
+from ictal.stays.events import Marker
 from ictal.stays.opening import Opener
 from ictal.storage import Store, concurrently, fingerprint
 
@@ -66,7 +66,7 @@ def mark_events(marking: Marking, catalog: Catalog, opener: Opener) -> Catalog:
     chains = [chain for chain in chains_of(scored, marking.clock) if any(link.entry.recording in due for link in chain)]
     marker = partial(Marker(out, marking.rule, opener).marked, due=due)
     marked = execute(marker, [Item(chain[0].entry.recording, chain) for chain in chains], None)
-    changed = [replace(entry, marked_with=marked_with) for entry in with_unique_ids(marked, entries.values(), chains)]
+    changed = [replace(entry, marked_with=marked_with) for of_chain in marked for entry in of_chain]
     written = concurrently(lambda entry: write_event_files(out, entry, marking.annotations), changed)
     entries |= {entry.recording: entry for entry in written}
     if changed or entries != catalog.entries:

@@ -5,16 +5,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ictal.corpus import Corpus, Recording
+from ictal.corpus.identity import Checksum
 from ictal.errors import BadRecording
 from ictal.grouping import grouped
 from ictal.outputs.catalog import Entry, describe_timing, of_patients
+from ictal.outputs.hashes import size_in
+from ictal.progress import log
 from ictal.stays.chains import Chain, Link, Reach, batches, chains_of, contexts
 from ictal.stays.clocks import Clock
 from ictal.stays.opening import Opener, has_signal_of
 from ictal.stays.scoring import Batch
 from ictal.storage import concurrently
 
-_TIMING = ("duration_s", "spans", "started", "wiring")
+_KEPT = ("duration_s", "spans", "started", "wiring", "patient", "case", "grown_from")  # while a file is unchanged
 
 
 def with_timing(wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Opener) -> list[Entry]:
@@ -27,19 +30,35 @@ def with_timing(wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Op
         old = stored.get(entry.recording)
         return old is not None and (old.listed, old.made_with) == (entry.listed, entry.made_with)
 
-    def from_header(entry: Entry) -> dict[str, object]:
+    def from_header(entry: Entry) -> Entry:
         with contextlib.suppress(BadRecording):  # the worker meets the same error, and reports it
-            return describe_timing(opener.open(entry))
-        return {}
+            entry = replace(entry, **describe_timing(opener.open(entry)))
+            if old := stored.get(entry.recording):
+                return _since(old, entry, opener.listed[entry.recording])
+        return entry
 
     new = [entry for entry in wanted if not entry.skipped and not is_known(entry)]
-    timings = dict(zip((entry.recording for entry in new), concurrently(from_header, new), strict=True))
+    opened = {entry.recording: entry for entry in concurrently(from_header, new)}
     timed = []
     for entry in wanted:
         old = stored.get(entry.recording, entry)
-        timing = timings.get(entry.recording, {name: getattr(old, name) for name in _TIMING})
-        timed.append(with_past(replace(entry, **timing), old))
+        entry = opened.get(entry.recording) or replace(entry, **{name: getattr(old, name) for name in _KEPT})
+        timed.append(with_past(entry, old))
     return timed
+
+
+def _since(old: Entry, entry: Entry, recording: Recording) -> Entry:
+    """The entry of a recording that has changed, or whose labels have, with what still holds of the old one."""
+    if recording.error:  # the labels that cannot be read may be what names its patient
+        entry = replace(entry, patient=old.patient, case=old.case)
+    if old.started and entry.started != old.started:
+        log.warning("%s now starts at another time, and replaces the marks of %s", entry.recording, old.started)
+    elif old.checksum and old.stamp != entry.stamp and not recording.companions:
+        size = size_in(old.stamp)
+        earlier = (*old.grown_from, *[old.checksum] * (size < recording.size))
+        if earlier and size <= recording.size and Checksum(replace(recording, size=size)).finish() == old.checksum:
+            return replace(entry, grown_from=earlier)
+    return replace(entry, grown_from=old.grown_from if old.stamp == entry.stamp else ())
 
 
 def with_past(entry: Entry, old: Entry) -> Entry:
@@ -60,12 +79,14 @@ def kept_and_gone(
     for name in opener.listed.keys() & known.keys():
         if known[name].history or known[name].source != source:
             known[name] = replace(known[name], history=False, source=source)
-    renamed = _moved([entry for entry in known.values() if entry.history], wanted, stored, opener)
+    renamed = _moved(
+        [entry for name, entry in known.items() if entry.history or entry.source != source], wanted, stored, opener
+    )
     return known, sorted({*left} - kept | {*renamed})
 
 
 def _moved(history: Sequence[Entry], wanted: Sequence[Entry], stored: Mapping[str, Entry], opener: Opener) -> list[str]:
-    """The recordings in the history that are back in SOURCE under another name, and so would count twice."""
+    """The recordings of the history or another SOURCE that are listed under a new name, and so would count twice."""
     by_time, names = grouped(((entry.started, entry.duration_s), entry) for entry in history), []
     for entry in wanted:
         if entry.recording not in stored and (alike := by_time.get((entry.started, entry.duration_s))):

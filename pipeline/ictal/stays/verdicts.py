@@ -9,10 +9,9 @@ from ictal.outputs.decisions import Mark, Reviewed
 from ictal.outputs.detections import event_id
 from ictal.stays.chains import linked
 from ictal.stays.clocks import Placed
-from ictal.stays.items import Item, items_of
+from ictal.stays.items import Item, items_of, verdict_of
 
-# If an event's marks differ, it has the first of these that any of them has.
-VERDICTS = ("conflict", "accepted", "unreviewed", "unsure", "rejected")
+VERDICTS = ("accepted", "conflict", "unsure", "unreviewed", "rejected")
 
 
 @dataclass(frozen=True)
@@ -42,32 +41,31 @@ def judged_events(
     provisional_from: float | None,
 ) -> list[StayEvent]:
     """`marks` has each recording's reviewed marks and its undecided detections."""
-    by_name, events = {file.entry.recording: file for file in files}, []
+    by_name, events = {file.entry.recording: file for file in files}, dict[str, StayEvent]()
     for chain in linked(files):
         start_s = {link.entry.recording: link.start_s for link in chain}
-        found: dict[str, tuple[EventPart | None, Item]] = {}  # by id: the detection, and all marks about it
-        for item in items_of(chain, marks.__getitem__):
-            (name, first), detection = item[0], _detection(item, by_name)
-            key = detection.id if detection else event_id(name, first.id)
-            found.setdefault(key, (detection, []))[1].extend(item)
-        for key, (detection, item) in found.items():
-            kept = [(name, mark) for name, mark in item if mark.verdict != "rejected"]
-            if not kept and not detection:
+        found = [
+            (item, _detection(item, by_name), _verdict(item, reviews)) for item in items_of(chain, marks.__getitem__)
+        ]
+        remaining = {detection.id for _, detection, verdict in found if detection and verdict != "rejected"}
+        # If a review has split a detection, the part with the first verdict keeps its id.
+        for item, detection, verdict in sorted(found, key=lambda row: VERDICTS.index(row[2])):
+            if verdict == "rejected" and (detection is None or detection.id in remaining):
                 continue
-            name, first = min(kept or item, key=lambda part: start_s[part[0]] + part[1].start_s)
-            end_s = max(start_s[other] + mark.end_s for other, mark in kept or item)
-            start, duration_s = by_name[name].at(first.start_s), round(end_s - start_s[name] - first.start_s, 6)
-            confidence, side, electrodes = (None, "unclear", tuple[str, ...]())
-            if detection:
-                confidence, side, electrodes = detection.confidence, detection.side, detection.electrodes
+            (name, first), (last_name, last) = item[0], item[-1]
+            key = detection.id if detection else event_id(name, first.id)
+            while key in events:
+                key = event_id(key)
+            start = by_name[name].at(first.start_s)
+            duration_s = round(start_s[last_name] + last.end_s - start_s[name] - first.start_s, 6)
+            side, electrodes = (detection.side, detection.electrodes) if detection else ("unclear", ())
             provisional = start is not None and provisional_from is not None and start + duration_s > provisional_from
-            verdict = min((_verdict(mark, reviews[other]) for other, mark in item), key=VERDICTS.index)
-            events.append(
-                StayEvent(
-                    key, name, first.start_s, duration_s, start, confidence, side, electrodes, verdict, provisional
-                )
+            confidence = detection.confidence if detection else None
+            events[key] = StayEvent(
+                key, name, first.start_s, duration_s, start, confidence, side, electrodes, verdict, provisional
             )
-    return events
+    order = {name: index for index, name in enumerate(by_name)}
+    return sorted(events.values(), key=lambda event: (order[event.recording], event.start_s))
 
 
 def _detection(item: Item, files: Mapping[str, Placed]) -> EventPart | None:
@@ -76,5 +74,7 @@ def _detection(item: Item, files: Mapping[str, Placed]) -> EventPart | None:
     return next(parts, None)
 
 
-def _verdict(mark: Mark, reviewed: Reviewed) -> str:
-    return "conflict" if mark.id in reviewed.conflicts else "unreviewed" if mark.verdict == "open" else mark.verdict
+def _verdict(item: Item, reviews: Mapping[str, Reviewed]) -> str:
+    if any(mark.id in reviews[name].conflicts for name, mark in item):
+        return "conflict"
+    return "unreviewed" if (verdict := verdict_of(item)) == "open" else verdict

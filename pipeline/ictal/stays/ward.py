@@ -72,7 +72,10 @@ class Stay:
             return "events"
         if not self.totals.read_s:
             return "not read"
-        return "look" if self.rhythmic_s else "partly read" if self.totals.unread_s or self.skipped else "clear"
+        if self.rhythmic_s:
+            return "look"
+        cut_short = any(file.entry.cut_short for file in self.files)
+        return "partly read" if self.totals.unread_s or self.skipped or cut_short else "clear"
 
     @cached_property
     def hours(self) -> dict[float | None, Totals]:
@@ -120,6 +123,7 @@ class Ward:
     clock: Clock
     unmatched: Sequence[str] = ()  # recordings that were reviewed, and have left or changed
     unchecked: Sequence[str] = ()  # those that an earlier release reviewed, and that may have changed since
+    damaged: Sequence[str] = ()  # files of decisions that cannot be read
 
     @property
     def entries(self) -> list[Entry]:
@@ -128,7 +132,7 @@ class Ward:
 
 
 def read_ward(out: Store, catalog: Catalog) -> Ward:
-    clock, journal = Clock.of(catalog.settings.get(TIMEZONE)), Journal(out).refresh()
+    clock, journal = Clock.of(catalog.settings.get(TIMEZONE)), Journal(out).refresh(or_skip=True)
     entries = with_events(out, list(catalog.entries.values()), or_skip=True)
     usable = [entry for entry in entries if not entry.skipped]
     placed, reviews = by_patient(usable, clock), journal.reviews(usable)
@@ -138,7 +142,7 @@ def read_ward(out: Store, catalog: Catalog) -> Ward:
         _stay(patient, placed.get(patient, []), skipped.get(patient, []), reviews, reach_s, clock)
         for patient in sorted({*placed, *skipped})
     ]
-    return Ward(stays, clock, journal.unmatched(usable), journal.unchecked(usable))
+    return Ward(stays, clock, journal.unmatched(usable), journal.unchecked(usable), journal.damaged)
 
 
 def _stay(

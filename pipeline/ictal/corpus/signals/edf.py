@@ -27,6 +27,7 @@ _MICROVOLTS = {"": 1.0, "nv": 1e-3, "uv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
 _MICROVOLTS |= {"microv": 1.0, "uvolt": 1.0, "uvolts": 1.0, "volt": 1e6, "volts": 1e6}
 _MICROVOLTS |= {"microvol": 1.0, "âμv": 1.0, "мкв": 1.0, "milliv": 1e3, "millivol": 1e3, "mvolt": 1e3, "мв": 1e3}
 _UNIT_ENCODINGS = ("utf-8", "latin-1", "cp932", "gbk", "cp949", "big5", "cp437", "cp1253", "cp1251")
+CUT_SHORT = "cut short"  # the start of a warning
 _FIX = "export or copy the file again"
 
 
@@ -158,7 +159,7 @@ def _count_records(field: bytes, data_bytes: int, record_bytes: int, record_s: F
     if not records and (stated > 0 or surplus):
         raise BadRecording(f"the file holds no whole record: {data_bytes} of {record_bytes} bytes; {_FIX}")
     if stated > records:
-        return records, (f"cut short: {records} of {stated} records are there, and those are read; {_FIX}",)
+        return records, (f"{CUT_SHORT}: {records} of {stated} records are there, and those are read; {_FIX}",)
     if stated < records:
         return records, (f"the header's record count is {stated}; the {records} whole records there are read",)
     return records, (f"{surplus} surplus bytes after the last record are ignored",) if surplus else ()

@@ -1,8 +1,10 @@
 """The warnings about a folder of marks. The terminal, the page and the result of `detect` all have the same ones."""
 
+from collections.abc import Sequence
+
 from ictal.model.cautions import cautions, of_leaks
 from ictal.model.model_card import Card
-from ictal.outputs.catalog import Catalog
+from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.detections import BUDGET, LOST, UNREADABLE, latest
 from ictal.progress import some
 from ictal.reporting.quality import quality_warnings, unjudged_warnings
@@ -31,9 +33,14 @@ def warnings_of(card: Card, catalog: Catalog, ward: Ward) -> list[str]:
             if e.skipped in (LOST, UNREADABLE)
         ],
         "reviewed recording(s) have left SOURCE or changed, so their decisions are stored but not shown; "
-        "--keep-history keeps the marks of those that leave": ward.unmatched,
+        "only those that leave are kept by --keep-history": ward.unmatched,
         "recording(s) were copied or changed after an earlier ictal stored their review, which is still used; if their "
         "signal was edited, review them again": ward.unchecked,
+        "decision(s) are damaged, and are not shown; restore those files, or delete them": ward.damaged,
+        "recording(s) are cut short, so their rest was not read, and may hold seizures": [
+            entry.recording for entry in entries if entry.cut_short
+        ],
+        "recording(s) have the start and the signal of another, and so may count twice": _copies(entries),
     }
     return [
         *quality_warnings(entries),
@@ -42,4 +49,14 @@ def warnings_of(card: Card, catalog: Catalog, ward: Ward) -> list[str]:
         *([] if card.segment else clock_warnings((stay.files for stay in ward.stays), ward.clock)),
         *(f"{len(names)} {text} ({some(names, 3)})" for text, names in lists.items() if names),
         *of_leaks(card, entries),
+    ]
+
+
+def _copies(entries: Sequence[Entry]) -> list[str]:
+    """Those of the history that are in SOURCE again, as another patient's."""
+    history = {(entry.checksum, entry.started): entry for entry in entries if entry.history and entry.varied}
+    return [
+        f"{entry.recording} = {old.recording}"
+        for entry in entries
+        if not entry.history and (old := history.get((entry.checksum, entry.started)))
     ]
