@@ -33,7 +33,11 @@ def test_it_gives_evaluations_scores_and_events_for_the_same_weights(corpus, dem
     found = ictal.detect(run / "fold-models/broadband_fold-001", corpus / "p2/night1.edf", tmp_path)
     tested = predictions(run).query("model == 'broadband' and recording == 'p2/night1.edf'")
     np.testing.assert_allclose(predictions(tmp_path).score, tested.score, atol=1e-6)
-    assert (tmp_path / "night1_events.tsv").read_text() == (run / "events/broadband/p2/night1_events.tsv").read_text()
+    marked, tested = (
+        pd.read_csv(folder / "night1_events.tsv", sep="\t", dtype=str, keep_default_na=False)
+        for folder in (tmp_path, run / "events/broadband/p2")
+    )
+    assert marked.assign(channels="n/a").equals(tested) and "n/a" not in set(marked.channels)  # only `detect` has them
     assert not found["metrics"]["leaky"]
 
 
