@@ -7,7 +7,7 @@ DATA ?= ../shared/data
 # Bytecode is always kept, since the tests start hundreds of Python processes.
 PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(OFFLINE) $(BIN)/pytest -q
 TOGETHER := $(MAKE) --no-print-directory --jobs=2 --keep-going
-FIRST_HALF := $(addprefix tests/,adaptation corpus engine features methods released sampling training test_plugin.py)
+FIRST_HALF := $(addprefix tests/,adaptation corpus engine features methods released sampling scoring stages training test_plugin.py)
 PRIVATE_RAY := $(addprefix tests/,cluster test_plugin.py test_tutorials.py)
 
 .PHONY: install demo test test-fast test-slow lint benchmark default-model
