@@ -119,6 +119,6 @@ def test_a_recording_that_always_kills_its_worker_is_named_and_the_rest_are_done
     monkeypatch.setattr(engine.data, "RETRIES", 1)
     files, done = {f"{n}.edf": n for n in range(24)}, []
     with pytest.raises(IctalError, match=r"died each time while reading 4\.edf;"):
-        for number, _ in engine.data.map_files(work, files, dict.fromkeys(files, 1)):
+        for _, number in engine.data.map_files(work, files, dict.fromkeys(files, 1)):
             done.append(number)
     assert sorted(done) == [n for n in range(24) if n != 4]
