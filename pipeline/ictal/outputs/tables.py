@@ -37,13 +37,21 @@ def has_header(out: Store, key: str) -> bool:
 
 
 def write_table(out: Store, key: str, rows: Iterable[Mapping[str, object]]) -> Hashes:
+    lines = ([_cell(column, row[column]) for column in COLUMNS[key]] for row in rows)
+    return updated(out, key, csv_bytes(COLUMNS[key], lines))
+
+
+def csv_bytes(header: Iterable[str], lines: Iterable[Iterable[object]]) -> bytes:
     buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(COLUMNS[key])
-    writer.writerows([_cell(column, row[column]) for column in COLUMNS[key]] for row in rows)
+    csv.writer(buffer).writerows([header, *lines])
     text = buffer.getvalue()
     # Excel needs a byte order mark to see UTF-8, but other readers read it as part of the first column's name.
-    return updated(out, key, text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
+
+
+def no_formula(text: str, prefix: str = "'") -> str:
+    """The text, with `prefix` if a spreadsheet would run it as a formula."""
+    return prefix + text if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
 def _cell(column: str, value: object) -> object:
@@ -52,6 +60,6 @@ def _cell(column: str, value: object) -> object:
     if isinstance(value, float):
         return f"{value:.{3 if column.endswith('_s') else 4}f}".rstrip("0").rstrip(".")
     text = " ".join(value) if isinstance(value, list) else value
-    if isinstance(text, str) and text.lstrip().startswith(_FORMULA_STARTS):
-        return ("./" if column == "recording" else "'") + text  # the first is still the same path
+    if isinstance(text, str):
+        return no_formula(text, "./" if column == "recording" else "'")  # the first is still the same path
     return text
