@@ -22,6 +22,7 @@ _STYLE = {
     "ytick.labelsize": 7,
     "legend.fontsize": 7,
     "legend.frameon": False,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -40,10 +41,10 @@ def drawing(folder: Store, name: str, width: float = COLUMN, height: float = 2.6
 
     It uses neither pyplot nor the user's style, and so changes nothing in a notebook.
     """
-    from matplotlib import cycler, style
+    from matplotlib import style
     from matplotlib.figure import Figure
 
-    with style.context(["default", _STYLE | {"axes.prop_cycle": cycler(color=COLOURS)}]), warnings.catch_warnings():
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # it is drawn as a box
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
