@@ -5,11 +5,14 @@ import json
 import os
 import secrets
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import ray
 from ray._private import ray_constants
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+
+from ictal.errors import IctalError
 
 
 def token() -> str:
@@ -64,3 +67,33 @@ class KeepsCtrlC:
     def abort(self) -> None:
         if self.controller is not None:
             self.controller.abort.remote()
+
+
+def user_error(failure: Exception) -> IctalError | None:
+    """The IctalError that ended a group of Train's workers. None if a worker died, which may have caused the error."""
+    from ray.train.v2._internal.exceptions import WorkerHealthCheckFailedError
+
+    errors = getattr(failure, "worker_failures", {}).values()
+    if any(isinstance(error, WorkerHealthCheckFailedError) for error in errors):
+        return None
+    return next((error for error in errors if isinstance(error, IctalError)), None)
+
+
+@dataclass
+class _FailurePolicy:
+    usual: Any
+
+    def make_decision(self, training_failed_error: Exception) -> Any:
+        from ray.train.v2._internal.execution.failure_handling import FailureDecision
+
+        if user_error(training_failed_error):
+            return FailureDecision.RAISE
+        return self.usual.make_decision(training_failed_error)
+
+
+class StopsAtUserErrors:
+    """A mixin for a trainer. Train would retry after every error, and a retry would meet the same IctalError."""
+
+    def _initialize_and_run_controller(self, failure_policy: Any, **options: Any) -> Any:
+        run = super()._initialize_and_run_controller  # type: ignore[misc]
+        return run(failure_policy=_FailurePolicy(failure_policy), **options)

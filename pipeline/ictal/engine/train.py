@@ -16,7 +16,7 @@ from torch import distributed
 from ictal.engine import capacity, nodes, resources
 from ictal.engine.checkpoints import STATE
 from ictal.engine.environment import environment
-from ictal.engine.internals import KeepsCtrlC
+from ictal.engine.internals import KeepsCtrlC, StopsAtUserErrors, user_error
 from ictal.engine.messages import RETRIES, set_log_levels, verbose
 from ictal.engine.rendezvous import Rendezvous
 from ictal.engine.state import storage_options
@@ -28,7 +28,7 @@ R = TypeVar("R")
 STARTS, START_S = 24, 3600  # a start that fails is tried again, and so is one that has waited this long for nodes
 
 
-class _Trainer(KeepsCtrlC, TorchTrainer):
+class _Trainer(KeepsCtrlC, StopsAtUserErrors, TorchTrainer):
     pass
 
 
@@ -58,19 +58,23 @@ def run_workers(work: Callable[[Worker], R], needs: Needs, state: Store) -> R:
         except KeyboardInterrupt:
             trainer.abort()  # the calling program's Ray may keep running
             raise
+        except ray.train.WorkerGroupError as error:
+            if cause := user_error(error):
+                raise cause from None
+            raise
         except ray.train.ControllerError as error:
-            cause = " ".join(str(error.controller_failure).split())[:300]
+            reason = " ".join(str(error.controller_failure).split())[:300]
             raise IctalError(
-                f"Ray Train could not start {scaling.workers} worker(s) with {request} each ({cause}). "
+                f"Ray Train could not start {scaling.workers} worker(s) with {request} each ({reason}). "
                 "Free some of the cluster or lower train.workers, and run again: finished work is kept"
             ) from error
-    if isinstance(outcome, IctalError):
-        raise outcome
     return outcome
 
 
 def _work(config: dict[str, Any]) -> Any:
+    """An error must be raised, not returned: only then does Train stop the workers that wait in a collective."""
     keep_freed_memory()
+    config["mounts"].check()
     context, worker = ray.train.get_context(), resources.this_worker(networks=True)
     rank, device = context.get_world_rank(), str(get_device()) if worker.device == "cuda" else "cpu"
     states, every_s, saved = _restored(), config["checkpoint_s"], time.monotonic()
@@ -89,11 +93,7 @@ def _work(config: dict[str, Any]) -> Any:
     worker = replace(
         worker, rank=rank, size=context.get_world_size(), device=device, states=states, after_epoch=after_epoch
     )
-    try:
-        config["mounts"].check()
-        return config["work"](worker)
-    except IctalError as error:  # every worker raises the same error, and so would a retry
-        return error
+    return config["work"](worker)
 
 
 def _restored() -> dict[str, Any]:
