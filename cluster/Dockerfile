@@ -15,6 +15,10 @@ COPY pipeline pipeline
 RUN pip install --no-cache-dir -c constraints.txt . boto3
 
 ENV RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
+# GKE mounts the NVIDIA driver here, and leaves it to the image to find it.
+ENV LD_LIBRARY_PATH=/usr/local/nvidia/lib64 PATH=$PATH:/usr/local/nvidia/bin
+# Otherwise torch compiles some CUDA operations with Triton on first use, which needs a C compiler.
+ENV TORCH_DISABLE_NATIVE_JIT=1
 RUN useradd --create-home --uid 1000 ray && install -d -o ray -g ray /home/ray/.ray
 # `ray up` mounts the token under the HOME that the image declares, and under /root if it declares none.
 ENV HOME=/home/ray

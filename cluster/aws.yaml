@@ -2,7 +2,7 @@
 # profiles first.
 cluster_name: ictal
 auth_mode: token  # `ray up` sends this machine's token to the nodes
-max_workers: 18
+max_workers: 21
 upscaling_speed: 4
 idle_timeout_minutes: 5
 
@@ -33,6 +33,7 @@ available_node_types:
       BlockDeviceMappings: &disk
         - DeviceName: /dev/sda1
           Ebs: {VolumeSize: 150, VolumeType: gp3, Encrypted: true}
+  # For extraction, trees and the small graph networks: a trial on each core.
   cpu-spot:
     min_workers: 0
     max_workers: 16
@@ -43,10 +44,10 @@ available_node_types:
       InstanceMarketOptions: {MarketType: spot}
       IamInstanceProfile: {Name: ictal-worker}  # SOURCE and OUT
       BlockDeviceMappings: *disk
-  # While this type is listed, networks train on it. `--set train.gpu_share=0` keeps them on the CPUs.
+  # For runs with train.gpu_share above 0: networks on the raw signal. Five nodes train five folds at once.
   gpu:
     min_workers: 0
-    max_workers: 2
+    max_workers: 5
     resources: {CPU: 8, GPU: 1}
     docker:
       worker_run_options: [--gpus all]

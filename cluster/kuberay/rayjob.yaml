@@ -40,10 +40,10 @@ spec:
                 resources:
                   requests: {cpu: "8", memory: 32Gi}
                   limits: {cpu: "8", memory: 32Gi}
-      # While this group is listed, networks train on it. Delete it if there are no GPU nodes.
+      # For runs with train.gpu_share above 0: networks on the raw signal. Delete it if there are no GPU nodes.
       - groupName: gpu
         minReplicas: 0
-        maxReplicas: 2
+        maxReplicas: 5
         rayStartParams: {}
         template:
           spec:

@@ -10,6 +10,7 @@ from tests.s3 import upload
 
 pytestmark = pytest.mark.slow
 KINDS = {"cpu": ({"CPU": 1}, 2), "gpu": ({"CPU": 1, "GPU": 1}, 2)}
+ON_GPUS = ["--set", "train.gpu_share=0.25"]
 
 
 @pytest.mark.parametrize(("options", "reference"), [(SMALL, "one_machine"), (TEAM, "one_machine_team")])
@@ -19,7 +20,7 @@ def test_from_no_workers_through_gpus_and_a_lost_node(small_lab, bucket, proxy, 
     expected = request.getfixturevalue(reference)
     with autoscaling_cluster(tmp_path, KINDS, shared) as (head, variables):
         lost = proxy.on(PREDICTIONS, killing(head, its_node), times=options is SMALL, skip=1)
-        with Command(["ictal", "run", source.url, out.url, *options], tmp_path, variables) as run:
+        with Command(["ictal", "run", source.url, out.url, *options, *ON_GPUS], tmp_path, variables) as run:
             output = run.succeed()
     assert "waiting for a worker's CPU" in output and "asking the cluster for" in output and lost.hits == lost.times
     final = out.read_json(f"{RUN}/training.json")["models"]["theta"]

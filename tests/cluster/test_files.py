@@ -14,6 +14,8 @@ import yaml
 
 import ictal
 from ictal.cli import app
+from ictal.engine.environment import environment
+from ictal.engine.nodes import GKE_DRIVER
 from tests.cluster.running import ROOT, Command
 
 
@@ -98,6 +100,16 @@ def test_systemd_accepts_the_units(tmp_path, job):
     checked = subprocess.run(["systemd-analyze", "verify", *units], capture_output=True, text=True)
     assert checked.returncode == 0
     assert f"ictal-{job}" not in checked.stderr  # an unknown key is only a warning
+
+
+def test_the_image_finds_gkes_driver_and_needs_no_compiler():
+    from torch._native import common_utils
+
+    lines = re.findall(r"^ENV (.+)$", (ROOT / "cluster/Dockerfile").read_text(), re.MULTILINE)
+    variables = dict(word.split("=") for word in " ".join(lines).split())
+    assert variables["LD_LIBRARY_PATH"] == GKE_DRIVER
+    with environment({name: value for name, value in variables.items() if name.startswith("TORCH")}):
+        assert common_utils.check_native_jit_disabled.__wrapped__()
 
 
 def test_the_launcher_finds_the_images_home_and_gpu_nodes_get_their_gpus():

@@ -1,8 +1,12 @@
 import pytest
 
-from ictal.engine import capacity
+from ictal import Config
+from ictal.engine import capacity, nodes
 from ictal.engine.resources import trial_request, trials_at_once, worker_request
 from ictal.engine.worker import Gpus, Needs, Scaling
+from ictal.features.extractor import value_names
+from ictal.model.method import architecture_of
+from ictal.training.stage_run import uses_gpus
 
 
 def test_what_is_asked_of_gpus():
@@ -13,6 +17,26 @@ def test_what_is_asked_of_gpus():
     assert worker_request(Scaling(2, **two)) == {"CPU": 1, "GPU": 1}
     assert worker_request(Scaling(4, **two)) == {"CPU": 1}
     assert "CPU" not in trial_request(Needs(Scaling(2, **two), True), has)
+
+
+@pytest.mark.parametrize(
+    ("preset", "overrides", "expected"),
+    [
+        ("band-gcn", ["train.gpu_share=0.25"], True),
+        ("fusion", ["train.gpu_share=0.25"], False),
+        ("fusion", ["train.gpu_share=0.25", "model.trees=0"], True),
+        ("fusion", ["train.gpu_share=0.25", "train.workers=2"], True),
+        ("trees", ["train.gpu_share=0.25", "train.workers=2"], False),
+    ],
+)
+def test_a_gpu_is_asked_for_only_if_the_settings_say_so_and_no_tree_would_hold_it(preset, overrides, expected):
+    config = Config.load(preset, overrides)
+    assert uses_gpus(config.train, [architecture_of(config, config.main_model, value_names(config))]) == expected
+
+
+def test_apple_silicon_is_not_counted_as_a_gpu():
+    kinds = [{"Resources": {"GPU": 1, f"accelerator_type:{chip}": 1}} for chip in ("M1", "M3-Pro", "M60", "A10G")]
+    assert list(map(nodes.has_gpus, kinds)) == [False, False, True, True]
 
 
 def test_a_trial_asks_for_its_memory_but_never_for_more_than_a_node_has():

@@ -25,12 +25,12 @@ def can_grow() -> bool:
 
 def now() -> dict[str, float]:
     """CPUs, GPUs, the largest node's memory, and, if nodes can be added, the least memory for a CPU on any node."""
-    total = ray.cluster_resources()
+    gpus = sum(node["Resources"]["GPU"] for node in nodes.alive() if nodes.has_gpus(node))
     workers = [node["Resources"] for node in nodes.alive() if node["Resources"].get("CPU")]
     memory = {"node memory": max((worker.get("memory", 0) for worker in workers), default=0)}
     if can_grow():
         memory["CPU's memory"] = min((worker.get("memory", 0) / worker["CPU"] for worker in workers), default=0)
-    return {name: total.get(name, 0) for name in ("CPU", "GPU")} | memory
+    return {"CPU": ray.cluster_resources().get("CPU", 0), "GPU": gpus} | memory
 
 
 def ask_for(bundles: Sequence[dict[str, float]], keep_waiting: Callable[[float], bool] = lambda waited_s: True) -> bool:
@@ -72,7 +72,7 @@ def gpus(wanted: int) -> Gpus:
         return Gpus()
     if os.environ.get("ICTAL_LOGICAL_GPUS") == "1":
         return Gpus(count)
-    with_gpus = [node for node in nodes.alive() if node["Resources"].get("GPU")]
+    with_gpus = list(filter(nodes.has_gpus, nodes.alive()))
     for node, faults in zip(with_gpus, ray.get([nodes.on(node, nodes.gpu_faults) for node in with_gpus]), strict=True):
         if faults:
             log.warning("networks train on CPUs, as %s has a GPU that fails: %s", nodes.named(node), faults[0])

@@ -1,6 +1,7 @@
 """Running a function on a given node, and checking a node's GPUs and mounted folders."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +12,17 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from ictal.errors import IctalError
 
 Node = dict[str, Any]
+GKE_DRIVER = "/usr/local/nvidia/lib64"  # GKE mounts the driver here, and does not tell the loader
 
 
 def alive() -> list[Node]:
     return [node for node in ray.nodes() if node["Alive"]]
+
+
+def has_gpus(node: Node) -> bool:
+    """Ray also counts Apple Silicon as a GPU, which we do not train on."""
+    apple = any(re.fullmatch(r"accelerator_type:M[1-9](-\w+)?", name) for name in node["Resources"])
+    return bool(node["Resources"].get("GPU")) and not apple
 
 
 def named(node: Node) -> str:
@@ -27,8 +35,8 @@ def on(node: Node, function: Callable[..., Any], *arguments: Any) -> Any:
     return ray.remote(num_cpus=0, max_calls=1)(function).options(scheduling_strategy=pin).remote(*arguments)
 
 
-def gpu_faults() -> list[str]:
-    """What is wrong with this node's GPUs; empty if each one multiplies two matrices correctly."""
+def gpu_faults(step: Callable[[str], object] = lambda device: None) -> list[str]:
+    """What is wrong with this node's GPUs; empty if each multiplies two matrices correctly, and runs `step(device)`."""
     if os.environ.get("CUDA_VISIBLE_DEVICES") == "":  # Ray may hide them from a task that asked for none
         del os.environ["CUDA_VISIBLE_DEVICES"]
     import torch
@@ -36,16 +44,37 @@ def gpu_faults() -> list[str]:
     if not torch.cuda.is_available():
         if not torch.version.cuda:
             return [f"torch {torch.__version__} is not built for CUDA; on an NVIDIA card, install one that is"]
-        return [f"torch finds no device for CUDA {torch.version.cuda}; update the driver, and give a container --gpus"]
-    faults = []
-    for index in range(torch.cuda.device_count()):
-        try:
-            ones = torch.ones(8, 8, device=f"cuda:{index}")
-            if float((ones @ ones).sum()) != 8**3:
-                faults.append(f"GPU {index} gives a wrong product; replace it")
-        except RuntimeError as error:
-            faults.append(f"GPU {index}: {str(error).splitlines()[0]}; install a torch that is built for this card")
-    return faults
+        return [f"torch finds no device for CUDA {torch.version.cuda}; {_driver_advice()}"]
+    faults = (device_fault(f"cuda:{index}", step) for index in range(torch.cuda.device_count()))
+    return list(filter(None, faults))
+
+
+def _driver_advice() -> str:
+    searched = map(os.path.normpath, os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep))
+    if os.path.isdir(GKE_DRIVER) and GKE_DRIVER not in searched:
+        return f"the driver is in {GKE_DRIVER}: add that to LD_LIBRARY_PATH before Ray starts"
+    return "update the driver, and give a container --gpus"
+
+
+def device_fault(device: str, step: Callable[[str], object]) -> str | None:
+    import torch
+
+    try:
+        ones = torch.ones(8, 8, device=device)
+        if float((ones @ ones).sum()) != 8**3:
+            return f"{device} gives a wrong product; replace it"
+    except RuntimeError as error:
+        return f"{device}: {_first_line(error)}; install a torch that is built for this card"
+    try:
+        step(device)
+    except Exception as error:
+        advice = "; install gcc, or set TORCH_DISABLE_NATIVE_JIT=1" if "C compiler" in str(error) else ""
+        return f"a training step fails on {device}: {_first_line(error)}{advice}"
+    return None
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ import ray
 
 from ictal.engine import capacity, nodes
 
+CUDA_START_S = 40  # for a new node to load torch and CUDA's libraries from its disk
+
 
 @dataclass(frozen=True)
 class Answers:
@@ -19,8 +21,13 @@ class Answers:
     gpu_faults: list[str] | Exception | None  # None if it has no GPU
 
 
-def survey(work: Callable[[], Any], packages: Sequence[str], worker_s: float, answer_s: float) -> list[Answers]:
-    """The driver's answers, and then each node's. If the cluster has no worker node, one is requested first."""
+def survey(
+    work: Callable[[], Any], gpu_step: Callable[[str], Any], packages: Sequence[str], worker_s: float, answer_s: float
+) -> list[Answers]:
+    """The driver's answers, and then each node's. If the cluster has no worker node, one is requested first.
+
+    `gpu_step(device)` runs on each GPU.
+    """
 
     def versions() -> dict[str, str | None]:  # sent by value, so that it runs where ictal is absent
         import platform
@@ -32,13 +39,15 @@ def survey(work: Callable[[], Any], packages: Sequence[str], worker_s: float, an
 
     if not capacity.now()["CPU"]:
         capacity.ask_for([{"CPU": 1}], lambda waited_s: waited_s < worker_s)
+    if any(map(nodes.has_gpus, nodes.alive())):
+        answer_s += CUDA_START_S
     here, end = versions(), time.monotonic() + answer_s
     asked = [
         (
             node,
             nodes.on(node, versions),
             nodes.on(node, lambda: work()),
-            node["Resources"].get("GPU") and nodes.on(node, nodes.gpu_faults),
+            nodes.has_gpus(node) and nodes.on(node, nodes.gpu_faults, gpu_step),
         )
         for node in nodes.alive()
     ]

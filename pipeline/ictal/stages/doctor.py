@@ -1,4 +1,4 @@
-"""Checks of the storage and the cluster, which find in under a minute what would make a long job fail."""
+"""Checks of the storage and the cluster, which find in about a minute what would make a long job fail."""
 
 import contextlib
 import itertools
@@ -51,7 +51,8 @@ def doctor(sources: Sequence[Store], out: Store | None, config: Config) -> Docto
                 plugin = plugin_named(config.model.kind)
                 packages = [*PACKAGES, *([plugin.package.lower().replace("_", "-")] if plugin else [])]
                 passed = [probe for probe, check in zip(reads, checks, strict=False) if check.state == OK]
-                driver, *nodes = engine.survey.survey(partial(_run, [*passed, *shared], ""), packages, WORKER_S, NODE_S)
+                work, step = partial(_run, [*passed, *shared], ""), partial(_training_step, config)
+                driver, *nodes = engine.survey.survey(work, step, packages, WORKER_S, NODE_S)
         except (IctalError, OSError, RuntimeError) as error:
             checks.append(Check("Ray", "the driver", FAILED, str(error)))
         else:
@@ -120,6 +121,12 @@ def _conditional_writes(scratch: Store) -> str:
     return "a second claim is refused"
 
 
+def _training_step(config: Config, device: str) -> None:
+    from ictal.training.one_step import take_one_step  # it imports torch
+
+    take_one_step(config, device)
+
+
 def _enough_cpus(nodes: Sequence["Answers"], config: Config) -> Check:
     cpus = sum(node.cpus for node in nodes)
     if cpus >= config.train.workers:
@@ -147,7 +154,9 @@ def _of_node(node: "Answers", driver: "Answers") -> Iterator[Check]:
         yield from (replace(check, where=node.node) for check in node.work)
     if (faults := node.gpu_faults) is not None:
         detail = f"{faults}; check its driver" if isinstance(faults, Exception) else "; ".join(faults)
-        yield Check("GPUs", node.node, FAILED if faults else OK, detail or "each one passed a test calculation")
+        yield Check(
+            "GPUs", node.node, FAILED if faults else OK, detail or "each one computes, and can train these settings"
+        )
 
 
 def _without_build(version: str | None) -> str | None:

@@ -6,9 +6,10 @@ from importlib.util import find_spec
 from typing import Any
 
 from ictal.config import Config
+from ictal.config.settings import Train
 from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
-from ictal.model.method import architecture_of
+from ictal.model.method import Architecture, Booster, Classifier, architecture_of
 from ictal.outputs.catalog import Entry
 from ictal.outputs.damage import Damage
 from ictal.outputs.feature_sets import AGAIN, FeatureSet, current_entries, find_set
@@ -96,9 +97,10 @@ class StageRun:
     def start(self, cluster: Cluster) -> Workplace:
         """Start Ray, and return the work folders. Trial results for other settings or data are deleted."""
         check_packages(self.config)
-        train, models = self.config.train, self.config.model_names
-        networks = any(architecture_of(self.config, model, self.cohort.names).has_networks for model in models)
-        gpus = cluster.prepare_for_training(train.workers if networks else 1, networks and train.gpu_share > 0)
+        train = self.config.train
+        models = [architecture_of(self.config, model, self.cohort.names) for model in self.config.model_names]
+        workers = train.workers if any(model.has_networks for model in models) else 1
+        gpus = cluster.prepare_for_training(workers, uses_gpus(train, models))
         current = f"{self._work}/{self.origin.fingerprint}"
         self.folder.delete(file.key for file in self.folder.list(self._work) if not file.key.startswith(f"{current}/"))
         logs = self.folder.child(f"{tracking.FOLDER}/{self._stage}")
@@ -120,6 +122,16 @@ class StageRun:
 
     def clear_work(self) -> None:
         self.folder.delete_folder(self._work)
+
+
+def uses_gpus(train: Train, models: Sequence[Architecture]) -> bool:
+    """A trial keeps its GPU until it ends, so one that also fits trees takes none. Train's workers hold their own."""
+    if not train.gpu_share or not any(model.has_networks for model in models):
+        return False
+    if train.workers == 1 and any(isinstance(each, Classifier | Booster) for model in models for each in model.members):
+        log.info("train.gpu_share is not used: a trial of this method would hold its GPU while it fits trees")
+        return False
+    return True
 
 
 def check_packages(config: Config) -> None:

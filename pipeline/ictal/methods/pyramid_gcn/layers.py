@@ -26,7 +26,9 @@ def pyramid_levels(mask: Tensor) -> list[Tensor]:
     for size in (max(nodes // 2, 1), max(nodes // 4, 1), 1):
         down = functional.adaptive_avg_pool1d(torch.eye(nodes, device=mask.device), size).T
         up = functional.interpolate(torch.eye(size, device=mask.device)[None], nodes, mode="linear")[0].T
-        levels.append(rows_to_one(up @ rows_to_one(down * mask[:, None, :])))
+        averages = rows_to_one(down * mask[:, None, :])
+        # With one node it is an outer product, which torch would send to Triton and so to a C compiler.
+        levels.append(rows_to_one(up @ averages if size > 1 else up * averages))
     return levels
 
 
