@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler, FIFOScheduler
-from ray.tune.search import Searcher
 
 from ictal.engine.tune import NAME, DriverOnly, Listener, Paced, Reporter, TrialConfig, TrialReport, experiment
 from ictal.engine.worker import Epoch, Needs, Worker
@@ -130,17 +129,48 @@ def _at_random(space: Space) -> Iterator[Settings]:
         yield rows[row] | {key: np.asarray(value).item() for key, value in drawn.items()}
 
 
-def _optuna(space: Space) -> Searcher:
-    """Where the rows are a full grid, each of their settings is a dimension, which Optuna can learn about."""
-    import optuna
-    from ray.tune.search.optuna import OptunaSearch
+class _Optuna:
+    """One search's study. No row is repeated before every row has been used.
 
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    axes = {key: list(dict.fromkeys(row.get(key) for row in space.rows)) for row in space.rows for key in row}
-    if space.rows and (math.prod(map(len, axes.values())) != len(space.rows) or min(map(len, space.rows)) < len(axes)):
-        axes = {ROW: list(range(len(space.rows)))}
-    choices = {key: tune.choice(values) for key, values in axes.items()}
-    return OptunaSearch(choices | _domains(space), metric=SCORE, mode="max", seed=space.seed)
+    Where the rows are a full grid, each of their settings is a dimension, which Optuna can learn about.
+    """
+
+    def __init__(self, space: Space) -> None:
+        import optuna
+        from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        self.rows = rows = space.rows or [{}]
+        axes = {key: list(dict.fromkeys(row.get(key) for row in rows)) for row in rows for key in row}
+        self.points = list(rows)  # each row as Optuna's parameters
+        if math.prod(map(len, axes.values())) != len(rows) or min(map(len, rows)) < len(axes):
+            axes, self.points = {ROW: list(range(len(rows)))}, [{ROW: number} for number in range(len(rows))]
+        self.ranges = list(space.ranges)
+        self.domains: dict[str, Any] = {key: CategoricalDistribution(values) for key, values in axes.items()}
+        for key, (low, high, log_scale) in space.ranges.items():
+            kind: Any = IntDistribution if isinstance(low, int) and isinstance(high, int) else FloatDistribution
+            self.domains[key] = kind(low, high, log=log_scale)
+        self.study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=space.seed))
+        self.rng, self.unused = np.random.default_rng(space.seed), list[int]()
+
+    def ask(self) -> Settings:
+        """Optuna's proposal. If its row has been used, the unused row that has the most values in common with it."""
+        self.unused = self.unused or self.rng.permutation(len(self.rows)).tolist()
+        self.trial = self.study.ask(self.domains)
+        proposed = self.trial.params
+        row = max(self.unused, key=lambda row: sum(proposed[key] == value for key, value in self.points[row].items()))
+        self.unused.remove(row)
+        if proposed != proposed | self.points[row]:
+            self.tell(None)
+            self.study.enqueue_trial(proposed | self.points[row])
+            self.trial = self.study.ask(self.domains)
+        return self.rows[row] | {key: proposed[key] for key in self.ranges}
+
+    def tell(self, score: float | None) -> None:
+        """The score of the last candidate. Optuna learns nothing from one that has none."""
+        from optuna.trial import TrialState
+
+        self.study.tell(self.trial, score, TrialState.FAIL if score is None else TrialState.COMPLETE)
 
 
 class _Searches(Paced):
@@ -148,7 +178,7 @@ class _Searches(Paced):
         super().__init__()
         self.space, self.begun = space, dict.fromkeys(names, 0)
         self.fixed = [] if space.optuna else list(_at_random(space))
-        self.optuna = {name: _optuna(space) for name in names if space.optuna}
+        self.optuna = {name: _Optuna(space) for name in names if space.optuna}
 
     def next_config(self, trial_id: str) -> TrialConfig | None:
         busy = set(map(_search_of, self.running.values())) if self.space.optuna or self.space.judged_by else set()
@@ -157,13 +187,11 @@ class _Searches(Paced):
             return None
         number = self.begun[search]
         self.begun[search] += 1
-        settings = dict((self.optuna[search].suggest(trial_id) or {}) if self.optuna else self.fixed[number])
-        row = self.space.rows[settings.pop(ROW)] if ROW in settings else {}
-        return {NAME: _candidate(search, number)} | row | settings
+        return {NAME: _candidate(search, number)} | (self.optuna[search].ask() if self.optuna else self.fixed[number])
 
     def on_trial_complete(self, trial_id: str, result: TrialReport | None = None, error: bool = False) -> None:
         if (name := self.running.pop(trial_id, None)) and self.optuna:
-            self.optuna[_search_of(name)].on_trial_complete(trial_id, result, error)
+            self.optuna[_search_of(name)].tell(None if error or not result else result.get(SCORE))
 
 
 class _Rungs(DriverOnly, FIFOScheduler):
