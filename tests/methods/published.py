@@ -8,6 +8,7 @@ from ictal.features import value_names
 from ictal.model.method import architecture_of
 
 METHODS = {
+    "gcn": {"bands": ["theta"]},
     "sgcn-rnn": {"features": {"kind": "sequence", "window_s": 1}, "bands": ["1-4", "4-8", "8-12", "13-24"]},
     "pyramid-gcn": {"features": {"kind": "welch"}, "bands": ["1-4", "4-8", "8-13", "13-30", "30-50"]},
     "flat": {"features": {"kind": "emd"}, "channels": 22},
@@ -17,7 +18,7 @@ METHODS = {
 
 def designed(kind, name=None, **settings):
     config = Config.model_validate(METHODS[kind] | {"model": {"kind": kind, **settings}})
-    return config, architecture_of(config, name or kind, value_names(config))
+    return config, architecture_of(config, name or config.main_model, value_names(config))
 
 
 def prepared(config, architecture, windows=6):

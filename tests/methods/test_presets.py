@@ -5,6 +5,7 @@ import pytest
 
 import ictal
 from ictal import Config, IctalError
+from ictal.reporting import terminal
 from tests.stages.results import document, predictions
 from tests.synthetic import write_lab, write_recording
 
@@ -28,6 +29,7 @@ def small(tmp_path_factory):
         ("pyramid-gcn", ["train.batch_size=16"]),
         ("gft", ["model.inputs=[gft-pca]", "model.trees=10", "model.components=8"]),
         ("emd-pcs", ["channels=[FP1-F7,F7-T7,F8-T8]", "train.batch_size=16", "model.classifier=cnn-10"]),
+        ("pyramid-gcn", ["train.batch_size=16", "model.graph=correlation", "model.readout=channels"]),
     ],
 )
 def test_a_method_runs_and_detects_as_it_was_evaluated(request, small, tmp_path, preset, overrides):
@@ -96,6 +98,8 @@ def test_segments_get_repeated_pooled_folds_and_no_events(tmp_path):
     assert ictal.detect(result["models"]["gft-pca-svm"], tmp_path / "bonn/S/S001.txt", tmp_path / "marks")["events"][
         "S001.txt"
     ]
+    assert "F1, by input" in (tmp_path / "out/runs/gft/report.html").read_text()
+    assert "F1" in terminal.metrics(result["metrics"]).splitlines()[1]
     page = (tmp_path / "marks/report.html").read_text()
     assert '<th class="name">S001.txt</th>' in page and 'id="ward"' not in page
     with pytest.raises(IctalError, match="--config gft"):

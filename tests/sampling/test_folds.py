@@ -5,7 +5,14 @@ from ictal import Config, IctalError
 from ictal.sampling.folds import final_split, make_split
 from tests.sampling.made_up import labels_of
 
-PROTOCOLS = ["leave-one-patient-out", "patient-k-fold", "per-patient", "shuffled", "shuffled-per-patient"]
+PROTOCOLS = [
+    "leave-one-patient-out",
+    "patient-k-fold",
+    "per-patient",
+    "time-k-fold",
+    "shuffled",
+    "shuffled-per-patient",
+]
 
 
 def split_of(labels, protocol, *overrides, same=None):
@@ -45,6 +52,17 @@ def test_per_patient_holds_out_whole_seizures():
     assert len(split.folds) == 4 and "p1" in split.notes[0]
     for groups in split.groups.values():
         assert len(set(groups[40:70])) == len(set(groups[240:270])) == 1
+
+
+def test_time_k_fold_has_one_model_for_all_patients_and_holds_out_whole_seizures():
+    labels = labels_of(patients=3, seizure_free=["p2"])
+    split = split_of(labels, "time-k-fold")
+    assert len(split.folds) == 5 and split.contiguous
+    assert all(fold.to_json()["train"] == ["p0", "p1", "p2"] for fold in split.folds)
+    for groups in (split.groups[name] for patient in ("p0", "p1") for name in labels[patient]):
+        assert len(set(groups[40:70])) == len(set(groups[240:270])) == 1 and groups[50] != groups[255]
+    with pytest.raises(IctalError, match="a seizure for each of its 9 folds"):
+        split_of(labels, "time-k-fold", "folds=9")
 
 
 def test_a_seizure_that_crosses_into_the_next_file_is_one():

@@ -34,8 +34,16 @@ OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 TAKEN_NAMES = ("patient", "recording", "start_s", "end_s", "label", "present", "correlation", "channels", "features")
 
 Protocol = Literal[
-    "leave-one-patient-out", "patient-k-fold", "leave-one-corpus-out", "per-patient", "shuffled", "shuffled-per-patient"
+    "leave-one-patient-out",
+    "patient-k-fold",
+    "leave-one-corpus-out",
+    "chronological",
+    "per-patient",
+    "time-k-fold",
+    "shuffled",
+    "shuffled-per-patient",
 ]
+NEW_PATIENT_PROTOCOLS = ("leave-one-patient-out", "patient-k-fold", "leave-one-corpus-out")
 LEAKY_PROTOCOLS = ("shuffled", "shuffled-per-patient")
 
 
@@ -47,6 +55,8 @@ class Sampling(Settings):
     perturbed: bool = False
     least_background_s: NonNegative = 0
     hard_negatives: NonNegative = 0
+    balanced: bool = False
+    before_split: bool = False
 
 
 class Train(Settings):
@@ -101,6 +111,7 @@ class Events(Settings):
 class SelectionSettings(Settings):
     in_folds: bool = False
     max_channels: Count | None = None
+    each_model: bool = False
 
 
 class Config(Settings):
@@ -112,6 +123,7 @@ class Config(Settings):
     protocol: Protocol = "leave-one-patient-out"
     folds: Annotated[int, Field(ge=2)] = 5
     repeats: Count = 1
+    gap_s: NonNegative = 3600
     validation_fraction: Annotated[float, Field(ge=0, le=0.5)] = 0.2
     calibration_folds: Annotated[int, Field(ge=2)] | None = None
     threshold: Literal["balanced_accuracy", "f1"] | Fraction = "balanced_accuracy"
@@ -164,6 +176,17 @@ class Config(Settings):
         raise ValueError(
             f"bands: {band!r} is unknown; use {', '.join(BANDS)}, a range such as 30-40, or define it in band_edges"
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_correlations(cls, values: Any) -> Any:
+        """A graph of correlations needs them among the features, so it turns `features.correlation` on."""
+        model, features = (values.get(key, {}) if isinstance(values, dict) else None for key in ("model", "features"))
+        if isinstance(model, dict) and isinstance(features, dict) and model.get("graph") == "correlation":
+            kind = str(features.get("kind", loading.DEFAULT_KINDS["features"]))
+            if "correlation" in registry.features_class(kind).model_fields:
+                return values | {"features": features | {"correlation": True}}
+        return values
 
     @field_validator("features", "model", mode="before")
     @classmethod
@@ -219,6 +242,13 @@ class Config(Settings):
             raise ValueError(
                 "sampling.perturbed needs features that have copies, with features.perturbed_copies above 0"
             )
+        if self.sampling.before_split and self.protocol not in LEAKY_PROTOCOLS:
+            raise ValueError(
+                f"sampling.before_split is a leak, which {self.protocol} does not allow; "
+                "set sampling.before_split=false, or protocol=shuffled"
+            )
+        if self.sampling.before_split and self.sampling.oversample == "none" and not self.sampling.perturbed:
+            raise ValueError("sampling.before_split needs sampling.oversample or sampling.perturbed, and both are off")
         if not self.validation_fraction and (self.search or self.tune.ranges or self.selection.in_folds):
             raise ValueError("a search or channel selection is judged on validation data; validation_fraction is 0")
         if not (self.validation_fraction or self.calibration_folds) and self.events.false_alarms_per_day is not None:

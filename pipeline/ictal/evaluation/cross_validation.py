@@ -1,4 +1,4 @@
-"""A trial for each model and fold. Only `_score_test_side` reads a fold's test windows."""
+"""A trial for each model and fold. A fold's test windows are read only when its fit and thresholds are final."""
 
 import os
 import time
@@ -9,11 +9,12 @@ import numpy as np
 
 from ictal import engine
 from ictal.engine.cluster import Cluster
+from ictal.evaluation.sampled_test import sampled_counts
 from ictal.model.detector import Detector
 from ictal.model.model_card import read_card
 from ictal.model.model_folder import load_detector
 from ictal.outputs.catalog import Entry
-from ictal.outputs.predictions import write_predictions
+from ictal.outputs.predictions import TESTED_FROM, write_predictions
 from ictal.scoring import Track, collapsed
 from ictal.training.calibration import calibrate
 from ictal.training.results import FoldResult
@@ -64,11 +65,13 @@ def _fit_and_test(job: FitJob, tested_later: Collection[str]) -> FoldResult:
     failure = None if later else _score_test_side(trial, calibrated.detector, thresholds.threshold)
     if keeps_model(trial) or later:
         calibrated.save(trial)
+    leaked = trial.config.sampling.before_split
     fit_s = sum(fitted.seconds for fitted in fits)
     return FoldResult(
         threshold=thresholds.threshold,
         event_rule=thresholds.rule,
         collapsed=failure,
+        oversampled_test=sampled_counts(job, calibrated.detector, thresholds.threshold) if leaked else {},
         class_counts=fits[0].class_counts,
         epochs=fits[0].epochs,
         history=next((member.history for member in fits[0].members if member.history), ()),
@@ -103,6 +106,9 @@ def _score_test_side(trial: Trial, detector: Detector, threshold: float) -> str 
             predicted.append(track.score >= threshold)
             yield entry, track
 
-    key = f"{trial.key}.parquet"
-    write_predictions(trial.work, key, tracks(), threshold, trial.model, trial.fold.number, trial.repeat)
+    key, patients = f"{trial.key}.parquet", {name for name, _ in trial.fold.test}
+    own = {entry.recording for entry in trial.cohort.entries if entry.patient in patients}
+    from_s = {name: seconds for name, seconds in trial.split.tested_from_s.items() if name in own}
+    footer = {TESTED_FROM: from_s} if from_s else {}
+    write_predictions(trial.work, key, tracks(), threshold, trial.model, trial.fold.number, trial.repeat, **footer)
     return collapsed(np.concatenate(labels), np.concatenate(predicted))

@@ -1,4 +1,4 @@
-"""Choosing hyperparameters and channels inside each fold, using only its validation side."""
+"""Choosing hyperparameters and channels inside each fold, by its validation side alone."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,6 +10,8 @@ from ictal.config.loading import with_row
 from ictal.engine.cluster import Cluster
 from ictal.engine.worker import Worker
 from ictal.errors import IctalError
+from ictal.evaluation.sampled_test import metrics_of, sampled_counts
+from ictal.model.detector import Detector
 from ictal.model.method import probability
 from ictal.scoring import choose_threshold
 from ictal.scoring.windows import window_metrics
@@ -57,53 +59,74 @@ def _score_candidate(job: FitJob, name: str, settings: Mapping[str, Any], worker
     return _fit_and_validate(replace(candidate, worker=worker)).auroc
 
 
-def choose_channels(trials: Sequence[Trial], cluster: Cluster) -> dict[int, ChannelSelection]:
-    """By fold. It ranks the channels by a fit on each one alone, and then adds them in that order."""
+def choose_channels(trials: Sequence[Trial], cluster: Cluster) -> dict[tuple[str, int], ChannelSelection]:
+    """By model and fold. It ranks the channels by a fit on each one alone, and then adds them in that order.
+
+    All models get the main model's selection, unless `selection.each_model` is set.
+    """
+    config, every = trials[0].config, trials
+    trials = [trial for trial in every if config.selection.each_model or trial.model == config.main_model]
+    rankers = {_ranked_by(trial): trial for trial in reversed(trials)}
     features, channels = trials[0].config.features, list(dict.fromkeys(trials[0].cohort.channels))
+    if getattr(features, "correlation", False):
+        raise IctalError("channels cannot be selected with features.correlation, which uses all of them")
     if not features.per_channel:
         raise IctalError(f"channels cannot be selected on {features.kind} features, which mix them")
     if features.remove_ecg:
         raise IctalError("channels cannot be selected with features.remove_ecg, which uses all of them")
     alone = [
         replace(trial.on_channels([name]), key=f"rank/{trial.key}_{trial.cohort.channels.index(name)}", ranking=True)
-        for trial in trials
+        for trial in rankers.values()
         for name in channels
     ]
-    run_trials("rank channels", _fit_and_validate, alone, cluster)
+    run_trials("rank channels", partial(_fit_and_validate, test=True), alone, cluster)
     scores, rankings = iter(read_results(ValidationScore, alone)), {}
-    for trial in trials:
-        ranked = [RankedChannel(channel=name, balanced_accuracy=next(scores).balanced_accuracy) for name in channels]
-        rankings[trial.fold.number] = tuple(sorted(ranked, key=lambda row: -row.balanced_accuracy))
+    for key in rankers:
+        ranked = [RankedChannel(channel=name, **next(scores).model_dump(exclude={"auroc"})) for name in channels]
+        rankings[key] = tuple(sorted(ranked, key=lambda row: -row.balanced_accuracy))
     selecting = [replace(trial, key=f"select/{trial.key}") for trial in trials]
     run_trials("select channels", partial(_add_channels, rankings=rankings), selecting, cluster)
-    return {
-        fold: selection.model_copy(update={"ranking": rankings[fold]})
-        for fold, selection in zip(rankings, read_results(ChannelSelection, selecting), strict=True)
+    chosen = {
+        (trial.model, trial.fold.number): selection.model_copy(update={"ranking": rankings[_ranked_by(trial)]})
+        for trial, selection in zip(trials, read_results(ChannelSelection, selecting), strict=True)
     }
+    keys = ((trial.model, trial.fold.number) for trial in every)
+    return {(model, fold): chosen.get((model, fold)) or chosen[config.main_model, fold] for model, fold in keys}
 
 
-def _fit_and_validate(job: FitJob) -> ValidationScore:
+def _ranked_by(trial: Trial) -> tuple[str, int]:
+    """Models with the same inputs share a fold's ranking."""
+    return trial.architecture.inputs.key, trial.fold.number
+
+
+def _fit_and_validate(job: FitJob, test: bool = False) -> ValidationScore:
     training = job.training_set()
     if (label := training.validation_label) is None:
         raise IctalError(
             f"fold {job.trial.fold.number} has no validation windows of both classes, "
             "which a search or a channel selection needs; add more patients with seizures"
         )
-    log_odds = training.validation_log_odds(fit_estimator(job, training)[0].log_odds)
-    score = probability(log_odds)
-    metrics = window_metrics(label, log_odds, score >= choose_threshold(label, score, "balanced_accuracy"))
-    return ValidationScore(auroc=metrics["auroc"] or 0, balanced_accuracy=metrics["balanced_accuracy"] or 0)
+    estimator = fit_estimator(job, training)[0]
+    log_odds = training.validation_log_odds(estimator.log_odds)
+    threshold = choose_threshold(label, score := probability(log_odds), "balanced_accuracy")
+    metrics = window_metrics(label, log_odds, score >= threshold)
+    tested = sampled_counts(job, Detector((estimator,)), threshold) if test else {}
+    return ValidationScore(
+        auroc=metrics["auroc"] or 0,
+        balanced_accuracy=metrics["balanced_accuracy"] or 0,
+        test_balanced_accuracy=metrics_of(tested.values())["balanced_accuracy"],
+    )
 
 
-def _add_channels(job: FitJob, rankings: Mapping[int, Sequence[RankedChannel]]) -> ChannelSelection:
+def _add_channels(job: FitJob, rankings: Mapping[tuple[str, int], Sequence[RankedChannel]]) -> ChannelSelection:
     """A channel is kept only if validation accuracy rises."""
     trial, kept, steps, best = job.trial, list[str](), [], 0.0
-    for channel in (row.channel for row in rankings[trial.fold.number]):
+    for channel in (row.channel for row in rankings[_ranked_by(trial)]):
         if len(kept) == trial.config.selection.max_channels or best == 1:
             break
-        accuracy = _fit_and_validate(replace(job, trial=trial.on_channels([*kept, channel]))).balanced_accuracy
-        better = accuracy > best
-        steps.append(SelectionStep(channel=channel, channels=len(kept) + 1, balanced_accuracy=accuracy, kept=better))
+        score = _fit_and_validate(replace(job, trial=trial.on_channels([*kept, channel])), test=True)
+        better, figures = score.balanced_accuracy > best, score.model_dump(exclude={"auroc"})
+        steps.append(SelectionStep(channel=channel, channels=len(kept) + 1, kept=better, **figures))
         if better:
-            kept, best = [*kept, channel], accuracy
+            kept, best = [*kept, channel], score.balanced_accuracy
     return ChannelSelection(selected=kept, steps=steps)

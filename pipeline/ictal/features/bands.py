@@ -6,7 +6,8 @@ from pydantic import model_validator
 
 from ictal.config import Config
 from ictal.features.butterworth import settling_samples
-from ictal.features.extractor import Columns, Epochs, Extractor, Names
+from ictal.features.correlation import MayCorrelate
+from ictal.features.extractor import Columns, Epochs, Names
 
 BAND_VALUES = (
     *("spectral_entropy", "activity", "mobility", "complexity", "kurtosis", "skewness"),
@@ -14,7 +15,7 @@ BAND_VALUES = (
 )
 
 
-class BandFeatures(Extractor):
+class BandFeatures(MayCorrelate):
     uses_bands: ClassVar[bool] = True
 
     kind: Literal["bands"] = "bands"
@@ -26,7 +27,7 @@ class BandFeatures(Extractor):
         return self
 
     def names(self, config: Config, segment_samples: int | None) -> Names:
-        return dict.fromkeys(config.band_limits, BAND_VALUES * round(self.window_s))
+        return dict.fromkeys(config.band_limits, BAND_VALUES * round(self.window_s)) | self.optional_names(config)
 
     def margin(self, config: Config) -> int:
         return max(map(settling_samples, config.band_limits.values()))
@@ -34,4 +35,4 @@ class BandFeatures(Extractor):
     def columns(self, epochs: Epochs, config: Config) -> Columns:
         from ictal.features import band_kernel
 
-        return band_kernel.columns(epochs.samples, epochs.grid, config.band_limits)
+        return band_kernel.columns(epochs.samples, epochs.grid, config.band_limits) | self.optional_columns(epochs)

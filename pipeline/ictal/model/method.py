@@ -117,7 +117,7 @@ class Method(ModelSettings):
     @abstractmethod
     def architecture(self, config: Config, model: str, names: Names) -> Architecture: ...
 
-    def graph(self, channels: tuple[str, ...]) -> np.ndarray | None:
+    def fixed_graph(self, channels: tuple[str, ...]) -> np.ndarray | None:
         """The weights between the channels, for the report to draw, if they are fixed."""
         return None
 

@@ -38,7 +38,8 @@ def feature_arrays(
             values[name][rows] = block.columns[name][block.read]
     if isinstance(config.features, BandFeatures):
         shape = (len(present), len(channels), round(config.features.window_s), len(BAND_VALUES))
-        values, names = {name: x.reshape(shape) for name, x in values.items()}, dict.fromkeys(names, BAND_VALUES)
+        for band in names.keys() & config.band_limits.keys():
+            values[band], names[band] = values[band].reshape(shape), BAND_VALUES
     return {
         "patient": np.repeat([entry.patient for entry in entries], counts),
         "recording": np.repeat([entry.recording for entry in entries], counts),

@@ -56,6 +56,7 @@ class ModelMetrics(Summary):
     spread: Values = {}  # their standard deviations
     corpora: dict[str, CorpusMetrics] = {}
     collapsed_folds: list[CollapsedFold] = []
+    oversampled_test: "ModelMetrics | None" = None  # with `sampling.before_split`: synthetic test windows count too
 
 
 class Comparison(Record):

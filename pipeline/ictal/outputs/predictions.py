@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ictal.features import window_labels
+from ictal.intervals import union
 from ictal.outputs.catalog import Entry
 from ictal.outputs.hashes import Hashes, writing
 from ictal.outputs.parquet import WINDOW_FIELDS, opened, schema_with, window_columns
@@ -26,6 +27,7 @@ _FIELDS = [
     pa.field("repeat", pa.int32()),
 ]
 _ARRAYS = ("start_s", "end_s", "score", "predicted")
+TESTED_FROM = "tested_from_s"  # in the footer; see `Split`
 GROUP_ROWS = 1 << 16  # a reader of a few patients skips the other row groups
 
 
@@ -93,30 +95,39 @@ def write_predictions(
 
 
 def read_predictions(store: Store, keys: Iterable[str], entries: Sequence[Entry]) -> list[Scored]:
-    """The windows in `keys`, all of one model and repeat, for each of `entries`. A short recording may have none."""
+    """The windows in `keys`, all of one model and repeat, for each of `entries`. A short recording may have none.
+
+    Where the protocol tests only a patient's later time, the earlier recordings and seizures are left out.
+    """
     pieces: dict[str, list[dict[str, np.ndarray]]] = {}
-    wanted = sorted(entry.recording for entry in entries)
+    wanted, tested_from_s = sorted(entry.recording for entry in entries), dict[str, float]()
     for key in keys:
-        for recording, piece in _by_recording(store, key, wanted):
-            pieces.setdefault(recording, []).append(piece)
+        with opened(store, key) as (file, metadata):
+            tested_from_s |= metadata.get(TESTED_FROM, {})
+            for recording, piece in _by_recording(file, wanted):
+                pieces.setdefault(recording, []).append(piece)
     scored = []
     for entry in entries:
+        if (from_s := tested_from_s.get(entry.recording)) is not None and from_s >= entry.duration_s:
+            continue
         parts = pieces.pop(entry.recording, None) or [dict.fromkeys((*_ARRAYS, "fold"), np.zeros(0, np.int8))]
         joined = {name: np.concatenate([piece[name] for piece in parts]) for name in parts[0]}
         order = np.argsort(joined["start_s"], kind="stable")
         start_s, end_s, score, predicted = (joined[name][order] for name in _ARRAYS)
         track = track_of(entry, start_s.astype(float), end_s.astype(float), score.astype(np.float32))
+        if from_s:
+            seizures = tuple((max(onset, from_s), end) for onset, end in track.seizures or () if end > from_s)
+            track = replace(track, seizures=seizures, unread=union([(0, from_s), *track.unread]), untested_s=from_s)
         scored.append(Scored(entry, track, predicted.astype(bool), joined["fold"][order]))
     return scored
 
 
-def _by_recording(store: Store, key: str, wanted: Sequence[str]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    with opened(store, key) as (file, _):
-        column = file.schema_arrow.get_field_index("recording")
-        for group in range(file.num_row_groups):
-            names = file.metadata.row_group(group).column(column).statistics
-            if not (names and names.has_min_max) or bisect_left(wanted, names.min) < bisect_right(wanted, names.max):
-                yield from _pieces(file.read_row_group(group, ["recording", "fold", *_ARRAYS], use_threads=False))
+def _by_recording(file: pq.ParquetFile, wanted: Sequence[str]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+    column = file.schema_arrow.get_field_index("recording")
+    for group in range(file.num_row_groups):
+        names = file.metadata.row_group(group).column(column).statistics
+        if not (names and names.has_min_max) or bisect_left(wanted, names.min) < bisect_right(wanted, names.max):
+            yield from _pieces(file.read_row_group(group, ["recording", "fold", *_ARRAYS], use_threads=False))
 
 
 def _pieces(table: pa.Table) -> Iterator[tuple[str, dict[str, np.ndarray]]]:

@@ -23,10 +23,14 @@ CONFIG, PAGE, REPORT = "config.yaml", "report.html", "report.json"
 LIBRARIES = ("ictal", "ray", "torch", "torch-geometric", "numpy", "numba", "scikit-learn", "timescoring")
 # No result depends on these. The settings under `source` are covered by the recordings' fingerprints.
 _NEVER = ("format", "name", "source.", "train.gpu_share", "train.checkpoint_s", "tracking.")
-_EVALUATION_ONLY = ("train.refit", "protocol", "folds", "repeats")
+_EVALUATION_ONLY = ("train.refit", "protocol", "folds", "repeats", "gap_s", "sampling.before_split")
 # Settings added after format 1. At these values they change nothing, so older results stay current.
 _LATER: dict[str, object] = {
     "calibration_folds": None,
+    "gap_s": 3600,
+    "sampling.balanced": False,
+    "sampling.before_split": False,
+    "selection.each_model": False,
     "sampling.least_background_s": 0,
     "sampling.hard_negatives": 0,
     "events.smooth_windows": None,
@@ -134,7 +138,7 @@ def sound_receipts(run: Store) -> list[Receipt]:
 def write_config(run: Store, stage: str, config: Config) -> Hashes:
     if stage != EVALUATION and (evaluation := Receipt.read_sound(run, EVALUATION)):
         # config.yaml also describes the metrics beside it, so it keeps the settings that only evaluation uses.
-        stored = flatten(evaluation.config)
+        stored = _LATER | flatten(evaluation.config)
         config = Config.load(config, {key: stored[key] for key in _EVALUATION_ONLY})
     return updated(run, CONFIG, to_yaml(config))
 

@@ -40,7 +40,7 @@ def head_map(title: str, values: Mapping[str, float]) -> Markup:
 def graph(config: Config) -> Markup | None:
     """The graph of the model, if it has a fixed one."""
     channels = config.channels
-    if (weights := method_of(config).graph(channels)) is None:
+    if (weights := method_of(config).fixed_graph(channels)) is None:
         return None
     places = positions(channels) * SCALE
     marks = [

@@ -54,8 +54,8 @@ def run_page(out: Store, name: str) -> str:
         searched=choices.searched(run),
         signal_quality=quality_summary(run.tested),
         cautions=[*quality.quality_warnings(run.tested), *run.training_warnings()],
-        **_from_scores(out, run),
-        **corpus_notes(of_patients(run.catalog.entries.values(), config.source.patients), run.tested, run.catalog),
+        **corpus_notes(of_patients(run.catalog.entries.values(), config.source.patients), run.tested, run.catalog)
+        | _from_scores(out, run),
     )
 
 
@@ -76,7 +76,7 @@ def _from_scores(out: Store, run: StoredRun) -> dict[str, object]:
     """Everything that needs the predictions, which are read one model at a time."""
     config, pens = run.config, model_pens(run.config)
     window_curves, confusions, alarm_curves, events = {}, {}, {}, Events()
-    strips, examples = timelines([], []), choose([], [], 0)
+    strips, examples, seizures = timelines([], []), choose([], [], 0), 0
     for model in config.model_names:
         recordings = run.recordings(model)
         window_curves[model], confusions[model] = curves.curves(recordings), curves.confusion(recordings)
@@ -85,6 +85,7 @@ def _from_scores(out: Store, run: StoredRun) -> dict[str, object]:
             events[model] = {scored.entry.recording: detected for scored, detected in recordings}
             if model == config.main_model:
                 outcomes = outcomes_of(recordings)
+                seizures = sum(len(scored.track.seizures or ()) for scored, _ in recordings)
                 strips, examples = timelines(recordings, outcomes), choose(recordings, outcomes, 2)
         del recordings
     shown = []
@@ -95,6 +96,7 @@ def _from_scores(out: Store, run: StoredRun) -> dict[str, object]:
         roc=figures.roc(window_curves, pens),
         precision_recall=figures.precision_recall(window_curves, pens),
         confusions=confusions,
+        labelled_seizures=seizures,  # in the time that was tested
         alarms=figures.alarms(alarm_curves, run.metrics.models, pens),
         timelines=strips,
         exhibits=shown,

@@ -52,16 +52,17 @@ def metrics(result: Mapping[str, object]) -> str:
     models, rows = document.models, []
     first = next(iter(models.values()))
     timeline = first.total["seizures"] is not None
+    columns = _WINDOW_COLUMNS if timeline else _WINDOW_COLUMNS | {"f1": "F1"}
     for name, model in models.items():
         mean, total, interval, spread = model.mean, model.total, model.interval["auroc"], model.spread
-        row = [name, *(_number(mean[key]) for key in _WINDOW_COLUMNS)]
+        row = [name, *(_number(mean[key]) for key in columns)]
         row[1] += f" ±{_number(spread['auroc'])}" if spread else ""
         row[1] += f" [{interval[0]:.2f}, {interval[1]:.2f}]" if interval else ""
         if timeline:
             row += [f"{total['seizures_found']:.4g}/{total['seizures']:.4g}", _number(mean["false_alarms_per_day"], 1)]
             row[-1] += f" [{rate[0]:.1f}, {rate[1]:.1f}]" if (rate := model.interval["false_alarms_per_day"]) else ""
         rows.append(row)
-    header = ["model", *_WINDOW_COLUMNS.values(), *["found", "false alarms/day"] * timeline]
+    header = ["model", *columns.values(), *["found", "false alarms/day"] * timeline]
     title = document.protocol + (" (LEAKY)" if document.leaky else "")
     title += f": means over {len(first.patients)} patient(s) [95% interval]" if timeline else ""
     title += f", ± the spread of {len(first.repeats)} repeats" if first.repeats else ""

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ictal.config import Config
+from ictal.config.settings import NEW_PATIENT_PROTOCOLS
 from ictal.corpus.patients import corpus_of
 from ictal.errors import IctalError
 
@@ -32,6 +33,8 @@ class Split:
     groups: dict[str, np.ndarray] = field(default_factory=dict)  # by recording, each window's group
     contiguous: bool = True  # whether a part consists of continuous periods, so that events can be scored on it
     notes: tuple[str, ...] = ()
+    # In time order only: the recordings that are not tested from their start, with the second at which testing begins.
+    tested_from_s: dict[str, float] = field(default_factory=dict)
 
     def within(self, parts: frozenset[Part], patient: str, recording: str, windows: int) -> np.ndarray:
         """Which windows of a recording belong to `parts`."""
@@ -46,6 +49,9 @@ def make_split(labels: Labels, config: Config, seed: int, same: dict[str, str] |
         return _shuffled(labels, config, seed, same)
     if config.protocol == "per-patient":
         return _per_patient(labels, config, seed)
+    if config.protocol == "time-k-fold":
+        return _time_k_fold(labels, config, seed)
+    assert config.protocol in NEW_PATIENT_PROTOCOLS, "labels have no clock: use `evaluation.splits.splits_of`"
     return _patient_wise(labels, positive, config, seed)
 
 
@@ -74,14 +80,14 @@ def _with_seizures(labels: Labels) -> set[str]:
     return positive
 
 
-def _seizure_runs(recordings: dict[str, np.ndarray]) -> list[tuple[int, int]]:
+def seizure_runs(recordings: dict[str, np.ndarray]) -> list[tuple[int, int]]:
     """Each run of ictal windows in a patient's concatenated recordings. A run may continue into the next file."""
     edges = np.flatnonzero(np.diff(np.concatenate(list(recordings.values())), prepend=False, append=False))
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def _most_seizures(labels: Labels) -> int:
-    return max(len(_seizure_runs(recordings)) for recordings in labels.values())
+    return max(len(seizure_runs(recordings)) for recordings in labels.values())
 
 
 def _too_few(config: Config, need: str, labels: Labels) -> IctalError:
@@ -177,9 +183,39 @@ def calibration_folds(
     return tuple(folds)
 
 
-def _by_recording(recordings: dict[str, np.ndarray], group: np.ndarray) -> dict[str, np.ndarray]:
+def by_recording(recordings: dict[str, np.ndarray], group: np.ndarray) -> dict[str, np.ndarray]:
     edges = np.cumsum([len(label) for label in recordings.values()])[:-1]
     return dict(zip(recordings, np.split(group.astype(np.int16), edges), strict=True))
+
+
+def _nearest_seizure(recordings: dict[str, np.ndarray]) -> np.ndarray:
+    """For each of a patient's windows, the number of its seizure, when their time is cut between the seizures."""
+    ends, cuts = np.cumsum([len(part) for part in recordings.values()]), []
+    for (_, stop), (start, _) in pairwise(seizure_runs(recordings)):  # between recordings if it can be
+        middle, between = (stop + start) // 2, ends[(ends >= stop) & (ends <= start)]
+        cuts.append(between[np.abs(between - middle).argmin()] if len(between) else middle)
+    return np.searchsorted(cuts, np.arange(ends[-1]), side="right")
+
+
+def _time_k_fold(labels: Labels, config: Config, seed: int) -> Split:
+    """One model for all patients. Each seizure, with the time around it, is in one fold."""
+    groups, count, dealt = dict[str, np.ndarray](), config.folds, 0
+    for patient, recordings in labels.items():
+        piece = _nearest_seizure(recordings)
+        if seizures := len(seizure_runs(recordings)):  # dealt in turn, so that no fold is left without one
+            order = np.random.default_rng([seed, *patient.encode()]).permutation(seizures)
+            groups |= by_recording(recordings, (order[piece] + dealt) % count)
+        else:
+            groups |= by_recording(recordings, np.arange(len(piece)) * count // len(piece))
+        dealt += seizures
+    if dealt < count:
+        raise _too_few(config, f"a seizure for each of its {count} folds", labels)
+    folds = []
+    for test in range(count):
+        validation = [(test + 1) % count] if config.validation_fraction and count > 2 else []
+        roles = ([g for g in range(count) if g != test and g not in validation], validation, [test])
+        folds.append(Fold(test, *(frozenset((name, g) for name in labels for g in role) for role in roles)))
+    return Split(tuple(folds), groups)
 
 
 def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
@@ -187,18 +223,13 @@ def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
     groups: dict[str, np.ndarray] = {}
     left_out: list[str] = []
     for patient, recordings in labels.items():
-        runs, label = _seizure_runs(recordings), np.concatenate(list(recordings.values()))
+        runs, label = seizure_runs(recordings), np.concatenate(list(recordings.values()))
         count = min(config.folds, len(runs))
         if count < 2:
             left_out.append(patient)
             continue
-        ends = np.cumsum([len(part) for part in recordings.values()])
-        cuts = []
-        for (_, stop), (start, _) in pairwise(runs):  # between recordings if it can be
-            middle, between = (stop + start) // 2, ends[(ends >= stop) & (ends <= start)]
-            cuts.append(between[np.abs(between - middle).argmin()] if len(between) else middle)
         run_group = np.random.default_rng([seed, *patient.encode()]).permutation(len(runs)) % count
-        group = run_group[np.searchsorted(cuts, np.arange(len(label)), side="right")]
+        group = run_group[_nearest_seizure(recordings)]
         roles = []
         for test in range(count):
             validation = [(test + 1) % count] if config.validation_fraction and count > 2 else []
@@ -206,7 +237,7 @@ def _per_patient(labels: Labels, config: Config, seed: int) -> Split:
         if any(label[np.isin(group, train)].all() for train, _, _ in roles):
             left_out.append(patient)
             continue
-        groups |= _by_recording(recordings, group)
+        groups |= by_recording(recordings, group)
         for role in roles:
             folds.append(Fold(len(folds), *(frozenset((patient, g) for g in part) for part in role)))
     if not folds:
@@ -238,7 +269,7 @@ def _shuffled(labels: Labels, config: Config, seed: int, same: dict[str, str] | 
             turn, fold = np.divmod(np.arange(len(order)), config.folds)
             validates = np.floor((turn + 1) * config.validation_fraction) > np.floor(turn * config.validation_fraction)
             group[order] = 2 * fold + validates
-        groups |= _by_recording(recordings, group[unit])
+        groups |= by_recording(recordings, group[unit])
         for k in range(config.folds):
             train = [2 * other for other in range(config.folds) if other != k]
             roles = (train, [g + 1 for g in train] if config.validation_fraction else [], [2 * k, 2 * k + 1])

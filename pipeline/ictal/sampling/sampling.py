@@ -53,16 +53,22 @@ def choose(
     settings, choices = config.sampling, {}
     run = 1 if architecture.context == 1 else 2 * architecture.context  # consecutive examples share their context
     for patient, recordings in labels.items():
-        rng = np.random.default_rng([seed, *patient.encode()])
         groups = [split.groups.get(name, np.zeros(len(label), np.int16)) for name, label in recordings.items()]
         label, group = np.concatenate(list(recordings.values())), np.concatenate(groups)
         allowed = np.concatenate([away_from_cuts(part, split, config, architecture) for part in groups])
         near = np.concatenate([_widened(part, settings.neighbours) for part in recordings.values()]) & ~label
-        ictal = _draw(label & allowed, settings.max_seizure_windows if capped else len(label), run, rng)
-        budget = max(round(settings.background_ratio * max(len(ictal), LEAST_ICTAL)), least_background(config))
-        beside = _draw(near & allowed, budget // 2, 1, rng)
-        far = _draw(~label & allowed & ~np.isin(np.arange(len(label)), beside), budget - len(beside), run, rng)
-        chosen, offset = np.sort(np.concatenate([ictal, beside, far])), 0
+        strata: dict[tuple[int, ...], np.ndarray] = {(): allowed}
+        if split.tested_from_s:  # each period alone, so that later labels cannot change an earlier one's sample
+            strata = {(int(g),): allowed & (group == g) for g in np.unique(group[group >= 0])}
+        drawn = [np.zeros(0, int)]
+        for key, among in strata.items():
+            rng = np.random.default_rng([seed, *patient.encode(), *key])
+            ictal = _draw(label & among, settings.max_seizure_windows if capped else len(label), run, rng)
+            budget = max(round(settings.background_ratio * max(len(ictal), LEAST_ICTAL)), least_background(config))
+            beside = _draw(near & among, budget // 2, 1, rng)
+            far = _draw(~label & among & ~np.isin(np.arange(len(label)), beside), budget - len(beside), run, rng)
+            drawn += [ictal, beside, far]
+        chosen, offset = np.sort(np.concatenate(drawn)), 0
         for name, part in recordings.items():
             here = chosen[(chosen >= offset) & (chosen < offset + len(part))]
             if len(here):

@@ -209,4 +209,6 @@ def _training_examples(sample: Sample, fold: Fold, config: Config, seed: int) ->
     budget = round(budget * len(background) / (~sample.perturbed[background]).sum())  # room for their copies
     shuffled = np.random.default_rng([seed, fold.number]).permutation(background)
     neighbours_first = shuffled[np.argsort(~sample.neighbour[shuffled], kind="stable")]
+    if config.sampling.balanced:
+        ictal = np.random.default_rng([seed, fold.number, 1]).permutation(ictal)[: min(budget, len(background))]
     return np.sort(np.concatenate([ictal, neighbours_first[:budget]]))

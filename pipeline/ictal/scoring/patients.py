@@ -72,7 +72,8 @@ def patient_metrics(
     metrics |= {"windows": len(label), "ictal_windows": int(np.count_nonzero(label))}
     if not labelled:
         return metrics
-    return metrics | event_metrics(labelled) | {"unread_hours": sum(track.unread_s for track, _ in labelled) / 3600}
+    unread_s = sum(track.unread_s - track.untested_s for track, _ in labelled)
+    return metrics | event_metrics(labelled) | {"unread_hours": unread_s / 3600}
 
 
 def defined(rows: Iterable[Metrics], key: str) -> list[float]:

@@ -21,6 +21,7 @@ class Track:
     seizures: tuple[Interval, ...] | None
     patient: str
     unread: tuple[Interval, ...] = ()  # sorted and disjoint; no window overlaps them
+    untested_s: float = 0  # its start, if a model was trained on that; it is part of `unread`
 
     @property
     def added_s(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,17 +10,19 @@ from ictal.config import Config
 from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.engine.cluster import Cluster
 from ictal.engine.worker import Gpus
-from ictal.evaluation import metrics
+from ictal.evaluation import balance, metrics
 from ictal.evaluation.assessment import assess
 from ictal.evaluation.cross_validation import cross_validate, keeps_model
 from ictal.evaluation.search import choose_channels, search_settings
+from ictal.evaluation.splits import splits_of
+from ictal.grouping import grouped
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
 from ictal.outputs.publishing import publish
 from ictal.outputs.receipts import EVALUATION, Receipt
 from ictal.outputs.recognition import signal_ids
 from ictal.progress import log, some
 from ictal.sampling.cohort import Cohort
-from ictal.sampling.folds import Split, make_split
+from ictal.sampling.folds import Split
 from ictal.scoring.background import is_enough
 from ictal.storage import Store, concurrently, json_text
 from ictal.training.needs import fits_per_trial, memory_notes
@@ -51,7 +53,7 @@ class TestedFold:
 def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
     run = StageRun.open(out, config, EVALUATION)
     if run.is_due("evaluate", partial(_from_predictions, run, cluster)):
-        began, splits = time.perf_counter(), _splits(run.cohort)
+        began, splits = time.perf_counter(), splits_of(run.cohort)
         for note in _notes(run.cohort, splits):
             log.warning("%s", note)
         _log_number_of_fits(run.config, splits)
@@ -64,16 +66,6 @@ def evaluate(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
     return run.folder.read_json(METRICS_FILE, MetricsFile.FORMAT)
 
 
-def _splits(cohort: Cohort) -> list[Split]:
-    """One for each repeat, with fold numbers that continue across the repeats."""
-    labels, splits, first = cohort.labels(), [], 0
-    for repeat in range(cohort.config.repeats):
-        split = make_split(labels, cohort.config, cohort.config.seed + repeat, cohort.same_signal)
-        splits.append(replace(split, folds=tuple(replace(fold, number=first + fold.number) for fold in split.folds)))
-        first += len(split.folds)
-    return splits
-
-
 def _notes(cohort: Cohort, splits: Sequence[Split]) -> list[str]:
     return [*dict.fromkeys(note for split in splits for note in split.notes), *_duplicate_notes(cohort)]
 
@@ -81,7 +73,8 @@ def _notes(cohort: Cohort, splits: Sequence[Split]) -> list[str]:
 def _log_number_of_fits(config: Config, splits: Sequence[Split]) -> None:
     folds, models = sum(len(split.folds) for split in splits), len(config.model_names)
     # Each channel is fitted alone, and at most once more as it is added.
-    fits = folds * (models * fits_per_trial(config) + config.selection.in_folds * 2 * len(set(config.channels)))
+    selections = config.selection.in_folds * (models if config.selection.each_model else 1)
+    fits = folds * (models * fits_per_trial(config) + selections * 2 * len(set(config.channels)))
     log.info("evaluate: %d folds of %d model(s), at most %d fits", folds, models, fits)
     if config.protocol == "leave-one-patient-out" and (patients := len(splits[0].folds)) > MANY_PATIENTS:
         log.warning(
@@ -94,7 +87,7 @@ def _log_number_of_fits(config: Config, splits: Sequence[Split]) -> None:
 def _duplicate_notes(cohort: Cohort) -> list[str]:
     signal = signal_ids(cohort.entries)
     first = {signal[entry.recording]: entry for entry in reversed(cohort.entries)}
-    within_patients = cohort.config.protocol == "per-patient"
+    within_patients = cohort.config.protocol in ("chronological", "per-patient", "time-k-fold")
     duplicates = [
         f"{original.recording} = {entry.recording}"
         for entry in cohort.entries
@@ -106,22 +99,22 @@ def _duplicate_notes(cohort: Cohort) -> list[str]:
 
 
 def _evaluate_repeat(trials: Sequence[Trial], cluster: Cluster) -> list[TestedFold]:
-    config, repeat, chosen = trials[0].cohort.config, trials[0].repeat, dict[int, ChannelSelection]()
+    config, repeat, chosen = trials[0].cohort.config, trials[0].repeat, dict[tuple[str, int], ChannelSelection]()
     if config.selection.in_folds:
-        chosen = choose_channels([trial for trial in trials if trial.model == config.main_model], cluster)
-        trials = [trial.on_channels(chosen[trial.fold.number].selected) for trial in trials]
+        chosen = choose_channels(trials, cluster)
+        trials = [trial.on_channels(chosen[trial.model, trial.fold.number].selected) for trial in trials]
     tuned = search_settings(trials, cluster)
     label = "evaluate" if config.repeats == 1 else f"evaluate, repeat {repeat + 1} of {config.repeats}"
     results = cross_validate(label, [trial for trial, _ in tuned], cluster)
     return [
-        TestedFold(trial, search, chosen.get(trial.fold.number), result)
+        TestedFold(trial, search, chosen.get((trial.model, trial.fold.number)), result)
         for (trial, search), result in zip(tuned, results, strict=True)
     ]
 
 
 def _from_predictions(run: StageRun, cluster: Cluster, receipt: Receipt) -> dict[str, str]:
     """`_texts` of a finished evaluation, with no fit."""
-    stored, splits = run.folder.child("predictions"), _splits(run.cohort)
+    stored, splits = run.folder.child("predictions"), splits_of(run.cohort)
     place, tested = Workplace(stored, stored, stored, Gpus()), []
     records = {record["predictions"]: record for record in receipt.to_json()["trials"]}
     for repeat, split in enumerate(splits):
@@ -146,6 +139,11 @@ def _texts(run: StageRun, cluster: Cluster, splits: list[Split], tested: list[Te
         repeats = [results[model, repeat].patients for repeat in range(len(splits))]
         models[model] = metrics.summary(repeats, bool(config.source.corpora)) | {"collapsed_folds": collapsed}
         notes = [*notes, *memory_notes(folds[0].trial, max(fold.result.loads for fold in folds))]
+        if config.sampling.before_split:
+            by_repeat = grouped((fold.trial.repeat, fold.result) for fold in folds).values()
+            models[model]["oversampled_test"] = metrics.summary([balance.by_patient(part) for part in by_repeat])
+    of_main = [fold.result for fold in tested if fold.trial.model == config.main_model]
+    notes += balance.notes(config, of_main, models[config.main_model])
     meaningful = any(is_enough(result.clear_s, result.scored_s) for result in results.values())
     leaky = config.protocol in LEAKY_PROTOCOLS
     document = metrics.document(config.protocol, models, leaky, meaningful, cohort.segment is not None, notes)

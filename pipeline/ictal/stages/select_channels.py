@@ -16,10 +16,10 @@ def select_channels(out: Store, config: Config, cluster: Cluster) -> dict[str, A
     run = StageRun.open(out, config, SELECTION)
     if run.is_due("select channels"):
         split = final_split(run.cohort.labels(), run.config, run.cohort.same_signal)
-        trials = trials_of(run.cohort, split, [config.main_model], run.start(cluster))
-        (selection,) = choose_channels(trials, cluster).values()
-        roles = split.folds[0].to_json()
-        run.finish(
-            [], **selection.model_dump(), model=config.main_model, train=roles["train"], validation=roles["validation"]
-        )
+        chosen = choose_channels(trials_of(run.cohort, split, config.model_names, run.start(cluster)), cluster)
+        roles, main = split.folds[0].to_json(), config.main_model
+        more: dict[str, Any] = {"model": main, "train": roles["train"], "validation": roles["validation"]}
+        if config.selection.each_model:
+            more["by_model"] = {model: selection.selected for (model, _), selection in chosen.items()}
+        run.finish([], **chosen[main, 0].model_dump(), **more)
     return run.folder.read_json(SELECTION, FORMAT)

@@ -24,9 +24,11 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
         select_channels(out, config, cluster)
     if run.is_due("train"):
         split = final_split(run.cohort.labels(), run.config, run.cohort.same_signal)
-        channels = select_channels(out, config, cluster)["selected"] if config.selection.in_folds else None
+        chosen = select_channels(out, config, cluster) if config.selection.in_folds else None
         trials = trials_of(run.cohort, split, config.model_names, run.start(cluster))
-        tuned = search_settings([trial.on_channels(channels) if channels else trial for trial in trials], cluster)
+        if chosen:
+            trials = [t.on_channels(chosen.get("by_model", {}).get(t.model, chosen["selected"])) for t in trials]
+        tuned = search_settings(trials, cluster)
         results = fit_final_models([trial for trial, _ in tuned], cluster)
 
         run.invalidate_receipt()

@@ -65,9 +65,12 @@ class Placed:
         return None if self.start is None else self.start + time_s
 
 
-def place(entries: Iterable[Entry], clock: Clock) -> list[Placed]:
-    """One patient's recordings in time order, and then those that cannot be placed."""
-    doubts = {entry.recording: (entry, _doubt(entry.start_time, clock)) for entry in entries}
+def place(entries: Iterable[Entry], clock: Clock, shifted: bool = False) -> list[Placed]:
+    """One patient's recordings in time order, and then those that cannot be placed.
+
+    With `shifted`, dates may have been moved to another year, which keeps their order and the time between them.
+    """
+    doubts = {entry.recording: (entry, _doubt(entry.start_time, clock, shifted)) for entry in entries}
     timed = sorted(
         (clock.seconds(entry.start_time), name)
         for name, (entry, doubt) in doubts.items()
@@ -86,10 +89,11 @@ def place(entries: Iterable[Entry], clock: Clock) -> list[Placed]:
     return placed + [Placed(entry, None, doubt) for _, (entry, doubt) in sorted(doubts.items()) if doubt]
 
 
-def _doubt(started: datetime | None, clock: Clock) -> str:
+def _doubt(started: datetime | None, clock: Clock, shifted: bool) -> str:
     if started is None:
         return NO_CLOCK
-    if started.date() in BLANKED or not BLANKED[0].year <= started.year <= date.today().year + MOST_YEARS_AHEAD:
+    possible = shifted or BLANKED[0].year <= started.year <= date.today().year + MOST_YEARS_AHEAD
+    if started.date() in BLANKED or not possible:
         return ANONYMISED
     first, second = (clock.seconds(started.replace(fold=fold)) for fold in (0, 1))
     return "" if first == second else REPEATED_HOUR if first < second else SKIPPED_HOUR

@@ -34,9 +34,17 @@ class Fit:
     workers: tuple[WorkerReport, ...] = ()  # if Ray Train fitted it
 
 
+class SampledCounts(Result):
+    """Of one patient's sampled windows on a fold's test side."""
+
+    outcomes: list[int]  # true negatives, false positives, false negatives and true positives
+    made: int  # how many of the windows are synthetic or perturbed copies
+
+
 class ValidationScore(Result):
     auroc: float
     balanced_accuracy: float
+    test_balanced_accuracy: float | None = None  # on the sampled test windows; it is reported, and decides nothing
 
 
 class Candidate(Result):
@@ -51,6 +59,7 @@ class Candidate(Result):
 class RankedChannel(Result):
     channel: str
     balanced_accuracy: float
+    test_balanced_accuracy: float | None = None
 
 
 class SelectionStep(Result):
@@ -58,6 +67,7 @@ class SelectionStep(Result):
     channels: int
     balanced_accuracy: float
     kept: bool
+    test_balanced_accuracy: float | None = None
 
 
 class ChannelSelection(Result):
@@ -77,6 +87,7 @@ class FoldResult(Result):
     history: History
     fit_s: float
     score_s: float
+    oversampled_test: dict[str, SampledCounts] = {}  # by patient, with `sampling.before_split`
     curve: None = None  # part of the stored format; only a final model has a curve
     calibration_folds: tuple[list[str], ...] = ()  # the patients that each one scored
     workers: tuple[WorkerReport, ...] = ()

@@ -5,8 +5,8 @@ from torch.nn import functional
 
 from ictal.config.settings import MONTAGES
 from ictal.corpus.signals.scalp import mirrored, positions
+from ictal.methods.common.graphs import distance_graph
 from ictal.methods.pyramid_gcn.layers import HOPS, hop_graphs, pyramid_levels
-from ictal.methods.pyramid_gcn.method import distance_graph
 from tests.methods.published import built
 
 
@@ -29,8 +29,8 @@ def test_channels_at_one_place_are_joined():
 def test_a_branch_sees_its_hops_and_no_further_and_not_through_an_absent_channel():
     encoder, *_ = built("pyramid-gcn")
     for mask in (torch.ones(18), (torch.arange(18) % 5 != 1).float()):
-        distance = shortest_path((encoder.graph * mask * mask[:, None]).numpy(), unweighted=True)
-        graphs = hop_graphs(encoder.graph, mask[None])
+        distance = shortest_path((encoder.graph.weights * mask * mask[:, None]).numpy(), unweighted=True)
+        graphs = hop_graphs(encoder.graph.weights, mask[None])
         for hops, branch, graph in zip(HOPS, encoder.blocks[0].branches, graphs, strict=True):
             nudged = branch(torch.eye(18)[..., None].expand(-1, -1, 48), graph, add_loop=False)
             seen = (nudged != branch(torch.zeros(1, 18, 48), graph, add_loop=False)).any(-1)

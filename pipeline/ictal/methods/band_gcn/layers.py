@@ -1,6 +1,6 @@
-"""The per-band network: torch-geometric's dense Kipf-Welling layers, and a mean over the nodes.
+"""The per-band network: torch-geometric's dense Kipf-Welling layers, and a readout.
 
-On a CPU, compiled kernels compute the same result faster, from the same weights.
+On a CPU, with a fixed graph and the mean as readout, compiled kernels compute the same result faster.
 """
 
 from typing import Any
@@ -10,9 +10,9 @@ import torch
 from torch import nn
 from torch_geometric.nn import DenseGCNConv
 
-from ictal.corpus.signals.scalp import adjacency
 from ictal.features.lanes import LANES
 from ictal.methods.band_gcn import kernels
+from ictal.methods.common.edges import Edges, FixedEdges, side_by_side
 
 
 def _flat(tensor: torch.Tensor) -> np.ndarray:
@@ -49,18 +49,18 @@ class _Layers(torch.autograd.Function):
 
 
 class Encoder(nn.Module):
-    graph: torch.Tensor
-
-    def __init__(self, channels: tuple[str, ...], values: int, hidden: int, layers: int, across_chains: bool) -> None:
+    def __init__(self, graph: Edges, hidden: int, layers: int, readout: str) -> None:
         super().__init__()
-        graph = adjacency(channels, across_chains)
-        self.register_buffer("graph", torch.from_numpy(graph), persistent=False)
-        looped = graph + np.eye(len(channels), dtype=np.float32)
-        node, others = np.nonzero(looped)
-        self.edges = node.searchsorted(np.arange(len(channels) + 1)), others.copy(), looped[node, others]
-        self.compiled = hidden % LANES == 0
-        widths = [values, *[hidden] * (layers - 1)]
+        self.graph, self.readout, self.compiled = graph, readout, False
+        if isinstance(graph, FixedEdges) and readout == "mean":
+            looped = graph.weights.numpy() + np.eye(len(graph.weights), dtype=np.float32)
+            node, others = np.nonzero(looped)
+            self.edges = node.searchsorted(np.arange(len(looped) + 1)), others.copy(), looped[node, others]
+            self.compiled = hidden % LANES == 0
+        widths = [graph.features, *[hidden] * (layers - 1)]
         self.layers = nn.ModuleList(DenseGCNConv(width, hidden) for width in widths)
+        if readout == "nodes":
+            self.classify = DenseGCNConv(hidden, 2)
 
     def forward(self, x: torch.Tensor, present: torch.Tensor) -> torch.Tensor:
         # An absent channel has no edges, so it affects neither its neighbours' values nor their degrees.
@@ -70,7 +70,12 @@ class Encoder(nn.Module):
             edges = kernels.edge_weights(present.contiguous().numpy(), *self.edges), *self.edges[:2]
             parameters = (part for layer in self.layers for part in (layer.lin.weight, layer.bias))  # type: ignore[union-attr]
             return _Layers.apply(x.contiguous(), share, edges, *parameters)
-        graph = self.graph * weight[:, :, None] * weight[:, None, :]
+        graph, x = self.graph(x) * weight[:, :, None] * weight[:, None, :], x[..., : self.graph.features]
         for layer in self.layers:
             x = layer(x, graph).relu_()
+        if self.readout == "channels":
+            return side_by_side(x, weight)
+        if self.readout == "nodes":  # the log of the mean of the nodes' probabilities, which serves as the logits
+            each = self.classify(x * weight[..., None], graph).log_softmax(-1)
+            return (each + share.clamp(min=1e-30).log()[..., None]).logsumexp(1)
         return (share[:, None, :] @ x).squeeze(1)

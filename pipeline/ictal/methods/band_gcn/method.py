@@ -11,22 +11,26 @@ from ictal.config.base import Count
 from ictal.corpus.signals.scalp import adjacency
 from ictal.features.bands import BandFeatures
 from ictal.features.extractor import Columns, Names
-from ictal.model.method import Architecture, Inputs, Layers, Method, Network, Weights, dense
+from ictal.methods.common.graphs import GraphKind, GraphMethod
+from ictal.model.method import Architecture, Inputs, Layers, Network, Weights, dense
 
 AMPLITUDES = ("activity", "std", "max_amplitude", "variance", "median", "mean")
 
 
-class Gcn(Method):
+class Gcn(GraphMethod):
     """One graph convolutional network for each frequency band."""
 
     features = BandFeatures
-    fixed = ("log_amplitudes",)
+    fixed = ("log_amplitudes", "graph")
+    added_later = ("graph", "neighbours", "edge_threshold", "readout")
 
     kind: Literal["gcn"] = "gcn"
     hidden: Count = 64
     layers: Count = 2
     log_amplitudes: bool = True
+    graph: GraphKind = "montage"
     across_chains: bool = True
+    readout: Literal["mean", "channels", "nodes"] = "mean"
 
     def names(self, bands: tuple[str, ...]) -> tuple[str, ...]:
         return bands
@@ -34,7 +38,7 @@ class Gcn(Method):
     def main(self, bands: tuple[str, ...]) -> str:
         return "broadband" if "broadband" in bands else bands[0]
 
-    def graph(self, channels: tuple[str, ...]) -> np.ndarray:
+    def montage_graph(self, channels: tuple[str, ...]) -> np.ndarray:
         return adjacency(channels, self.across_chains)
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
@@ -44,16 +48,22 @@ class Gcn(Method):
             x = columns[model]
             return np.where(amplitude, np.copysign(np.log1p(np.abs(x)), x), x) if amplitude.any() else x
 
+        inputs = self.with_correlations(Inputs(model, (model,), prepare), names)
+
         def build(channels: tuple[str, ...], values: int) -> Layers:
             from ictal.methods.band_gcn.layers import Encoder, nn
 
-            return Encoder(channels, values, self.hidden, self.layers, self.across_chains), nn.Linear(self.hidden, 2)
+            encoder = Encoder(self.edges(config, channels, values, inputs), self.hidden, self.layers, self.readout)
+            width = self.hidden * (len(channels) if self.readout == "channels" else 1)
+            return encoder, nn.Identity() if self.readout == "nodes" else nn.Linear(width, 2)
 
-        return Architecture(Inputs(model, (model,), prepare), (Network(build, in_numpy=partial(_in_numpy, self)),))
+        simple = self.readout == "mean" and self.graph not in ("correlation", "learned")
+        return Architecture(inputs, (Network(build, in_numpy=partial(_in_numpy, self) if simple else None),))
 
 
 def _in_numpy(settings: Gcn, channels: tuple[str, ...], weights: Weights) -> Callable[..., np.ndarray]:
-    graph = settings.graph(channels)
+    graph = settings.fixed_graph(channels)
+    assert graph is not None
     layers = [
         (weights[f"encoder.layers.{i}.lin.weight"], weights[f"encoder.layers.{i}.bias"]) for i in range(settings.layers)
     ]

@@ -8,6 +8,7 @@ from ictal.features.extractor import Columns, Epochs, Extractor, Names
 from ictal.methods.common.compression import compressed_column
 from ictal.model.method import Architecture, Layers, Method, Network
 
+ClassifierName = Literal["nn-10", "nn-50", "cnn-10", "cnn-50"]
 MODE_VALUES = ("variance", "fluctuation", "ellipse_area")
 
 
@@ -30,13 +31,15 @@ class Flat(Method):
 
     features = EmdFeatures
     fixed = ("classifier", "log_amplitudes")
+    added_later = ("beside",)
 
     kind: Literal["flat"] = "flat"
-    classifier: Literal["nn-10", "nn-50", "cnn-10", "cnn-50"] = "cnn-50"
+    classifier: ClassifierName = "cnn-50"  # the main model
+    beside: tuple[ClassifierName, ...] = ()  # more models for the same run
     log_amplitudes: bool = True
 
     def names(self, bands: tuple[str, ...]) -> tuple[str, ...]:
-        return (self.classifier,)
+        return (self.classifier, *self.beside)
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
         kind, hidden = model.split("-")

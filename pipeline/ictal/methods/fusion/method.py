@@ -58,7 +58,7 @@ class Fusion(AllBands):
     smoothing: Fraction = 0.1
     networks: Count = 4
 
-    def graph(self, channels: tuple[str, ...]) -> np.ndarray:
+    def fixed_graph(self, channels: tuple[str, ...]) -> np.ndarray:
         return adjacency(channels)
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:

@@ -6,13 +6,15 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch_geometric.nn import DenseGCNConv
 
+from ictal.methods.common.edges import Edges, side_by_side
+
 HOPS = (1, 2, 4)
 LEVELS = 3
 
 
 def hop_graphs(graph: Tensor, mask: Tensor) -> list[Tensor]:
     """The weights of all walks of up to 1, 2 and 4 steps, through present channels only."""
-    step = (graph + torch.eye(len(graph), device=graph.device)) * mask[:, :, None] * mask[:, None, :]
+    step = (graph + torch.eye(mask.shape[1], device=graph.device)) * mask[:, :, None] * mask[:, None, :]
     return [torch.linalg.matrix_power(step, hops) for hops in HOPS]
 
 
@@ -48,23 +50,24 @@ class Block(nn.Module):
 
 
 class PyramidGcn(nn.Module):
-    graph: Tensor
     places: Tensor
 
     def __init__(
-        self, graph: np.ndarray, places: np.ndarray, values: int, hidden: int, blocks: int, dropout: float
+        self, graph: Edges, places: np.ndarray, hidden: int, blocks: int, dropout: float, readout: str
     ) -> None:
         super().__init__()
-        self.register_buffer("graph", torch.tensor(graph), persistent=False)
+        self.graph, self.readout = graph, readout
         self.register_buffer("places", torch.tensor(places), persistent=False)
-        self.embed = nn.Linear(values, hidden)
+        self.embed = nn.Linear(graph.features, hidden)
         self.position_code = nn.Linear(2, hidden, bias=False)
         self.blocks = nn.ModuleList(Block(hidden, dropout) for _ in range(blocks))
 
     def forward(self, x: Tensor, present: Tensor) -> Tensor:
         mask = present.to(x.dtype)
-        graphs, levels = hop_graphs(self.graph, mask), pyramid_levels(mask)
-        nodes = self.embed(x * mask[..., None]) + self.position_code(self.places)
+        graphs, levels = hop_graphs(self.graph(x), mask), pyramid_levels(mask)
+        nodes = self.embed(x[..., : self.graph.features] * mask[..., None]) + self.position_code(self.places)
         for block in self.blocks:
             nodes = block(nodes, graphs, levels)
+        if self.readout == "channels":
+            return side_by_side(nodes, mask)
         return (nodes * mask[..., None]).sum(1) / mask.sum(1, keepdim=True).clamp(min=1)

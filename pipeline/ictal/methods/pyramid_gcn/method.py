@@ -9,9 +9,12 @@ from pydantic import Field
 from ictal.config import Config
 from ictal.config.base import Count, Dropout, NonNegative
 from ictal.corpus.signals.scalp import positions
-from ictal.features.extractor import Columns, Epochs, Extractor, Names
+from ictal.features import window_labels
+from ictal.features.correlation import MayCorrelate
+from ictal.features.extractor import Columns, Epochs, Names
 from ictal.methods.common.compression import compressed_column
-from ictal.model.method import Architecture, Layers, Method, Network
+from ictal.methods.common.graphs import GraphKind, GraphMethod
+from ictal.model.method import Architecture, Layers, Network
 
 TIME_VALUES = ("mean", "std", "peak_to_peak", "rate_of_change", "energy")
 _KNEES = {"mean": 1.0, "psd_std": 0.001} | dict.fromkeys(
@@ -19,7 +22,7 @@ _KNEES = {"mean": 1.0, "psd_std": 0.001} | dict.fromkeys(
 )
 
 
-class WelchFeatures(Extractor):
+class WelchFeatures(MayCorrelate):
     uses_bands: ClassVar[bool] = True
 
     kind: Literal["welch"] = "welch"
@@ -30,12 +33,12 @@ class WelchFeatures(Extractor):
 
     def names(self, config: Config, segment_samples: int | None) -> Names:
         spectral = [f"{name}_{band}" for band in config.band_limits for name in ("amplitude", "psd_std")]
-        return {"welch": (*spectral, *TIME_VALUES)}
+        return {"welch": (*spectral, *TIME_VALUES)} | self.optional_names(config)
 
     def columns(self, epochs: Epochs, config: Config) -> Columns:
         from ictal.methods.pyramid_gcn import welch
 
-        return welch.columns(epochs.samples, epochs.grid, config.band_limits)
+        return welch.columns(epochs.samples, epochs.grid, config.band_limits) | self.optional_columns(epochs)
 
     def perturbed(self, epochs: Epochs, config: Config) -> Columns:
         from ictal.methods.pyramid_gcn import welch
@@ -43,47 +46,37 @@ class WelchFeatures(Extractor):
         if not (count := self.perturbed_copies):
             return {}
         copies = partial(welch.copies, count=count, shift_s=self.shift_s, noise=self.noise, gain=self.gain)
-        return welch.perturbed(epochs, copies, count, config.band_limits)
+        ictal = window_labels(epochs.start_s, epochs.end_s, epochs.signal.seizures)
+        # A copy has its original's graph.
+        unchanged = {name: np.repeat(x[ictal, None], count, 1) for name, x in self.optional_columns(epochs).items()}
+        return welch.perturbed(epochs, copies, count, config.band_limits) | unchanged
 
 
-class Pyramid(Method):
+class Pyramid(GraphMethod):
     """A GCN with 1-, 2- and 4-hop branches over a graph of distances, and pyramid pooling."""
 
     features = WelchFeatures
-    fixed = ("log_amplitudes",)
+    fixed = ("log_amplitudes", "graph")
+    added_later = ("graph", "edge_threshold", "readout")
 
     kind: Literal["pyramid-gcn"] = "pyramid-gcn"
     hidden: Count = 48
     blocks: Count = 2
-    neighbours: Count = 3
+    graph: GraphKind = "distance"
+    readout: Literal["mean", "channels"] = "mean"
     dropout: Dropout = 0.1
     log_amplitudes: bool = True
 
-    def graph(self, channels: tuple[str, ...]) -> np.ndarray:
-        return distance_graph(channels, self.neighbours)
-
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
+        inputs = self.with_correlations(compressed_column("welch", names, _KNEES if self.log_amplitudes else {}), names)
+
         def build(channels: tuple[str, ...], values: int) -> Layers:
             from ictal.methods.pyramid_gcn.layers import PyramidGcn, nn
 
-            graph, hidden = self.graph(channels), self.hidden
-            encoder = PyramidGcn(graph, positions(channels), values, hidden, self.blocks, self.dropout)
-            head = nn.Linear(hidden, hidden), nn.GELU(), nn.Dropout(self.dropout), nn.Linear(hidden, 2)
+            graph, hidden = self.edges(config, channels, values, inputs), self.hidden
+            encoder = PyramidGcn(graph, positions(channels), hidden, self.blocks, self.dropout, self.readout)
+            width = hidden * (len(channels) if self.readout == "channels" else 1)
+            head = nn.Linear(width, hidden), nn.GELU(), nn.Dropout(self.dropout), nn.Linear(hidden, 2)
             return encoder, nn.Sequential(*head)
 
-        inputs = compressed_column("welch", names, _KNEES if self.log_amplitudes else {})
         return Architecture(inputs, (Network(build),))
-
-
-def distance_graph(channels: tuple[str, ...], neighbours: int) -> np.ndarray:
-    """Gaussian weights between each channel and its nearest few, in both directions, without self-loops."""
-    if len(channels) == 1:
-        return np.zeros((1, 1), np.float32)
-    places = positions(channels)
-    distance = np.linalg.norm(places[:, None] - places, axis=-1)
-    np.fill_diagonal(distance, np.inf)
-    # Ties are all kept, so that left and right get the same edges.
-    near = distance <= np.sort(distance)[:, min(neighbours, len(channels) - 1) - 1, None] + 1e-4
-    near |= near.T
-    spread = max(float(distance[near].mean()), 1e-4)
-    return np.where(near, np.exp(-0.5 * (distance / spread) ** 2), 0).astype(np.float32)

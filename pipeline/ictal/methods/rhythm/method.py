@@ -39,7 +39,7 @@ class Rhythm(Method):
     extended: bool = False
     long_seizures: bool = False
 
-    def graph(self, channels: tuple[str, ...]) -> np.ndarray:
+    def fixed_graph(self, channels: tuple[str, ...]) -> np.ndarray:
         return adjacency(channels)
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:

@@ -3,36 +3,35 @@
 import torch
 from torch import Tensor, nn
 
+from ictal.methods.common.edges import Edges, side_by_side
+
 _ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh, "leaky-relu": nn.LeakyReLU, "sigmoid": nn.Sigmoid}
 FILTERS, KERNEL, STRIDE, NODE_WIDTH = 8, 6, 3, 32
 
 
 class SequentialGcn(nn.Module):
-    """A node's input is its `features` values, then its correlations, of which `kept` are those to the nodes."""
-
-    kept: Tensor
-
-    def __init__(self, features: int, kept: list[int], hops: int, edge_threshold: float, activation: str) -> None:
+    def __init__(self, graph: Edges, nodes: int, hops: int, activation: str, learned_hops: bool, readout: str) -> None:
         super().__init__()
-        self.features, self.hops, self.edge_threshold = features, hops, edge_threshold
-        self.register_buffer("kept", torch.tensor(kept) + features, persistent=False)
+        self.graph, self.hops, self.apart, features = graph, hops, readout == "channels", graph.features
         positions = max(-((KERNEL - features) // STRIDE), 0) + 1
         self.padding = (positions - 1) * STRIDE + KERNEL - features
         self.convolution = nn.Linear(KERNEL * (self.hops + 1), FILTERS)
         self.readout = nn.Linear(positions * FILTERS, NODE_WIDTH)
         self.activation = _ACTIVATIONS[activation]()
-        self.width = 2 * NODE_WIDTH
+        padded = features + self.padding
+        self.hop_layers = nn.ModuleList(nn.Linear(padded, padded) for _ in range(hops * learned_hops))
+        self.width = NODE_WIDTH * (nodes if self.apart else 2)
 
     def aggregated(self, x: Tensor, present: Tensor) -> Tensor:
-        """Each node's values after 0, 1, ... hops over the window's own graph: (batch, nodes, features, hops + 1)."""
-        loops = torch.eye(x.shape[1], dtype=torch.bool, device=x.device)
-        edges = (x[..., self.kept].abs() > self.edge_threshold) | loops
-        graph = (edges & present[:, :, None] & present[:, None, :]).to(x.dtype)
+        """Each node's values after 0, 1, ... hops over the graph: (batch, nodes, features, hops + 1)."""
+        loops = torch.eye(x.shape[1], dtype=x.dtype, device=x.device)
+        graph = (self.graph(x) + loops) * (present[:, :, None] & present[:, None, :])
         # A mean, not Kipf and Welling's weights, so that the values keep their scale whatever the degrees.
         graph = graph / graph.sum(-1, keepdim=True).clamp(min=1)
-        reached = [nn.functional.pad(x[..., : self.features] * present[..., None], (0, self.padding))]
-        for _ in range(self.hops):
-            reached.append(graph @ reached[-1])
+        reached = [nn.functional.pad(x[..., : self.graph.features] * present[..., None], (0, self.padding))]
+        for hop in range(self.hops):
+            mean = graph @ reached[-1]
+            reached.append(self.activation(self.hop_layers[hop](mean)) if self.hop_layers else mean)
         return torch.stack(reached, dim=-1)
 
     def forward(self, x: Tensor, present: Tensor) -> Tensor:
@@ -41,6 +40,8 @@ class SequentialGcn(nn.Module):
         patches = self.aggregated(x, present).flatten(2).unfold(2, KERNEL * (self.hops + 1), STRIDE * (self.hops + 1))
         sequence = self.activation(self.convolution(patches.contiguous()))
         nodes = self.activation(self.readout(sequence.flatten(2)))
+        if self.apart:
+            return side_by_side(nodes, present)
         mask = present[..., None]
         mean = (nodes * mask).sum(1) / mask.sum(1).clamp(min=1)
         peak = nodes.masked_fill(~mask, -torch.inf).max(1).values.masked_fill(~mask.any(1), 0)
@@ -64,14 +65,19 @@ def linear_head(width: int, dropout: float) -> nn.Module:
 
 
 class Recurrent(nn.Module):
-    """Stacked GRUs over consecutive windows; the state after the newest one is classified."""
+    """Stacked GRUs over consecutive windows; the state after the newest one is classified.
 
-    def __init__(self, width: int, units: int, layers: int, dropout: float) -> None:
+    With `skip`, the classifier also sees the newest window's input to the GRUs.
+    """
+
+    def __init__(self, width: int, units: int, layers: int, dropout: float, skip: bool = False) -> None:
         super().__init__()
+        self.skip = skip
         between_layers = dropout if layers > 1 else 0
         self.gru = nn.GRU(width, units, layers, batch_first=True, dropout=between_layers)
-        self.classify = linear_head(units, dropout)
+        self.classify = linear_head(units + width * skip, dropout)
 
     def forward(self, windows: Tensor) -> Tensor:
-        _, states = self.gru(windows if windows.dim() == 3 else windows[:, None])
-        return self.classify(states[-1])
+        windows = windows if windows.dim() == 3 else windows[:, None]
+        _, states = self.gru(windows)
+        return self.classify(torch.cat([states[-1], windows[:, -1]], dim=-1) if self.skip else states[-1])

@@ -7,11 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from ictal.config import RATE, Config
-from ictal.config.base import Count, Dropout, Fraction
+from ictal.config.base import Count, Dropout
 from ictal.features.butterworth import settling_samples
+from ictal.features.correlation import correlation_names
 from ictal.features.extractor import Columns, Epochs, Extractor, Names, band_bins
 from ictal.methods.common.compression import compressed
-from ictal.model.method import Architecture, Inputs, Layers, Method, Network
+from ictal.methods.common.graphs import GraphKind, GraphMethod
+from ictal.model.method import Architecture, Inputs, Layers, Network
 
 _KNEES = {"line_length": 0.01, "autocovariance": 1.0, "power": 0.001}
 
@@ -29,7 +31,7 @@ class SequenceFeatures(Extractor):
         return {
             band: ("line_length", *lagged, *(f"power_{k * RATE / samples:g}" for k in band_bins(limits, samples)))
             for band, limits in config.band_limits.items()
-        } | {"correlation": tuple(f"correlation_{channel}" for channel in config.channels)}
+        } | correlation_names(config)
 
     def margin(self, config: Config) -> int:
         return max(map(settling_samples, config.band_limits.values()))
@@ -40,16 +42,20 @@ class SequenceFeatures(Extractor):
         return sequence.columns(epochs.samples, epochs.grid, config.band_limits, self.lags)
 
 
-class SgcnRnn(Method):
+class SgcnRnn(GraphMethod):
     """A new graph for each second, and a deep GRU over the seconds (Jibon et al. 2024)."""
 
     features = SequenceFeatures
-    fixed = ("context",)
+    fixed = ("context", "graph")
+    added_later = ("graph", "neighbours", "learned_hops", "readout", "skip")
 
     kind: Literal["sgcn-rnn"] = "sgcn-rnn"
     variants: Annotated[tuple[Literal["sgcn-rnn", "graph-only", "gru-only"], ...], Field(min_length=1)] = ("sgcn-rnn",)
-    edge_threshold: Fraction = 0.5
+    graph: GraphKind = "correlation"
     hops: Count = 2
+    learned_hops: bool = False
+    readout: Literal["mean", "channels"] = "mean"
+    skip: bool = False
     context: Annotated[int, Field(ge=1, le=256)] = 8
     layers: Count = 2
     units: Count = 64
@@ -66,6 +72,8 @@ class SgcnRnn(Method):
             bands = [compressed(columns[band], names[band], _KNEES) for band in config.bands]
             return np.concatenate([*bands, columns["correlation"]], axis=-1)
 
+        inputs = Inputs("sequence", (*config.bands, "correlation"), prepare, unscaled=stored)
+
         def build(channels: tuple[str, ...], values: int) -> Layers:
             from ictal.methods.sgcn_rnn.layers import Projection, Recurrent, SequentialGcn, linear_head
 
@@ -73,12 +81,10 @@ class SgcnRnn(Method):
             gru = partial(Recurrent, units=self.units, layers=self.layers, dropout=self.dropout)
             if model == "gru-only":
                 return Projection(len(channels), features, self.units, self.activation), gru(self.units)
-            # A subset of the channels still comes with its correlations to all of them.
-            kept = range(stored) if channels == config.channels else [config.channels.index(name) for name in channels]
-            encoder = SequentialGcn(features, list(kept), self.hops, self.edge_threshold, self.activation)
-            return encoder, linear_head(encoder.width, self.dropout) if model == "graph-only" else gru(encoder.width)
+            graph = self.edges(config, channels, values, inputs)
+            encoder = SequentialGcn(graph, len(channels), self.hops, self.activation, self.learned_hops, self.readout)
+            if model == "graph-only":
+                return encoder, linear_head(encoder.width, self.dropout)
+            return encoder, gru(encoder.width, skip=self.skip)
 
-        return Architecture(
-            Inputs("sequence", (*config.bands, "correlation"), prepare, unscaled=stored),
-            (Network(build, context=1 if model == "graph-only" else self.context),),
-        )
+        return Architecture(inputs, (Network(build, context=1 if model == "graph-only" else self.context),))

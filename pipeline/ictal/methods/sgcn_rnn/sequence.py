@@ -1,31 +1,27 @@
 """Line length, autocorrelation, autocovariance and periodogram of each band, and the channels' correlations."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ictal.config import RATE
+from ictal.features.correlation_kernel import TOGETHER, correlations, dot
 from ictal.features.extractor import FLAT_UV, band_bins
 from ictal.features.filters import filter_backward, filtered_forward
 from ictal.features.lanes import (
     LANES,
     PART,
     absolute,
-    if_less,
     kernel,
     load,
     load_part,
     single,
-    sqrt,
     store,
     store_part,
     zero_part,
 )
-from ictal.features.tiles import centre, constant, fill, new_tile
+from ictal.features.tiles import centre, constant, new_tile
 from ictal.features.windows import Grid
-
-TOGETHER = 4  # independent sums in one loop, so that no step waits for the last
 
 
 def columns(
@@ -42,8 +38,7 @@ def columns(
         values = _windows(tile, grid.starts, grid.length, np.array(lags), feedback[band].T.copy(), flat.T[channel])
         for index, column in enumerate(out):
             _scatter(values, np.flatnonzero(band == index), channel, column)
-    correlation = _correlation(samples.ravel(), np.arange(len(samples)) * samples.shape[1], grid.starts, grid.length)
-    return dict(zip(bands, out, strict=True)) | {"correlation": correlation}
+    return dict(zip(bands, out, strict=True)) | {"correlation": correlations(samples, grid)}
 
 
 @kernel
@@ -60,31 +55,16 @@ def _windows(
         for time in range(1, length):
             line += absolute(load(y, time) - load(y, time - 1))
         store(values, 0, line / (length - 1))
-        store(scale, 0, _dot(y, y) / length)
+        store(scale, 0, dot(y, y) / length)
         for lane in range(LANES):
             variance = scale[0, lane]
             scale[0, lane] = 0 if flat[lane, window] or variance < FLAT_UV**2 else 1 / variance
         for index, lag in enumerate(lags):
-            covariance = _dot(y[lag:], y) / length
+            covariance = dot(y[lag:], y) / length
             store(values, 1 + index, covariance * load(scale, 0))
             store(values, 1 + len(lags) + index, covariance)
         _periodogram(y, feedback, values[1 + 2 * len(lags) :])
     return out
-
-
-@kernel
-def _dot(x: np.ndarray, y: np.ndarray) -> Any:
-    """Each lane's dot product, over the rows of `x`."""
-    a = b = c = d = single(0)
-    whole = len(x) - len(x) % TOGETHER
-    for time in range(0, whole, TOGETHER):
-        a += load(x, time) * load(y, time)
-        b += load(x, time + 1) * load(y, time + 1)
-        c += load(x, time + 2) * load(y, time + 2)
-        d += load(x, time + 3) * load(y, time + 3)
-    for time in range(whole, len(x)):
-        a += load(x, time) * load(y, time)
-    return a + b + c + d
 
 
 @kernel
@@ -113,25 +93,3 @@ def _scatter(values: np.ndarray, lanes: np.ndarray, channel: np.ndarray, column:
             target = column[window, channel[lane]]
             for value in range(len(target)):
                 target[value] = values[window, value, lane]
-
-
-@kernel
-def _correlation(flat: np.ndarray, offsets: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
-    """Pearson's r of the unfiltered channels, with a window in each lane. A flat channel has 0, even with itself."""
-    channels = len(offsets)
-    out = np.empty((len(starts), channels, channels), np.float32)
-    tiles = new_tile(channels * length).reshape(channels, length, LANES)
-    scale, r, begins = new_tile(channels), new_tile(1), np.empty(LANES, np.int64)
-    for first in range(0, len(starts), LANES):
-        for a in range(channels):
-            for lane in range(LANES):
-                begins[lane] = offsets[a] + starts[min(first + lane, len(starts) - 1)]
-            fill(tiles[a], flat, begins)
-            centre(tiles[a], 0, tiles[a])
-            squares = _dot(tiles[a], tiles[a])
-            store(scale, a, if_less(squares, length * FLAT_UV**2, 0, 1 / sqrt(squares)))
-            for b in range(a + 1):
-                store(r, 0, _dot(tiles[a], tiles[b]) * load(scale, a) * load(scale, b))
-                for lane in range(min(LANES, len(starts) - first)):
-                    out[first + lane, a, b] = out[first + lane, b, a] = min(max(r[0, lane], -1), 1)
-    return out
