@@ -6,9 +6,8 @@ import pytest
 
 import ictal
 
-HEAVY = (
-    "import atexit, sys; atexit.register(lambda: print(sorted({'ray', 'torch'} & set(sys.modules)), file=sys.stderr))"
-)
+IMPORTED = "import atexit, sys; atexit.register(lambda: print(sorted({} & set(sys.modules)), file=sys.stderr))"
+HEAVY = IMPORTED.format({"ray", "torch", "matplotlib"})
 
 
 def cli(*arguments, before="pass"):
@@ -23,10 +22,21 @@ def test_the_exports_are_the_commands_the_config_and_the_loader():
     assert all(callable(getattr(ictal, name)) for name in ictal.__all__)
 
 
-def test_light_commands_import_neither_ray_nor_torch(corpus, demo_out):
+def test_light_commands_import_no_heavy_library(corpus, demo_out):
     for arguments in (["--help"], ["inspect", corpus], ["status", demo_out], ["methods"]):
         done = cli(*arguments, before=HEAVY)
         assert (done.returncode, done.stderr.strip()) == (0, "[]") and done.stdout
+
+
+def test_marking_and_scoring_do_not_import_matplotlib(corpus, tmp_path):
+    marks = tmp_path / "marks"
+    for arguments in (
+        ["detect", "default", corpus / "p1/night1.edf", marks],
+        ["review", marks, "--export", tmp_path / "seizures.csv"],
+        ["score", corpus / "p1/night1.edf", marks, "--out", tmp_path / "score"],
+    ):
+        done = cli(*arguments, before=IMPORTED.format({"matplotlib"}))
+        assert (done.returncode, done.stderr.splitlines()[-1]) == (0, "[]"), done.stderr
 
 
 def test_inspect_as_json(corpus):
@@ -52,6 +62,7 @@ def test_a_name_cannot_steer_the_terminal(tmp_path):
         (["run", "{tmp}", "{tmp}/out", "--config", "bandgcn"], "the presets are band-gcn"),
         (["run", "{tmp}", "{tmp}/out", "--set", "sed=1"], "the nearest is seed"),
         (["evaluate", "{tmp}"], "ictal extract"),
+        (["compare", "{tmp}", "--out", "{tmp}/paper"], "has no evaluated run"),
         (["status", "{tmp}"], "nothing that ictal made"),
         (["detect", "{tmp}", "{tmp}", "{tmp}/out"], "not a model folder"),
         (["inspect", "gs://bucket"], "s3://"),

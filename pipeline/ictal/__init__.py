@@ -10,6 +10,7 @@ __all__ = [
     "Config",
     "IctalError",
     "adapt",
+    "compare",
     "demo",
     "detect",
     "detect_signal",

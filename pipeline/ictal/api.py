@@ -21,6 +21,7 @@ from ictal.outputs.feature_sets import stored_sets
 from ictal.outputs.monitoring import monitored
 from ictal.reporting.quality import quality_summary
 from ictal.results import (
+    CompareResult,
     DetectResult,
     DoctorResult,
     ExtractResult,
@@ -30,6 +31,7 @@ from ictal.results import (
     StatusResult,
 )
 from ictal.stages import adapt as adapt_stage
+from ictal.stages import compare as compare_stage
 from ictal.stages import detect as detect_stage
 from ictal.stages import detect_signal as detect_signal_stage
 from ictal.stages import doctor as doctor_stage
@@ -239,6 +241,22 @@ def score(
     return score_stage.score(_source(source, settings), folders, settings.source, written, strict)
 
 
+def compare(
+    runs: Location | Sequence[Location],
+    *others: Location,
+    out: Location | None = None,
+    by: str = "auroc",
+    all_models: bool = False,
+) -> CompareResult:
+    """Rank evaluated runs on the patients and seconds that they share. Each place is an OUT, or OUT/runs/NAME.
+
+    `by` is the metric that ranks them. `all_models` takes every model of a run, and not only its main one. Returns the
+    `verdict`, the `best` run (None unless its lead is clear), `warnings`, and the tables' rows: `results`,
+    `differences`, `patients`, `failures` and `left_out`. With `out`, it writes tables, figures and text there.
+    """
+    return compare_stage.compare(_places(runs, others), None if out is None else Store.at(out), by, all_models)
+
+
 def inspect(
     source: Location,
     config: Settings = DEFAULT_PRESET,
@@ -310,6 +328,13 @@ def load_features(
 
 def _config(config: Settings) -> Config:
     return config if isinstance(config, Config) else Config.load(config)
+
+
+def _places(first: Location | Sequence[Location], others: Sequence[Location]) -> list[Store]:
+    paths = [*([first] if isinstance(first, str | os.PathLike) else first), *others]
+    if not paths:
+        raise IctalError("no run is given; name an OUT, or one run's folder")
+    return [Store.at(path) for path in paths]
 
 
 def _reading(model: Config, overrides: Overrides, command: str) -> Config:

@@ -37,6 +37,10 @@ Model = Annotated[
     str, typer.Argument(metavar="MODEL", help="`default`, or a model folder: OUT/runs/NAME/models/MODEL.")
 ]
 Out = Annotated[str, typer.Argument(metavar="OUT", help="Where results go; local or s3://.")]
+Runs = Annotated[
+    list[str], typer.Argument(metavar="OUT...", help="Each is an OUT, for all its runs, or one run: OUT/runs/NAME.")
+]
+Folder = Annotated[str, typer.Option("--out", metavar="FOLDER", help="For the tables and figures.")]
 Preset = Annotated[
     str | None,
     typer.Option("--config", metavar="PRESET|FILE", help="A preset, a plug-in or a YAML file.  [default: band-gcn]"),
@@ -255,6 +259,20 @@ def score(
     """Score marks against the labels, as SzCORE does, and compare sets of them."""
     result = ictal.score(source, *marks, out=out, config=_settings(config, sets), strict=strict)
     _print_json(result) if as_json else _print(summaries.scores(result))
+
+
+@app.command()
+def compare(
+    runs: Runs,
+    out: Folder = "ictal-compare",
+    by: Annotated[str, typer.Option("--by", metavar="METRIC", help="What ranks the runs.")] = "auroc",
+    all_models: Annotated[bool, typer.Option("--all-models", help="Not only each run's main model.")] = False,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Rank runs, and write tables, figures and a methods section for a paper."""
+    result = ictal.compare(runs, out=out, by=by, all_models=all_models)
+    _print_json(result) if as_json else _print(summaries.comparison(result))
 
 
 @app.command()

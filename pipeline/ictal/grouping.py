@@ -1,6 +1,6 @@
-"""Grouping values by a key."""
+"""Grouping values by a key, and telling paths apart."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 K = TypeVar("K")
@@ -13,3 +13,12 @@ def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
     for key, value in pairs:
         groups.setdefault(key, []).append(value)
     return groups
+
+
+def shortest_ends(paths: Sequence[str]) -> list[str]:
+    """The fewest last parts of the paths that tell them apart; as many for each."""
+    parts = [path.split("/") for path in paths]
+    for length in range(1, max(map(len, parts))):
+        if len(set(names := ["/".join(each[-length:]) for each in parts])) == len(parts):
+            return names
+    return list(paths)

@@ -166,6 +166,36 @@ class FolderStatus(TypedDict):
     why: NotRequired[str | None]
 
 
+class LeftOutRow(TypedDict):
+    """What one run scored of a recording, and a comparison does not use."""
+
+    run: str
+    patient: str
+    recording: str
+    whole: bool  # whether that is all of the recording
+    seconds: int
+    seizures: int
+    why: str
+
+
+class CompareResult(TypedDict):
+    format: int
+    by: str
+    best: str | None
+    verdict: str
+    shared: str  # what was compared, in words
+    seconds: int
+    notes: list[str]  # what was left out, in words
+    warnings: list[str]
+    results: list[dict[str, Any]]  # this and the next four are the rows of the CSV files
+    differences: list[dict[str, Any]]
+    patients: list[dict[str, Any]]
+    failures: list[dict[str, str]]
+    left_out: list[LeftOutRow]
+    files: dict[str, str]  # each one's hash
+    out: str | None
+
+
 class StageStatus(TypedDict):
     state: str
     why: str | None

@@ -1,5 +1,6 @@
 """An OUT in the real formats, from made-up scores: any size, with no Ray and no recordings."""
 
+import itertools
 from dataclasses import asdict
 
 import numpy as np
@@ -50,27 +51,30 @@ def marked(entry, track, rule=RULE):
 
 def write_run(out, entries, *settings, preset="band-gcn", skill=2.0, collapsed=None, **in_trials):
     """Each patient is a fold. Returns metrics.json."""
-    config, rng = Config.load(preset, settings), np.random.default_rng(0)
-    run, trials, models = run_folder(out, config.name), [], {}
+    config = Config.load(preset, settings)
+    run, trials, models, rng = run_folder(out, config.name), [], {}, np.random.default_rng(config.seed)
     usable = [item for item in entries if item.labelled]
+    patients = sorted({item.patient for item in usable})
     for model in config.model_names:
-        recordings = []
-        for fold, patient in enumerate(sorted({item.patient for item in usable})):
+        repeats = [[] for _ in range(config.repeats)]
+        for fold, (repeat, patient) in enumerate(itertools.product(range(config.repeats), patients)):
             tested, key = [item for item in usable if item.patient == patient], f"predictions/{model}_{fold}.parquet"
             tracks = [
                 (item, track(item, rng, skill, config.features.window_s, config.features.hop_s)) for item in tested
             ]
-            write_predictions(run, key, tracks, 0.5, model, fold, 0)
+            write_predictions(run, key, tracks, 0.5, model, fold, repeat)
+            recordings = repeats[repeat]
             recordings += [predictions.marked(scored, {fold: RULE}) for scored in read_predictions(run, [key], tested)]
             history = [{"train_loss": 1 / epoch, "validation_loss": 2 / epoch} for epoch in range(1, 31)]
-            trial = dict(model=model, fold=fold, repeat=0, predictions=key, event_rule=asdict(RULE), history=history)
-            trials.append(trial | dict(class_counts=COUNTS, search=[], selection=None))
+            trial = dict(model=model, fold=fold, repeat=repeat, predictions=key, event_rule=asdict(RULE))
+            trials.append(trial | dict(history=history, class_counts=COUNTS, search=[], selection=None))
             trials[-1] |= {name: by_fold[fold] for name, by_fold in in_trials.items()}
         failed = [{"fold": 1, "how": "calls everything a seizure"}] * (model == collapsed)
-        models[model] = metrics.summary([metrics.by_patient(recordings)]) | {"collapsed_folds": failed}
+        models[model] = metrics.summary(list(map(metrics.by_patient, repeats))) | {"collapsed_folds": failed}
     segments, leaky = usable[0].segment_rate is not None, config.protocol in LEAKY_PROTOCOLS
     document = metrics.document(config.protocol, models, leaky, metrics.events_meaningful(recordings), segments, [])
     document.write(run, METRICS_FILE)
     Catalog(entries={item.recording: item for item in entries}).write(out, f"catalog/{config.name}.json")
-    write_receipt(run, origin_of(EVALUATION, config, entries), config, config.name, [], trials=trials)
+    files = [trial["predictions"] for trial in trials]
+    write_receipt(run, origin_of(EVALUATION, config, entries), config, config.name, files, trials=trials)
     return document.to_json()

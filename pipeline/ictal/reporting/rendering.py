@@ -13,6 +13,30 @@ from ictal.scoring.patients import RATES
 NONE = "–"
 MOST_LISTED = 60  # patients; a longer list starts collapsed
 AREAS = ("auroc", "auprc", "f1", "event_f1")
+TITLES = {
+    "auroc": "AUROC",
+    "auprc": "AUPRC",
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "precision": "Precision",
+    "f1": "F1",
+    "event_sensitivity": "Seizures found",
+    "event_precision": "Event precision",
+    "event_f1": "Event F1",
+    "false_alarms_per_day": "False alarms a day",
+    "latency_s": "Latency (s)",
+}
+
+
+def in_sentence(metric: str) -> str:
+    title = TITLES[metric]
+    return title if title.isupper() else title[0].lower() + title[1:]
+
+
+def p_value(p: float | None, equals: str = "") -> str:
+    return NONE if p is None else "< 0.001" if p < 0.001 else f"{equals}{p:.3f}"
 
 
 def figure(value: float | None, metric: str, sign: str = "") -> str:

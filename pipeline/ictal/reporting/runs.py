@@ -1,19 +1,21 @@
 """Reading an evaluated run from OUT."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import safetensors.numpy
 
 from ictal.config import Config
 from ictal.errors import IctalError
+from ictal.grouping import grouped, shortest_ends
 from ictal.model.cautions import of_training
 from ictal.model.model_card import CARD, Card, read_card
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.documents import Record
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile, ModelMetrics
-from ictal.outputs.predictions import Marked, marked, read_predictions
-from ictal.outputs.receipts import EVALUATION, TRAINING, Receipt, run_folder
+from ictal.outputs.predictions import Marked, Scored, marked, read_predictions
+from ictal.outputs.receipts import EVALUATION, TRAINING, Receipt, damage_in, run_folder, run_names
 from ictal.scoring import EventRule
 from ictal.storage import Store
 from ictal.training.results import Candidate, ChannelSelection, ClassCounts, History
@@ -85,17 +87,37 @@ class StoredRun:
         names = sorted(set(self.evaluation.made_from) - set(self.changed))
         return [entry for name in names if (entry := self.catalog.entries[name]).patient in self.main.patients]
 
-    def trials(self, model: str, every_repeat: bool = False) -> list[TrialRecord]:
+    @property
+    def out(self) -> Store:
+        return self.folder.parent.parent
+
+    @property
+    def repeats(self) -> list[int]:
+        return sorted({trial.repeat for trial in self.evaluation.trials})
+
+    def trials(self, model: str, every_repeat: bool = False, repeat: int = 0) -> list[TrialRecord]:
         trials = (trial for trial in self.evaluation.trials if trial.model == model)
-        return [trial for trial in trials if every_repeat or not trial.repeat]
+        return [trial for trial in trials if every_repeat or trial.repeat == repeat]
 
-    def rules(self, model: str) -> dict[int, EventRule]:
-        return {trial.fold: trial.event_rule for trial in self.trials(model)}
+    def rules(self, model: str, repeat: int = 0) -> dict[int, EventRule]:
+        return {trial.fold: trial.event_rule for trial in self.trials(model, repeat=repeat)}
 
-    def recordings(self, model: str) -> list[Marked]:
-        """A model's test scores and events in the first repeat. They can be large: hold one model's at a time."""
-        keys, rules = [trial.predictions for trial in self.trials(model)], self.rules(model)
-        return [marked(scored, rules) for scored in read_predictions(self.results, keys, self.tested)]
+    def scores(self, model: str, repeat: int = 0) -> list[Scored]:
+        """A model's test scores in one repeat. They can be large: hold one model's at a time."""
+        keys = [trial.predictions for trial in self.trials(model, repeat=repeat)]
+        return read_predictions(self.results, keys, self.tested)
+
+    def recordings(self, model: str, repeat: int = 0) -> list[Marked]:
+        """As `scores`, with the events."""
+        rules = self.rules(model, repeat)
+        return [marked(scored, rules) for scored in self.scores(model, repeat)]
+
+    def check(self, *folders: str) -> None:
+        """Raise if the metrics, or a result in these folders, are missing or not as they were written."""
+        damage = damage_in(self.folder, self.evaluation)
+        used = tuple(f"{self.evaluation.folder}/{key}".lstrip("/") for key in (METRICS_FILE, *folders))
+        needed = {key: kind for key, kind in damage.files.items() if key.startswith(used)}
+        replace(damage, files=needed).refuse("run `ictal evaluate` again")
 
     def fold_card(self, fold: int) -> Card:
         return read_card(self.results.child(f"fold-models/{self.config.main_model}_fold-{fold:03}"))
@@ -127,3 +149,54 @@ class StoredRun:
         if stored != of_fold and not same:
             return None
         return sum(x.size for key, x in arrays.items() if x.dtype.kind == "f" and "scaler." not in key)
+
+
+def sound_run(out: Store, name: str) -> StoredRun | None:
+    """None unless an evaluation has finished. It raises if the predictions cannot be used."""
+    if (run := StoredRun.read(out, name)) is None:
+        return None
+    run.check("predictions/")
+    stored = {file.key for file in run.results.list("predictions")}
+    if any(trial.predictions not in stored for trial in run.evaluation.trials):
+        raise IctalError(f"some predictions are missing in {run.folder.url}; run `ictal evaluate` again")
+    if not run.tested:
+        raise IctalError(f"every recording of {run.folder.url} has changed or lost its features; run `ictal run` again")
+    return run
+
+
+def runs_in(out: Store, but: str | None = None) -> tuple[list[StoredRun], list[str]]:
+    """The finished runs, and a message for each other one, which must not stop the work on the rest."""
+    runs, problems = [], []
+    for name in (name for name in run_names(out) if name != but):
+        try:
+            if (run := sound_run(out, name)) is None:
+                raise IctalError("it has no finished evaluation")
+            runs.append(run)
+        except IctalError as error:
+            problems.append(f"The run {name} is left out: {error}.")
+    return runs, problems
+
+
+def find_runs(places: Sequence[Store]) -> tuple[list[StoredRun], list[str]]:
+    """As `runs_in`, for places that are each an OUT or one run's folder. A run that is given twice counts once."""
+    runs, problems = dict[str, StoredRun](), list[str]()
+    for place in places:
+        if place.parent.name == "runs" and place.stat(EVALUATION):
+            found, others = list(filter(None, [sound_run(place.parent.parent, place.name)])), list[str]()
+        else:
+            found, others = runs_in(place)
+        if not found:
+            advice = "Give the OUT of `ictal run` or `ictal evaluate`, or one run's folder, OUT/runs/NAME"
+            raise IctalError(" ".join([f"{place.url} has no evaluated run.", *others, advice]))
+        runs |= {run.folder.url: run for run in found}
+        problems += others
+    return list(runs.values()), list(dict.fromkeys(problems))
+
+
+def labels_of(runs: Sequence[StoredRun]) -> list[str]:
+    """Their names; with the end of OUT's path before a name that several have."""
+    labels = dict[str, str]()
+    for alike in grouped((run.name, run) for run in runs).values():
+        ends = shortest_ends([run.out.path(run.name) for run in alike])
+        labels |= {run.folder.url: end for run, end in zip(alike, ends, strict=True)}
+    return [labels[run.folder.url] for run in runs]

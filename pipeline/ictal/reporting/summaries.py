@@ -1,12 +1,13 @@
-"""What `review`, `adapt` and `score` print."""
+"""What `review`, `adapt`, `score` and `compare` print."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 from ictal.outputs.metrics import ScoreFile
-from ictal.reporting.rendering import between, counted, figure, notes_of
+from ictal.reporting.rendering import between, counted, figure, in_sentence, notes_of
 from ictal.reporting.terminal import table
-from ictal.results import ReviewResult
+from ictal.results import CompareResult, ReviewResult
 
 _SCORED = {
     "event_sensitivity": "event sensitivity",
@@ -100,3 +101,28 @@ def scores(result: Mapping[str, object]) -> str:
 
 def _with_interval(value: float | None, interval: list[float] | None, metric: str, sign: str = "") -> str:
     return figure(value, metric, sign) + (f" [{between(interval, metric, sign)}]" if interval else "")
+
+
+def comparison(result: CompareResult) -> str:
+    first = result["results"][0]
+    others = ("event_sensitivity", "false_alarms_per_day") if first["events_meaningful"] else ("balanced_accuracy",)
+    shown = list(dict.fromkeys((result["by"], "auroc", *others)))
+
+    def cell(row: Mapping[str, Any], metric: str) -> str:
+        bounds = row[f"{metric}_low"], row[f"{metric}_high"]
+        return figure(row[metric], metric) + ("" if None in bounds else f" [{between(bounds, metric)}]")
+
+    rows = [
+        [row["rank"] or "-", row["run"] + " (LEAKY)" * row["leaky"], row["protocol"], row["fits"]]
+        + [cell(row, metric) for metric in shown]
+        for row in result["results"]
+    ]
+    ranking = table(("rank", "run", "protocol", "repeats", *map(in_sentence, shown)), rows, (1, 2))
+    lines = [
+        f"Compared on {result['shared']} [95% interval]",
+        ranking,
+        "",
+        textwrap.fill(result["verdict"], 118, break_on_hyphens=False),
+        "",
+    ]
+    return "\n".join([*lines, *result["notes"], *result["warnings"], f"tables and figures: {result['out']}"])

@@ -13,6 +13,7 @@ from ictal.scoring.uncertainty import COUNTED, bootstrap, denominator, poisson_i
 
 FEWEST_COMPARED = 5  # with fewer patients, a bootstrap interval is too narrow
 MOST_BACKGROUND_FLAGGED = 0.5  # for a win on a metric of windows or seconds
+UNCLEAR = "no clear difference"
 Patients = Mapping[str, Metrics]
 
 
@@ -30,7 +31,7 @@ def comparisons(
         elif min(len(defined(models[name].values(), metric)) for name in (a, b)) < FEWEST_COMPARED:
             doubt = "too few patients to tell"
         elif not _is_clear(pair, metric):
-            doubt = "no clear difference"
+            doubt = UNCLEAR
         else:
             fault = "is LEAKY" if ahead in leaky else disqualified(models[ahead], metric, events_meaningful)
             doubt = f"no winner: {ahead} {fault}" if fault else ""

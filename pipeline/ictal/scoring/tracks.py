@@ -117,13 +117,23 @@ def events_of(track: Track, flags: np.ndarray, merge_s: float) -> list[Event]:
     ]
 
 
+def _window_seconds(track: Track) -> tuple[np.ndarray, np.ndarray]:
+    """The seconds whose middle lies in each window, window after window, and how many each window has."""
+    first, stop = (np.ceil(edge - 0.5).astype(np.int64) for edge in (track.start_s, track.end_s))
+    length = stop - first
+    return np.arange(length.sum()) + np.repeat(stop - np.cumsum(length), length), length
+
+
+def scored_seconds(track: Track) -> np.ndarray:
+    """The numbers of the seconds that `on_second_grid` gives for a labelled track."""
+    return np.flatnonzero(np.bincount(_window_seconds(track)[0]))
+
+
 def on_second_grid(track: Track) -> tuple[np.ndarray, np.ndarray]:
     """Label and mean score of each second whose middle lies in a window. An unlabelled track gives no seconds."""
     if track.seizures is None or not len(track.score):
         return np.zeros(0, bool), np.zeros(0)
-    first, stop = (np.ceil(edge - 0.5).astype(np.int64) for edge in (track.start_s, track.end_s))
-    length = stop - first
-    second = np.arange(length.sum()) + np.repeat(stop - np.cumsum(length), length)
+    second, length = _window_seconds(track)
     count = np.bincount(second)
     covered = np.flatnonzero(count)
     label = np.zeros(len(covered), bool)

@@ -12,6 +12,7 @@ from ictal.errors import IctalError
 from ictal.evaluation import metrics
 from ictal.evaluation.mark_sets import MarkSet, read_marks
 from ictal.evaluation.reference import read_reference
+from ictal.grouping import shortest_ends
 from ictal.model.model_card import card_of
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.detections import CATALOG
@@ -99,12 +100,9 @@ def _is_leaky_run(run: Store) -> bool:
 
 
 def _names(folders: Sequence[Store]) -> list[str]:
-    """The shortest ends of their paths that tell them apart."""
-    paths = [folder.url.split("/") for folder in folders]
-    for length in range(1, max(map(len, paths)) + 1):
-        if len(set(names := ["/".join(path[-length:]) for path in paths])) == len(paths):
-            return names
-    raise IctalError("one folder of marks is given twice; give each once")
+    if len({folder.url for folder in folders}) < len(folders):
+        raise IctalError("one folder of marks is given twice; give each once")
+    return shortest_ends([folder.url for folder in folders])
 
 
 def _summary(marks: MarkSet, by_corpus: bool) -> dict[str, Any]:

@@ -57,3 +57,8 @@ def plain_ticks(axis: Any) -> None:
     """Label a logarithmic axis 1, 10, 100, and not with powers."""
     axis.set_major_formatter("{x:,.10g}")
     axis.set_minor_formatter("")
+
+
+def shortened(name: str, most: int = 30) -> str:
+    """Without its middle if it is too long for a label, which would leave no room for the plot."""
+    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-(most // 2) :]}"
