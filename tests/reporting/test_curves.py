@@ -4,7 +4,7 @@ from sklearn.metrics import average_precision_score, confusion_matrix, roc_auc_s
 
 from ictal.evaluation.metrics import by_patient
 from ictal.reporting import curves
-from ictal.reporting.comparison import by_second
+from ictal.reporting.compared.overlap import SharedRecording
 from tests.reporting import made_up
 
 
@@ -49,6 +49,6 @@ def test_the_grid_judges_seconds_and_not_windows():
     entry = made_up.entry("a.edf", "a", [[10.0, 13.0]], 60.0)
     track = made_up.track(entry, np.random.default_rng(0))
     track.score[:] = track.label
-    patient = by_second([made_up.marked(entry, track)]).patients["a"]
+    patient = by_patient([SharedRecording(entry, np.ones(60, bool)).by_second(made_up.marked(entry, track))])["a"]
     # Right on every window, but the two ictal windows cover 12 s, of which 3 are seizure.
     assert (patient["windows"], patient["sensitivity"], patient["precision"]) == (60, 1, 3 / 12)

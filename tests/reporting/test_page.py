@@ -13,6 +13,7 @@ from ictal.outputs.receipts import SELECTION, Receipt, origin_of, write_receipt
 from ictal.reporting.colours import BANDS
 from ictal.reporting.page import run_page
 from ictal.storage import Store
+from tests.reporting import made_up
 from tests.reporting.made_up import cohort, entry, write_run
 
 ONE_BAND = "bands=[alpha]"
@@ -49,10 +50,11 @@ def test_what_went_wrong_is_named(out):
     bad = entry("p00/cut.edf", "p00", skipped="the header is cut short")
     close = entry("p00/close.edf", "p00", [[100.0, 120.0], [150.0, 170.0]], warnings=["a unit is blank"])
     write_run(out, [*cohort(), bad, close], ONE_BAND, collapsed="alpha")
+    out.write_json("runs/band-gcn/folds.json", [{"fold": fold, "test": [f"p0{fold}"]} for fold in range(3)])
     text = text_of(run_page(out, "band-gcn"))
     assert "p00/cut.edf : the header is cut short" in text
     assert "p00/close.edf : a unit is blank" in text
-    assert "alpha calls everything a seizure in fold 1" in text
+    assert "alpha calls everything a seizure in fold 1 (p01)" in text
     assert "The labels list 4 seizures and the scorer counts 3" in text
     assert "The traces are left out: /nowhere/p0" in text
 
@@ -82,8 +84,42 @@ def test_inflation_is_measured_against_the_same_method_only(out):
 def test_methods_with_other_windows_stand_side_by_side(out):
     write_run(out, cohort(), ONE_BAND, skill=0)
     write_run(out, cohort(), preset="sgcn-rnn", skill=9)
-    table = text_of(run_page(out, "band-gcn").partition('id="runs"')[2].partition("</table>")[0])
-    assert re.search(r"sgcn-rnn, leave-one-patient-out 3 patients, 2 h 1\.000 .* \+0\.[3-6]\d\d \+0", table)
+    table = text_of(run_page(out, "band-gcn").partition('id="runs"')[2].partition("<h2")[0])
+    assert "2.0 h in 6 recordings of 3 patients" in table and "sgcn-rnn, leave-one-patient-out 1 1.000" in table
+    assert re.search(r"band-gcn minus AUROC .* sgcn-rnn −0\.[3-6]\d\d −0", table)
+
+
+def test_a_run_on_other_recordings_is_named_and_left_out(out):
+    write_run(out, cohort(), ONE_BAND)
+    write_run(out, [entry("q/a.edf", "q", [[30.0, 60.0]], 90.0)], ONE_BAND, "name=elsewhere")
+    page = run_page(out, "band-gcn")
+    assert "no recording in common with this run: elsewhere" in page and "Runs side by side" not in page
+
+
+def test_failures_are_named_at_the_top_and_lead_to_their_examples(out, monkeypatch):
+    def track(entry, rng, *settings):
+        made = plain(entry, rng, *settings)
+        made.score[:] = made.label * 0.9 if entry.patient != "blind" else 0.1
+        if entry.patient == "loud":
+            made.score[100::20] = 0.6
+        elif entry.patient.startswith("sure"):  # one false alarm, more confident than any other
+            made.score[-1] = 0.99
+        return made
+
+    plain = made_up.track
+    monkeypatch.setattr(made_up, "track", track)
+    lengths = {"clean": 60, "loud": 60, "blind": 12, "sure1": 60, "sure2": 60}
+    write_run(out, [entry(f"{n}.edf", n, [[300.0, 300.0 + s]], 7200.0) for n, s in lengths.items()], ONE_BAND)
+    page = run_page(out, "band-gcn")
+    top = text_of(page.partition('id="verdict"')[2].partition("</div>")[0])
+    assert "It fails on 2 of 5 patients: blind, loud. The worst is blind: misses 1 of 1 seizure; AUROC 0.500." in top
+    rows = page.partition('id="failures"')[2].partition("</table>")[0].split("<tr>")[2:]
+    assert "loud 660 false alarms a day (55 in 2.00 h) false alarm timelines" in text_of(rows[1])
+    for row, name in zip(rows, ("blind", "loud"), strict=True):
+        for target in (links := re.findall(r'href="#(.*?)"', row)):
+            assert f"{name}.edf" in text_of(page.partition(f'id="{target}"')[2])[:80]
+        assert len(links) >= 2
+    assert re.findall(r'class="name">(\w+)</th><td>[\d.]+</td>\s*<td class="fails"', page) == ["blind", "loud"]
 
 
 def test_a_damaged_run_beside_it_is_named_and_left_out(out):

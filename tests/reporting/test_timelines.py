@@ -1,6 +1,7 @@
 import numpy as np
 
 from ictal.reporting import examples, timelines
+from ictal.reporting.failures import Failure
 from tests.reporting import made_up
 
 
@@ -33,6 +34,13 @@ def test_beyond_the_limit_recordings_with_seizures_stay(monkeypatch):
     monkeypatch.setattr(timelines, "MOST_TIMELINES", 1)
     (strip,), left_out = strips(scored("a", [], {60: 1, 600: 1}), scored("b", [[600, 660]], {}))
     assert (strip.recording, left_out) == ("b.edf", 1)
+
+
+def test_the_worst_patient_has_an_example_even_with_no_miss_and_no_false_alarm():
+    recordings = [scored("a1", [[600, 660]], {1200: 0.9}), scored("b1", [[600, 660]], {612: 0.9, 660: 0.4, 900: 0.3})]
+    failed = [Failure("b", ["AUROC 0.600"], {"auroc": 1.3})]
+    last = examples.choose(recordings, timelines.outcomes_of(recordings), 1, failed)[-1]
+    assert (last.kind, last.entry.recording, last.start_s) == (examples.BACKGROUND, "b1.edf", 900)
 
 
 def test_examples_are_the_strongest_of_each_kind_from_different_patients():

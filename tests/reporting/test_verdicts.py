@@ -16,6 +16,7 @@ from ictal.outputs.detections import read_catalog
 from ictal.outputs.metrics import MetricsFile
 from ictal.reporting import summaries, terminal
 from ictal.reporting.page import run_page
+from ictal.reporting.rendering import figure
 from ictal.scoring import EventRule
 from ictal.scoring.comparing import comparisons
 from ictal.scoring.patients import METRICS, RATES
@@ -153,15 +154,19 @@ def with_seizures(patients):
 def test_runs_get_a_verdict_only_if_it_is_fair(tmp_path, monkeypatch):
     monkeypatch.setattr(made_up, "RULE", EventRule(0.8))
     out = Store.at(tmp_path)
-    write_run(out, with_seizures(6), ONE_BAND, skill=0)
-    write_run(out, with_seizures(6), ONE_BAND, "name=good", skill=9)
-    write_run(out, with_seizures(6), ONE_BAND, "name=mixed", "protocol=shuffled", skill=9)
-    write_run(out, with_seizures(7), ONE_BAND, "name=wider", skill=9)
+    write_run(out, with_seizures(14), ONE_BAND, skill=0)
+    write_run(out, with_seizures(15), ONE_BAND, "name=good", skill=9)
+    write_run(out, with_seizures(14), ONE_BAND, "name=mixed", "protocol=shuffled", skill=9)
     monkeypatch.setattr(made_up, "RULE", EventRule(0.0))
-    write_run(out, with_seizures(6), ONE_BAND, "name=always", skill=9)
-    table = text_of(run_page(out, "band-gcn").partition('id="runs"')[2].partition("</table>")[0])
-    assert table.count("is better") == 1 and "on 6 patients good is better" in table
-    for why in ("mixed is LEAKY", "they were tested on different recordings", "always calls 100% of the background"):
+    write_run(out, with_seizures(14), ONE_BAND, "name=always", skill=3)
+    page = run_page(out, "band-gcn")
+    top = text_of(page.partition('id="verdict"')[2].partition("</div>")[0])
+    assert ictal.compare(tmp_path)["verdict"] in top and "good is best by AUROC on 14 patients" in top
+    section = page.partition('id="runs"')[2].partition("<h2")[0]
+    table = text_of(section)
+    assert "14 patients good is better" in table and "Left out of good: 1 recording of p14" in table
+    assert "<details" not in section and not any(f"{name} is better" in table for name in ("mixed", "always"))
+    for why in ("mixed is LEAKY", "always calls 100% of the background"):
         assert f"no winner: {why}" in table
 
 
@@ -169,7 +174,10 @@ def test_a_runs_models_are_compared_by_the_figures_on_its_page(tmp_path):
     stored = write_run(out := Store.at(tmp_path), cohort(6, 8), "bands=[alpha,theta]")
     first, second = (model["mean"]["event_f1"] for model in stored["models"].values())
     assert stored["comparisons"][-1]["difference"] == first - second
-    assert f"{stored['comparisons'][-1]['verdict']} {first:.3f} − {second:.3f}" in text_of(run_page(out, "band-gcn"))
+    page = run_page(out, "band-gcn")
+    cell = text_of(page.partition('id="models"')[2].partition("</table>")[0].rpartition("<td")[2].partition(">")[2])
+    assert cell.startswith(figure(first - second, "event_f1", "+")) and cell.endswith("no clear difference")
+    assert "No lead is clear on 3 patients" in page.partition('id="verdict"')[2].partition("</div>")[0]
 
 
 def test_recordings_without_a_seizure_have_no_seizures_found(tmp_path):

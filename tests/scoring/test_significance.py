@@ -19,11 +19,13 @@ def test_holm_is_the_closed_form_of_bonferroni():
     assert holm(p) == pytest.approx(closed, abs=1e-15)
 
 
-@pytest.mark.parametrize("count", [6, 20, 80])
+@pytest.mark.parametrize("count", [3, 6, 9, 13, 14, 20, 80])
 def test_the_test_is_scipys_with_ties_and_undefined_values(count):
     a, b = np.random.default_rng(count).integers(0, 5, (2, count)) / 4
     found = signed_rank(patients([*a, None, 0.5]), patients([*b, 0.5]), "auroc")
     assert found["p"] == stats.wilcoxon(a, b).pvalue
+    apart = np.random.default_rng(count).random((2, count))
+    assert signed_rank(*map(patients, apart), "auroc")["p"] == pytest.approx(stats.wilcoxon(*apart).pvalue, abs=1e-15)
     assert (found["paired"], found["a_higher"], found["b_higher"]) == (count, sum(a > b), sum(a < b))
 
 

@@ -18,31 +18,33 @@ LIMITS = (
 class Failure:
     patient: str
     reasons: list[str]  # the gravest first
-    severity: float  # each reason adds 1 at its limit, and about 2 at its worst
+    severity: dict[str, float]  # by the metric of each reason: 1 at its limit, and about 2 at its worst
 
 
 def failures(patients: Patients, events_meaningful: bool) -> list[Failure]:
     """The worst first. False alarms count only where there is enough background for them to show."""
     found = []
     for name, row in patients.items():
-        if reasons := sorted(_reasons(row, events_meaningful), reverse=True):
-            found.append(Failure(name, [text for _, text in reasons], sum(severity for severity, _ in reasons)))
-    return sorted(found, key=lambda failure: -failure.severity)
+        if reasons := _reasons(row, events_meaningful):
+            texts = [text for _, text in sorted(reasons.values(), reverse=True)]
+            found.append(Failure(name, texts, {metric: severity for metric, (severity, _) in reasons.items()}))
+    return sorted(found, key=lambda failure: -sum(failure.severity.values()))
 
 
-def _reasons(row: Metrics, events_meaningful: bool) -> list[tuple[float, str]]:
-    reasons = []
+def _reasons(row: Metrics, events_meaningful: bool) -> dict[str, tuple[float, str]]:
+    reasons = {}
     if (found := row.get("event_sensitivity")) is not None and 1 - found >= MISSED_SHARE:
         seizures = row["seizures"] or 0
         missed = f"misses {number(seizures - (row['seizures_found'] or 0))} of {counted(seizures, 'seizure')}"
-        reasons.append(((1 - found) / MISSED_SHARE, missed))
+        reasons["event_sensitivity"] = ((1 - found) / MISSED_SHARE, missed)
     if events_meaningful and (rate := row.get("false_alarms_per_day") or 0) >= ALARMS_A_DAY:
         alarms = f"{rate:,.0f} false alarms a day ({number(row['false_alarms'])} in {row['hours']:.2f} h)"
-        reasons.append((math.log(rate, ALARMS_A_DAY), alarms))
+        reasons["false_alarms_per_day"] = (math.log(rate, ALARMS_A_DAY), alarms)
     if (auroc := row.get("auroc")) is not None and auroc < LEAST_AUROC:
-        reasons.append(((1 - auroc) / (1 - LEAST_AUROC), f"AUROC {figure(auroc, 'auroc')}"))
+        reasons["auroc"] = ((1 - auroc) / (1 - LEAST_AUROC), f"AUROC {figure(auroc, 'auroc')}")
     if (cleared := row.get("specificity")) is not None and 1 - cleared > MOST_BACKGROUND_FLAGGED:
-        reasons.append(
-            ((1 - cleared) / MOST_BACKGROUND_FLAGGED, f"calls {1 - cleared:.0%} of the background a seizure")
+        reasons["specificity"] = (
+            (1 - cleared) / MOST_BACKGROUND_FLAGGED,
+            f"calls {1 - cleared:.0%} of the background a seizure",
         )
     return reasons

@@ -18,9 +18,10 @@ from ictal.reporting import choices, colours, comparison, curves, figures, heads
 from ictal.reporting.colours import model_pens
 from ictal.reporting.examples import choose
 from ictal.reporting.exhibits import Exhibit, exhibits
+from ictal.reporting.failures import LIMITS, Failure, failures
 from ictal.reporting.quality import quality_summary
 from ictal.reporting.rendering import render
-from ictal.reporting.runs import StoredRun
+from ictal.reporting.runs import StoredRun, runs_in
 from ictal.reporting.timelines import outcomes_of, timelines
 from ictal.scoring import Event
 from ictal.storage import Store
@@ -33,7 +34,10 @@ def run_page(out: Store, name: str) -> str:
     if run is None:
         raise IctalError(f"the evaluation of {name} in {out.url} did not finish; run `ictal evaluate` again")
     config, models, pens = run.config, run.metrics.models, model_pens(run.config)
-    others, problems = comparison.other_runs(out, name)
+    others, problems = runs_in(out, but=name)
+    among_runs, unshared = comparison.among_runs(run, others)
+    meaningful = run.metrics.events_meaningful
+    failed = {model: [] if run.segments else failures(models[model].patients, meaningful) for model in models}
     inflations = comparison.inflations(run, others)
     return render(
         "run.html",
@@ -44,8 +48,11 @@ def run_page(out: Store, name: str) -> str:
         settings=to_yaml(config),
         parameters={model: run.parameters(model) for model in models},
         inflations=[(sound, leaky, comparison.differences(sound, leaky)) for sound, leaky in inflations],
-        problems=problems,
-        compared_runs=comparison.compared_runs(run, others),
+        problems=[*problems, *unshared],
+        among_runs=among_runs,
+        among_models=comparison.among_models(run),
+        failed=failed,
+        limits=LIMITS,
         bars=[figures.metric_bars(metric, models, pens) for metric in ("accuracy", "sensitivity", "specificity")],
         losses={model: plot for model in models if (plot := figures.losses(model, run.trials(model), pens[model]))},
         class_counts=figures.class_counts(run.trials(config.main_model)),
@@ -55,7 +62,7 @@ def run_page(out: Store, name: str) -> str:
         signal_quality=quality_summary(run.tested),
         cautions=[*quality.quality_warnings(run.tested), *run.training_warnings()],
         **corpus_notes(of_patients(run.catalog.entries.values(), config.source.patients), run.tested, run.catalog)
-        | _from_scores(out, run),
+        | _from_scores(out, run, failed[config.main_model]),
     )
 
 
@@ -72,7 +79,7 @@ def score_page(document: Mapping[str, object], sets: Mapping[str, MarkSet], refe
     )
 
 
-def _from_scores(out: Store, run: StoredRun) -> dict[str, object]:
+def _from_scores(out: Store, run: StoredRun, failed: Sequence[Failure]) -> dict[str, object]:
     """Everything that needs the predictions, which are read one model at a time."""
     config, pens = run.config, model_pens(run.config)
     window_curves, confusions, alarm_curves, events = {}, {}, {}, Events()
@@ -86,7 +93,7 @@ def _from_scores(out: Store, run: StoredRun) -> dict[str, object]:
             if model == config.main_model:
                 outcomes = outcomes_of(recordings)
                 seizures = sum(len(scored.track.seizures or ()) for scored, _ in recordings)
-                strips, examples = timelines(recordings, outcomes), choose(recordings, outcomes, 2)
+                strips, examples = timelines(recordings, outcomes), choose(recordings, outcomes, 2, failed)
         del recordings
     shown = []
     if examples:

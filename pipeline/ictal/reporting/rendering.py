@@ -90,8 +90,8 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        function.__name__: function for function in (figure, between, number, counted, clock, some, notes_of)
+        function.__name__: function for function in (figure, between, number, counted, clock, some, notes_of, p_value)
     }
     environment.filters |= {"time": quality.length, "patient_rows": quality.patient_rows}
-    environment.globals |= {"colours": colours, "MOST_LISTED": MOST_LISTED}
+    environment.globals |= {"colours": colours, "MOST_LISTED": MOST_LISTED, "METRIC_TITLES": TITLES}
     return environment.get_template(template).render(values)

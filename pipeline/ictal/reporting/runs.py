@@ -1,4 +1,4 @@
-"""Reading an evaluated run from OUT."""
+"""Finding the evaluated runs in OUT, and reading them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -112,12 +112,13 @@ class StoredRun:
         rules = self.rules(model, repeat)
         return [marked(scored, rules) for scored in self.scores(model, repeat)]
 
-    def check(self, *folders: str) -> None:
-        """Raise if the metrics, or a result in these folders, are missing or not as they were written."""
-        damage = damage_in(self.folder, self.evaluation)
-        used = tuple(f"{self.evaluation.folder}/{key}".lstrip("/") for key in (METRICS_FILE, *folders))
-        needed = {key: kind for key, kind in damage.files.items() if key.startswith(used)}
-        replace(damage, files=needed).refuse("run `ictal evaluate` again")
+    def test_patients(self) -> dict[int, list[str]]:
+        """By fold. Empty for segments, and if `folds.json` cannot be read."""
+        try:
+            folds = [] if self.segments else self.results.read_json("folds.json") or []
+            return {fold["fold"]: fold["test"] for fold in folds}
+        except (IctalError, KeyError, TypeError):  # `evaluate` makes a damaged file again
+            return {}
 
     def fold_card(self, fold: int) -> Card:
         return read_card(self.results.child(f"fold-models/{self.config.main_model}_fold-{fold:03}"))
@@ -151,11 +152,19 @@ class StoredRun:
         return sum(x.size for key, x in arrays.items() if x.dtype.kind == "f" and "scaler." not in key)
 
 
+def check_results(run: Store, evaluation: Receipt, *folders: str) -> None:
+    """Raise if the metrics, or a result in these folders, are missing or not as they were written."""
+    damage = damage_in(run, evaluation)
+    used = tuple(f"{evaluation.folder}/{key}".lstrip("/") for key in (METRICS_FILE, *folders))
+    needed = {key: kind for key, kind in damage.files.items() if key.startswith(used)}
+    replace(damage, files=needed).refuse("run `ictal evaluate` again")
+
+
 def sound_run(out: Store, name: str) -> StoredRun | None:
     """None unless an evaluation has finished. It raises if the predictions cannot be used."""
     if (run := StoredRun.read(out, name)) is None:
         return None
-    run.check("predictions/")
+    check_results(run.folder, run.evaluation, "predictions/")
     stored = {file.key for file in run.results.list("predictions")}
     if any(trial.predictions not in stored for trial in run.evaluation.trials):
         raise IctalError(f"some predictions are missing in {run.folder.url}; run `ictal evaluate` again")

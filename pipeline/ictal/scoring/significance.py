@@ -9,6 +9,7 @@ from ictal.grouping import grouped
 from ictal.scoring.comparing import UNCLEAR, Patients
 
 LEVEL = 0.05
+MOST_ENUMERATED = 13  # patients; up to there SciPy also tries every sign, but takes seconds if there are ties
 
 
 def with_tests(rows: Sequence[dict[str, Any]], models: Mapping[str, Patients]) -> list[dict[str, Any]]:
@@ -35,14 +36,23 @@ def signed_rank(a: Patients, b: Patients, metric: str) -> dict[str, Any]:
     gaps = pairs.reshape(-1, 2) @ [1, -1]
     gaps = gaps[~np.isnan(gaps)]
     unequal = gaps[gaps != 0]
-    p = None if len(gaps) < 2 else float(wilcoxon(gaps).pvalue) if len(unequal) else 1.0
+    ranks = np.sign(unequal) * rankdata(np.abs(unequal))
+    p = _every_sign(ranks) if len(gaps) <= MOST_ENUMERATED or not len(ranks) else float(wilcoxon(gaps).pvalue)
     return {
         "paired": len(gaps),
         "a_higher": int((gaps > 0).sum()),
         "b_higher": int((gaps < 0).sum()),
-        "signed_ranks": float(np.sign(unequal) @ rankdata(np.abs(unequal))),
-        "p": p,
+        "signed_ranks": float(ranks.sum()),
+        "p": p if len(gaps) > 1 else None,
     }
+
+
+def _every_sign(ranks: np.ndarray) -> float:
+    """The share of all choices of signs whose sum is at least as far from zero."""
+    sums = np.zeros(1)
+    for rank in ranks:
+        sums = np.concatenate([sums + rank, sums - rank])
+    return float(np.mean(np.abs(sums) >= abs(ranks.sum())))
 
 
 def holm(p: Sequence[float]) -> np.ndarray:

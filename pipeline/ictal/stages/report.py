@@ -8,7 +8,6 @@ from ictal.outputs.damage import find_damage
 from ictal.outputs.decisions import FOLDER as REVIEW
 from ictal.outputs.detections import AGAIN, CATALOG, is_marks, predictions_key, read_catalog
 from ictal.outputs.hashes import Hashes, contents, updated
-from ictal.outputs.metrics import METRICS_FILE
 from ictal.outputs.receipts import (
     EVALUATION,
     PAGE,
@@ -16,7 +15,6 @@ from ictal.outputs.receipts import (
     REPORT,
     Receipt,
     ReportReceipt,
-    damage_in,
     damage_in_page,
     read_receipt,
     run_folder,
@@ -27,6 +25,7 @@ from ictal.outputs.trend_files import trends_key
 from ictal.progress import log
 from ictal.reporting.morning.page import detection_page
 from ictal.reporting.page import run_page
+from ictal.reporting.runs import check_results
 from ictal.stays.tables import write_tables
 from ictal.stays.ward import read_ward
 from ictal.storage import Store, fingerprint
@@ -56,12 +55,7 @@ def report(out: Store, name: str, only_if_stale: bool = False) -> str:
     log.info("report: %s", why or "up to date")
     if why:
         damage_in_page(run).announce()
-        damage = damage_in(run, evaluation)
-        shown = tuple(
-            f"{evaluation.folder}/{key}".lstrip("/") for key in ("predictions/", "fold-models/", METRICS_FILE)
-        )
-        needed = {key: kind for key, kind in damage.files.items() if key.startswith(shown)}
-        replace(damage, files=needed).refuse("run `ictal evaluate` again")
+        check_results(run, evaluation, "predictions/", "fold-models/")
         made_from = _made_from(out, name)
         ReportReceipt(fingerprint=made_from, hashes=updated(run, PAGE, run_page(out, name))).write(run, REPORT)
     return run.path(PAGE)
