@@ -66,6 +66,14 @@ class Adaptation(Record):
     raised_unchecked: bool = False  # it raised the threshold, with no seizure to show what that misses
 
 
+class SelfCheck(Record):
+    """What `model/self_check.py` compares when the model is loaded."""
+
+    input: Annotated[list[float], Field(min_length=1)]  # random numbers, repeated to fill a few windows
+    log_odds: list[tuple[float, float, float, float]]  # of each member, for those windows
+    versions: dict[str, str]  # of the libraries that gave them
+
+
 class CardFile(Record):
     """The content of `model.json`, in its order."""
 
@@ -84,6 +92,9 @@ class CardFile(Record):
     trained_on: Annotated[frozenset[str], PlainSerializer(sorted)]  # the recordings' checksums, or old digests
     corrections: int = 0
     adapted: Adaptation | None = None
+    fine_tuned: bool = False  # `trained_on` then has the recordings of its starting weights too
+    unknown_training: bool = False  # nothing says what those weights had seen
+    self_check: SelfCheck | None = None  # it changes no score, so it needs no new format
 
 
 class Card(CardFile):
