@@ -28,6 +28,7 @@ def test_the_outer_product_in_a_backward_pass_is_counted():
 @pytest.mark.parametrize(
     ("preset", "overrides", "networks"),
     [
+        ("band-gcn", ["model.hidden=10"], 1),  # this width has no CPU kernel, so it runs the code that a GPU does
         ("fusion", [], 4),
         ("ward", ["model.networks=1", "model.long_seizures=false"], 1),
         ("sgcn-rnn", [], 1),

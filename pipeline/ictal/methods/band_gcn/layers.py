@@ -78,4 +78,5 @@ class Encoder(nn.Module):
         if self.readout == "nodes":  # the log of the mean of the nodes' probabilities, which serves as the logits
             each = self.classify(x * weight[..., None], graph).log_softmax(-1)
             return (each + share.clamp(min=1e-30).log()[..., None]).logsumexp(1)
-        return (share[:, None, :] @ x).squeeze(1)
+        # Not a matrix product: its gradient is an outer product, which torch sends to Triton and so to a C compiler.
+        return (share[:, :, None] * x).sum(1)
