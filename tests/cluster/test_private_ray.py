@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -64,6 +66,29 @@ def test_two_train_workers_fit_on_two_cpus(one_machine_team):
     for first, second in (record["workers"] for record in (*trials(one_machine_team), final)):
         assert first["weights"] == second["weights"]
         assert first["examples"] > 0 and second["examples"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stalls", [1, 3])
+def test_a_ray_that_starts_too_slowly_is_tried_again_and_leaves_no_process(tmp_path, stalls):
+    stopped = set()
+    with Command(["ictal", "doctor"], tmp_path) as run:
+        while run.process.poll() is None:  # as on an overloaded machine, the node gets no time once it has an agent
+            for process in run.family():
+                with contextlib.suppress(psutil.Error):
+                    if len(stopped) < stalls and process.name() == "raylet" and process.children():
+                        process.suspend()
+                        stopped.add(process)
+            time.sleep(0.05)
+        assert not [process for process in run.family() if process.name() == "raylet"]
+        run.leaves_no_process()
+    assert run.output.count("trying again") == min(stalls, 2) and "Traceback" not in run.output, run.output
+    if stalls == 3:
+        kept = re.search(r"did not start in 3 attempts: .* logs\s+are\s+in\s+(\S+)", run.output, re.DOTALL)[1]
+        assert run.wait() == 1 and len(list(Path(kept).glob("*/raylet.out"))) == 3
+        shutil.rmtree(kept)
+    else:
+        assert "1 node(s)" in run.output
 
 
 def has_process(run, title):

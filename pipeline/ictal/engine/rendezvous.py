@@ -6,8 +6,10 @@ listens only on loopback, the workers use a file store instead.
 
 import ipaddress
 import os
+import sys
 import uuid
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 import ray
@@ -42,7 +44,7 @@ def _join(config: TorchConfig, path: str) -> None:
     context = ray.train.get_context()
     distributed.init_process_group(
         config.backend,
-        f"file://{path}",
+        Path(path).as_uri() if sys.platform == "win32" else f"file://{path}",  # only there does torch unquote it
         timedelta(seconds=config.timeout_s),
         world_size=context.get_world_size(),
         rank=context.get_world_rank(),

@@ -10,14 +10,14 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import ray
 
-from ictal.engine import internals
-from ictal.engine.environment import environment
+from ictal.engine import internals, leftovers
+from ictal.engine.environment import environment, loopback_interface, private_home
 from ictal.engine.messages import explained, verbose
 from ictal.errors import IctalError
 from ictal.progress import log
@@ -26,12 +26,9 @@ PRIVATE = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only, and no socket toward a public DNS server
-    "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo",
-    "NCCL_SOCKET_IFNAME": "lo",
 }
 REACH_S = 10
-# What Ray's processes still need from the user's home: AWS files, user-installed packages, compiled kernels.
-FROM_HOME = (".aws", ".local", ".cache", ".config", "Library")
+STARTS = 3
 
 
 @contextlib.contextmanager
@@ -80,25 +77,43 @@ def joined_ray(address: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def private_ray(**options: Any) -> Iterator[None]:
-    """A Ray that listens on loopback, sends no usage data, and leaves no files."""
+    """A Ray that listens on loopback, sends no usage data, and leaves no files and no process."""
     log.info("starting a private Ray")
-    # Ray's sockets are created here, and their paths may have about 100 bytes.
-    short = tempfile.gettempdir() if len(tempfile.gettempdir()) < 20 else "/tmp"
+    # Ray's sockets are created here, and their paths may have about 100 bytes. On Windows they are not files.
+    short = tempfile.gettempdir() if len(tempfile.gettempdir()) < 20 or sys.platform == "win32" else "/tmp"
     with (
         tempfile.TemporaryDirectory(prefix="ictal", dir=short, ignore_cleanup_errors=True) as scratch,
-        environment(PRIVATE),
+        environment(PRIVATE | dict.fromkeys(("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"), loopback_interface())),
         internals.on_loopback(),
     ):
-        home = Path(scratch, "home")
-        home.mkdir()
-        # Unless it finds this file in its home, Ray's head probes the clouds' metadata addresses.
-        (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-        for name in FROM_HOME:
-            if (original := Path.home() / name).exists():
-                (home / name).symlink_to(original)
         try:
-            with environment({"RAY_AUTH_TOKEN": internals.token(), "HOME": str(home)}):
-                internals.init_in(scratch, address="local", include_dashboard=False, **_log_options(), **options)
+            with environment({"RAY_AUTH_TOKEN": internals.token()} | private_home(Path(scratch, "home"))):
+                _start(scratch, options)
             yield
         finally:
-            ray.shutdown()
+            _stop(scratch)
+
+
+def _start(scratch: str, options: Mapping[str, Any]) -> None:
+    """Ray waits a fixed 30 s for its node, which a busy machine may need longer to start."""
+    for attempt in range(1, STARTS + 1):
+        try:
+            internals.init_in(scratch, address="local", include_dashboard=False, **_log_options(), **options)
+            return
+        except Exception as error:
+            cause = " ".join(str(error).split()).partition(". ")[0][:200] or type(error).__name__
+            _stop(scratch)
+        if attempt < STARTS:
+            log.warning("Ray did not start (%s); trying again", cause)
+    logs = f"; Ray's logs are in {kept}" if (kept := leftovers.keep_logs(scratch)) else ""
+    raise IctalError(
+        f"Ray did not start in {STARTS} attempts: {cause}. This machine has {leftovers.load()}. "
+        f"If it is busy, run again later: finished work is kept{logs}"
+    )
+
+
+def _stop(scratch: str) -> None:
+    try:
+        ray.shutdown()
+    finally:
+        leftovers.end_processes(scratch)
