@@ -8,6 +8,7 @@ from typing import Any
 from ictal import engine
 from ictal.engine.environment import QUIET, environment
 from ictal.engine.worker import Gpus, connected_to_ray
+from ictal.packages import explaining_imports
 from ictal.storage import Store
 
 TOKEN = ".ictal-probe-"
@@ -28,7 +29,8 @@ class Cluster(contextlib.ExitStack):
 
     def connect(self) -> None:
         self.enter_context(environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
-        self.enter_context(engine.startup.connected())
+        with explaining_imports():
+            self.enter_context(engine.startup.connected())
 
     def start(self) -> None:
         """Connects, and waits until there is a CPU to work on."""

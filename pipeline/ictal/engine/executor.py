@@ -1,4 +1,4 @@
-"""Mapping a function over items: in this process, on threads, as Ray tasks, or by Ray Data.
+"""Mapping a function over items: in this process, on threads, on local processes, as Ray tasks, or by Ray Data.
 
 Importing this module does not import Ray.
 """
@@ -13,12 +13,14 @@ from typing import Generic, TypeVar
 
 from ictal import engine
 from ictal.engine.cluster import Cluster
+from ictal.packages import is_installed
 from ictal.progress import progress
 
 T = TypeVar("T")
 R = TypeVar("R")
 # Below each of these total sizes, the work takes less time than starting what is named.
 START_RAY_BYTES = 400 << 20
+START_PROCESSES_BYTES = 150 << 20
 START_TASKS_BYTES = 32 << 20
 START_RAY_DATA_BYTES = 256 << 20
 MOST_THREADS = 4
@@ -50,6 +52,9 @@ def execute(
     total = sum(item.size for item in items)
     if cluster is None:
         results = _on_threads(work, items)
+    elif not cluster.given and not is_installed("ray"):
+        few = len(items) == 1 or total < START_PROCESSES_BYTES
+        results = _here(work, items) if few else _on_processes(work, items)
     elif memory:  # only a task can reserve it
         results = _as_tasks(work, items, cluster, memory)
     elif (interactive and len(items) == 1) or (total < START_RAY_BYTES and not cluster.given):
@@ -88,6 +93,13 @@ def _here(work: Callable[[T], R], items: Sequence[Item[T]]) -> Iterator[tuple[st
 def _on_threads(work: Callable[[T], R], items: Sequence[Item[T]]) -> Iterator[tuple[str, R]]:
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
         yield from pool.map(lambda item: (item.name, work(item.value)), items)
+
+
+def _on_processes(work: Callable[[T], R], items: Sequence[Item[T]]) -> Iterator[tuple[str, R]]:
+    from ictal.engine.processes import map_files
+
+    largest_first = sorted(items, key=lambda item: -item.size)  # so that the cores finish together
+    return map_files(work, {item.name: item.value for item in largest_first})
 
 
 def _as_tasks(
