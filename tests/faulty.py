@@ -1,8 +1,8 @@
 """A small ward whose recordings have unread time and bad electrodes."""
 
-from ictal.synthetic import CHANNELS, edf_bytes
+from ictal.synthetic import CHANNELS
 from tests.corpus.files import restamp, write
-from tests.synthetic import plain_eeg
+from tests.synthetic import edf_bytes, plain_eeg
 
 FLAT, GAPS, DEAD, MASKED, CLEAN = (f"{name}/night.edf" for name in ("flat", "gaps", "dead", "masked", "clean"))
 

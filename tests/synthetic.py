@@ -1,8 +1,14 @@
 """Small made-up corpora in a lab's own layout."""
 
-import numpy as np
+import tempfile
+from datetime import datetime
+from pathlib import Path
 
-from ictal.synthetic import CHANNELS, edf_bytes, synthetic_eeg
+import numpy as np
+from pyedflib import highlevel
+
+from ictal.config import RATE
+from ictal.synthetic import CHANNELS, LIMIT_UV, synthetic_eeg
 
 
 def write_recording(path, seconds=300, seizures=(), seed=0, focus=range(8), channels=CHANNELS):
@@ -44,3 +50,13 @@ def write_lab(folder, patients=3, recordings=1, seconds=300, focus=range(8)):
             write_recording(folder / name, seconds, labels[name], 100 * patient + number, focus)
     write_labels(folder, labels)
     return labels
+
+
+def edf_bytes(signal, channels):
+    """Written by pyedflib, which ictal itself does not use."""
+    headers = highlevel.make_signal_headers(list(channels), "uV", RATE, -LIMIT_UV, LIMIT_UV)
+    header = highlevel.make_header(patientname="SYNTHETIC", startdate=datetime(2000, 1, 1))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "synthetic.edf")
+        highlevel.write_edf(str(path), np.clip(signal, -LIMIT_UV, LIMIT_UV), headers, header)
+        return path.read_bytes()

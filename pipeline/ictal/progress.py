@@ -1,7 +1,11 @@
 """Progress on standard error: a bar on a terminal, and a plain line now and then in a log."""
 
 import contextlib
+import io
 import logging
+import os
+import re
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -51,6 +55,21 @@ def duration(seconds: float) -> str:
 def some(names: Sequence[str], most: int = 5) -> str:
     """A list short enough for one line."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def set_up_streams() -> None:
+    """Make every character printable. Windows would write redirected output in a code page that lacks, say, "−"."""
+    utf8 = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8" if utf8 else None, errors="backslashreplace")
+
+
+def quoted(word: str) -> str:
+    """As the user would type it in this system's shell."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w:./\\-]+", word) else f'"{word}"'
 
 
 def printable(text: str) -> str:

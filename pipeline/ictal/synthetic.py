@@ -1,12 +1,10 @@
 """A small synthetic corpus for the demo. It shows that the pipeline works, and is not realistic EEG."""
 
-import tempfile
 from collections.abc import Sequence
-from datetime import datetime
-from pathlib import Path
+from datetime import date
 
+import edfio
 import numpy as np
-from pyedflib import highlevel
 
 from ictal.config.settings import MONTAGES, RATE
 from ictal.storage import Store
@@ -57,9 +55,10 @@ def synthetic_eeg(
 
 
 def edf_bytes(signal: np.ndarray, channels: Sequence[str]) -> bytes:
-    headers = highlevel.make_signal_headers(list(channels), "uV", RATE, -LIMIT_UV, LIMIT_UV)
-    header = highlevel.make_header(patientname="SYNTHETIC", startdate=datetime(2000, 1, 1))
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "synthetic.edf")
-        highlevel.write_edf(str(path), np.clip(signal, -LIMIT_UV, LIMIT_UV), headers, header)
-        return path.read_bytes()
+    limits = (-LIMIT_UV, LIMIT_UV)
+    signals = [
+        edfio.EdfSignal(np.clip(row, *limits), RATE, label=name, physical_dimension="uV", physical_range=limits)
+        for name, row in zip(channels, signal, strict=True)
+    ]
+    patient, recording = edfio.Patient(name="SYNTHETIC"), edfio.Recording(startdate=date(2000, 1, 1))
+    return edfio.Edf(signals, patient=patient, recording=recording, annotations=()).to_bytes()

@@ -13,9 +13,9 @@ from ictal.model import correction
 from ictal.reporting import summaries
 from ictal.reviewing.session import Session
 from ictal.storage import Store
-from ictal.synthetic import CHANNELS, edf_bytes
+from ictal.synthetic import CHANNELS
 from tests.stages.results import document, predictions
-from tests.synthetic import plain_eeg, write_labels, write_plain, write_recording
+from tests.synthetic import edf_bytes, plain_eeg, write_labels, write_plain, write_recording
 
 RELEASED = Path(__file__).parents[1] / "released/0.1.0"
 SEIZURE, HABIT = (100, 140), (400, 440)

@@ -13,13 +13,13 @@ from scipy import signal as sp
 import ictal
 from ictal import IctalError
 from ictal.pretrained import DEFAULT, shipped_folder
-from ictal.synthetic import CHANNELS, edf_bytes, synthetic_eeg
+from ictal.synthetic import CHANNELS, synthetic_eeg
 from recipes.corpora import lay_out
 from recipes.measuring import long_seizures, measured
 from tests.corpus.files import DATA, ELECTRODES, needs_data
 from tests.corpus.scalp_eeg import scalp_eeg, seizure
 from tests.stages.results import changed, document, predictions, stamps
-from tests.synthetic import write_recording
+from tests.synthetic import edf_bytes, write_recording
 
 SHIPPED = Path(shipped_folder(DEFAULT).url)
 RELEASED = Path(__file__).parents[1] / "released/0.1.0"

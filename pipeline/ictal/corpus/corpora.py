@@ -1,5 +1,6 @@
 """Listing SOURCE. With `source.corpora`, each corpus is listed separately, and its name prefixes the names in it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -42,7 +43,7 @@ def corpus_store(source: Store, settings: Source, name: str) -> Store:
     if name not in settings.corpora:
         return source
     path, access = settings.corpora[name].path or name, settings.of_corpus(name)
-    elsewhere = "://" in path or path.startswith(("/", "~"))
+    elsewhere = "://" in path or path.startswith(("/", "~")) or os.path.isabs(path)
     return Store.at(path if elsewhere else source.path(path.strip("/")), access.endpoint_url, access.profile)
 
 

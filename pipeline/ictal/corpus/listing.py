@@ -109,7 +109,7 @@ def visible(source: Store, settings: Source, exclude: Store | None) -> tuple[lis
 
 def location(store: Store) -> str:
     """A canonical address, which is equal for two stores that are the same folder."""
-    return (store.url if store.remote else os.path.realpath(store.url)).rstrip("/") + "/"
+    return (store if store.remote else Store.at(os.path.realpath(store.url))).url.rstrip("/") + "/"
 
 
 def _nothing_found(source: Store, keys: Sequence[str], settings: Source) -> str:

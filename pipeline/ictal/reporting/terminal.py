@@ -2,13 +2,12 @@
 
 import json
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ictal.grouping import grouped
 from ictal.outputs.metrics import CorpusMetrics, MetricsFile, ModelMetrics
-from ictal.progress import some
+from ictal.progress import quoted, some
 from ictal.reporting import quality
 from ictal.reporting.rendering import notes_of
 from ictal.results import (
@@ -184,7 +183,7 @@ def selection(result: dict[str, Any]) -> str:
     steps = table(("channel", "channels", "validation balanced accuracy", ""), rows)
     note = "These figures chose the channels, so they are optimistic; `--set selection.in_folds=true` tests the choice."
     names = (name if re.fullmatch(r"[A-Z]\w*-\w+", name) else json.dumps(name) for name in result["selected"])
-    return f"{steps}\n{note}\nTo use the selection: --set " + shlex.quote(f"channels=[{','.join(names)}]")
+    return f"{steps}\n{note}\nTo use the selection: --set " + quoted(f"channels=[{','.join(names)}]")
 
 
 def inspection(result: InspectResult) -> str:

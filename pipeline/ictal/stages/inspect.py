@@ -3,7 +3,6 @@
 To check the signal's quality, it reads all of each recording.
 """
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,7 +16,7 @@ from ictal.corpus.signals.quality import faults_of
 from ictal.errors import BadRecording, IctalError
 from ictal.features import highest_hz
 from ictal.outputs.catalog import Entry, with_short_stretches
-from ictal.progress import progress
+from ictal.progress import progress, quoted
 from ictal.reporting.quality import fault_rows, quality_summary
 from ictal.results import InspectedRecording, InspectResult
 from ictal.storage import Store, concurrently
@@ -101,7 +100,7 @@ def _labelled(recording: Recording, row: InspectedRecording) -> Labelled:
 
 
 def _next_steps(source: Store, corpus: Corpus, rows: Sequence[InspectedRecording], sheet: Store | None) -> list[str]:
-    usable, path, steps = [row for row in rows if not row["skipped"]], shlex.quote(source.url), []
+    usable, path, steps = [row for row in rows if not row["skipped"]], quoted(source.url), []
     labelled = [row for row in usable if row["seizures"] is not None]
     same = "with the same --config and --set"
     if corpus.recordings[0].segment:

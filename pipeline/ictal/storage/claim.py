@@ -189,6 +189,8 @@ def _alive(out: Store, number: int) -> dict[str, Any] | None:
         running = process.status() != psutil.STATUS_ZOMBIE and abs(process.create_time() - claim["started"]) < 5
     except psutil.NoSuchProcess:
         running = False
+    except psutil.AccessDenied:  # another user's, on Windows or macOS
+        running = claim["expires"] > time.time()
     return claim if running else None
 
 

@@ -17,7 +17,9 @@ _AT_FDCWD, _EXCHANGE = -100, 2  # the flag is the same in Linux's renameat2 and 
 def exchanged(folder: Store, replaced: Collection[str], fill: Callable[[Store], None]) -> bool:
     """`fill` writes new versions of the names in `replaced`; the rest stays. False if the file system cannot do it."""
     old = Path(os.path.realpath(folder.url))
-    if folder.remote or Path.cwd().is_relative_to(old):  # this process would be left in a deleted folder
+    if folder.remote or sys.platform == "win32":
+        return False
+    if Path.cwd().is_relative_to(old):  # this process would be left in a deleted folder
         return False
     new = old.with_name(f".{old.name}.next")
     staged = Store(str(new))

@@ -25,8 +25,9 @@ from ictal.storage.s3_errors import is_refusal
 
 @dataclass(frozen=True)
 class Store:
-    """A folder or bucket prefix. Keys are relative to it and use `/`. It holds no secret, so it can be sent to tasks.
+    """A folder or bucket prefix. Keys are relative to it. It holds no secret, so it can be sent to tasks.
 
+    Keys and addresses use `/` on every system: `C:/eeg`, `//server/share/eeg`.
     A missing file is a `FileNotFoundError`; every other failure is a `StorageError`.
     """
 
@@ -45,7 +46,7 @@ class Store:
             return cls(S3 + text[len(S3) :].strip("/"), endpoint, profile, requester_pays=pays)
         if "://" in text or not text:
             raise IctalError(f"{text!r} is neither a local path nor an s3:// address")
-        return cls(os.path.abspath(os.path.expanduser(text)))
+        return cls(local.with_slashes(os.path.abspath(os.path.expanduser(text))))
 
     @property
     def remote(self) -> bool:
@@ -64,11 +65,12 @@ class Store:
 
     @property
     def top(self) -> Store:
-        """The bucket, or `/`."""
-        return replace(self, url=S3 + s3.split(self.url)[0] if self.remote else "/")
+        """The bucket, `/`, or on Windows the drive or share."""
+        return replace(self, url=S3 + s3.split(self.url)[0] if self.remote else os.path.splitdrive(self.url)[0] + "/")
 
     def path(self, key: str = "") -> str:
-        if key.startswith("/") or ".." in key.split("/"):
+        read_as = key if self.remote else key.replace(os.sep, "/")
+        if read_as.startswith("/") or ".." in read_as.split("/"):
             raise IctalError(f"{key!r} points outside {self.url}")
         return f"{self.url.rstrip('/')}/{key}" if key else self.url
 
@@ -210,7 +212,7 @@ class Store:
                 concurrently(partial(s3.delete, self.filesystem()), paths)
                 return
             for path in paths:
-                Path(path).unlink(missing_ok=True)
+                local.delete(Path(path))
                 with contextlib.suppress(OSError):  # the folder still holds something
                     if os.path.dirname(path) != self.url:
                         os.rmdir(os.path.dirname(path))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ictal.errors import IctalError
 from ictal.model.method import Batch, Booster, Weights
 from ictal.model.pooling import pooled
 
@@ -16,18 +17,27 @@ PAGE_BYTES = 8 << 20  # the size of the rows that are passed to XGBoost at a tim
 Rows = tuple[np.ndarray, np.ndarray]  # x and label
 
 
+def _xgboost() -> Any:
+    try:
+        import xgboost
+    except (
+        ValueError,
+        OSError,
+    ) as error:  # as without OpenMP on a Mac; its text says how to install that
+        raise IctalError(f"XGBoost cannot be loaded: {str(error).strip()}") from None
+    return xgboost
+
+
 def fit_trees(x: np.ndarray, label: np.ndarray, seed: int, **params: Any) -> Weights:
     """Fits rows of `x` on one thread. The parameters have `XGBClassifier`'s names."""
-    import xgboost
-
+    xgboost = _xgboost()
     data = xgboost.QuantileDMatrix(x, label, nthread=1, max_bin=params.get("max_bin"))
     return _boost(data, seed, **params)
 
 
 def fit_trees_in_pages(batches: Iterable[Rows], seed: int, memory: float, **params: Any) -> Weights:
     """Fits from temporary files, since XGBoost reads the rows several times. It holds at most one byte per value."""
-    import xgboost
-
+    xgboost = _xgboost()
     with tempfile.TemporaryDirectory(prefix="ictal-trees-") as scratch:
         pages, values = list[Path](), 0
         for page in _pages(batches, min(PAGE_BYTES, memory / 4)):
@@ -38,7 +48,7 @@ def fit_trees_in_pages(batches: Iterable[Rows], seed: int, memory: float, **para
             values += page[0].size
         del page
 
-        class Pages(xgboost.DataIter):
+        class Pages(xgboost.DataIter):  # type: ignore[name-defined]
             def reset(self) -> None:
                 self.left = list(reversed(pages))
 
@@ -67,15 +77,13 @@ def _pages(batches: Iterable[Rows], most_bytes: float) -> Iterator[list[np.ndarr
 
 
 def _boost(data: Any, seed: int, n_estimators: int, **params: Any) -> Weights:
-    import xgboost
-
+    xgboost = _xgboost()
     booster = xgboost.train({"objective": "binary:logistic", "nthread": 1, "seed": seed} | params, data, n_estimators)
     return {"trees": np.frombuffer(booster.save_raw("ubj"), np.uint8)}
 
 
 def tree_scorer(weights: Weights) -> Callable[[np.ndarray], np.ndarray]:
-    import xgboost
-
+    xgboost = _xgboost()
     booster = xgboost.Booster({"nthread": 1}, model_file=bytearray(weights["trees"].tobytes()))
     return lambda x: booster.inplace_predict(x) if len(x) else np.zeros(0, np.float32)
 

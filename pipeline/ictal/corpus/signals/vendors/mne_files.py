@@ -9,7 +9,7 @@ import tempfile
 import warnings
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -107,7 +107,7 @@ def _stamps(files: "_Files", rate: float) -> list[headers.Stamp]:
 
 
 class _Files:
-    """Links to local files, and copies of remote ones. A headerless file's copy holds only the range being read."""
+    """Links to files, or copies where that fails. A headerless file's copy holds only the range being read."""
 
     def __init__(self, recording: Recording) -> None:
         self.recording, self.folder = recording, Path(tempfile.mkdtemp(prefix="ictal-"))
@@ -123,14 +123,19 @@ class _Files:
                     header = recording.read(0, min(file.size, PIECE_BYTES), file)
                     headers.check_fields(header)
                     path.write_bytes(headers.without_folders(header))
-                elif not recording.store.remote:
-                    recording.read(0, min(file.size, 1), file)  # raises the usual error if it cannot be read
-                    path.symlink_to(recording.store.path(file.key))
+                elif not recording.store.remote and self._linked(path, file):
+                    continue
                 elif suffix(file.key) in _BARE_SAMPLES.get(kind, ()) and not self.ranged and self._multiplexed():
                     self.ranged = path
                     self._fetch(path, file, 0, 0)
                 else:
                     self._fetch(path, file, 0, file.size)
+
+    def _linked(self, path: Path, file: File) -> bool:
+        self.recording.read(0, min(file.size, 1), file)  # raises the usual error if it cannot be read
+        with suppress(OSError):  # on Windows, a link needs a privilege
+            path.symlink_to(self.recording.store.path(file.key))
+        return path.exists()
 
     def with_suffix(self, end: str) -> Path | None:
         return next((path for path in self.paths if path.suffix.lower() == end), None)
