@@ -49,6 +49,7 @@ from ictal.stages.sweep import (
     ParquetFolder,
     PlannedFile,
     check_skipped,
+    due,
     on_this_node,
     one_by_one,
     planned_files,
@@ -67,7 +68,7 @@ from ictal.stays.ward import read_ward
 from ictal.storage import Store, fingerprint, json_text
 
 FORMAT = 1  # of the result, which `--json` prints
-SCORING = 2  # raise it when the same model starts to give other scores for the same files
+SCORING = 3  # raise it when the same model starts to give other scores for the same files
 STORED_BYTES_A_SECOND = 5000  # an estimate for band features, used only to size the tasks
 _FOLDERS = "common_folder"  # in the catalog's settings, from `_earlier_folders`
 _UNANNOUNCED = "unannounced"  # in those too: the ids of new events that a failed run could not return
@@ -92,6 +93,8 @@ def detect(marking: Marking, source: Store, reading: Source, cluster: Cluster, s
     folders = [*_earlier_folders(before, source), *(dirname(name) for name in opener.listed if not reading.corpora)]
     settings = _settings(marking, source, reading, planned) | {_FOLDERS: [commonpath(folders)] if folders else []}
     catalog = Catalog(entries=known, settings=settings, warnings=[*corpus.warnings], hashes=before.hashes)
+    if due(catalog, planned):
+        detector_of(card)  # a model that fails its self-check is refused before OUT changes
     make = partial(_score, marking, chains, opener, cluster)
     catalog = sweep("detect", _folder(out), catalog, planned, gone, make, cluster)
 
@@ -201,12 +204,12 @@ def _settings(marking: Marking, source: Store, reading: Source, planned: Sequenc
 
 
 def _score(
-    marking: Marking, chains: Sequence[Chain], opener: Opener, cluster: Cluster, due: Sequence[PlannedFile]
+    marking: Marking, chains: Sequence[Chain], opener: Opener, cluster: Cluster, files: Sequence[PlannedFile]
 ) -> list[Entry]:
-    sizes = {file.wanted.recording: file.size + FILE_BYTES for file in due}
+    sizes = {file.wanted.recording: file.size + FILE_BYTES for file in files}
     items = [
         Item(batch.name, batch, sum(sizes[link.entry.recording] for link in batch.due))
-        for batch in batches_of([file.wanted for file in due], chains, opener, Reach.of(marking.card))
+        for batch in batches_of([file.wanted for file in files], chains, opener, Reach.of(marking.card))
     ]
     work = partial(_score_batch, marking)
     done = execute(work, items, cluster, label="detect", may_crash=True, interactive=True)
