@@ -11,9 +11,8 @@ from scipy import signal as sp
 import ictal
 from ictal.config import RATE
 from ictal.corpus import Signal, list_corpus, open_signal
-from ictal.corpus.signals.scalp import ELECTRODES
-from ictal.methods.rhythm.artefacts import pairing
-from ictal.methods.rhythm.noise import Noise, pieces, read_noise
+from ictal.corpus.signals.scalp import ELECTRODES, pairing
+from ictal.features.noise import Noise, pieces, read_noise
 from ictal.model.model_card import find_card, rule_of
 from ictal.outputs.detections import latest, read_catalog, read_detections
 from ictal.scoring.curve import seizures_found

@@ -1,4 +1,4 @@
-"""Seizure detection in scalp EEG. These names and `ictal.plugin` are the public API; everything else is internal."""
+"""Seizure detection in scalp EEG. These names, `ictal.plugin` and `ictal.data` are the public API."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -33,6 +33,8 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Load the API on first use, so that a Ray worker or `--help` does not pay for it."""
+    if name == "data":
+        return import_module("ictal.data")
     if name not in __all__:
         raise AttributeError(f"module 'ictal' has no attribute {name!r}")
     return getattr(import_module("ictal.api"), name)

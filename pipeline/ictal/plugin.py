@@ -1,6 +1,7 @@
 """Base classes for your own method, evaluated with ictal's folds and scorer. See docs/tutorials/add-a-method.md.
 
-Derive from `ClassifierMethod` or `NetworkMethod`, and name the class in an entry point of the group `ictal.methods`.
+Derive from `ClassifierMethod` or `NetworkMethod` for features of windows, or from `SignalMethod` for the signal, and
+name the class in an entry point of the group `ictal.methods`.
 Its annotated attributes become `model.*` settings, and those of its `Features` become `features.*` settings.
 """
 
@@ -14,9 +15,10 @@ from ictal.config import Config
 from ictal.errors import IctalError, blaming_plugin
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
 from ictal.methods.common.scikit import classifier_scorer, fit_classifier
+from ictal.methods.common.signal_method import SignalMethod
 from ictal.model.method import Architecture, Classifier, Inputs, Layers, Method, Network
 
-__all__ = ["ClassifierMethod", "Features", "NetworkMethod"]
+__all__ = ["ClassifierMethod", "Features", "NetworkMethod", "SignalMethod"]
 _BATCH = 64  # windows
 
 

@@ -29,6 +29,7 @@ def small(tmp_path_factory):
         ("pyramid-gcn", ["train.batch_size=16"]),
         ("gft", ["model.inputs=[gft-pca]", "model.trees=10", "model.components=8"]),
         ("emd-pcs", ["channels=[FP1-F7,F7-T7,F8-T8]", "train.batch_size=16", "model.classifier=cnn-10"]),
+        ("eegnet", ["train.batch_size=8", "train.epochs=8"]),
         ("pyramid-gcn", ["train.batch_size=16", "model.graph=correlation", "model.readout=channels"]),
     ],
 )

@@ -8,7 +8,8 @@ from ictal import Config
 from ictal.engine.checkpoints import with_checkpoints
 from ictal.engine.worker import Worker
 from ictal.storage import Store
-from ictal.training.fit import example_losses, fit_networks
+from ictal.training.epochs import example_losses
+from ictal.training.fit import fit_networks
 from tests.sampling.made_up import job_of, labels_of, trial_and_sample
 
 SMALL = ["bands=[theta]", "channels=[FP1-F7,F7-T7,T7-P7]", "sampling.background_ratio=2"]

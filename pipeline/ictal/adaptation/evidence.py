@@ -66,7 +66,7 @@ class HourBlock:
 def hour_blocks_of(truth: GroundTruth, config: Config) -> list[HourBlock]:
     """The blocks that have any ground truth."""
     spans = [Span(start_s, int(samples)) for start_s, samples in truth.entry.spans]
-    grids = list(block_grids(spans, config))
+    grids = list(block_grids(spans, config.features))
     edges = [0.0, *(spans[span].start_s + grid.start / RATE for span, grid, _ in grids[1:]), math.inf]
     return [
         HourBlock(truth, (stop - grid.start) / RATE / 3600, limits)
@@ -135,7 +135,7 @@ def score_excerpt(
 ) -> ScoredExcerpt:
     """The hours are of one recording, which starts at `origin_s` in the signal. What lies beside them is read too."""
     truth, limits = hour_blocks[0].truth, [hour_block.limits for hour_block in hour_blocks]
-    duration_s, grids = truth.entry.duration_s, list(block_grids(signal.spans, config))
+    duration_s, grids = truth.entry.duration_s, list(block_grids(signal.spans, config.features))
     chosen = [(start, min(end, duration_s)) for start, end in limits]
     with_edges = [(start - EDGE_S, end + EDGE_S) for start, end in chosen]
     needed = set()

@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
-from pathlib import PurePosixPath
+from pathlib import PurePath
 from typing import Any, TypeVar, get_origin
 
 import yaml
@@ -27,13 +27,15 @@ MAX_DEPTH = 20
 MAX_VALUES = 50_000  # with each alias counted as all that it stands for
 MAX_CANDIDATES = 10_000
 # Tune may search how a model is built and fitted, but not these settings.
-FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s", "memory_gb")
+FIXED_TRAIN = ("refit", "workers", "gpu_share", "checkpoint_s", "memory_gb", "start_from", "start_seen", "freeze")
 RANGES = "tune.ranges"
 DEFAULT_KINDS = {"features": "bands", "model": "gcn"}
 FREE_KEYS = ("band_edges", "source.same_person", "source.corpora", RANGES)
+LIST_KEYS = ("bands", "train.start_seen", "train.freeze", *(f"source.{name}" for name in LISTS))  # one value will do
 TEXT_KEYS = (
     *("name", "source.same_person", "source.profile", "source.corpora", "source.encoding"),
     *(f"source.{name}" for name in LISTS),
+    *("train.start_from", "train.start_seen", "train.freeze", "model.augment.noise"),
 )
 
 
@@ -114,7 +116,7 @@ def _read(where: str) -> dict[str, Any]:
     preset = written.pop("preset", None)
     if preset is not None and str(preset) not in _preset_names():
         raise IctalError(f"{where}: preset: {preset!r} is not one of {', '.join(_preset_names())}")
-    values = (_read(preset) if preset else {}) | {"name": PurePosixPath(where).stem.replace(" ", "-")}
+    values = (_read(preset) if preset else {}) | {"name": PurePath(where).stem.replace(" ", "-")}
     for key, value in _leaves(written):
         _assign(values, key, value)
     return values
@@ -225,7 +227,7 @@ def _assign(values: dict[str, Any], key: str, value: Any) -> None:
     if key == "bands" and isinstance(value, Mapping):
         values["band_edges"] = {name: edges for name, edges in value.items() if edges}
         value = list(value)
-    if key in ("bands", *(f"source.{name}" for name in LISTS)) and isinstance(value, str):
+    if key in LIST_KEYS and isinstance(value, str):
         value = [value]
     *groups, last = key.split(".")
     if len(groups) >= MAX_DEPTH:

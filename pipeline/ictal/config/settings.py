@@ -71,9 +71,19 @@ class Train(Settings):
     focal_gamma: NonNegative = 2
     refit: bool = False
     workers: Count = 1
-    gpu_share: Fraction = 0.25
+    gpu_share: Fraction = 0
     checkpoint_s: NonNegative = 60
     memory_gb: Positive = 4
+    mixed_precision: bool = True
+    start_from: Annotated[str, Field(min_length=1)] | None = None
+    start_seen: tuple[str, ...] | None = None
+    freeze: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_a_start(self) -> Self:
+        if self.start_from is None and (self.freeze or self.start_seen):
+            raise ValueError("freeze and start_seen are for fine-tuning, and train.start_from is not set")
+        return self
 
 
 class Range(Settings):

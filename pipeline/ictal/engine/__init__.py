@@ -9,9 +9,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ictal.engine import capacity, data, nodes, resources, search, startup, survey, tasks, train, tune
+    from ictal.engine import capacity, data, feed, nodes, resources, search, startup, survey, tasks, train, tune
 
-__all__ = ["capacity", "data", "nodes", "resources", "search", "startup", "survey", "tasks", "train", "tune"]
+__all__ = ["capacity", "data", "feed", "nodes", "resources", "search", "startup", "survey", "tasks", "train", "tune"]
 
 
 def __getattr__(name: str) -> ModuleType:

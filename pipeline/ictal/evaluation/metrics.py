@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ictal.config.settings import LEAKY_PROTOCOLS
 from ictal.corpus.patients import corpus_of
 from ictal.outputs.metrics import MetricsFile
 from ictal.outputs.predictions import Marked, labelled_by_patient
@@ -62,7 +63,7 @@ def events_meaningful(recordings: Iterable[Marked]) -> bool:
 def document(
     protocol: str, models: dict[str, dict[str, Any]], leaky: bool, meaningful: bool, segments: bool, notes: list[str]
 ) -> MetricsFile:
-    caveats = [LEAKY] * (leaky and protocol != "external") + [NO_BACKGROUND] * (not meaningful)
+    caveats = [LEAKY] * (protocol in LEAKY_PROTOCOLS) + [NO_BACKGROUND] * (not meaningful)
     patients = {name: block["patients"] for name, block in models.items()}
     return MetricsFile(
         protocol=protocol,

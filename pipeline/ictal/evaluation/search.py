@@ -5,14 +5,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ictal import engine
 from ictal.config.loading import with_row
 from ictal.engine.cluster import Cluster
 from ictal.engine.worker import Worker
 from ictal.errors import IctalError
 from ictal.evaluation.sampled_test import metrics_of, sampled_counts
-from ictal.model.detector import Detector
 from ictal.model.method import probability
+from ictal.model.signal_detector import detector_from
+from ictal.sampling.crop_set import CropSet
 from ictal.scoring import choose_threshold
 from ictal.scoring.windows import window_metrics
 from ictal.training.members import fit_estimator
@@ -100,17 +103,24 @@ def _ranked_by(trial: Trial) -> tuple[str, int]:
 
 
 def _fit_and_validate(job: FitJob, test: bool = False) -> ValidationScore:
-    training = job.training_set()
-    if (label := training.validation_label) is None:
+    training, trial = job.training_set(), job.trial
+    if (training.validation if isinstance(training, CropSet) else training.validation_label) is None:
         raise IctalError(
             f"fold {job.trial.fold.number} has no validation windows of both classes, "
             "which a search or a channel selection needs; add more patients with seizures"
         )
     estimator = fit_estimator(job, training)[0]
-    log_odds = training.validation_log_odds(estimator.log_odds)
-    threshold = choose_threshold(label, score := probability(log_odds), "balanced_accuracy")
-    metrics = window_metrics(label, log_odds, score >= threshold)
-    tested = sampled_counts(job, Detector((estimator,)), threshold) if test else {}
+    detector = detector_from([estimator])
+    if isinstance(training, CropSet):  # it has no sample, so all of the validation side is scored
+        tracks = [track for _, track in trial.cohort.tracks(detector, trial.split, trial.fold.validation)]
+        label = np.concatenate([np.asarray(track.label) for track in tracks])
+        ranked = score = np.concatenate([track.score for track in tracks])
+    else:
+        label, ranked = np.asarray(training.validation_label), training.validation_log_odds(estimator.log_odds)
+        score = probability(ranked)
+    threshold = choose_threshold(label, score, "balanced_accuracy")
+    metrics = window_metrics(label, ranked, score >= threshold)
+    tested = sampled_counts(job, detector, threshold) if test and job.shards else {}
     return ValidationScore(
         auroc=metrics["auroc"] or 0,
         balanced_accuracy=metrics["balanced_accuracy"] or 0,

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ictal.config import RATE, Config
+from ictal.config.method import FeatureSettings
 from ictal.corpus import Signal, Span
 from ictal.corpus.signals.faults import Fault
 from ictal.corpus.signals.quality import Judged, read_judged
 from ictal.errors import BadRecording, IctalError
 from ictal.features import heartbeat
 from ictal.features.extractor import Columns, Epochs, extractor
+from ictal.features.waveform import SignalFeatures, Waveform
 from ictal.features.windows import Grid, span_grid, window_labels
 
 BLOCK_S = 3600
@@ -32,12 +34,15 @@ class Block:
     perturbed: Columns = field(default_factory=dict)  # (ictal windows that are read, copies, channels, values)
     copies: tuple[Columns, ...] = ()  # `columns` for each augmented copy of the whole recording
     faults: tuple[Fault, ...] = ()  # from its first window's start to the next block's; none in a stored block
+    waveform: Waveform | None = None  # that same time, in place of `columns`, if the features are the signal
 
 
-def block_grids(spans: Iterable[Span], config: Config, segment: bool = False) -> Iterator[tuple[int, Grid, int]]:
+def block_grids(
+    spans: Iterable[Span], features: FeatureSettings, segment: bool = False
+) -> Iterator[tuple[int, Grid, int]]:
     """For each block of a recording: the number of its span, its windows, and the sample at which it ends."""
     for index, span in enumerate(spans):
-        whole = span_grid(span, config, segment)
+        whole = span_grid(span, features, segment)
         size = max(1, BLOCK_S * RATE // whole.hop)
         for first in range(0, whole.count, size):
             grid = replace(whole, start=first * whole.hop, count=min(size, whole.count - first))
@@ -57,7 +62,7 @@ def blocks(
             f"{signal.recording.id} is a single-channel segment, and {config.features.kind} features "
             "need continuous multichannel EEG; use --config gft"
         )
-    for place, (index, grid, stop) in enumerate(block_grids(signal.spans, config, segment)):
+    for place, (index, grid, stop) in enumerate(block_grids(signal.spans, config.features, segment)):
         if only is None or place in only:
             yield _block(signal, config, index, grid, stop, perturb, watch)
 
@@ -109,4 +114,5 @@ def _block(
             "are not finite, or too large to be EEG"
         )
     first = (signal.left_out.get(index, 0) + grid.start) // grid.hop
-    return Block(index, first, start_s, end_s, present, read, columns, perturbed, copies, judged.faults)
+    waveform = features.waveform(judged, grid.start, stop) if isinstance(features, SignalFeatures) else None
+    return Block(index, first, start_s, end_s, present, read, columns, perturbed, copies, judged.faults, waveform)

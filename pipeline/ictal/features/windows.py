@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ictal.config import RATE, Config
+from ictal.config.method import FeatureSettings
 from ictal.corpus import Span
 
 
@@ -36,11 +37,11 @@ class Grid:
         return every[:, :: self.hop].swapaxes(0, 1)
 
 
-def span_grid(span: Span, config: Config, segment: bool) -> Grid:
+def span_grid(span: Span, features: FeatureSettings, segment: bool) -> Grid:
     """All the windows of a span. A last partial one is dropped; a segment is one window."""
     if segment:
         return Grid(0, span.samples, max(span.samples, 1), min(span.samples, 1))
-    length, hop = round(config.features.window_s * RATE), round(config.features.hop_s * RATE)
+    length, hop = round(features.window_s * RATE), round(features.hop_s * RATE)
     return Grid(0, length, hop, max(0, (span.samples - length) // hop + 1))
 
 
@@ -48,7 +49,8 @@ def window_times(
     spans: Iterable[Span], config: Config, segment_rate: float | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The start and end of every window, in seconds from the recording's start."""
-    times = [span_grid(span, config, segment_rate is not None).times(span, segment_rate or RATE) for span in spans]
+    segment = segment_rate is not None
+    times = [span_grid(span, config.features, segment).times(span, segment_rate or RATE) for span in spans]
     start_s, end_s = np.concatenate([np.empty((2, 0)), *times], axis=1)
     return start_s, end_s
 

@@ -31,7 +31,10 @@ def cautions(card: Card, entries: Sequence[Entry], budget: float | None) -> list
 
 def of_leaks(card: Card, entries: Sequence[Entry]) -> list[str]:
     seen = [entry.recording for entry in entries if was_trained_on(entry, card.trained_on)]
-    return [f"LEAKY: the model was trained on {len(seen)} of these recordings ({some(seen)})"] if seen else []
+    unknown = "LEAKY: the model was fine-tuned from weights that may have seen any of these patients"
+    if seen:
+        return [f"LEAKY: the model was trained on {len(seen)} of these recordings ({some(seen)})"]
+    return [unknown] * card.unknown_training
 
 
 def raised_unchecked(threshold: float) -> str:

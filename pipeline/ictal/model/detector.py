@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ictal.features import Block
+from ictal.features.extractor import Names
 from ictal.model.correction import Correction, summarised
-from ictal.model.method import Architecture, Member, Network, Weights, probability
+from ictal.model.method import Architecture, CropNetwork, Member, Network, Weights, probability
 from ictal.model.scaler import Scaler
 from ictal.model.stream import Surrounded, surrounded
 from ictal.outputs.catalog import Entry
@@ -45,6 +46,7 @@ class Estimator:
             from ictal.model.network import Net
 
             return Net(member, self.channels, self.scaler.mean.shape[-1]).load(weights).to(self.device).log_odds
+        assert not isinstance(member, CropNetwork), "`SignalDetector` scores the signal"
         score = member.scorer(weights)
 
         def log_odds(x: np.ndarray, present: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -81,6 +83,12 @@ class Detector:
             return mean
         summary = self.summary(x, present, rows)
         return mean + np.sum([correction.of(summary) for correction in self.corrections], axis=0)
+
+    def check_weights(self, names: Names) -> None:
+        """Score one blank window, so that settings which do not fit the weights fail here."""
+        architecture, channels = self.architecture, len(self.channels)
+        rows = np.zeros((1, architecture.context), np.int64)
+        self.log_odds(architecture.inputs.of_blank(names, channels), np.ones((1, channels), bool), rows)
 
     @cached_property
     def summary_width(self) -> int:
@@ -135,15 +143,16 @@ class Detector:
             inside = np.flatnonzero((block.start_s < end_s) & (block.end_s > start_s) & block.read)
             if not len(inside):
                 continue
-            x, present, rows = around.inputs(self.architecture.inputs, self.architecture.context)
-            used, rows = np.unique(rows[inside], return_inverse=True)
-            log_odds = []
-            for masked in (None, *range(len(self.channels))):
-                kept = present[used] & (np.arange(len(self.channels)) != masked)
-                log_odds.append(self.log_odds(x[used], kept, rows.reshape(len(inside), -1)))
-            there = block.present[inside].T.any(1, keepdims=True)
+            log_odds, there = self._masked_log_odds(around, inside), block.present[inside].T.any(1, keepdims=True)
             falls.append(np.where(there, log_odds[0] - np.array(log_odds[1:]), np.nan))
         return np.concatenate(falls, axis=1).mean(1) if falls else np.full(len(self.channels), np.nan)
+
+    def _masked_log_odds(self, around: Surrounded, inside: np.ndarray) -> list[np.ndarray]:
+        """Of these windows of the block: with all channels, and then with each one masked."""
+        x, present, rows = around.inputs(self.architecture.inputs, self.architecture.context)
+        used, rows = np.unique(rows[inside], return_inverse=True)
+        masks = (np.arange(len(self.channels)) != masked for masked in (None, *range(len(self.channels))))
+        return [self.log_odds(x[used], present[used] & mask, rows.reshape(len(inside), -1)) for mask in masks]
 
 
 def with_channels(blocks: Iterable[Block], stored: Sequence[str], wanted: Sequence[str]) -> Iterable[Block]:
@@ -152,6 +161,11 @@ def with_channels(blocks: Iterable[Block], stored: Sequence[str], wanted: Sequen
         return blocks
     kept = [stored.index(channel) for channel in wanted]
     return (
-        replace(block, present=block.present[:, kept], columns={name: x[:, kept] for name, x in block.columns.items()})
+        replace(
+            block,
+            present=block.present[:, kept],
+            columns={name: x[:, kept] for name, x in block.columns.items()},
+            waveform=block.waveform and block.waveform.of_channels(kept),
+        )
         for block in blocks
     )

@@ -1,5 +1,6 @@
 """What a method provides for training and scoring. Nothing here imports torch, so planning a run stays quick."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -8,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ictal.config import Config
+from ictal.config.augment import Augment
 from ictal.config.method import ModelSettings
 from ictal.features.extractor import Columns, Names
+from ictal.features.waveform import SignalFeatures
 
 Layers = tuple[Any, Any]  # two torch modules: an encoder and a head
 Weights = dict[str, np.ndarray]
@@ -36,6 +39,10 @@ class Inputs:
     usable: Callable[[Columns], np.ndarray] = _all_usable  # (windows, channels); the others count as absent
     period: int = 1  # `prepare` gives the same for a `first` that is larger by this many windows
 
+    def of_blank(self, names: Names, channels: int) -> np.ndarray:
+        """The input for one window whose features are all zero."""
+        return self.prepare({name: np.zeros((1, channels, len(names[name])), np.float32) for name in self.columns}, 0)
+
 
 @dataclass(frozen=True)
 class Network:
@@ -51,6 +58,26 @@ class Network:
     # The same network in NumPy, if it has that form: `(channels, weights)` gives `(x, present)` to log odds.
     # Importing torch takes longer than marking an hour of EEG does.
     in_numpy: Callable[[tuple[str, ...], Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]] | None = None
+
+
+@dataclass(frozen=True)
+class CropNetwork:
+    """A torch module on the signal. `build(channels, samples)` makes it; `model/crop_network.py` says what it gives.
+
+    Without `reach_s`, each window is scored in its own crop. With it, the module takes any whole number of seconds,
+    and a score depends only on the signal within `reach_s` of it, so that one crop scores many windows.
+    """
+
+    build: Callable[[tuple[str, ...], int], Any]
+    features: SignalFeatures
+    crop_s: int
+    augment: Augment
+    reach_s: int | None = None
+
+    @property
+    def margin_s(self) -> int:
+        """How far a window's score may depend on the signal on each side of the window."""
+        return math.ceil((self.crop_s - self.features.window_s) / 2) if self.reach_s is None else self.reach_s
 
 
 def dense(x: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
@@ -83,7 +110,7 @@ class Booster:
     scorer: Callable[[Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]]
 
 
-Member = Network | Classifier | Booster
+Member = Network | CropNetwork | Classifier | Booster
 
 
 @dataclass(frozen=True)
@@ -99,7 +126,17 @@ class Architecture:
 
     @property
     def has_networks(self) -> bool:
-        return any(isinstance(member, Network) for member in self.members)
+        return any(isinstance(member, Network | CropNetwork) for member in self.members)
+
+    @property
+    def takes_crops(self) -> bool:
+        """Whether it reads the signal, and not features of windows. It then has one member."""
+        return isinstance(self.members[0], CropNetwork)
+
+    @property
+    def noise(self) -> str | None:
+        """The folder of noise that is added to its crops."""
+        return self.members[0].augment.noise if isinstance(self.members[0], CropNetwork) else None
 
     @property
     def streams(self) -> bool:

@@ -18,6 +18,8 @@ from ictal.model.detector import Detector, Estimator
 from ictal.model.method import architecture_of
 from ictal.model.model_card import ADAPTED_FORMAT, CARD, FORMAT, Card, CardFile, Coverage, PluginOrigin, plugin_code
 from ictal.model.scaler import Scaler
+from ictal.model.signal_detector import detector_from
+from ictal.model.start import Start
 from ictal.outputs.catalog import Entry
 from ictal.scoring import EventRule, OperatingCurve
 from ictal.storage import Store
@@ -40,6 +42,7 @@ def save_model(
     name: str,
     segment: tuple[float, int] | None,
     trained_on: Sequence[Entry],
+    start: Start | None = None,
 ) -> list[str]:
     """Returns the files written. `segment` is the rate and length of the segments, if it learnt from those."""
     arrays: dict[str, np.ndarray] = {}
@@ -51,10 +54,14 @@ def save_model(
     # A model may be shared, so it keeps how the signal was read, but no patient name or path.
     settings = config.model_dump(mode="json")
     settings["source"] = {"max_missing": config.source.max_missing}
+    for key in ("start_from", "start_seen", "freeze"):
+        del settings["train"][key]
     if not segment:
         settings["channels"] = detector.channels
     if settings["features"]["kind"] == "rhythm":
         settings["features"].pop("noise", None)
+    if detector.architecture.takes_crops:
+        settings["model"]["augment"].pop("noise")
     plugin = plugin_named(config.model.kind)
     origin = plugin and PluginOrigin(package=plugin.package, version=plugin.version, code=plugin_code(config))
     card = CardFile(
@@ -72,6 +79,9 @@ def save_model(
         config=settings,
         trained_on=frozenset(entry.checksum or entry.digest for entry in trained_on),
     )
+    if start:
+        inherited = {"trained_on": card.trained_on | start.recordings, "unknown_training": not start.all_recordings}
+        card = card.model_copy(update=inherited | {"fine_tuned": True})
     folder.write(weights, data)
     folder.write_json(CARD, card.model_dump(exclude_unset=True, by_alias=True))
     folder.keep_only("", [CARD, weights])
@@ -134,12 +144,8 @@ def load_detector(card: Card) -> Detector:
     try:
         parts = (below(f"correction{number}.") for number in range(card.corrections))
         corrections = tuple(Correction(part["weight"], part["bias"]) for part in parts)
-        detector = Detector(tuple(map(estimator, _prefixes(card.estimators))), corrections)
-        # Score one blank window, so that settings which do not fit the weights fail here.
-        columns = architecture.inputs.columns
-        blank = {name: np.zeros((1, len(card.channels), len(names[name])), np.float32) for name in columns}
-        present = np.ones((1, len(card.channels)), bool)
-        detector.log_odds(architecture.inputs.prepare(blank, 0), present, np.zeros((1, architecture.context), np.int64))
+        detector = detector_from(list(map(estimator, _prefixes(card.estimators))), corrections)
+        detector.check_weights(names)
     except (KeyError, RuntimeError, ValueError, IndexError):
         if card.code_changed:
             raise IctalError(

@@ -10,6 +10,15 @@ from ictal.model.method import Layers, Network, Weights
 SCORING_BATCH = 256  # small enough to stay in the cache
 
 
+def weights_of(module: nn.Module) -> Weights:
+    return {name: value.detach().cpu().numpy().copy() for name, value in module.state_dict().items()}
+
+
+def with_weights(module: nn.Module, weights: Weights) -> nn.Module:
+    module.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
+    return module
+
+
 class Net(nn.Module):
     def __init__(self, network: Network, channels: tuple[str, ...], values: int) -> None:
         super().__init__()
@@ -26,10 +35,10 @@ class Net(nn.Module):
         return self.head(encoded.index_select(0, places.flatten()).unflatten(0, places.shape))
 
     def weights(self) -> Weights:
-        return {name: value.detach().cpu().numpy().copy() for name, value in self.state_dict().items()}
+        return weights_of(self)
 
     def load(self, weights: Weights) -> "Net":
-        self.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
+        with_weights(self, weights)
         return self
 
     @torch.no_grad()

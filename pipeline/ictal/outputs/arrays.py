@@ -8,6 +8,7 @@ import numpy as np
 from ictal.config import Config
 from ictal.errors import IctalError
 from ictal.features.bands import BAND_VALUES, BandFeatures
+from ictal.features.waveform import SignalFeatures
 from ictal.outputs.catalog import of_patients
 from ictal.outputs.feature_files import layout, read_features
 from ictal.outputs.feature_sets import AGAIN, current_entries, find_set
@@ -17,6 +18,8 @@ from ictal.storage import Store
 def feature_arrays(
     out: Store, config: Config, columns: Sequence[str] | None, patients: Sequence[str] | None
 ) -> dict[str, Any]:
+    if isinstance(config.features, SignalFeatures):
+        raise IctalError(f"{config.name} stores the signal, and no features; read it with ictal.data.windows")
     features = find_set(out, config)
     entries = [entry for entry in of_patients(current_entries(features, config), patients) if not entry.skipped]
     if not entries:

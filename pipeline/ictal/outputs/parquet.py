@@ -37,6 +37,12 @@ def window_columns(entry: Entry, start_s: np.ndarray, end_s: np.ndarray, label: 
     ]
 
 
+def flat(column: pa.ChunkedArray) -> np.ndarray:
+    """The values of a column of lists, one after another."""
+    values = (column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()).flatten()
+    return values.to_numpy(zero_copy_only=False)
+
+
 def footer_with(**metadata: Any) -> dict[str, str]:
     return {"ictal": json.dumps({"format": FORMAT, **metadata})}
 

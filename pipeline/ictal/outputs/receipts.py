@@ -13,6 +13,7 @@ from ictal.outputs.catalog import Entry
 from ictal.outputs.damage import Damage, find_damage, lost
 from ictal.outputs.documents import SelfChecked
 from ictal.outputs.hashes import Hashes, hash_of, updated
+from ictal.pretrained import shipped_name
 from ictal.progress import some
 from ictal.storage import Store, concurrently, fingerprint
 
@@ -36,6 +37,10 @@ _LATER: dict[str, object] = {
     "events.smooth_windows": None,
     "events.min_duration_s": None,
     "train.memory_gb": 4,
+    "train.mixed_precision": True,
+    "train.start_from": None,
+    "train.start_seen": None,
+    "train.freeze": [],
     "tune.ranges": {},
     "tune.trials": None,
     "tune.searcher": "random",
@@ -97,7 +102,18 @@ def origin_of(receipt: str, config: Config, entries: Iterable[Entry]) -> Origin:
     }
     if code := code_digest(config.model):
         settings["the plug-in's code"] = code
+    if config.train.start_from:
+        settings["the starting weights"] = _digest_of_start(config.train.start_from)
     return Origin(receipt, settings, {entry.recording: entry.fingerprint for entry in entries if entry.labelled})
+
+
+def _digest_of_start(location: str) -> str | None:
+    """A model's card has the digest of its weights. None if there is no such model or file."""
+    if name := shipped_name(location):
+        return name
+    store = Store.at(location)
+    file = store if store.stat() else store.child("model.json")
+    return hash_of(file, "").xxh3 if file.stat() else None
 
 
 def run_folder(out: Store, name: str) -> Store:

@@ -1,12 +1,13 @@
 """The labelled recordings of a run, and where their features are."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ictal.config import Config
 from ictal.errors import IctalError
 from ictal.model.detector import Detector, with_channels
 from ictal.model.method import Names
+from ictal.model.start import Start, read_start
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_files import layout, read_features
 from ictal.sampling.folds import Labels, Part, Split
@@ -21,13 +22,15 @@ class Cohort:
     entries: tuple[Entry, ...]
     channels: tuple[str, ...]
     names: Names
+    start: Start | None = None  # if its models are fine-tuned
 
     @classmethod
-    def of(cls, config: Config, folder: Store, entries: Sequence[Entry]) -> "Cohort":
+    def of(cls, config: Config, folder: Store, entries: Sequence[Entry], known: Sequence[Entry] = ()) -> "Cohort":
+        """`known` has all recordings of the corpus, if `entries` has only some."""
         labelled = tuple(entry for entry in entries if entry.labelled)
         if not labelled:
             raise IctalError("no recording has labels, so there is nothing to learn from; `ictal inspect` shows why")
-        return cls(config, folder, labelled, *layout(config, labelled[0]))
+        return cls(config, folder, labelled, *layout(config, labelled[0]), read_start(config, known or entries))
 
     @property
     def segment(self) -> tuple[float, int] | None:
@@ -38,6 +41,12 @@ class Cohort:
     @property
     def same_signal(self) -> dict[str, str] | None:
         return {entry.recording: entry.digest for entry in self.entries} if self.segment else None
+
+    @property
+    def unseen(self) -> "Cohort":
+        """Without the patients whom the starting weights have seen."""
+        seen = self.start.patients if self.start else ()
+        return replace(self, entries=tuple(entry for entry in self.entries if entry.patient not in seen))
 
     def window_bytes(self, columns: Sequence[str]) -> int:
         """The size of one window of these columns, as stored."""

@@ -145,7 +145,7 @@ def _texts(run: StageRun, cluster: Cluster, splits: list[Split], tested: list[Te
     of_main = [fold.result for fold in tested if fold.trial.model == config.main_model]
     notes += balance.notes(config, of_main, models[config.main_model])
     meaningful = any(is_enough(result.clear_s, result.scored_s) for result in results.values())
-    leaky = config.protocol in LEAKY_PROTOCOLS
+    leaky = config.protocol in LEAKY_PROTOCOLS or bool(cohort.start and not cohort.start.all_patients)
     document = metrics.document(config.protocol, models, leaky, meaningful, cohort.segment is not None, notes)
     listed = [fold.to_json() | {"repeat": repeat} for repeat, split in enumerate(splits) for fold in split.folds]
     return texts | {"folds.json": json_text(listed), METRICS_FILE: json_text(document.to_json())}

@@ -13,11 +13,11 @@ from ictal.evaluation import metrics
 from ictal.evaluation.mark_sets import MarkSet, read_marks
 from ictal.evaluation.reference import read_reference
 from ictal.grouping import shortest_ends
+from ictal.model.cautions import of_leaks
 from ictal.model.model_card import card_of
 from ictal.outputs.catalog import Catalog, Entry
 from ictal.outputs.detections import CATALOG
 from ictal.outputs.metrics import METRICS_FILE, MetricsFile
-from ictal.outputs.recognition import was_trained_on
 from ictal.progress import log, some
 from ictal.reporting.page import score_page
 from ictal.scoring import Track, events_key
@@ -85,10 +85,10 @@ def _is_leaky(folder: Store, keys: set[str]) -> bool:
     if (catalog := Catalog.read_sound(folder, CATALOG)) is None:
         return folder.parent.name == "events" and _is_leaky_run(folder.parent.parent)
     try:
-        seen = card_of(folder, catalog).trained_on
+        card = card_of(folder, catalog)
     except IctalError:  # the model is gone, so use what `detect` recorded
         return bool((folder.read_json(METRICS_FILE) or {}).get("leaky"))
-    return any(was_trained_on(entry, seen) for name, entry in catalog.entries.items() if events_key(name) in keys)
+    return bool(of_leaks(card, [entry for name, entry in catalog.entries.items() if events_key(name) in keys]))
 
 
 def _is_leaky_run(run: Store) -> bool:

@@ -5,8 +5,8 @@ from typing import Any
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
 from ictal.evaluation.search import choose_channels
+from ictal.evaluation.splits import split_for_training
 from ictal.outputs.receipts import FORMAT, SELECTION
-from ictal.sampling.folds import final_split
 from ictal.storage import Store
 from ictal.training.stage_run import StageRun
 from ictal.training.trial import trials_of
@@ -15,7 +15,7 @@ from ictal.training.trial import trials_of
 def select_channels(out: Store, config: Config, cluster: Cluster) -> dict[str, Any]:
     run = StageRun.open(out, config, SELECTION)
     if run.is_due("select channels"):
-        split = final_split(run.cohort.labels(), run.config, run.cohort.same_signal)
+        split = split_for_training(run.cohort)
         chosen = choose_channels(trials_of(run.cohort, split, config.model_names, run.start(cluster)), cluster)
         roles, main = split.folds[0].to_json(), config.main_model
         more: dict[str, Any] = {"model": main, "train": roles["train"], "validation": roles["validation"]}

@@ -3,11 +3,11 @@
 from ictal.config import Config
 from ictal.engine.cluster import Cluster
 from ictal.evaluation.search import search_settings
+from ictal.evaluation.splits import split_for_training
 from ictal.model.cautions import of_training
 from ictal.model.model_card import CARD, read_card
 from ictal.outputs.receipts import SELECTION, TRAINING, Receipt
 from ictal.progress import log
-from ictal.sampling.folds import final_split
 from ictal.stages.select_channels import select_channels
 from ictal.storage import Store
 from ictal.training.final import fit_final_models
@@ -23,7 +23,7 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
     if selected and not Receipt.read_sound(run.folder, SELECTION):  # the report shows it, even if the model is current
         select_channels(out, config, cluster)
     if run.is_due("train"):
-        split = final_split(run.cohort.labels(), run.config, run.cohort.same_signal)
+        split = split_for_training(run.cohort)
         chosen = select_channels(out, config, cluster) if config.selection.in_folds else None
         trials = trials_of(run.cohort, split, config.model_names, run.start(cluster))
         if chosen:
@@ -32,7 +32,7 @@ def train(out: Store, config: Config, cluster: Cluster) -> dict[str, str]:
         results = fit_final_models([trial for trial, _ in tuned], cluster)
 
         run.invalidate_receipt()
-        files, records, warnings = [], {}, []
+        files, records, warnings = [], {}, list(split.notes)
         for (trial, search), result in zip(tuned, results, strict=True):
             warnings += memory_notes(trial, result.loads)
             saved = trial.model_folder

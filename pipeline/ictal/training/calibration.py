@@ -9,6 +9,8 @@ import numpy as np
 from ictal.config import Config
 from ictal.model.detector import Detector, Estimator
 from ictal.model.model_folder import Thresholds
+from ictal.model.signal_detector import detector_from
+from ictal.sampling.crop_plan import plan_crops
 from ictal.sampling.folds import Fold, Part, Split, calibration_folds
 from ictal.sampling.mining import mine
 from ictal.sampling.shards import Sample
@@ -46,7 +48,7 @@ class Calibrated:
     @property
     def detector(self) -> Detector:
         """The mean of the calibration folds' fits, or else the last fit."""
-        return Detector(tuple(fitted.estimator for fitted in (self.fits if self.folds else self.fits[-1:])))
+        return detector_from([fitted.estimator for fitted in (self.fits if self.folds else self.fits[-1:])])
 
     @property
     def loads(self) -> int:
@@ -79,12 +81,21 @@ def calibration_folds_of(job: FitJob) -> tuple[Fold, ...]:
     trial = job.trial
     if not trial.config.calibration_folds:
         return ()
-    sample = Sample.of(job.shards)
-    seizures = sample.label & sample.within(trial.fold.train | trial.fold.validation)
-    pairs = set(zip(sample.patient[seizures].tolist(), sample.group[seizures].tolist(), strict=True))
-    ictal = {(sample.patients[index], group) for index, group in pairs}
+    ictal = _with_seizures(job, trial.fold.train | trial.fold.validation)
     stops_early = trial.architecture.has_networks and trial.config.train.patience is not None
     return calibration_folds(trial.fold, trial.split, ictal, trial.config, trial.seed, stops_early)
+
+
+def _with_seizures(job: FitJob, parts: frozenset[Part]) -> set[Part]:
+    """Those of the parts that have a seizure window to train on."""
+    trial = job.trial
+    if trial.architecture.takes_crops:
+        plans = {part: plan_crops(trial.cohort, trial.split, frozenset([part]), trial.architecture) for part in parts}
+        return {part for part, plan in plans.items() if plan.seconds(ictal=True)}
+    sample = Sample.of(job.shards)
+    seizures = sample.label & sample.within(parts)
+    pairs = set(zip(sample.patient[seizures].tolist(), sample.group[seizures].tolist(), strict=True))
+    return {(sample.patients[index], group) for index, group in pairs}
 
 
 def with_hard_negatives(job: FitJob, miner: Fitted | None = None) -> FitJob:
@@ -113,7 +124,7 @@ def _fit(job: FitJob) -> Fitted:
 
 
 def _tracks(trial: Trial, fitted: Fitted, parts: frozenset[Part]) -> list[Track]:
-    return [track for _, track in trial.cohort.tracks(Detector((fitted.estimator,)), trial.split, parts)]
+    return [track for _, track in trial.cohort.tracks(detector_from([fitted.estimator]), trial.split, parts)]
 
 
 def choose_thresholds(tracks: Sequence[Track], config: Config, split: Split, out_of_fold: bool = False) -> Thresholds:

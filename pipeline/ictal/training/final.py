@@ -12,9 +12,9 @@ from typing import Any
 from ictal.engine.cluster import Cluster
 from ictal.engine.executor import Item, execute
 from ictal.engine.worker import Report
-from ictal.model.detector import Detector
 from ictal.model.model_card import CARD
 from ictal.model.model_folder import Thresholds
+from ictal.model.signal_detector import detector_from
 from ictal.progress import log
 from ictal.sampling.shards import Shard
 from ictal.training.calibration import (
@@ -92,4 +92,4 @@ def _refit_classifiers_and_save(job: FitJob, networks: dict[int, Fit] | None) ->
     (result,) = read_results(FinalResult, [trial])
     write_result(trial, result.model_copy(update={"workers": fits[0].workers, "loads": training.load_count}))
     thresholds = Thresholds(result.threshold, result.event_rule, result.curve)
-    trial.save_model(Detector((estimator,)), thresholds, trial.cohort.entries)
+    trial.save_model(detector_from([estimator]), thresholds, trial.cohort.entries)

@@ -8,6 +8,7 @@ from ictal import engine
 from ictal.engine.worker import Epoch, Worker
 from ictal.model.detector import Estimator
 from ictal.model.method import Booster, Classifier
+from ictal.sampling.crop_set import CropSet
 from ictal.sampling.training_set import TrainingSet
 from ictal.storage import fingerprint
 from ictal.training.needs import needs_of
@@ -16,7 +17,7 @@ from ictal.training.trial import FitJob
 
 
 def fit_estimator(
-    job: FitJob, training: TrainingSet, networks: dict[int, Fit] | None = None
+    job: FitJob, training: TrainingSet | CropSet, networks: dict[int, Fit] | None = None
 ) -> tuple[Estimator, list[Fit]]:
     """Also returns each member's fit. `networks` are those that have been fitted already."""
     trial, architecture = job.trial, job.trial.architecture
@@ -25,16 +26,16 @@ def fit_estimator(
     fits = dict(networks or {})
     for index, member in enumerate(architecture.members):
         seed = job.member_seed(index)
-        if isinstance(member, Classifier):
+        if isinstance(member, Classifier) and isinstance(training, TrainingSet):
             fits[index] = Fit(member.fit(*training.whole(), seed))
-        if isinstance(member, Booster):
+        if isinstance(member, Booster) and isinstance(training, TrainingSet):
             fits[index] = Fit(member.fit(training.batches(), seed, trial.config.train.memory_gb * 1e9))
     ordered = [fits[index] for index in sorted(fits)]
     weights = tuple(fit.weights for fit in ordered)
     return Estimator(architecture, trial.channels, training.scaler, weights, job.worker.device), ordered
 
 
-def _networks_here_or_on_ray_train(job: FitJob, training: TrainingSet) -> dict[int, Fit]:
+def _networks_here_or_on_ray_train(job: FitJob, training: TrainingSet | CropSet) -> dict[int, Fit]:
     if job.trial.config.train.workers > 1:
         (fits,) = fit_on_ray_train([replace(job, scaler=training.scaler, worker=Worker())])
         for epoch in epochs_of(job, fits):

@@ -8,6 +8,7 @@ from ictal.training.trial import FitJob, Trial
 
 PROCESS_BYTES = 700 << 20  # a worker with torch loaded, and the windows that it is processing
 TRACK_BYTES = 100  # for each window whose score is held while the thresholds are chosen
+CROPS_BYTES = 800 << 20  # a step's activations, the validation crops, and an hour of signal while it is scored
 COPIES = 3  # that a classifier in scikit-learn's style may make of its windows
 TREE_SHARE = 1 / 4  # of a window's size, at most, that XGBoost keeps
 
@@ -24,6 +25,8 @@ def _memory(job: FitJob) -> int:
     sample = job.nbytes * (1 if config.sampling.oversample == "none" else 2)
     share = 1 / config.train.workers if architecture.has_networks else TREE_SHARE
     held = min(sample * share, config.train.memory_gb * 1e9) if architecture.streams else 0
+    if architecture.takes_crops:
+        held = CROPS_BYTES
     held = held or COPIES * min(sample, config.train.memory_gb * 1e9)
     windows = sum(entry.duration_s for entry in trial.cohort.entries) / config.features.hop_s
     scored = windows * (1 if config.calibration_folds else config.validation_fraction)

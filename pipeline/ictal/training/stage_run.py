@@ -9,6 +9,7 @@ from ictal.config import Config
 from ictal.config.settings import Train
 from ictal.engine.cluster import Cluster
 from ictal.errors import IctalError
+from ictal.features.noise import read_noise
 from ictal.model.method import Architecture, Booster, Classifier, architecture_of
 from ictal.outputs.catalog import Entry
 from ictal.outputs.damage import Damage
@@ -26,6 +27,7 @@ from ictal.outputs.receipts import (
     write_receipt,
 )
 from ictal.progress import log
+from ictal.sampling.augmentation import NOISE_SETTING
 from ictal.sampling.cohort import Cohort
 from ictal.storage import Store
 from ictal.training import tracking
@@ -50,7 +52,8 @@ class StageRun:
         features = find_set(out, config)
         entries = current_entries(features, config)
         config = suited_to(entries, config)
-        cohort = Cohort.of(config, features.folder, entries)
+        known = list(features.catalog.entries.values()) if features.catalog else entries
+        cohort = Cohort.of(config, features.folder, entries, known)
         return cls(run_folder(out, config.name), config, cohort, origin_of(receipt, config, entries), features)
 
     @property
@@ -100,11 +103,18 @@ class StageRun:
         train = self.config.train
         models = [architecture_of(self.config, model, self.cohort.names) for model in self.config.model_names]
         workers = train.workers if any(model.has_networks for model in models) else 1
-        gpus = cluster.prepare_for_training(workers, uses_gpus(train, models))
         current = f"{self._work}/{self.origin.fingerprint}"
+        resumed = bool(self.folder.list(current))
+        if self.cohort.start:
+            from ictal.training.fine_tuning import prepare_start
+
+            prepare_start(self.cohort, self.folder.child(current))
+        for folder in filter(None, (model.noise for model in models)):  # so that a wrong one fails before any trial
+            read_noise(folder, NOISE_SETTING)
+        gpus = cluster.prepare_for_training(workers, uses_gpus(train, models))
         self.folder.delete(file.key for file in self.folder.list(self._work) if not file.key.startswith(f"{current}/"))
         logs = self.folder.child(f"{tracking.FOLDER}/{self._stage}")
-        if not self.folder.list(current):
+        if not resumed:
             logs.delete_folder("")
         return Workplace(self.folder.child(current), self.folder.child("work/sample"), logs, gpus)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import safetensors.numpy
 
 from ictal.config import Config
 from ictal.config.loading import with_row
@@ -15,6 +16,7 @@ from ictal.model.model_folder import Thresholds, save_model
 from ictal.model.scaler import Scaler
 from ictal.outputs.catalog import Entry
 from ictal.sampling.cohort import Cohort
+from ictal.sampling.crop_set import CropSet
 from ictal.sampling.folds import Fold, Split
 from ictal.sampling.shards import Sample, Shard
 from ictal.sampling.training_set import TrainingSet
@@ -67,13 +69,25 @@ class Trial:
     @property
     def architecture(self) -> Architecture:
         architecture = architecture_of(self.config, self.model, self.cohort.names)
-        return replace(architecture, members=(Network(_ranking_network),)) if self.ranking else architecture
+        small = self.ranking and not architecture.takes_crops
+        return replace(architecture, members=(Network(_ranking_network),)) if small else architecture
+
+    def start_weights(self) -> bytes | None:
+        """As safetensors, if it is fine-tuned. Channels are ranked without them."""
+        return self.work.read(start_key(self.model)) if self.cohort.start and not self.ranking else None
+
+    def start_scaler(self) -> Scaler | None:
+        if self.chosen_channels or (data := self.start_weights()) is None:
+            return None
+        arrays = safetensors.numpy.load(data)
+        return Scaler(arrays["scaler.mean"], arrays["scaler.spread"]) if "scaler.mean" in arrays else None
 
     def on_channels(self, names: Sequence[str]) -> "Trial":
         return replace(self, chosen_channels=tuple(sorted(map(self.cohort.channels.index, names))))
 
     def save_model(self, detector: Detector, thresholds: Thresholds, trained_on: Sequence[Entry]) -> None:
-        save_model(self.model_folder, detector, thresholds, self.config, self.model, self.cohort.segment, trained_on)
+        segment, start = self.cohort.segment, self.cohort.start
+        save_model(self.model_folder, detector, thresholds, self.config, self.model, segment, trained_on, start)
 
 
 @dataclass(frozen=True)
@@ -81,7 +95,7 @@ class FitJob:
     """One fit of a trial. A trial may make several: for calibration folds, for hard negatives, and a refit."""
 
     trial: Trial
-    shards: tuple[Shard, ...]  # the sampled windows
+    shards: tuple[Shard, ...]  # the sampled windows; none if the model takes crops
     worker: Worker = field(default_factory=Worker)
     calibration_fold: int | None = None  # set if the trial's fold is a calibration fold
     scaler: Scaler | None = None  # if it has been fitted already
@@ -101,8 +115,12 @@ class FitJob:
         merged = replace(fold, train=fold.train | fold.validation, validation=frozenset())
         return replace(self.with_trial(fold=merged), epochs=tuple(epochs) if epochs else None)
 
-    def training_set(self) -> TrainingSet:
+    def training_set(self) -> TrainingSet | CropSet:
         trial = self.trial
+        if trial.architecture.takes_crops:
+            cohort = replace(trial.cohort, config=trial.config)  # a search may have changed the settings
+            seed = self.member_seed(0)
+            return CropSet.of(cohort, trial.split, trial.fold, trial.architecture, trial.chosen_channels, seed)
         return TrainingSet(
             Sample.of(self.shards),
             trial.fold,
@@ -113,7 +131,7 @@ class FitJob:
             seed=trial.seed,
             smote_seed=self.member_seed(0),
             mined=self.mined,
-            scaler=self.scaler,
+            scaler=self.scaler or trial.start_scaler(),
             rank=self.worker.rank,
             workers=self.worker.size,
         )
@@ -134,6 +152,10 @@ class FitJob:
         inner = [] if self.calibration_fold is None else [self.calibration_fold + 1]
         entropy = [self.trial.seed, self.trial.fold.number, member, *inner]
         return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
+
+
+def start_key(model: str) -> str:
+    return f"start/{model}.safetensors"
 
 
 def trials_of(cohort: Cohort, split: Split, models: Sequence[str], place: Workplace, repeat: int = 0) -> list[Trial]:

@@ -22,6 +22,8 @@ R = TypeVar("R", bound=Result)
 def jobs_for(trials: Sequence[Trial], cluster: Cluster) -> list[FitJob]:
     """Draws the sample, and returns a job for each trial. The trials must be of one repeat."""
     first, models = trials[0], {trial.model for trial in trials}
+    if first.architecture.takes_crops:
+        return [FitJob(trial, ()) for trial in trials]
     shards = draw_samples(first.cohort, first.split, first.seed, models, first.place.sample, cluster)
     return [FitJob(trial, shards[trial.model]) for trial in trials]
 

@@ -7,12 +7,12 @@ from scipy import signal as sp
 from ictal import Config, IctalError
 from ictal.config.loading import flatten
 from ictal.features import blocks, value_names
+from ictal.features.noise import read_noise
 from ictal.features.windows import Grid
 from ictal.methods.common.boosting import balanced, pooled_trees
 from ictal.methods.rhythm import muscle, ward
 from ictal.methods.rhythm.discharges import with_discharges
 from ictal.methods.rhythm.inputs import WITHOUT_BASELINE
-from ictal.methods.rhythm.noise import read_noise
 from ictal.model.method import architecture_of
 from ictal.model.stream import surrounded
 from tests.corpus.files import PAIRS, write

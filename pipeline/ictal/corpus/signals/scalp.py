@@ -33,6 +33,13 @@ def positions(channels: Sequence[str]) -> np.ndarray:
     return np.array([np.mean(ends, axis=0) if ends else (0.0, 0.0) for ends in known], np.float32)
 
 
+def pairing(channels: Sequence[str]) -> tuple[list[str], np.ndarray]:
+    """The electrodes' names, and their signs in the channels, (channels, electrodes)."""
+    ends = [channel.partition("-")[::2] for channel in channels]
+    names = sorted({name for pair in ends for name in pair})
+    return names, np.array([[(name == a) - (name == b) for name in names] for a, b in ends])
+
+
 def adjacency(channels: Sequence[str], across_chains: bool = True) -> np.ndarray:
     """Binary, without self-loops: channels that share an electrode, and neighbours across chains."""
     ends = [frozenset(channel.split("-")) for channel in channels]

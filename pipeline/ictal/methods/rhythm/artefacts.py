@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ictal.config import RATE
-from ictal.corpus.signals.scalp import ELECTRODES
+from ictal.corpus.signals.scalp import ELECTRODES, pairing
 
 EVERY_S = 20
 LASTING_S = (2, 16)
@@ -32,13 +32,6 @@ def with_artefacts(samples: np.ndarray, channels: Sequence[str], present: np.nda
     for during in dropouts:
         copy[rng.random(len(copy)) < rng.choice([0.2, 0.2, 1]), during] = 0
     return copy
-
-
-def pairing(channels: Sequence[str]) -> tuple[list[str], np.ndarray]:
-    """The electrodes' names, and their signs in the channels, (channels, electrodes)."""
-    ends = [channel.partition("-")[::2] for channel in channels]
-    names = sorted({name for pair in ends for name in pair})
-    return names, np.array([[(name == a) - (name == b) for name in names] for a, b in ends])
 
 
 def electrodes_of(channels: Sequence[str], present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ictal.config import RATE
-from ictal.corpus.signals.scalp import ELECTRODES, positions
-from ictal.methods.rhythm.artefacts import pairing
+from ictal.corpus.signals.scalp import ELECTRODES, pairing, positions
 from ictal.methods.rhythm.ward import usual_size
 
 SHARE = 0.4  # of the seizures

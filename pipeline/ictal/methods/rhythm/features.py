@@ -16,10 +16,10 @@ from scipy import fft
 from ictal.config import RATE, Config
 from ictal.corpus.signals.scalp import positions
 from ictal.features.extractor import Columns, Epochs, Extractor, Names
+from ictal.features.noise import read_noise
 from ictal.features.windows import Grid
 from ictal.methods.rhythm import artefacts, muscle, ward
 from ictal.methods.rhythm.discharges import with_discharges
-from ictal.methods.rhythm.noise import read_noise
 from ictal.storage import fingerprint
 
 EDGES_HZ = (1, 2, 3, 4.5, 6, 8, 10.5, 13.5, 18, 26)

@@ -13,9 +13,9 @@ from numpy.random import Generator
 from scipy import fft
 
 from ictal.config import RATE
+from ictal.features.noise import Noise, pieces
 from ictal.methods.rhythm import artefacts
 from ictal.methods.rhythm.artefacts import near, one_electrode
-from ictal.methods.rhythm.noise import Noise, pieces
 
 EVERY_S = 30
 LASTING_S = (4, 40)

@@ -1,4 +1,4 @@
-"""Recorded noise, which is added as artefacts to the augmented copies of a recording."""
+"""Recorded noise, which augmentation adds to EEG as artefacts."""
 
 from functools import lru_cache
 from pathlib import PurePosixPath
@@ -19,7 +19,7 @@ Noise = dict[str, list[np.ndarray]]  # by kind
 
 
 @lru_cache(maxsize=1)
-def read_noise(folder: str | None) -> Noise:
+def read_noise(folder: str | None, setting: str = "features.noise") -> Noise:
     """Every signal of the EDF files in a folder, at the common rate. Their units do not matter."""
     noise: Noise = {kind: [] for kind in KINDS}
     if folder is None:
@@ -29,13 +29,13 @@ def read_noise(folder: str | None) -> Noise:
         name = PurePosixPath(file.key.lower())
         kind = next((kind for kind in KINDS if kind in name.stem), None)
         if kind and name.suffix == ".edf":
-            noise[kind] += _signals(Recording(file.key, store, file.key, file.size, file.stamp, UNKNOWN))
+            noise[kind] += _signals(Recording(file.key, store, file.key, file.size, file.stamp, UNKNOWN), setting)
     if not any(noise.values()):
-        raise IctalError(f"features.noise: {store.url} has no EDF file with {' or '.join(KINDS)} in its name")
+        raise IctalError(f"{setting}: {store.url} has no EDF file with {' or '.join(KINDS)} in its name")
     return noise
 
 
-def _signals(recording: Recording) -> list[np.ndarray]:
+def _signals(recording: Recording, setting: str) -> list[np.ndarray]:
     path = recording.store.path(recording.key)
     try:
         contents = open_edf(recording, None)
@@ -44,10 +44,10 @@ def _signals(recording: Recording) -> list[np.ndarray]:
         if traces:
             contents.samples(traces).fill(samples, 0, 0)
     except BadRecording as error:  # else the EEG recording that is being read would be skipped for it
-        raise IctalError(f"features.noise: {path}: {error}") from None
+        raise IctalError(f"{setting}: {path}: {error}") from None
     usable = [signal - np.median(signal) for signal in samples if len(signal) >= SHORTEST_S * RATE and signal.std()]
     if not usable:
-        raise IctalError(f"features.noise: {path} has no voltage signal that lasts {SHORTEST_S} s and is not flat")
+        raise IctalError(f"{setting}: {path} has no voltage signal that lasts {SHORTEST_S} s and is not flat")
     return usable
 
 

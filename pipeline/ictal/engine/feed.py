@@ -1,0 +1,96 @@
+"""Ray Data as a source of arrays: tasks make them, in order, while the caller uses the earlier ones."""
+
+import atexit
+import contextlib
+import os
+import pickle
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import ray
+import ray.data
+
+from ictal.engine import capacity, nodes, startup
+from ictal.engine.messages import RETRIES, set_log_levels
+from ictal.engine.worker import Worker, keep_freed_memory
+from ictal.errors import IctalError
+
+T = TypeVar("T")
+Arrays = Mapping[str, np.ndarray]  # of equal length
+BUFFER_BYTES = 96 << 20  # for each task that runs at once; Ray Data would fill half of the object store
+MOST_TASKS = 16  # at once, for one GPU
+MOST_BLOCKS = 2000  # of input; a very long fit has several items in each
+PREFETCH = 2  # batches
+
+
+def dataset(
+    make: Callable[[T], Iterable[Arrays]], items: Sequence[T], cpus: float = 1, tasks: int | None = None
+) -> Any:
+    """The rows of `make(item)` for each item, in order. With `tasks`, that many run at once, in bounded memory."""
+    context = ray.data.DataContext.get_current().copy()
+    context.execution_options.preserve_order = True
+    if tasks:
+        context.enable_progress_bars = context.print_on_execution_start = False
+        context.raise_original_map_exception = True
+        context.target_max_block_size = 16 << 20
+        context.execution_options.resource_limits = ray.data.ExecutionResources.for_limits(
+            object_store_memory=BUFFER_BYTES * tasks
+        )
+        set_log_levels()
+    with ray.data.DataContext.current(context), warnings.catch_warnings():
+        rows = [{"item": pickle.dumps(item)} for item in items]
+        # Ray Data's default is to retry for ever, and up to Ray 2.63 this deprecated argument is the way to stop it.
+        warnings.filterwarnings("ignore", "`ray_remote_args` is deprecated")
+        return ray.data.from_items(rows, override_num_blocks=min(len(rows), MOST_BLOCKS)).map_batches(
+            _make,
+            fn_kwargs={"make": ray.cloudpickle.dumps(make), "mounts": nodes.mounts},
+            batch_size=None,
+            batch_format="pyarrow",
+            compute=ray.data.TaskPoolStrategy(size=tasks),
+            num_cpus=cpus,
+            max_retries=RETRIES,
+        )
+
+
+def connect_until_exit() -> None:
+    """A Dataset outlives the call that made it. Ray would start itself, with defaults that contact other hosts."""
+    if not ray.is_initialized():
+        address, stack = os.environ.get("RAY_ADDRESS", "local"), contextlib.ExitStack()
+        stack.enter_context(startup.private_ray() if address == "local" else startup.joined_ray(address))
+        atexit.register(stack.close)
+
+
+def _make(batch: Any, make: bytes, mounts: nodes.Mounts) -> Iterator[Arrays]:
+    keep_freed_memory()
+    mounts.check()
+    function = pickle.loads(make)
+    for item in batch["item"].to_pylist():
+        yield from function(pickle.loads(item))
+
+
+def torch_batches(
+    make: Callable[[T], Arrays], items: Sequence[T], batch_size: int, worker: Worker, gpu_share: float
+) -> Generator[dict[str, Any], None, None]:
+    """Tensors on the worker's device; for CUDA, prefetched through pinned memory. Close it to stop the tasks."""
+    rows = dataset(lambda item: [make(item)], items, *_share_of_cpus(worker, gpu_share))
+    cuda = worker.device.startswith("cuda")
+    batches = rows.iter_torch_batches(
+        batch_size=batch_size, device=worker.device, pin_memory=cuda, prefetch_batches=PREFETCH
+    )
+    try:
+        yield from batches
+    except IctalError as error:  # Ray wraps it, with a traceback in its text
+        raise getattr(error, "cause", error) from None
+
+
+def _share_of_cpus(worker: Worker, gpu_share: float) -> tuple[float, int]:
+    """The CPUs that each task requests, and the tasks that run at once.
+
+    A GPU gets its share of the CPUs that no training process can hold. Without such CPUs, a task that requested one
+    would wait for ever. It then requests none: it needs a tenth of the time that training on a CPU does.
+    """
+    has = capacity.now()
+    spare = int(has["CPU"] / has["GPU"] * gpu_share) - 1 if worker.gpus else 0
+    return (1, min(spare, MOST_TASKS)) if spare > 0 else (0, 1)
