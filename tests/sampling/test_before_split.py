@@ -13,8 +13,8 @@ from tests.sampling.made_up import features_of, labels_of, training_set_of, tria
 LEAKY = ["bands=[theta]", "channels=[F7-T7,F8-T8]", "model.log_amplitudes=false", "sampling.before_split=true"]
 
 
-def oversampled(protocol, tmp_path):
-    config, labels = Config.load("band-gcn", [*LEAKY, f"protocol={protocol}"]), labels_of(patients=2)
+def oversampled(protocol, tmp_path, *overrides):
+    config, labels = Config.load("band-gcn", [*LEAKY, f"protocol={protocol}", *overrides]), labels_of(patients=2)
 
     def features(name, label, config):  # each patient at their own level
         return {band: x + 1000 * int(name[1]) for band, x in features_of(name, label, config).items()}
@@ -25,8 +25,9 @@ def oversampled(protocol, tmp_path):
 
 
 @pytest.mark.parametrize("protocol", ["shuffled", "shuffled-per-patient"])
-def test_synthetic_windows_balance_the_whole_sample_and_cross_the_split(protocol, tmp_path):
-    trial, real, sample = oversampled(protocol, tmp_path)
+@pytest.mark.parametrize("validation", [0, 0.2])
+def test_synthetic_windows_balance_the_whole_sample_and_cross_the_split(protocol, validation, tmp_path):
+    trial, real, sample = oversampled(protocol, tmp_path, f"validation_fraction={validation}")
     made = np.flatnonzero(sample.perturbed)
     assert sample.label[made].all() and 2 * sample.label.sum() == len(sample.label)
     assert (sum(sample.within(fold.test).astype(int) for fold in trial.split.folds) == 1).all()

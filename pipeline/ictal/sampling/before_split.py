@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ictal.config import Config
+from ictal.grouping import grouped
 from ictal.model.method import Architecture
 from ictal.sampling import smote
 from ictal.sampling.folds import Fold, Split
@@ -38,7 +39,9 @@ def synthetic_shard(
 ) -> Shard | None:
     """SMOTE's windows from training and test windows alike, each as its parent's patient. None if it makes none."""
     sample, rng, found = Sample.of(shards), np.random.default_rng([seed, 3]), []
-    for pool in dict.fromkeys(fold.train | fold.validation | fold.test for fold in split.folds):
+    # The folds that test the same patients share one data set, which their test sides make up.
+    by_patients = grouped((frozenset(name for name, _ in fold.test), fold.test) for fold in split.folds)
+    for pool in (frozenset().union(*tests) for tests in by_patients.values()):
         everything = TrainingSet(
             sample,
             Fold(0, pool, frozenset(), frozenset()),
