@@ -11,6 +11,7 @@ from ictal.reporting.compared.methods import methods
 from ictal.reporting.compared.result import compare_on_shared
 from ictal.reporting.compared.standings import HEADLINE
 from ictal.reporting.compared.tables import tables
+from ictal.reporting.compared.within_runs import write_within_runs
 from ictal.reporting.publication.folder import delivering
 from ictal.reporting.publication.prose import Overview, as_latex, bibtex
 from ictal.reporting.publication.tables import write_table
@@ -47,7 +48,9 @@ def compare(places: Sequence[Store], folder: Store | None, by: str, all_models: 
             for table in made:
                 write_table(staged, table)
             summary = [verdict, " ".join([f"Compared on {compared.extent}.", *left_out]), *warnings]
-            overview = Overview("Comparison", summary, made, write_figures(staged, compared), methods(compared))
+            own = {next(iter(each.runs)): each.run for each in contenders(runs)}
+            figures = write_figures(staged, compared) + write_within_runs(staged, own)
+            overview = Overview("Comparison", summary, made, figures, methods(compared))
             staged.write("methods.tex", as_latex(overview.methods))
             staged.write("references.bib", bibtex(overview.methods))
             staged.write(f"{NAME}.tex", overview.latex())
