@@ -26,6 +26,7 @@ from ictal.results import (
     DoctorResult,
     ExtractResult,
     InspectResult,
+    LadderResult,
     ReviewResult,
     RunResult,
     StatusResult,
@@ -38,6 +39,7 @@ from ictal.stages import doctor as doctor_stage
 from ictal.stages import evaluate as evaluate_stage
 from ictal.stages import extract as extract_stage
 from ictal.stages import inspect as inspect_stage
+from ictal.stages import ladder as ladder_stage
 from ictal.stages import methods as methods_stage
 from ictal.stages import prune as prune_stage
 from ictal.stages import report as report_stage
@@ -239,6 +241,17 @@ def score(
     settings, folders = _config(config), [Store.at(path) for path in (marks, *others)]
     written = None if out is None else Store.at(out)
     return score_stage.score(_source(source, settings), folders, settings.source, written, strict)
+
+
+def ladder(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, strict: bool = False) -> LadderResult:
+    """Evaluate the main model under splits that leak more and more, to show what each leak adds.
+
+    Each rung is a run in `out`. Returns the `model`, its `rungs`, `notes`, and the `folder` with the table and figure.
+    """
+    settings = _config(config)
+    corpus = _source(source, settings)
+    with _working(out, "ladder", *_stores(corpus, settings)) as (store, cluster):
+        return ladder_stage.ladder(corpus, store, settings, cluster, strict)
 
 
 def compare(

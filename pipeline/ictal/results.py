@@ -178,6 +178,34 @@ class LeftOutRow(TypedDict):
     why: str
 
 
+class LadderRung(TypedDict):
+    """A row of `ladder.csv`. Figures are means over patients, and `low` and `high` end a 95% interval."""
+
+    rung: int | None  # None for the control
+    title: str
+    run: str
+    leaky: bool
+    patients: int
+    balanced_accuracy: float | None
+    low: float | None
+    high: float | None
+    added: float | None  # to the balanced accuracy of the row before
+    added_low: float | None
+    added_high: float | None
+    sensitivity: float | None
+    specificity: float | None
+    auroc: float | None  # None on an oversampled test side
+
+
+class LadderResult(TypedDict):
+    format: int
+    model: str
+    rungs: list[LadderRung]
+    notes: list[str]
+    folder: str
+    files: dict[str, str]  # each one's hash
+
+
 class CompareResult(TypedDict):
     format: int
     by: str

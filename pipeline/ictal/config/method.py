@@ -61,6 +61,10 @@ class ModelSettings(_KindSettings):
         """The model that `detect` uses. It is fixed in advance, and never chosen by test scores."""
         return self.names(bands)[0]
 
+    def alone(self, bands: tuple[str, ...]) -> dict[str, Any]:
+        """The changes to the settings, by dotted key, that leave only the main model."""
+        return {}
+
     def grid(self) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
         """The rows and columns of the results table, if there is one model for each pair, named `ROW-COLUMN`."""
         return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,6 +37,9 @@ class Gcn(GraphMethod):
 
     def main(self, bands: tuple[str, ...]) -> str:
         return "broadband" if "broadband" in bands else bands[0]
+
+    def alone(self, bands: tuple[str, ...]) -> dict[str, Any]:
+        return {"bands": [self.main(bands)]}
 
     def montage_graph(self, channels: tuple[str, ...]) -> np.ndarray:
         return adjacency(channels, self.across_chains)

@@ -1,6 +1,6 @@
 """Empirical modes, and small networks over every channel's values in one vector."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from ictal.config import Config
 from ictal.config.base import Count
@@ -40,6 +40,9 @@ class Flat(Method):
 
     def names(self, bands: tuple[str, ...]) -> tuple[str, ...]:
         return (self.classifier, *self.beside)
+
+    def alone(self, bands: tuple[str, ...]) -> dict[str, Any]:
+        return {"model.beside": []}
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
         kind, hidden = model.split("-")

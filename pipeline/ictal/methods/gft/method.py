@@ -77,6 +77,10 @@ class Classical(Method):
     def main(self, bands: tuple[str, ...]) -> str:
         return "gft-pca-svm" if "gft-pca-svm" in self.names(bands) else super().main(bands)
 
+    def alone(self, bands: tuple[str, ...]) -> dict[str, Any]:
+        given, _, classifier = self.main(bands).rpartition("-")
+        return {"model.inputs": [given], "model.classifiers": [classifier]}
+
     def grid(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         return self.inputs, self.classifiers
 

@@ -1,7 +1,7 @@
 """The sequential GCN with a deep GRU, and its two ablations."""
 
 from functools import partial
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -64,6 +64,9 @@ class SgcnRnn(GraphMethod):
 
     def names(self, bands: tuple[str, ...]) -> tuple[str, ...]:
         return self.variants
+
+    def alone(self, bands: tuple[str, ...]) -> dict[str, Any]:
+        return {"model.variants": [self.main(bands)]}
 
     def architecture(self, config: Config, model: str, names: Names) -> Architecture:
         stored = len(names["correlation"])
