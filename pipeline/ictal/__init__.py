@@ -16,6 +16,7 @@ __all__ = [
     "detect_signal",
     "doctor",
     "evaluate",
+    "explain",
     "extract",
     "inspect",
     "list_methods",

@@ -20,10 +20,12 @@ from ictal.outputs.detections import is_marks
 from ictal.outputs.feature_sets import stored_sets
 from ictal.outputs.monitoring import monitored
 from ictal.reporting.quality import quality_summary
+from ictal.reporting.runs import find_runs
 from ictal.results import (
     CompareResult,
     DetectResult,
     DoctorResult,
+    ExplainResult,
     ExtractResult,
     InspectResult,
     LadderResult,
@@ -37,6 +39,7 @@ from ictal.stages import detect as detect_stage
 from ictal.stages import detect_signal as detect_signal_stage
 from ictal.stages import doctor as doctor_stage
 from ictal.stages import evaluate as evaluate_stage
+from ictal.stages import explain as explain_stage
 from ictal.stages import extract as extract_stage
 from ictal.stages import inspect as inspect_stage
 from ictal.stages import ladder as ladder_stage
@@ -268,6 +271,20 @@ def compare(
     `differences`, `patients`, `failures` and `left_out`. With `out`, it writes tables, figures and text there.
     """
     return compare_stage.compare(_places(runs, others), None if out is None else Store.at(out), by, all_models)
+
+
+def explain(
+    runs: Location | Sequence[Location], *others: Location, out: Location | None = None, hours: float = 2
+) -> ExplainResult:
+    """Measure which channels, bands and features the models used, on each fold's test side. Places are as in `compare`.
+
+    `hours` is about the most EEG to use of one patient. Returns a `summary` of each model, `notes`, and `importance`:
+    the rows of `importance.csv`. With `out`, it writes that table, head maps and bars there.
+    """
+    found, notes = find_runs(_places(runs, others))
+    first, *more = dict.fromkeys(run.out for run in found)
+    with _working(first.url, "explain", *more) as (_, cluster):
+        return explain_stage.explain(found, notes, None if out is None else Store.at(out), hours, cluster)
 
 
 def inspect(

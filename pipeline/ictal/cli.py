@@ -276,6 +276,19 @@ def compare(
 
 
 @app.command()
+def explain(
+    runs: Runs,
+    out: Folder = "ictal-explain",
+    hours: Annotated[float, typer.Option("--hours", help="About the most EEG to use of one patient.")] = 2,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Measure which channels, bands and features each model used."""
+    result = ictal.explain(runs, out=out, hours=hours)
+    _print_json(result) if as_json else _print(summaries.explanation(result))
+
+
+@app.command()
 def select_channels(out: Out, config: Preset = None, sets: Sets = None, verbose: Verbose = False) -> None:
     """Select a small set of channels that keeps the accuracy."""
     _print(terminal.selection(ictal.select_channels(out, _settings(config, sets))))

@@ -224,6 +224,27 @@ class CompareResult(TypedDict):
     out: str | None
 
 
+class ImportanceRow(TypedDict):
+    """A row of `importance.csv`. `kind` is "channel", "band" or "feature"."""
+
+    run: str
+    model: str
+    kind: str
+    name: str
+    importance: float
+    low: float | None
+    high: float | None
+
+
+class ExplainResult(TypedDict):
+    format: int
+    summary: list[str]  # for each model, in words
+    notes: list[str]
+    importance: list[ImportanceRow]
+    files: dict[str, str]  # each one's hash
+    out: str | None
+
+
 class StageStatus(TypedDict):
     state: str
     why: str | None

@@ -38,8 +38,11 @@ def cross_validate(label: str, trials: Sequence[Trial], cluster: Cluster) -> lis
 
 
 def keeps_model(trial: Trial) -> bool:
-    """Whether the fold's model is published. The report needs it to explain the main model's detections."""
-    return trial.model == trial.config.main_model and trial.repeat == 0 and trial.cohort.segment is None
+    """Whether the fold's model is published, for the report and `explain`.
+
+    Beside the main model, only networks are: a classifier may hold all its training windows.
+    """
+    return trial.repeat == 0 and (trial.model == trial.config.main_model or trial.architecture.has_networks)
 
 
 def _with_long_tests(trials: Sequence[Trial]) -> dict[str, Trial]:

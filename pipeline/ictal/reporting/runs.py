@@ -120,8 +120,11 @@ class StoredRun:
         except (IctalError, KeyError, TypeError):  # `evaluate` makes a damaged file again
             return {}
 
+    def fold_model(self, model: str, fold: int) -> Store:
+        return self.results.child(f"fold-models/{model}_fold-{fold:03}")
+
     def fold_card(self, fold: int) -> Card:
-        return read_card(self.results.child(f"fold-models/{self.config.main_model}_fold-{fold:03}"))
+        return read_card(self.fold_model(self.config.main_model, fold))
 
     def training_warnings(self) -> list[str]:
         """What `train` warned of. For a receipt that does not list that, the warnings about the model's threshold."""
@@ -137,7 +140,7 @@ class StoredRun:
     def parameters(self, model: str) -> int | None:
         """The size of a network: of the first fold's, or else of the final model if it has the same settings."""
         first = self.trials(model)[0]
-        of_fold = self.results.child(f"fold-models/{model}_fold-{first.fold:03}")
+        of_fold = self.fold_model(model, first.fold)
         stored = next((folder for folder in (of_fold, self.folder.child(f"models/{model}")) if folder.stat(CARD)), None)
         if stored is None or not first.history:
             return None

@@ -1,4 +1,4 @@
-"""What `review`, `adapt`, `score` and `compare` print."""
+"""What `review`, `adapt`, `score`, `compare` and `explain` print."""
 
 import textwrap
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any
 from ictal.outputs.metrics import ScoreFile
 from ictal.reporting.rendering import between, counted, figure, in_sentence, notes_of
 from ictal.reporting.terminal import table
-from ictal.results import CompareResult, ReviewResult
+from ictal.results import CompareResult, ExplainResult, ReviewResult
 
 _SCORED = {
     "event_sensitivity": "event sensitivity",
@@ -126,3 +126,9 @@ def comparison(result: CompareResult) -> str:
         "",
     ]
     return "\n".join([*lines, *result["notes"], *result["warnings"], f"tables and figures: {result['out']}"])
+
+
+def explanation(result: ExplainResult) -> str:
+    lines = [textwrap.fill(text, 118, subsequent_indent="  ", break_on_hyphens=False) for text in result["summary"]]
+    title = "In brackets: how far the separation of seizure and background falls, in log odds, if that is shuffled."
+    return "\n".join([*lines, title, *result["notes"], f"table and figures: {result['out']}"])

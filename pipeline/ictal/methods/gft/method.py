@@ -1,6 +1,7 @@
 """The graph Fourier transform, wavelets and the raw signal as inputs, each with four classical classifiers."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
@@ -39,14 +40,18 @@ class TransformFeatures(Extractor):
         return {column: tuple(f"{column}_{i}" for i in range(count)) for column, count in counts.items()}
 
     def columns(self, epochs: Epochs, config: Config) -> Columns:
-        from ictal.methods.gft.transforms import across_channels, dwt, path_transform
-
         signal, samples = epochs.signal, epochs.samples
         if signal.recording.segment:
-            raw = mixed = samples[None, :, : segment_length(samples.shape[1])].copy()
+            raw = samples[None, :, : segment_length(samples.shape[1])].copy()
         else:
             raw = np.ascontiguousarray(epochs.grid.cut(samples) * epochs.present[..., None])
-            mixed = across_channels(raw, signal.channels, signal.present)
+        return self.from_samples(raw, signal.channels, signal.present)
+
+    def from_samples(self, raw: np.ndarray, channels: Sequence[str], present: np.ndarray) -> Columns:
+        """`explain` calls it too, since a row of the GFT is no channel. `present` is for the whole recording."""
+        from ictal.methods.gft.transforms import across_channels, dwt, path_transform
+
+        mixed = raw if len(channels) == 1 else across_channels(raw, channels, present)
         gft = np.log1p(np.abs(path_transform(mixed)) / self.log_floor)
         return {"raw": raw, "dwt": dwt(raw, self.wavelet, self.levels), "gft": gft}
 
