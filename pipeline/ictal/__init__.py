@@ -19,6 +19,7 @@ __all__ = [
     "explain",
     "extract",
     "inspect",
+    "ladder",
     "list_methods",
     "load_features",
     "prune",

@@ -14,6 +14,7 @@ import ictal
 from ictal.errors import IctalError
 from ictal.progress import log, printable
 from ictal.reporting import summaries, terminal
+from ictal.reporting.publication.ladder import summary as ladder_summary
 
 DONE_WITH_SKIPS = 3  # an exit code; 1 is a failure, and 2 a wrong command line
 
@@ -286,6 +287,21 @@ def explain(
     """Measure which channels, bands and features each model used."""
     result = ictal.explain(runs, out=out, hours=hours)
     _print_json(result) if as_json else _print(summaries.explanation(result))
+
+
+@app.command()
+def ladder(
+    source: Source,
+    out: Out,
+    config: Preset = None,
+    sets: Sets = None,
+    strict: Strict = False,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Show what each leak adds to a method's accuracy, from a patient left out to oversampling before the split."""
+    result = ictal.ladder(source, out, _settings(config, sets), strict=strict)
+    _print_json(result) if as_json else _print(ladder_summary(result))
 
 
 @app.command()
