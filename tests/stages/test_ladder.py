@@ -48,8 +48,9 @@ def test_other_changes_that_the_last_rung_needs_get_a_control():
     assert "56% of the windows" in notes and rungs[-1].config.sampling.max_seizure_windows == 796 // 9
     rungs, notes = rungs_of("gft", seizure_s=60)
     assert changes(rungs)[-2:] == [{"sampling.oversample"}, {"sampling.before_split"}] and "turn it on" in notes
-    rungs, notes = rungs_of("sgcn-rnn", seizure_s=60)
-    assert len(rungs) == 4 and "no rung for oversampling" in notes
+    for preset in ("sgcn-rnn", "eegnet"):
+        rungs, notes = rungs_of(preset, seizure_s=60)
+        assert len(rungs) == 4 and "no rung for oversampling" in notes
 
 
 @pytest.mark.usefixtures("warm_workers")

@@ -57,8 +57,10 @@ def last_rungs(config: Config, overlapping: Cohort) -> tuple[list[Rung], list[st
     If that needs other changes too, a control comes first, which has only those.
     """
     base, changes, notes = overlapping.config, dict[str, Any](), []
-    if architecture_of(base, base.main_model, overlapping.names).context > 1:
-        return [], [f"There is no rung for oversampling: {base.main_model} reads sequences, which SMOTE cannot make."]
+    architecture = architecture_of(base, base.main_model, overlapping.names)
+    if architecture.takes_crops or architecture.context > 1:
+        given = "the signal" if architecture.takes_crops else "sequences"
+        return [], [f"There is no rung for oversampling: {base.main_model} reads {given}, which SMOTE cannot make."]
     if base.sampling.oversample == "none":
         changes["sampling.oversample"] = "smote"
         notes.append("The method does not use SMOTE, so the control and the last rung turn it on.")
