@@ -12,7 +12,9 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 import ictal
+from ictal.corpus.signals.faults import ALL, Fault, overlapping
 from ictal.errors import IctalError
+from ictal.outputs.predictions import track_of
 from ictal.reporting import summaries
 from ictal.reporting.compared import methods
 from ictal.reporting.publication.prose import Sentence, bibtex
@@ -21,6 +23,7 @@ from ictal.storage import Store
 from tests.reporting import made_up
 from tests.reporting.made_up import entry, write_run
 
+pytest_plugins = ["tests.s3"]
 ONE_BAND = "bands=[alpha]"
 ODD = r"=a_b & 5% \input{x} $患$"
 FIGURES = ("roc", "precision_recall", "alarms", "patients", "ranks")
@@ -190,6 +193,37 @@ def test_recordings_are_matched_by_their_signal_and_what_is_left_out_is_named(tm
     assert result["best"] is None and result["verdict"].startswith("No lead is clear on 2 patients: that is too few")
 
 
+def test_time_that_one_run_did_not_score_counts_for_none(tmp_path, monkeypatch):
+    def track(entry, *settings):
+        """One false alarm, at 600 s. It has no window where the entry is unread."""
+        made = plain(entry, *settings)
+        kept, score = ~overlapping(made.start_s, made.end_s, entry.unread), made.label | (made.start_s == 600)
+        return track_of(entry, made.start_s[kept], made.end_s[kept], score[kept].astype(np.float32))
+
+    plain = made_up.track
+    monkeypatch.setattr(made_up, "track", track)
+    seizures, flat = [[60.0, 90.0], [300.0, 330.0], [1500.0, 1530.0]], Fault(ALL, 1440.0, 1560.0, "flat")
+    dead = entry("b.edf", "dead", [[60.0, 90.0]], 600.0, faults=(Fault(ALL, 0.0, 600.0, "flat"),))
+    for name, faults in (("whole", (flat,)), ("cut", (Fault(ALL, 240.0, 720.0, "flat"), flat))):
+        entries = [entry("a.edf", "a", seizures, 1800.0, faults=faults), dead]
+        write_run(Store.at(tmp_path), entries, ONE_BAND, f"name={name}")
+    result = ictal.compare(tmp_path, out=tmp_path / "paper")
+    counts = {(row["seizures"], row["seizures_found"], row["false_alarms"], row["hours"]) for row in result["results"]}
+    assert counts == {(3, 1, 0, 1200 / 3600)} and len(result["results"]) == 2  # what no run could read is missed
+    assert [(row["run"], row["seconds"], row["seizures"]) for row in result["left_out"]] == [
+        ("cut", 0, 1),
+        ("whole", 480, 1),
+    ]
+
+
+def test_from_a_bucket_to_a_bucket(bucket, tmp_path):
+    for out in (bucket.child("out"), Store.at(tmp_path)):
+        write_run(out, people(2), ONE_BAND)
+    result = ictal.compare(bucket.path("out/runs/band-gcn"), out=bucket.path("paper"))
+    assert result["results"] == ictal.compare(tmp_path)["results"]
+    assert {file.key for file in bucket.child("paper").list()} == {*result["files"], "comparison.json"}
+
+
 def test_one_person_under_two_names_counts_once(tmp_path):
     apart = signed(people(3), "abc")
     write_run(out := Store.at(tmp_path), apart, ONE_BAND, "name=apart")
@@ -222,6 +256,10 @@ def test_fewer_false_alarms_rank_first(tmp_path, monkeypatch):
     result = ictal.compare(tmp_path, by="false_alarms_per_day")
     assert result["best"] == result["results"][0]["run"] == "quiet" and result["results"][0]["mean_rank"] < 1.2
     assert {row["run"] for row in result["failures"]} == {"a-noisy"}
+    for name, hidden in (("quiet-1", 8), ("quiet-2", 9)):
+        write_run(out, people(14), ONE_BAND, f"name={name}", f"model.hidden={hidden}", skill=4)
+    verdict = ictal.compare(*(tmp_path / "runs" / name for name in ("a-noisy", "quiet-1", "quiet-2")))["verdict"]
+    assert re.search(r"false alarms a day[^.]*, quiet-2 is better than a-noisy\.", verdict)
 
 
 def test_mistakes_are_named(tmp_path):

@@ -132,7 +132,18 @@ class Standings:
     def _on_other_metrics(self) -> list[str]:
         winners = {metric: best for metric in self.metrics if metric != self.by and (best := self.best(metric))}
         by_winner = grouped((name, in_sentence(metric)) for metric, name in winners.items())
-        return [f"By {', '.join(won)}, {name} is better than the other ranked ones." for name, won in by_winner.items()]
+        leader = self.ranked[0]
+        # A lead in one metric must not hide a clear loss in another.
+        losses = grouped(
+            (other, in_sentence(metric))
+            for other in self.ranked[1:]
+            for metric in self.metrics
+            if winners.get(metric) != other and (pair := self.pair(leader, other, metric)) and pair.better == other
+        )
+        return [
+            *(f"By {', '.join(won)}, {name} is better than the other ranked ones." for name, won in by_winner.items()),
+            *(f"By {', '.join(won)}, {name} is better than {leader}." for name, won in list(losses.items())[:3]),
+        ]
 
 
 def _evidence(pair: TestedPair) -> str:
