@@ -18,6 +18,7 @@ from ictal.model.detector import Detector, Estimator
 from ictal.model.method import architecture_of
 from ictal.model.model_card import ADAPTED_FORMAT, CARD, FORMAT, Card, CardFile, Coverage, PluginOrigin, plugin_code
 from ictal.model.scaler import Scaler
+from ictal.model.self_check import self_check_of, stored_check, verify
 from ictal.model.signal_detector import detector_from
 from ictal.model.start import Start
 from ictal.outputs.catalog import Entry
@@ -78,6 +79,7 @@ def save_model(
         segment=segment,
         config=settings,
         trained_on=frozenset(entry.checksum or entry.digest for entry in trained_on),
+        self_check=self_check_of(detector),
     )
     if start:
         inherited = {"trained_on": card.trained_on | start.recordings, "unknown_training": not start.all_recordings}
@@ -111,6 +113,7 @@ def save_adapted(
         "corrections": start.corrections + bool(correction),
         "adapted": {"from": start.shipped or start.fingerprint, **about},
         "trained_on": sorted(start.trained_on | {entry.checksum or entry.digest for entry in learnt_from}),
+        "self_check": (check := stored_check(start)) and check.model_dump(),
     }
     card = start.folder.read_json(CARD) | changes  # the other values stay exactly as they were stored
     folder.write(weights, data)
@@ -146,10 +149,14 @@ def load_detector(card: Card) -> Detector:
         corrections = tuple(Correction(part["weight"], part["bias"]) for part in parts)
         detector = detector_from(list(map(estimator, _prefixes(card.estimators))), corrections)
         detector.check_weights(names)
-    except (KeyError, RuntimeError, ValueError, IndexError):
+    except (KeyError, RuntimeError, ValueError, IndexError) as error:
         if card.code_changed:
             raise IctalError(
                 f"{card.folder.url} does not fit its plug-in, whose code has changed; train it again"
             ) from None
-        raise IctalError(f"{card.folder.url} is damaged: the weights do not fit the settings in {CARD}") from None
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+        raise IctalError(
+            f"{card.folder.url} is damaged: the weights do not fit the settings in {CARD} ({cause})"
+        ) from None
+    verify(card, detector)
     return detector
