@@ -19,6 +19,7 @@ from ictal.outputs.arrays import feature_arrays
 from ictal.outputs.detections import is_marks
 from ictal.outputs.feature_sets import stored_sets
 from ictal.outputs.monitoring import monitored
+from ictal.packages import explaining_imports, require_full_install
 from ictal.reporting.quality import quality_summary
 from ictal.reporting.runs import find_runs
 from ictal.results import (
@@ -67,6 +68,7 @@ def run(source: Location, out: Location, config: Settings = DEFAULT_PRESET, *, s
     Returns `metrics`, `models` (each one's folder), `detections` (as from `detect`, or None), the labelled
     recordings' `signal_quality` and `report`.
     """
+    require_full_install("run")
     settings = _config(config)
     corpus = _source(source, settings)
     with _working(out, "run", *_stores(corpus, settings)) as (store, cluster):
@@ -164,6 +166,7 @@ def detect(
     return mark() if metrics is None else monitored(Store.at(metrics), mark)
 
 
+@explaining_imports()
 def detect_signal(
     signal: Any,
     rate: float | None = None,
@@ -203,6 +206,7 @@ def review(
     return review_stage.review(Store.at(marks), moved, port, sheet, ready)
 
 
+@explaining_imports()
 def adapt(
     model: Location,
     source: Location,
@@ -335,6 +339,7 @@ def list_methods() -> list[dict[str, str | None]]:
 
 def demo(out: Location = "ictal-demo", config: Settings = DEFAULT_PRESET) -> RunResult:
     """Make a small synthetic corpus in `out`, and `run` on it."""
+    require_full_install("demo")
     settings, corpus = _config(config), Store.at(out).child("synthetic-corpus")
     write_corpus(corpus)
     return run(corpus.url, out, settings)
@@ -389,5 +394,5 @@ def _working(out: Location, command: str, *inputs: Store) -> Iterator[tuple[Stor
         store.stat("source.json") or store.stat("detections.json") or stored_sets(store) or is_marks(store)
     ):
         raise IctalError(f"{store.url} holds nothing that ictal made; run `ictal extract SOURCE OUT` first")
-    with claimed(store, command), Cluster(store, *inputs) as cluster:
+    with explaining_imports(), claimed(store, command), Cluster(store, *inputs) as cluster:
         yield store, cluster

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import shlex
 import signal
 import sys
 from importlib.metadata import version as version_of
@@ -12,7 +11,8 @@ import typer
 
 import ictal
 from ictal.errors import IctalError
-from ictal.progress import log, printable
+from ictal.packages import explaining_imports
+from ictal.progress import log, printable, quoted, set_up_streams
 from ictal.reporting import summaries, terminal
 from ictal.reporting.publication.ladder import summary as ladder_summary
 
@@ -194,7 +194,7 @@ def detect(
     )
     _print_json(result) if as_json else _print(terminal.detections(result))
     if any(result["events"].values()):
-        log.info("to go through them: ictal review %s", shlex.quote(out))
+        log.info("to go through them: ictal review %s", quoted(out))
     if detailed_exit_code and result["skipped"]:
         raise typer.Exit(DONE_WITH_SKIPS)
 
@@ -362,13 +362,15 @@ class _Lines(logging.Handler):
 
 
 def main() -> None:
+    set_up_streams()
     log.addHandler(_Lines())
     log.setLevel(logging.INFO)
     log.propagate = False
     # A scheduler or `ray job stop` ends a job with SIGTERM; clean up as for Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="ictal")
+        with explaining_imports():
+            app(prog_name="ictal")
     except IctalError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(1)

@@ -103,8 +103,7 @@ def test_systemd_accepts_the_units(tmp_path, job):
 
 
 def test_the_image_finds_gkes_driver_and_needs_no_compiler():
-    from torch._native import common_utils
-
+    common_utils = pytest.importorskip("torch._native.common_utils")  # an older torch compiles nothing
     lines = re.findall(r"^ENV (.+)$", (ROOT / "cluster/Dockerfile").read_text(), re.MULTILINE)
     variables = dict(word.split("=") for word in " ".join(lines).split())
     assert variables["LD_LIBRARY_PATH"] == GKE_DRIVER

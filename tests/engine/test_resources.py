@@ -22,6 +22,8 @@ def test_what_is_asked_of_gpus():
 @pytest.mark.parametrize(
     ("preset", "overrides", "expected"),
     [
+        ("band-gcn", [], False),
+        ("unet", [], True),
         ("band-gcn", ["train.gpu_share=0.25"], True),
         ("fusion", ["train.gpu_share=0.25"], False),
         ("fusion", ["train.gpu_share=0.25", "model.trees=0"], True),

@@ -1,4 +1,4 @@
-"""What differs on Windows, as far as Linux can stand in for it. `test_windows.py` runs the real thing."""
+"""Stand-ins for Windows and for old packages. `test_windows.py` and `make test-versions` run the real ones."""
 
 import errno
 import io
@@ -13,7 +13,7 @@ import pytest
 
 from ictal import progress, synthetic
 from ictal.corpus.tree import Tree
-from ictal.errors import IctalError, StorageError
+from ictal.errors import IctalError, StorageError, Unavailable
 from ictal.storage import Store, local, store
 from tests.corpus import other_formats
 from tests.corpus.files import opened, whole
@@ -63,6 +63,16 @@ def test_mnes_formats_are_read_without_the_right_to_make_links(tmp_path, monkeyp
     linked = whole(opened(path := form(tmp_path / "night")))
     monkeypatch.setattr(Path, "symlink_to", refusing)
     np.testing.assert_array_equal(whole(opened(path)), linked)
+
+
+def test_an_old_mne_is_named_as_the_cause_and_the_file_is_tried_again(tmp_path, monkeypatch):
+    def read_raw(*_, **__):
+        raise TypeError("read_raw_nihon() got an unexpected keyword argument 'encoding'")
+
+    monkeypatch.setattr("mne.io.read_raw", read_raw)
+    monkeypatch.setattr("mne.__version__", "1.10.2")
+    with pytest.raises(Unavailable, match=r"MNE 1\.10\.2 cannot read it .* pip install --upgrade mne"):
+        opened(other_formats.nihon_kohden(tmp_path / "night"))
 
 
 @pytest.mark.parametrize(("system", "expected"), [("win32", "−1".encode()), ("linux", b"\\u22121")])

@@ -6,6 +6,7 @@ Importing this module does not import Ray.
 import contextlib
 import math
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -54,7 +55,7 @@ def execute(
         results = _on_threads(work, items)
     elif not cluster.given and not is_installed("ray"):
         few = len(items) == 1 or total < START_PROCESSES_BYTES
-        results = _here(work, items) if few else _on_processes(work, items)
+        results = _here(work, items) if few else _on_local_cores(work, items)
     elif memory:  # only a task can reserve it
         results = _as_tasks(work, items, cluster, memory)
     elif (interactive and len(items) == 1) or (total < START_RAY_BYTES and not cluster.given):
@@ -95,7 +96,9 @@ def _on_threads(work: Callable[[T], R], items: Sequence[Item[T]]) -> Iterator[tu
         yield from pool.map(lambda item: (item.name, work(item.value)), items)
 
 
-def _on_processes(work: Callable[[T], R], items: Sequence[Item[T]]) -> Iterator[tuple[str, R]]:
+def _on_local_cores(work: Callable[[T], R], items: Sequence[Item[T]]) -> Iterator[tuple[str, R]]:
+    if sys.platform == "win32":  # a pool of processes hangs under Wine, so it could not be tried for Windows
+        return _on_threads(work, items)
     from ictal.engine.processes import map_files
 
     largest_first = sorted(items, key=lambda item: -item.size)  # so that the cores finish together

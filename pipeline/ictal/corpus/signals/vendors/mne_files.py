@@ -27,6 +27,7 @@ from ictal.corpus.signals.vendors import headers
 from ictal.errors import BadRecording, IctalError, StorageError, Unavailable
 from ictal.storage import File
 
+LEAST_MNE = "1.13"  # as in pyproject.toml, which pip heeds only for the extra
 PIECE_BYTES = 16 << 20
 # Formats whose samples are in a separate file, multiplexed and with no header, so that ranges can be fetched.
 _BARE_SAMPLES = {".vhdr": (".eeg", ".dat"), ".set": (".fdt",), ".data": (".data",)}
@@ -85,6 +86,13 @@ def _listening() -> Iterator[list[warnings.WarningMessage]]:
     with MNE_LOCK, warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):
         warnings.simplefilter("always")
         yield caught
+
+
+def _old_mne() -> str | None:
+    import mne
+
+    found, least = ([*map(int, re.findall(r"\d+", version)[:2])] for version in (mne.__version__, LEAST_MNE))
+    return mne.__version__ if found < least else None
 
 
 def _check_size(files: "_Files", raw: Any) -> list[str]:
@@ -186,6 +194,9 @@ class _Files:
             if not cause and isinstance(error, FileNotFoundError):
                 absent = f"a file that it names does not lie beside it ({self.tidy(error)})"
                 cause = f"{absent}; put them in one folder"
+            if old := _old_mne():  # it is tried again, since a newer one may read it
+                advice = f"it is older than {LEAST_MNE}: pip install --upgrade mne"
+                raise Unavailable(f"MNE {old} cannot read it ({cause or self.tidy(error)}), and {advice}") from None
             if cause:
                 raise kind(f"MNE cannot read it: {cause}") from None
             raise kind(f"MNE cannot read it ({type(error).__name__}: {self.tidy(error)}); export it as EDF") from None
