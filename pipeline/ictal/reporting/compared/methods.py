@@ -49,6 +49,11 @@ PROTOCOLS = {
     "shuffled": "The windows of all patients were shuffled into {folds} folds",
     "shuffled-per-patient": "Each patient's windows were shuffled into {folds} folds",
 }
+# These protocols validate on a whole part of the time, whatever `validation_fraction` is.
+_VALIDATED_ON = {
+    "chronological": "the last period before the test, in the folds that have more than one",
+    **dict.fromkeys(("per-patient", "time-k-fold"), "one fold of the training side, where it has more than one"),
+}
 # The sentences give these settings, or no result depends on them. Any other that is not at its default is listed.
 _DESCRIBED = (
     *("format", "name", "seed", "protocol", "folds", "repeats", "validation_fraction", "calibration_folds"),
@@ -129,8 +134,9 @@ def _training(contender: Contender) -> Iterator[Sentence]:
     config, trials = contender.run.config, contender.run.trials(contender.model)
     sampling, train = config.sampling, config.train
     if not contender.run.segments:
+        source = "each period of a patient" if config.protocol == "chronological" else "a patient"
         yield Sentence(
-            f"Training took at most {sampling.max_seizure_windows:,} seizure windows from a patient, and up to "
+            f"Training took at most {sampling.max_seizure_windows:,} seizure windows from {source}, and up to "
             f"{sampling.background_ratio:g} background windows for each of them"
         )
     oversampled = any(trial.class_counts["oversampled"] != trial.class_counts["sampled"] for trial in trials)
@@ -152,7 +158,8 @@ def _training(contender: Contender) -> Iterator[Sentence]:
 
 
 def _choices(config: Config) -> Iterator[Sentence]:
-    held_out = f"a validation share of {config.validation_fraction:.0%} of the training side"
+    share = f"a validation share of {config.validation_fraction:.0%} of the training side"
+    held_out = _VALIDATED_ON.get(config.protocol, share)
     if config.candidates:
         yield Sentence(f"In each fold, {config.candidates} settings were tried, and judged on {held_out}")
     if config.selection.in_folds:
