@@ -1,6 +1,7 @@
 """What the light install lacks, and what a command that needs it says."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from importlib.util import find_spec
 
@@ -8,7 +9,7 @@ from ictal.errors import IctalError
 
 # The modules of the packages that pyproject.toml lists as `full-install-only`.
 FULL_ONLY = (
-    *("llvmlite", "matplotlib", "numba", "pywt", "ray", "sklearn", "skops", "tensorboard", "torch"),
+    *("llvmlite", "matplotlib", "numba", "pywt", "ray", "s3fs", "sklearn", "skops", "tensorboard", "torch"),
     "torch_geometric",
 )
 _ADVICE = "which the light install lacks; get the full one with `pip install .` in a clone of ictal"
@@ -16,7 +17,7 @@ _ADVICE = "which the light install lacks; get the full one with `pip install .` 
 
 def is_installed(module: str) -> bool:
     """It does not import the module."""
-    return find_spec(module) is not None
+    return sys.modules.get(module) is not None or find_spec(module) is not None
 
 
 def require_full_install(command: str) -> None:

@@ -40,7 +40,7 @@ ictal.inspect("in"), ictal.list_methods(), ictal.status("marks"), ictal.review("
 ictal.score("in", "marks", out="scored"), ictal.adapt("default", "in", "model")
 import ictal.cli, ictal.reviewing.server
 errors = []
-for call in (ictal.run, ictal.extract):
+for call in (ictal.run, ictal.extract, lambda *_: ictal.inspect("s3://my-eeg")):
     try:
         call("in", "out")
     except ictal.IctalError as error:
@@ -75,7 +75,7 @@ def test_it_marks_on_several_processes_and_says_what_else_needs_the_full_install
     )
     read, errors, children = json.loads(printed)
     assert read == list(labels) and children >= 2
-    assert len(errors) == 2 and all("the light install lacks; get the full one" in error for error in errors)
+    assert len(errors) == 3 and all(re.search("the light install lacks.*pip install", error) for error in errors)
     ictal.detect("default", tmp_path / "in", tmp_path / "here")
     assert predictions(tmp_path / "marks").equals(predictions(tmp_path / "here"))
 

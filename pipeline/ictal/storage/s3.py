@@ -9,6 +9,8 @@ import time
 from collections.abc import Iterator
 from typing import IO, Any
 
+from ictal.errors import IctalError
+from ictal.packages import is_installed
 from ictal.storage.files import PARTIAL, S3, File
 from ictal.storage.s3_errors import answer_of
 
@@ -19,6 +21,8 @@ _CHECKSUMS = ("request_checksum_calculation", "response_checksum_validation")
 
 
 def connect(endpoint_url: str | None, profile: str | None, anonymous: bool, requester_pays: bool) -> Any:
+    if not is_installed("s3fs"):
+        raise IctalError("s3:// needs s3fs, which the light install lacks: pip install s3fs")
     import s3fs
 
     checksums = {name: os.environ.get(f"AWS_{name.upper()}", "when_required") for name in _CHECKSUMS}
