@@ -1,7 +1,7 @@
 """python -m benchmarks [NAME [ARGUMENT ...]]
 
-With no name it runs all that need no data: kernels, training, detection, planning, history, long_file, review
-and ward_page. The others take yours:
+With no name it runs all that need no data: kernels, training, detection, planning, history, long_file, review,
+ward_page and feed. The others take yours:
 
   extraction SOURCE                        `ictal extract` against a SciPy script
   patients SOURCE                          `ictal evaluate` on 48 and on 480 copies of its patients
@@ -12,6 +12,8 @@ and ward_page. The others take yours:
   adaptation DATA OUT hospital             `ictal adapt` on both excerpts; DATA also holds seizure-free/
   sides SIENA SUBJECT_INFO                 the side of each seizure, against the clinicians' in subject_info.csv
 
+`gpu [DEVICE [SETTING ...]]` needs a GPU and no data: `unet` in mixed precision, and whether its feed keeps up.
+
 Keep the machine otherwise idle.
 """
 
@@ -21,8 +23,8 @@ import subprocess
 import sys
 from importlib import import_module
 
-ON_SYNTHETIC_SIGNAL = ("kernels", "training", "detection", "planning", "history", "long_file", "review", "ward_page")
-ON_YOUR_DATA = ("extraction", "patients", "crowd", "whole_run", "accuracy", "adaptation", "sides")
+ON_SYNTHETIC_SIGNAL = "kernels training detection planning history long_file review ward_page feed".split()
+ON_YOUR_DATA = ("extraction", "patients", "crowd", "whole_run", "accuracy", "adaptation", "sides", "gpu")
 
 
 def show(name: str, *arguments: str) -> None:

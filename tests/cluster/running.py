@@ -76,12 +76,12 @@ class Command(contextlib.AbstractContextManager):
         assert self.process.poll() is None, self.output
         return True
 
-    def wait(self):
-        wait_for(lambda: self.process.poll() is not None, f"{self.process.args} to end; see {self.log}", 400)
+    def wait(self, seconds=400):
+        wait_for(lambda: self.process.poll() is not None, f"{self.process.args} to end; see {self.log}", seconds)
         return self.process.returncode
 
-    def succeed(self):
-        assert self.wait() == 0, self.output
+    def succeed(self, seconds=400):
+        assert self.wait(seconds) == 0, self.output
         return self.output
 
     def family(self):

@@ -29,6 +29,7 @@ from tests.cluster.running import (
     unroutable,
     wait_for,
 )
+from tests.cluster.test_failures import FINAL_CHECKPOINT, itself, killing
 from tests.s3 import SECRET, Proxy, new_bucket, upload
 
 pytestmark = pytest.mark.slow
@@ -71,6 +72,20 @@ def test_a_job_on_the_local_cluster(small_lab, one_machine, bucket, proxy, tmp_p
             assert job.wait() != 0
             assert "there is no bucket named 'absent'" in job.output
     assert unroutable(Path("/proc/net/snmp").read_text()) == attempts
+
+
+def test_unet_on_two_workers_from_a_bucket_resumes_after_one_is_killed(small_lab, bucket, proxy, tmp_path):
+    source, out = upload(small_lab, bucket.child("lab")), bucket.child("out")
+    settings = ["protocol=leave-one-patient-out", "train.workers=2", "train.epochs=4", "train.checkpoint_s=0"]
+    options = ["--config", "unet", *(word for setting in settings for word in ("--set", setting))]
+    with local_cluster(tmp_path, proxy.url) as (script, variables):
+        kill = proxy.on(FINAL_CHECKPOINT, killing(script, itself), skip=6)
+        with submit(tmp_path, variables, "installed.yaml", "ictal", "run", source.url, out.url, *options) as job:
+            job.succeed(1200)
+    assert b"<html" in out.read("runs/unet/report.html") and kill.hits == 1
+    first, second = out.read_json("runs/unet/training.json")["models"]["unet"]["workers"]
+    assert first["weights"] == second["weights"] and first["node"] != second["node"]
+    assert first["resumed_at_epoch"] > 0 and first["examples"] == second["examples"] > 0
 
 
 def python_without_ictal(folder):

@@ -55,11 +55,11 @@ def relabelled(cohort, patients, seizures):
 def fed_here():
     """The draws are cut in this process. The tests with Ray show that Ray Data gives the same."""
 
-    def torch_batches(make, items, batch_size, worker, gpu_share):
+    def torch_batches(make, items, batch_size, device):
         for arrays in map(make, items):
             pieces = {name: torch.from_numpy(values).split(batch_size) for name, values in arrays.items()}
             yield from (dict(zip(pieces, batch, strict=True)) for batch in zip(*pieces.values(), strict=True))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(vars(engine), "feed", SimpleNamespace(torch_batches=torch_batches))
+        patch.setitem(vars(engine), "feed", SimpleNamespace(torch_batches=torch_batches, share_of_cpus=lambda _: ()))
         yield

@@ -14,7 +14,7 @@ import ray.data
 
 from ictal.engine import capacity, nodes, startup
 from ictal.engine.messages import RETRIES, set_log_levels
-from ictal.engine.worker import Worker, keep_freed_memory
+from ictal.engine.worker import keep_freed_memory
 from ictal.errors import IctalError
 
 T = TypeVar("T")
@@ -71,26 +71,24 @@ def _make(batch: Any, make: bytes, mounts: nodes.Mounts) -> Iterator[Arrays]:
 
 
 def torch_batches(
-    make: Callable[[T], Arrays], items: Sequence[T], batch_size: int, worker: Worker, gpu_share: float
+    make: Callable[[T], Arrays], items: Sequence[T], batch_size: int, device: str, cpus: float, tasks: int
 ) -> Generator[dict[str, Any], None, None]:
-    """Tensors on the worker's device; for CUDA, prefetched through pinned memory. Close it to stop the tasks."""
-    rows = dataset(lambda item: [make(item)], items, *_share_of_cpus(worker, gpu_share))
-    cuda = worker.device.startswith("cuda")
-    batches = rows.iter_torch_batches(
-        batch_size=batch_size, device=worker.device, pin_memory=cuda, prefetch_batches=PREFETCH
-    )
+    """Tensors on the device; for CUDA, prefetched through pinned memory. Close it to stop the tasks."""
+    rows = dataset(lambda item: [make(item)], items, cpus, tasks)
+    cuda = device.startswith("cuda")
+    batches = rows.iter_torch_batches(batch_size=batch_size, device=device, pin_memory=cuda, prefetch_batches=PREFETCH)
     try:
         yield from batches
     except IctalError as error:  # Ray wraps it, with a traceback in its text
         raise getattr(error, "cause", error) from None
 
 
-def _share_of_cpus(worker: Worker, gpu_share: float) -> tuple[float, int]:
-    """The CPUs that each task requests, and the tasks that run at once.
+def share_of_cpus(gpu_share: float) -> tuple[float, int]:
+    """The CPUs that each task requests, and the tasks that run at once, for a process with this share of a GPU.
 
     A GPU gets its share of the CPUs that no training process can hold. Without such CPUs, a task that requested one
     would wait for ever. It then requests none: it needs a tenth of the time that training on a CPU does.
     """
     has = capacity.now()
-    spare = int(has["CPU"] / has["GPU"] * gpu_share) - 1 if worker.gpus else 0
+    spare = int(has["CPU"] / has["GPU"] * gpu_share) - 1 if gpu_share else 0
     return (1, min(spare, MOST_TASKS)) if spare > 0 else (0, 1)

@@ -91,8 +91,8 @@ class _CropFit:
         job, crops, worker = self.job, self.crops, self.job.worker
         epochs = range(first_epoch, last_epoch(job, 0))
         validation, training = crops.validation_draws(worker.rank), crops.training_draws(epochs, worker.rank)
-        share = job.trial.config.train.gpu_share if worker.size == 1 else 1
-        feed = engine.feed.torch_batches(crops.cut, [*validation, *training], crops.batch_size, worker, share)
+        cpus = engine.feed.share_of_cpus(worker.gpus and (job.trial.config.train.gpu_share if worker.size == 1 else 1))
+        feed = engine.feed.torch_batches(crops.cut, [*validation, *training], crops.batch_size, worker.device, *cpus)
         batches = self.stack.enter_context(contextlib.closing(feed))
         held = islice(batches, sum(draw.count for draw in validation) // crops.batch_size)
         self.held_out = [{name: values.clone() for name, values in batch.items()} for batch in held]
