@@ -59,7 +59,7 @@ def measured(
 def in_noise(model: str, source: Path, patients: list[str], noise: Path) -> dict[str, dict[str, int]]:
     """The seizures that a detection overlaps, and the alarms, with each kind of recorded noise added to the EEG."""
     counts = {kind: Counter(found=0, alarms=0) for kind in FAULTS}
-    for number, (signal, samples, channels) in enumerate(recordings(source, patients)):
+    for number, (signal, samples, channels) in enumerate(signals_of(source, patients)):
         names, signs = pairing(channels)
         for kind, fault in FAULTS.items():
             added = fault(read_noise(str(noise)), names, samples.shape[1], np.random.default_rng(number))
@@ -73,7 +73,7 @@ def in_noise(model: str, source: Path, patients: list[str], noise: Path) -> dict
 def long_seizures(model: str, source: Path, patients: list[str]) -> dict[str, dict[str, float]]:
     """Each patient's seizures in one file, repeated to half an hour: the shares marked and rhythmic throughout."""
     rows = {}
-    for signal, samples, channels in recordings(source, patients):
+    for signal, samples, channels in signals_of(source, patients):
         if signal.seizures and signal.recording.patient not in rows:
             ictal_part = np.hstack([samples[:, int(start * RATE) : int(end * RATE)] for start, end in signal.seizures])
             repeated = ictal_part[:, np.arange(LONG_S * RATE) % ictal_part.shape[1]]
@@ -85,7 +85,7 @@ def long_seizures(model: str, source: Path, patients: list[str]) -> dict[str, di
     return rows
 
 
-def recordings(source: Path, patients: list[str]) -> Iterator[tuple[Signal, np.ndarray, list[str]]]:
+def signals_of(source: Path, patients: list[str]) -> Iterator[tuple[Signal, np.ndarray, list[str]]]:
     config = ictal.Config.load("ward", READING | {"source.patients": patients})
     for recording in list_corpus(Store.at(source), config.source).recordings:
         signal = open_signal(recording, config.channels, config.source)

@@ -25,7 +25,7 @@ from ictal.outputs.detections import latest, read_catalog, read_detections
 from ictal.scoring import EventRule, Track, operating_curve
 from ictal.storage import Store
 from recipes.corpora import READING, lay_out, split_noise
-from recipes.measuring import recordings
+from recipes.measuring import signals_of
 from recipes.scalp_2 import SET_ASIDE
 
 NOISE = {"unet": "model.augment.noise", "eegnet": "model.augment.noise", "ward": "features.noise"}
@@ -93,11 +93,11 @@ def figures(tracks: Sequence[Track], rule: EventRule) -> dict[str, Any]:
 def auroc_of_pieces(model: str, source: Path) -> dict[str, float]:
     """Each seizure, and each stretch between two, scored alone. A model can then use neither a splice nor a change."""
     rows = []
-    for signal, samples, channels in recordings(source, WITH_SEIZURES):
+    for signal, samples, channels in signals_of(source, WITH_SEIZURES):
         edges = np.rint(np.array([0, *np.ravel(signal.seizures), signal.duration_s]) * RATE).astype(int)
         for number, piece in enumerate(np.split(samples, edges[1:-1], axis=1)):
             if piece.shape[1] >= 5 * RATE:
-                score = ictal.detect_signal(piece, RATE, channels, model=model).score
+                score = ictal.detect_signal(piece, RATE, channels, model=model).scores
                 rows.append((signal.recording.patient, np.full(len(score), number % 2), score))
     return mean_auroc(rows)
 
