@@ -6,6 +6,7 @@ import pytest
 import ictal
 from ictal import Config, IctalError
 from ictal.reporting import terminal
+from ictal.synthetic import CHANNELS
 from tests.stages.results import document, predictions
 from tests.synthetic import write_lab, write_recording
 
@@ -20,7 +21,7 @@ def small(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize(
+every_method = pytest.mark.parametrize(
     ("preset", "overrides"),
     [
         ("fusion", ["model.trees=20", "train.gpu_share=0.25"]),
@@ -33,6 +34,9 @@ def small(tmp_path_factory):
         ("pyramid-gcn", ["train.batch_size=16", "model.graph=correlation", "model.readout=channels"]),
     ],
 )
+
+
+@every_method
 def test_a_method_runs_and_detects_as_it_was_evaluated(request, small, tmp_path, preset, overrides):
     # Fusion has both a network and trees, so it takes both kinds through Tune and Train.
     request.getfixturevalue("one_actor" if preset == "fusion" else "warm_workers")
@@ -48,6 +52,16 @@ def test_a_method_runs_and_detects_as_it_was_evaluated(request, small, tmp_path,
     )
     for name, folder in result["models"].items():
         assert ictal.detect(folder, small / recording, tmp_path / name)["metrics"]["leaky"]
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("warm_workers")
+@every_method
+def test_explain_finds_the_channels_that_a_method_used(small, tmp_path, preset, overrides):
+    ictal.extract(small, tmp_path, config := Config.load(preset, [*QUICK, *overrides]))
+    ictal.evaluate(tmp_path, config)
+    used = [row for row in ictal.explain(tmp_path)["importance"] if row["model"] == config.main_model]
+    assert used[0]["name"] in CHANNELS[:8] and used[0]["importance"] > 0  # the seizures are in those
 
 
 @pytest.mark.usefixtures("warm_workers")
