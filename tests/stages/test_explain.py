@@ -135,7 +135,7 @@ def pool_of(config, windows=240):
     return shuffling.Pool(config, config.channels, [(entry("a.edf", "a"), block)]), parts
 
 
-def test_only_the_named_values_move_and_never_to_or_from_an_absent_channel():
+def test_only_the_named_values_move_and_a_channel_takes_its_absence_along():
     config = Config.load("sgcn-rnn")
     pool, parts = pool_of(config)
     order = pool.order(np.random.default_rng(0))
@@ -146,9 +146,12 @@ def test_only_the_named_values_move_and_never_to_or_from_an_absent_channel():
         return {name: moved for name, x in block.columns.items() if (moved := x != pool.rows[name]).any()}
 
     channel = changed("channel", "T7-P7")
-    fixed = (order == np.arange(240)) | (np.minimum(order, np.arange(240)) < 30) | (order == 100)
-    fixed[100] = True
+    fixed = (order == np.arange(240)) | (order == 100) | (np.arange(240) == 100)  # that window is unread
     assert (channel["4-8"][:, 2].all(1) == ~fixed).all() and not np.delete(channel["4-8"], 2, axis=1).any()
+    (block,) = pool.shuffled(parts["channel", "T7-P7"], order)
+    assert (block.present[:, 2] == (np.where(fixed, np.arange(240), order) >= 30)).all()
+    assert np.delete(block.present, 2, axis=1).all()
+    assert not changed("band", "4-8")["4-8"][np.minimum(order, np.arange(240)) < 30, 2].any()
     assert (channel["correlation"].any(0) == ((np.arange(18) == 2) | (np.arange(18) == 2)[:, None])).all()
     assert changed("band", "4-8").keys() == {"4-8"} and changed("feature", "correlation").keys() == {"correlation"}
     assert {name: list(np.flatnonzero(x.any((0, 1)))) for name, x in changed("feature", "power_4").items()} == {

@@ -118,19 +118,26 @@ class Pool:
         return np.concatenate([pieces[index] for index in rng.permutation(number)])
 
     def shuffled(self, part: Part | None, order: np.ndarray) -> Iterator[Block]:
-        """The blocks with `part` from other rows, wherever both rows have the channel; unchanged for None."""
-        rows, both = dict(self.rows), (self.usable & self.usable[order])[..., None]
+        """The blocks with `part` from other rows; unchanged for None. Unread time neither gives nor takes.
+
+        A channel's absence moves with it, since a model can learn that a channel is masked during seizures. A band or
+        a feature moves wherever both rows have the channel.
+        """
+        rows, usable = dict(self.rows), self.usable
+        both = usable & usable[order]
+        if part and part.kind == CHANNEL:
+            both = (usable.any(1) & usable[order].any(1))[:, None]
+            usable = np.where(both & (np.array(self.channels) == part.name), usable[order], usable)
         for name, mask in part.masks.items() if part else ():
             if part and part.hz:
                 band = self._band(name, part.hz)
-                rows[name] = rows[name] + (band[order] - band) * both
+                rows[name] = rows[name] + (band[order] - band) * both[..., None]
             elif mask.any():
-                rows[name] = np.where(both & mask, rows[name][order], rows[name])
+                rows[name] = np.where(both[..., None] & mask, rows[name][order], rows[name])
         start = 0
         for entry, block in self.members:
-            stop = start + len(_usable(block))
-            yield self._with_rows(entry, block, {name: values[start:stop] for name, values in rows.items()})
-            start = stop
+            own = slice(start, start := start + len(_usable(block)))
+            yield self._with_rows(entry, block, {name: values[own] for name, values in rows.items()}, usable[own])
 
     def _band(self, column: str, hz: tuple[float, float]) -> np.ndarray:
         """That band of `rows`. A continuous signal is filtered whole, and a window's samples on their own."""
@@ -143,15 +150,16 @@ class Pool:
                 bands.append(_band_of(block.columns[column], rate, hz))
         return np.concatenate(bands)
 
-    def _with_rows(self, entry: Entry, block: Block, rows: Columns) -> Block:
+    def _with_rows(self, entry: Entry, block: Block, rows: Columns, usable: np.ndarray) -> Block:
         if signal := block.waveform:
             values = rows[SIGNAL].swapaxes(0, 1).reshape(signal.values.shape)
-            return replace(block, waveform=replace(signal, values=values))
+            return replace(block, waveform=Waveform(values, usable.T))
+        present = np.where(block.read[:, None], usable, block.present)
         if isinstance(features := self.config.features, FromSamples):
             recorded = np.array([name not in entry.missing_channels for name in self.channels])
             computed = features.from_samples(rows[SAMPLES], self.channels, recorded)
-            rows = {name: values * block.present[..., None] for name, values in computed.items()}
-        return replace(block, columns=rows)
+            rows = {name: values * present[..., None] for name, values in computed.items()}
+        return replace(block, columns=rows, present=present)
 
 
 def _rows(block: Block) -> Columns:
