@@ -21,6 +21,7 @@ from xgboost import XGBClassifier
 
 from ictal import IctalError
 from ictal.methods.common.scikit import classifier_scorer, fit_classifier
+from ictal.synthetic import CHANNELS
 from tests.stages.results import document, predictions
 from tests.synthetic import write_lab
 
@@ -103,6 +104,20 @@ def test_it_has_a_report_and_detects_as_it_was_evaluated(work, tmp_path, name):
     done = ictal(work, "detect", run / f"fold-models/{name}_fold-000", f"eeg/{recording}", tmp_path, site=work / "site")
     assert done.returncode == 0 and "code has changed" not in done.stderr, done.stderr
     np.testing.assert_allclose(predictions(tmp_path).score, tested[tested.recording == recording].score, atol=1e-4)
+
+
+@pytest.mark.ray
+@pytest.mark.slow
+def test_it_is_explained_and_compared_under_every_protocol(work, tmp_path):
+    done = [
+        ictal(work, name, "out", "--out", tmp_path, "--json", site=work / "site") for name in ("explain", "compare")
+    ]
+    assert [each.returncode for each in done] == [0, 0], [each.stderr for each in done]
+    explained, compared = (json.loads(each.stdout) for each in done)
+    first = {(row["run"], row["kind"]): row for row in reversed(explained["importance"])}
+    for run in ("line-length", "channel-mlp", *PROTOCOLS):
+        assert first[run, "channel"]["name"] in CHANNELS[:8] and first[run, "feature"]["importance"] > 0
+    assert {row["run"] for row in compared["results"] if not row["rank"]} == {"shuffled", "shuffled-per-patient"}
 
 
 @pytest.mark.ray

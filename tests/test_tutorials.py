@@ -1,7 +1,9 @@
 """The tutorials' files and commands, as they are printed."""
 
+import lzma
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +13,7 @@ import pytest
 
 from tests.stages.results import document
 from tests.synthetic import write_lab, write_recording
+from tests.tiers import DATA, needs_data
 
 TUTORIALS = Path(__file__).parents[1] / "docs/tutorials"
 
@@ -28,7 +31,7 @@ def follow(name, folder):
             assert done.returncode == 0, done.stderr
             printed += done.stdout
         else:
-            path = folder / ("corpus/seizures.csv" if language == "csv" else text.split("\n")[0].removeprefix("# "))
+            path = folder / ("corpus/seizures.csv" if language == "csv" else text.split("\n")[0].lstrip("#% "))
             path.parent.mkdir(exist_ok=True)
             path.write_text(text)
     return printed
@@ -69,3 +72,21 @@ def test_adding_a_method(tmp_path):
     write_lab(tmp_path / "corpus", patients=4)
     assert "Logistic regression on each channel's power." in follow("add-a-method.md", tmp_path)
     assert document(tmp_path / "marks/metrics.json")["models"]["my-method"]["mean"]["auroc"] > 0.9
+
+
+@needs_data
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_from_the_excerpt_to_a_manuscript(tmp_path):
+    excerpt = shutil.copytree(DATA / "chbmit-excerpt", tmp_path / "excerpt", copy_function=shutil.copyfile)
+    for packed in list(excerpt.rglob("*.xz")):
+        packed.with_suffix("").write_bytes(lzma.decompress(packed.read_bytes()))
+        packed.unlink()
+    printed, results = (
+        follow("write-a-paper.md", tmp_path),
+        pd.read_csv(tmp_path / "paper/results.csv", index_col="run"),
+    )
+    assert results.fits.to_dict() == {"trees": 1, "band-gcn": 2, "trees-shuffled": 1}
+    assert "on 16 patients" in printed and "Not ranked, because LEAKY: trees-shuffled" in " ".join(printed.split())
+    log = (tmp_path / "paper/manuscript.log").read_text("latin-1")
+    assert "Output written on manuscript.pdf" in log and "undefined" not in log
