@@ -6,6 +6,8 @@ import os
 import pickle
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,25 +21,21 @@ from ictal.errors import IctalError
 
 T = TypeVar("T")
 Arrays = Mapping[str, np.ndarray]  # of equal length
-BUFFER_BYTES = 96 << 20  # for each task that runs at once; Ray Data would fill half of the object store
+ROUND = 4  # items for each task that runs at once
 MOST_TASKS = 16  # at once, for one GPU
-MOST_BLOCKS = 2000  # of input; a very long fit has several items in each
+MOST_BLOCKS = 2000  # of input; beyond it, each has several items
 PREFETCH = 2  # batches
 
 
 def dataset(
     make: Callable[[T], Iterable[Arrays]], items: Sequence[T], cpus: float = 1, tasks: int | None = None
 ) -> Any:
-    """The rows of `make(item)` for each item, in order. With `tasks`, that many run at once, in bounded memory."""
+    """The rows of `make(item)` for each item, in order. With `tasks`, that many run at once, and it prints nothing."""
     context = ray.data.DataContext.get_current().copy()
     context.execution_options.preserve_order = True
     if tasks:
         context.enable_progress_bars = context.print_on_execution_start = False
         context.raise_original_map_exception = True
-        context.target_max_block_size = 16 << 20
-        context.execution_options.resource_limits = ray.data.ExecutionResources.for_limits(
-            object_store_memory=BUFFER_BYTES * tasks
-        )
         set_log_levels()
     with ray.data.DataContext.current(context), warnings.catch_warnings():
         rows = [{"item": pickle.dumps(item)} for item in items]
@@ -73,14 +71,26 @@ def _make(batch: Any, make: bytes, mounts: nodes.Mounts) -> Iterator[Arrays]:
 def torch_batches(
     make: Callable[[T], Arrays], items: Sequence[T], batch_size: int, device: str, cpus: float, tasks: int
 ) -> Generator[dict[str, Any], None, None]:
-    """Tensors on the device; for CUDA, prefetched through pinned memory. Close it to stop the tasks."""
-    rows = dataset(lambda item: [make(item)], items, cpus, tasks)
-    cuda = device.startswith("cuda")
-    batches = rows.iter_torch_batches(batch_size=batch_size, device=device, pin_memory=cuda, prefetch_batches=PREFETCH)
-    try:
-        yield from batches
-    except IctalError as error:  # Ray wraps it, with a traceback in its text
-        raise getattr(error, "cause", error) from None
+    """Tensors on the device; for CUDA, prefetched through pinned memory. Close it to stop the tasks.
+
+    The items are made in rounds, each while the one before is used, so memory holds two rounds. One long Dataset would
+    bound it too, but Ray Data waits for a slow consumer in a busy loop, which halves the speed of training.
+    """
+    edges = [0, *range(tasks, len(items), ROUND * tasks), len(items)]  # a short first round starts training sooner
+    rounds = (dataset(lambda item: [make(item)], items[start:stop], cpus, tasks) for start, stop in pairwise(edges))
+    options = dict(
+        batch_size=batch_size, device=device, pin_memory=device.startswith("cuda"), prefetch_batches=PREFETCH
+    )
+    with ThreadPoolExecutor(1) as background:
+        coming: Future[Any] | None = background.submit(next(rounds).materialize)
+        while coming is not None:
+            try:
+                ready = coming.result()
+            except IctalError as error:  # Ray wraps it, with a traceback in its text
+                raise getattr(error, "cause", error) from None
+            following = next(rounds, None)
+            coming = None if following is None else background.submit(following.materialize)
+            yield from ready.iter_torch_batches(**options)
 
 
 def share_of_cpus(gpu_share: float) -> tuple[float, int]:
