@@ -12,16 +12,20 @@ import safetensors.numpy
 import safetensors.torch
 import torch
 
+import ictal
 from ictal import Config, IctalError
-from ictal.engine.worker import Worker
+from ictal.engine.worker import Gpus, Worker
 from ictal.evaluation.splits import split_for_training, splits_of
 from ictal.model.cautions import of_leaks
 from ictal.model.crop_network import built
+from ictal.model.detector import Detector
 from ictal.model.model_card import find_card
-from ictal.model.model_folder import load_detector
+from ictal.model.model_folder import Thresholds, load_detector, save_model
+from ictal.model.start import read_start
 from ictal.outputs.catalog import Catalog
 from ictal.outputs.receipts import TRAINING, origin_of
 from ictal.sampling.cohort import Cohort
+from ictal.scoring import EventRule
 from ictal.scoring.windows import window_metrics
 from ictal.storage import Store
 from ictal.training.calibration import calibrate
@@ -29,7 +33,11 @@ from ictal.training.epochs import optimizer_for
 from ictal.training.fine_tuning import prepare_start
 from ictal.training.fit import fit_networks
 from ictal.training.fit_crops import Stepper
+from ictal.training.members import fit_estimator
+from ictal.training.trial import Workplace
+from tests.sampling import made_up as on_features
 from tests.signal.made_up import fed_here, job_of, with_config
+from tests.stays import made_up
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -99,6 +107,34 @@ def pretrained(cohort, tmp_path_factory, without_ray):
     calibrate(job).save(job.trial)
     Catalog(entries={entry.recording: entry for entry in seen}).write(Store.at(out), "catalog/signal-00000000.json")
     return out / "runs/unet/models/unet"
+
+
+def test_a_model_marks_a_cut_recording_as_the_whole_and_adapt_leaves_its_scores(pretrained, eeg, tmp_path):
+    signal = made_up.eeg(150, [(60, 90, made_up.LEFT)])
+    made_up.write(tmp_path / "whole/bed/all.edf", signal, made_up.NIGHT)
+    made_up.write_cut(tmp_path / "cut/bed", signal, [70.5, 101], record_s=0.5)
+    for name in ("whole", "cut"):
+        ictal.detect(pretrained, tmp_path / name, tmp_path / f"{name}-marks")
+    np.testing.assert_array_equal(*(made_up.scores(tmp_path / f"{name}-marks") for name in ("whole", "cut")))
+    assert "scores" not in ictal.adapt(pretrained, eeg, tmp_path / "adapted")["changed"]
+
+
+def test_a_network_on_features_is_fine_tuned_with_its_scaler(tmp_path):
+    config = Config.load("band-gcn", ["bands=[theta]", "train.epochs=1"])
+    job = on_features.job_of(*on_features.trial_and_sample(config, on_features.labels_of()))
+    first = fit_estimator(job, job.training_set())[0]
+    thresholds = Thresholds(0.5, EventRule(0.5))
+    save_model(Store.at(tmp_path / "first"), Detector((first,)), thresholds, config, "theta", None, [])
+
+    tuning = Config.load(config, [f"train.start_from={tmp_path / 'first'}", "train.freeze=encoder"])
+    other = on_features.job_of(*on_features.trial_and_sample(tuning, on_features.labels_of(), fold=1))
+    cohort = replace(other.trial.cohort, start=read_start(tuning, []))
+    other = other.with_trial(place=Workplace(*[Store.at(tmp_path)] * 3, Gpus()), cohort=cohort)
+    prepare_start(cohort, other.trial.work)
+    second = fit_estimator(other, other.training_set())[0]
+    np.testing.assert_array_equal(second.scaler.mean, first.scaler.mean)
+    for name, values in first.weights[0].items():
+        assert np.array_equal(second.weights[0][name], values) == name.startswith("encoder."), name
 
 
 def weights_in(folder):

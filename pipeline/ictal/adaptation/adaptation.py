@@ -108,6 +108,8 @@ def _fit_correction(excerpts: Sequence[ScoredExcerpt], threshold: float) -> Corr
             counts = Counter(e.track.patient for e, _ in drawn)
             share = 1 / (2 * len(draws) * len(counts))
             examples += [(e.summary[at], e.track.score[at], ictal, share / counts[e.track.patient]) for e, at in drawn]
+    if not len(examples[0][0]):  # a network on the signal has no features to weigh
+        return None
     weight = fit_weight(*(np.array(column) for column in zip(*examples, strict=True)))
     # Unjudged time has no label, but it does show how high this EEG usually scores.
     rest = [(e, at) for e in excerpts for at in np.flatnonzero(e.live & e.counted & ~e.seizure)]

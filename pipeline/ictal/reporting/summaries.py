@@ -35,11 +35,8 @@ def adaptation(result: dict[str, Any]) -> str:
     origin = f"{counted(learnt['recordings'], 'recording')} of {counted(learnt['patients'], 'patient')}"
     background = f"{learnt['background_hours']:.2f} h of background away from seizures"
     marks = f"{counted(learnt['seizures'], 'seizure')}, {counted(learnt['rejected'], 'rejected alarm')}"
-    scores = (
-        "The scores are fitted to them"
-        if "scores" in result["changed"]
-        else "With no seizure to learn, the scores stay"
-    )
+    kept = "The scores stay" if learnt["seizures"] else "With no seizure to learn, the scores stay"
+    scores = "The scores are fitted to them" if "scores" in result["changed"] else kept
     moved = "goes from {before:.3f} to {after:.3f}" if "threshold" in result["changed"] else "stays at {before:.3f}"
     lines = [
         f"Learnt from {origin}, {learnt['hours']:.2f} h: {marks}, {background}.",
