@@ -29,7 +29,7 @@ MARKER_OF_NAME = {
 MARKER_OF_PACKAGE = {"ray": "ray", "moto": "s3", "playwright": "browser"}
 PROCESS_EVENTS = {"subprocess.Popen", "os.system", "os.fork", "os.forkpty", "os.posix_spawn", "os.spawn"}
 # Libraries run these to learn about the machine.
-PROBES = {"ldconfig", "uname", "lscpu", "sysctl", "file", "fc-list"}
+PROBES = {"ldconfig", "uname", "lscpu", "sysctl", "file", "fc-list", "ip", "ifconfig"}
 DATA = Path(__file__).parents[2] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real recordings in ../shared/data are absent")
 DATA_PREFIXES = (f"{DATA}{os.sep}", f"{DATA.resolve()}{os.sep}")
