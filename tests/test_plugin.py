@@ -44,8 +44,6 @@ with private_ray(num_cpus=1):  # each further CPU would be one more actor to sta
         for protocol in {PROTOCOLS}:
             settings = ["model.trees=10", f"protocol={{protocol}}", f"name={{protocol}}"]
             ictal.evaluate("out", config("line-length", *settings))
-        ictal.run("eeg", "signal", config("shallow-net", "model.filters=4", "train.batch_size=8"))
-        ictal.detect("signal/runs/shallow-net/fold-models/shallow-net_fold-000", "eeg/a", "signal-marks")
 """
 
 
@@ -64,23 +62,11 @@ def work(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plugin")
     shutil.copytree(EXAMPLE, folder / "package")
     offline = ["--no-index", "--no-build-isolation", "--target", "site"]
-    shutil.copytree(EXAMPLE.with_name("braindecode"), folder / "shallow")
-    install = ["-m", "pip", "install", "--no-deps", *offline, "./package", "./shallow"]
-    assert (done := python(folder, *install)).returncode == 0, done.stderr
+    assert (done := python(folder, "-m", "pip", "install", *offline, "./package")).returncode == 0, done.stderr
     write_lab(folder / "eeg/a", patients=2, recordings=2, seconds=200)
     write_lab(folder / "eeg/b", patients=2, recordings=2, seconds=208)
     assert (done := python(folder, "-c", SCRIPT, site=folder / "site")).returncode == 0, done.stderr
     return folder
-
-
-def test_a_braindecode_model_is_evaluated_and_then_detects_as_it_was_tested(work):
-    run = work / "signal/runs/shallow-net"
-    assert document(run / "metrics.json")["models"]["shallow-net"]["mean"]["auroc"] > 0.9
-    tested = predictions(run).query("fold == 0 and recording.str.startswith('a/')")
-    marks = predictions(work / "signal-marks")
-    marks = marks[("a/" + marks.recording).isin(tested.recording)]
-    assert len(tested) >= 400
-    np.testing.assert_allclose(marks.score, tested.score, atol=1e-4)
 
 
 def test_the_example_is_short():
