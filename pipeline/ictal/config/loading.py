@@ -130,7 +130,9 @@ def _preset_of(plugin: str) -> dict[str, Any]:
     """A plug-in that uses built-in features starts from their method's settings, and so shares its Parquet files."""
     features = registry.features_kind(plugin)
     shared = _read(built_in) if (built_in := registry.first_to_read(features)) else {}
-    values: dict[str, Any] = {key: shared[key] for key in ("channels", "bands", "features") if key in shared}
+    # The defaults for sampling and training are for features of windows, and do not work for crops.
+    taken = shared.keys() - {"name", "model"} if features == "signal" else ("channels", "bands", "features")
+    values: dict[str, Any] = {key: shared[key] for key in shared if key in taken}
     return (
         flatten(values)
         | flatten(registry.method_class(plugin).preset)
