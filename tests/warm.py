@@ -8,6 +8,7 @@ import math
 from types import SimpleNamespace
 
 import pytest
+from ray import cloudpickle
 from torch import distributed
 
 from ictal.engine import nodes, resources, tasks, train, tune
@@ -42,10 +43,8 @@ def _run_trials(label, trials, needs, store, listener):
         return
 
     def outcome(name, trial):  # nested, so that it is pickled whole and no worker has to import the tests
-        reporter = tune.Reporter(math.inf)
-        return tune._outcome(
-            {tune.NAME: name}, lambda _, worker, __: trial(worker), needs, store, nodes.mounts, reporter
-        )
+        work = cloudpickle.dumps(lambda _, worker, __: trial(worker))
+        return tune._outcome({tune.NAME: name}, work, needs, store, nodes.mounts, tune.Reporter(math.inf))
 
     watcher = tune._Watcher(lambda: None, listener)
     results = tasks.finish([tasks.start(outcome, name, trial) for name, trial in trials.items()])

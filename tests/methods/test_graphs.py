@@ -71,7 +71,7 @@ def test_the_nodes_readout_is_the_mean_of_each_nodes_softmax():
 
 
 @pytest.mark.parametrize("graph", ["distance", "full", "none"])
-def test_the_kernels_and_numpy_agree_with_the_dense_layers_on_any_fixed_graph(graph):
+def test_the_kernels_agree_with_the_dense_layers_on_any_fixed_graph(graph):
     config, architecture = designed("gcn", graph=graph)
     rng, (member,) = np.random.default_rng(0), architecture.members
     x, present, net = (
@@ -80,8 +80,7 @@ def test_the_kernels_and_numpy_agree_with_the_dense_layers_on_any_fixed_graph(gr
         Net(member, config.channels, 66),
     )
     in_numpy = member.in_numpy(config.channels, net.weights())(x, present)
-    for net.encoder.compiled in (True, False):
-        np.testing.assert_allclose(net.log_odds(x, present, np.arange(9)[:, None]), in_numpy, atol=1e-5)
+    np.testing.assert_allclose(net.log_odds(x, present, np.arange(9)[:, None]), in_numpy, atol=1e-5)
 
 
 def test_the_papers_sgcn_rnn_has_weights_in_each_hop_and_a_path_around_the_gru():

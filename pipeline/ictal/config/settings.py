@@ -51,6 +51,7 @@ class Sampling(Settings):
     background_ratio: Positive = 9
     neighbours: Annotated[int, Field(ge=0)] = 2
     max_seizure_windows: Count = 2000
+    max_windows: Annotated[int, Field(ge=10)] | None = None
     oversample: Literal["none", "smote", "borderline-smote"] = "smote"
     perturbed: bool = False
     least_background_s: NonNegative = 0
@@ -135,6 +136,7 @@ class Config(Settings):
     repeats: Count = 1
     gap_s: NonNegative = 3600
     validation_fraction: Annotated[float, Field(ge=0, le=0.5)] = 0.2
+    max_validation_patients: Count | None = None
     calibration_folds: Annotated[int, Field(ge=2)] | None = None
     threshold: Literal["balanced_accuracy", "f1"] | Fraction = "balanced_accuracy"
     channels: Annotated[tuple[str, ...], Field(min_length=1)] = MONTAGES[18]

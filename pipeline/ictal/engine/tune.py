@@ -1,10 +1,12 @@
 """Trials through Ray Tune, in reused actors."""
 
 import math
+import pickle
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import lru_cache
+from typing import Any, cast
 
 import ray
 from ray import tune
@@ -72,7 +74,8 @@ def experiment(
     request = resources.trial_request(needs, has := capacity.now())
     if resources.on_several_workers(needs):
         searcher.limit = lambda: resources.trials_at_once(needs.scaling, capacity.now(), capacity.can_grow())
-    shared = tune.with_parameters(_trial, work=trainable, needs=needs, store=store, mounts=nodes.mounts)
+    work = ray.cloudpickle.dumps(trainable)
+    shared = tune.with_parameters(_trial, work=work, needs=needs, store=store, mounts=nodes.mounts)
     set_log_levels()
     # With a custom searcher, Tune would ask the cluster for one trial at a time.
     pending = {"TUNE_MAX_PENDING_TRIALS_PG": str(max(MOST_PENDING, int(has["CPU"])))}
@@ -167,7 +170,13 @@ class _Watcher(DriverOnly, tune.Callback, tune.Stopper):
         return self.error is not None
 
 
-def _trial(config: TrialConfig, work: Trainable, needs: Needs, store: Store, mounts: nodes.Mounts) -> TrialReport:
+@lru_cache(maxsize=1)
+def _unpickled(work: bytes) -> Trainable:
+    """It describes all trials, so an actor that unpickled it for each would take quadratic time."""
+    return cast(Trainable, pickle.loads(work))
+
+
+def _trial(config: TrialConfig, work: bytes, needs: Needs, store: Store, mounts: nodes.Mounts) -> TrialReport:
     if not resources.on_several_workers(needs):
         return _outcome(config, work, needs, store, mounts, Reporter())
     # A task has a CPU for scaling, trees and scoring, and Ray frees it while the task waits for Train's workers.
@@ -176,7 +185,7 @@ def _trial(config: TrialConfig, work: Trainable, needs: Needs, store: Store, mou
 
 
 def _outcome(
-    config: TrialConfig, work: Trainable, needs: Needs, store: Store, mounts: nodes.Mounts, reporter: Reporter
+    config: TrialConfig, work: bytes, needs: Needs, store: Store, mounts: nodes.Mounts, reporter: Reporter
 ) -> TrialReport:
     keep_freed_memory()
     try:
@@ -185,7 +194,7 @@ def _outcome(
         worker = replace(resources.this_worker(needs.networks), report=reporter)
         if needs.networks and needs.scaling.workers == 1:
             worker = with_checkpoints(worker, store.child(f"checkpoints/{config[NAME]}"), needs.scaling.checkpoint_s)
-        return reporter.result(finished=True, **(work(config, worker, reporter) or {}))
+        return reporter.result(finished=True, **(_unpickled(work)(config, worker, reporter) or {}))
     except IctalError as error:
         if isinstance(error, StorageError) and store.remote:  # it may be temporary, so let Tune try again
             raise

@@ -21,6 +21,20 @@ BATCH = 128  # windows; they stay in the cache
 Scorer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # (x, present, rows) to log odds
 
 
+def numpy_scorer(network: Network, channels: tuple[str, ...], weights: Weights) -> Scorer:
+    assert network.in_numpy
+    forward = network.in_numpy(channels, weights)
+
+    def of_windows(x: np.ndarray, present: np.ndarray, windows: np.ndarray) -> np.ndarray:
+        consecutive = len(windows) and (np.diff(windows) == 1).all()
+        at = slice(windows[0], windows[-1] + 1) if consecutive else windows  # a slice makes no copy
+        return forward(x[at], present[at])
+
+    return lambda x, present, rows: np.concatenate(
+        [of_windows(x, present, windows) for windows in np.array_split(rows[:, -1], len(rows) // BATCH + 1)]
+    )
+
+
 @dataclass(frozen=True)
 class Estimator:
     """The result of one fit: a scaler, and each member's weights."""
@@ -38,10 +52,7 @@ class Estimator:
 
     def _scorer(self, member: Member, weights: Weights) -> Scorer:
         if isinstance(member, Network) and member.in_numpy and self.device == "cpu":
-            forward = member.in_numpy(self.channels, weights)
-            return lambda x, present, rows: np.concatenate(
-                [forward(x[at], present[at]) for at in np.array_split(rows[:, -1], len(rows) // BATCH + 1)]
-            )
+            return numpy_scorer(member, self.channels, weights)
         if isinstance(member, Network):
             from ictal.model.network import Net
 

@@ -17,6 +17,8 @@ from ictal.features.waveform import SignalFeatures
 Layers = tuple[Any, Any]  # two torch modules: an encoder and a head
 Weights = dict[str, np.ndarray]
 Batch = tuple[np.ndarray, np.ndarray, np.ndarray]  # x, present, label
+# From weights, a batch, each label's window in x, and the focal gamma; to the summed loss and its gradients.
+Gradients = Callable[[Weights, Batch, np.ndarray, float], tuple[float, Weights]]
 
 
 def _all_usable(columns: Columns) -> np.ndarray:
@@ -38,6 +40,8 @@ class Inputs:
     unscaled: int = 0  # how many of the last values the scaler must not change
     usable: Callable[[Columns], np.ndarray] = _all_usable  # (windows, channels); the others count as absent
     period: int = 1  # `prepare` gives the same for a `first` that is larger by this many windows
+    # `prepare` for only some of the windows, given by their indices, if that is quicker than preparing all.
+    prepare_some: Callable[[Columns, int, np.ndarray], np.ndarray] | None = None
 
     def of_blank(self, names: Names, channels: int) -> np.ndarray:
         """The input for one window whose features are all zero."""
@@ -58,6 +62,8 @@ class Network:
     # The same network in NumPy, if it has that form: `(channels, weights)` gives `(x, present)` to log odds.
     # Importing torch takes longer than marking an hour of EEG does.
     in_numpy: Callable[[tuple[str, ...], Weights], Callable[[np.ndarray, np.ndarray], np.ndarray]] | None = None
+    # For training on a CPU without autograd, whose cost for each batch is a third of a small network's step.
+    gradients: Callable[[tuple[str, ...]], Gradients] | None = None
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from ictal.features.waveform import SignalFeatures
 from ictal.outputs import signal_files
 from ictal.outputs.catalog import Entry, parquet_key, with_short_stretches
 from ictal.outputs.hashes import Hashes, writing
-from ictal.outputs.parquet import WINDOW_FIELDS, flat, footer_with, opened, schema_with, window_columns
+from ictal.outputs.parquet import WINDOW_FIELDS, ParquetFile, flat, footer_with, opened, schema_with, window_columns
 from ictal.storage import Store
 
 PERTURBED = "_perturbed"
@@ -109,7 +109,7 @@ def _write_windows(
 
 
 @contextlib.contextmanager
-def opened_features(folder: Store, recording: str, fingerprint: str) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
+def opened_features(folder: Store, recording: str, fingerprint: str) -> Iterator[tuple[ParquetFile, dict[str, Any]]]:
     key = parquet_key(recording)
     with opened(folder, key) as (file, metadata):
         if metadata.get("fingerprint") != fingerprint:
@@ -127,11 +127,11 @@ def read_features(folder: Store, entry: Entry, columns: Sequence[str], perturbed
             return
         channels, span, first = len(metadata["channels"]), -1, 0
         for group in range(file.num_row_groups):
-            table = file.read_row_group(group, ["start_s", "end_s", "present", *columns, *copied], use_threads=False)
+            table = file.read_row_group(group, ["start_s", "end_s", "present", *copied], use_threads=False)
             count, start_s = table.num_rows, table["start_s"].to_numpy()
             here = int(np.searchsorted(span_starts, start_s[0] + 1e-6) - 1)
             span, first = here, first if here == span else 0
-            values = {name: flat(table[name]).reshape(count, channels, -1) for name in columns}
+            values = {name: file.floats(group, name).reshape(count, channels, -1) for name in columns}
             copies = {}
             for name in columns if perturbed else ():
                 shape = (metadata["settings"]["perturbed_copies"], *values[name].shape[1:])

@@ -3,6 +3,7 @@
 import contextlib
 import json
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pydantic import ValidationError
 
 from ictal.errors import Damaged
 from ictal.outputs.catalog import ENTRY, Entry
+from ictal.outputs.float_pages import plain_floats
 from ictal.storage import PARTIAL, Store, check_format, concurrently
 
 FORMAT = 1
@@ -51,14 +53,37 @@ def schema_with(fields: list[pa.Field], **metadata: Any) -> pa.Schema:
     return pa.schema(fields, metadata=footer_with(**metadata))
 
 
+class ParquetFile(pq.ParquetFile):
+    def __init__(self, raw: Any) -> None:
+        super().__init__(raw, pre_buffer=False)
+        self._raw = raw
+
+    def floats(self, group: int, column: str) -> np.ndarray:
+        """The values of a row group's column of float32 lists with a fixed length, one after another."""
+        rows, (leaf, length) = self.metadata.row_group(group), self._lists[column]
+        chunk = rows.column(leaf)
+        if chunk.compression == "UNCOMPRESSED" and not chunk.has_dictionary_page:
+            self._raw.seek(chunk.data_page_offset)
+            values = plain_floats(self._raw.read(chunk.total_compressed_size), rows.num_rows * length)
+            if values is not None:
+                return values
+        return flat(self.read_row_group(group, [column], use_threads=False)[column])
+
+    @cached_property
+    def _lists(self) -> dict[str, tuple[int, int]]:
+        """Each such column's number and length. No column of ours has more than one leaf."""
+        fields = enumerate(self.schema_arrow)
+        return {field.name: (at, field.type.list_size) for at, field in fields if hasattr(field.type, "list_size")}
+
+
 @contextlib.contextmanager
-def opened(store: Store, key: str) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
+def opened(store: Store, key: str) -> Iterator[tuple[ParquetFile, dict[str, Any]]]:
     """One of our Parquet files, with its metadata."""
     again = "run the stage that made it again (`ictal extract`, for features)"
     try:
         with store.reading(key) as raw:
             try:
-                file = pq.ParquetFile(raw, pre_buffer=False)
+                file = ParquetFile(raw)
                 metadata = json.loads((file.metadata.metadata or {}).get(b"ictal", b"{}"))
                 check_format(store.path(key), metadata, FORMAT)
                 yield file, metadata

@@ -29,6 +29,8 @@ _EVALUATION_ONLY = ("train.refit", "protocol", "folds", "repeats", "gap_s", "sam
 _LATER: dict[str, object] = {
     "calibration_folds": None,
     "gap_s": 3600,
+    "max_validation_patients": None,
+    "sampling.max_windows": None,
     "sampling.balanced": False,
     "sampling.before_split": False,
     "selection.each_model": False,

@@ -10,7 +10,8 @@ from ictal.model.method import Names
 from ictal.model.start import Start, read_start
 from ictal.outputs.catalog import Entry
 from ictal.outputs.feature_files import layout, read_features
-from ictal.sampling.folds import Labels, Part, Split
+from ictal.sampling.folds import Labels, Split
+from ictal.sampling.parts import Parts
 from ictal.scoring import Track
 from ictal.storage import Store
 
@@ -59,7 +60,7 @@ class Cohort:
                 labels.setdefault(entry.patient, {})[entry.recording] = label
         return labels
 
-    def tracks(self, detector: Detector, split: Split, parts: frozenset[Part]) -> Iterator[tuple[Entry, Track]]:
+    def tracks(self, detector: Detector, split: Split, parts: Parts) -> Iterator[tuple[Entry, Track]]:
         """The scores of all the windows of `parts`, not only of the sampled ones."""
         patients = {name for name, _ in parts}
         for entry in self.entries:

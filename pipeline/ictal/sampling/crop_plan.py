@@ -11,7 +11,8 @@ from ictal.intervals import Intervals
 from ictal.model.method import Architecture
 from ictal.outputs.catalog import Entry
 from ictal.sampling.cohort import Cohort
-from ictal.sampling.folds import Part, Split
+from ictal.sampling.folds import Split
+from ictal.sampling.parts import Parts
 from ictal.sampling.sampling import LEAST_ICTAL, away_from_cuts, least_background
 
 # Consecutive windows of one class. `start` and `stop` are ticks of the span; `weight` is in seconds for each epoch.
@@ -48,7 +49,7 @@ class CropPlan:
         return bool(self.seconds(True) and self.seconds(False))
 
 
-def plan_crops(cohort: Cohort, split: Split, parts: frozenset[Part], architecture: Architecture) -> CropPlan:
+def plan_crops(cohort: Cohort, split: Split, parts: Parts, architecture: Architecture) -> CropPlan:
     """The plan has only the recordings of `parts`, so no crop can come from another."""
     config, patients = cohort.config, {name for name, _ in parts}
     sources: list[CropSource] = []
@@ -67,7 +68,10 @@ def plan_crops(cohort: Cohort, split: Split, parts: frozenset[Part], architectur
             sources.append(CropSource(*known, own))
             by_patient.setdefault(entry.patient, []).append(rows)
     weighted = [_weighted(rows, config) for rows in by_patient.values()]
-    return CropPlan(tuple(sources), np.concatenate([np.zeros(0, STRETCH), *weighted]), split.contiguous)
+    stretches = np.concatenate([np.zeros(0, STRETCH), *weighted])
+    if (most := config.sampling.max_windows) and len(stretches):
+        stretches["weight"] *= min(most * config.features.hop_s / stretches["weight"].sum(), 1)
+    return CropPlan(tuple(sources), stretches, split.contiguous)
 
 
 def _stretches(

@@ -13,7 +13,8 @@ from ictal.model.scaler import Scaler
 from ictal.sampling.cohort import Cohort
 from ictal.sampling.crop_plan import plan_crops
 from ictal.sampling.crops import Crops, Cutter
-from ictal.sampling.folds import Fold, Part, Split
+from ictal.sampling.folds import Fold, Split
+from ictal.sampling.parts import Parts
 from ictal.sampling.training_set import ClassCounts
 
 DRAW_BYTES = 24 << 20  # one task's crops. Far fewer would spend the time on starting tasks
@@ -31,7 +32,7 @@ class Draw:
 def cutter_for(
     cohort: Cohort,
     split: Split,
-    parts: frozenset[Part],
+    parts: Parts,
     architecture: Architecture,
     kept: tuple[int, ...] | None = None,
 ) -> Cutter:

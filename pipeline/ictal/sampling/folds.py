@@ -10,17 +10,17 @@ from ictal.config import Config
 from ictal.config.settings import NEW_PATIENT_PROTOCOLS
 from ictal.corpus.patients import corpus_of
 from ictal.errors import IctalError
+from ictal.sampling.parts import AllBut, Part, Parts
 
 Labels = dict[str, dict[str, np.ndarray]]  # patient -> recording -> each window's label
-Part = tuple[str, int]  # a patient, and a group of their windows; group 0 is all of them, unless `Split.groups` is set
 
 
 @dataclass(frozen=True)
 class Fold:
     number: int
-    train: frozenset[Part]
-    validation: frozenset[Part]
-    test: frozenset[Part]
+    train: Parts
+    validation: Parts
+    test: Parts
 
     def to_json(self) -> dict[str, object]:
         roles = {"train": self.train, "validation": self.validation, "test": self.test}
@@ -36,7 +36,7 @@ class Split:
     # In time order only: the recordings that are not tested from their start, with the second at which testing begins.
     tested_from_s: dict[str, float] = field(default_factory=dict)
 
-    def within(self, parts: frozenset[Part], patient: str, recording: str, windows: int) -> np.ndarray:
+    def within(self, parts: Parts, patient: str, recording: str, windows: int) -> np.ndarray:
         """Which windows of a recording belong to `parts`."""
         groups = self.groups.get(recording, np.zeros(windows, np.int16))
         return np.isin(groups, [group for name, group in parts if name == patient])
@@ -59,7 +59,7 @@ def final_split(labels: Labels, config: Config, same: dict[str, str] | None = No
     """One fold with no test side: its validation sets the final model's epochs and thresholds."""
     positive = _with_seizures(labels)
     if len(positive) > 1 or not config.validation_fraction:
-        return Split((_patient_fold(0, sorted(labels), [], positive, config, [config.seed, 1]),))
+        return Split(_patient_folds(sorted(labels), [[]], positive, config, [[config.seed, 1]]))
     # With one patient's seizures, only time can be held out.
     protocol = "per-patient" if same is None and _most_seizures(labels) > 1 else "shuffled"
     try:
@@ -119,7 +119,7 @@ def _patient_wise(labels: Labels, positive: set[str], config: Config, seed: int)
         tests = _corpora(patients, positive, config)
     if any(positive <= set(test) for test in tests):
         raise _too_few(config, "a patient with seizures on the training side of every fold", labels)
-    folds = tuple(_patient_fold(i, patients, test, positive, config, [seed, i]) for i, test in enumerate(tests))
+    folds = _patient_folds(patients, tests, positive, config, [[seed, number] for number in range(len(tests))])
     unvalidated = [str(fold.number) for fold in folds if config.validation_fraction and not fold.validation]
     problem = "too few patients with seizures to hold one out for validation; the threshold is 0.5"
     return Split(folds, notes=(f"fold {', '.join(unvalidated)}: {problem}",) if unvalidated else ())
@@ -137,16 +137,22 @@ def _corpora(patients: Sequence[str], positive: set[str], config: Config) -> lis
     return [[name for name in patients if corpus_of(name) == corpus] for corpus in corpora]
 
 
-def _patient_fold(
-    number: int, patients: list[str], test: Sequence[str], positive: set[str], config: Config, seed: list[int]
-) -> Fold:
-    rest = [name for name in patients if name not in test]
-    validation = _held_out(rest, positive, config.validation_fraction, np.random.default_rng(seed))
-    train = set(rest) - set(validation)
-    return Fold(number, *(frozenset((name, 0) for name in role) for role in (train, validation, test)))
+def _patient_folds(
+    patients: list[str], tests: Sequence[Sequence[str]], positive: set[str], config: Config, seeds: list[list[int]]
+) -> tuple[Fold, ...]:
+    folds, parts = list[Fold](), {name: (name, 0) for name in patients}
+    every, limits = frozenset(parts.values()), (config.validation_fraction, config.max_validation_patients)
+    for names, seed in zip(tests, seeds, strict=True):
+        test = frozenset(parts[name] for name in names)
+        rest = [name for name in patients if parts[name] not in test]
+        validation = frozenset(parts[name] for name in _held_out(rest, positive, *limits, np.random.default_rng(seed)))
+        folds.append(Fold(len(folds), AllBut(every, validation | test), validation, test))
+    return tuple(folds)
 
 
-def _held_out(names: Sequence[str], with_seizures: set[str], fraction: float, rng: np.random.Generator) -> list[str]:
+def _held_out(
+    names: Sequence[str], with_seizures: set[str], fraction: float, most: int | None, rng: np.random.Generator
+) -> list[str]:
     """The names that are held out for validation."""
     order = [names[i] for i in rng.permutation(len(names))]
     positive = [name for name in order if name in with_seizures]
@@ -154,7 +160,7 @@ def _held_out(names: Sequence[str], with_seizures: set[str], fraction: float, rn
         return []
     # Both sides need seizures: the first such patient validates, and the last one trains.
     candidates = [positive[0], *(name for name in order if name not in (positive[0], positive[-1]))]
-    return candidates[: max(1, round(fraction * len(names)))]
+    return candidates[: max(1, round(fraction * len(names)))][:most]
 
 
 def calibration_folds(
@@ -174,10 +180,10 @@ def calibration_folds(
     # Assigned round-robin, so that every fold has its share of the seizures and of each corpus.
     shuffled = [str(name) for name in rng.permutation(list(units))]
     order = sorted(shuffled, key=lambda name: (name not in positive, corpus_of(name) if config.source.corpora else ""))
-    folds = []
+    folds, most = [], None if split.groups else config.max_validation_patients
     for test in (order[k::count] for k in range(count)):
         rest = [name for name in units if name not in test]
-        validation = _held_out(rest, positive, config.validation_fraction * validating, rng)
+        validation = _held_out(rest, positive, config.validation_fraction * validating, most, rng)
         roles = ([name for name in rest if name not in validation], validation, test)
         folds.append(Fold(fold.number, *(frozenset(part for name in role for part in units[name]) for role in roles)))
     return tuple(folds)

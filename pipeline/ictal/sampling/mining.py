@@ -9,7 +9,8 @@ from ictal.features import window_labels
 from ictal.model.detector import Detector
 from ictal.outputs.feature_files import read_features
 from ictal.sampling.cohort import Cohort
-from ictal.sampling.folds import Part, Split
+from ictal.sampling.folds import Split
+from ictal.sampling.parts import Parts
 from ictal.sampling.sampling import Choice, Drawn, away_from_cuts, gather
 from ictal.sampling.shards import Shard, write_shard
 from ictal.scoring.szcore import AFTER_S, BEFORE_S
@@ -18,9 +19,7 @@ from ictal.storage import Store
 LEAST_PATIENTS = 4  # so that not all hard negatives come from one noisy patient
 
 
-def mine(
-    cohort: Cohort, split: Split, detector: Detector, parts: frozenset[Part], count: int, file: Store
-) -> Shard | None:
+def mine(cohort: Cohort, split: Split, detector: Detector, parts: Parts, count: int, file: Store) -> Shard | None:
     """Up to `count` windows of `parts`, with every stored channel. None if they have no usable background."""
     config, architecture = cohort.config, detector.architecture
     share = math.ceil(count / min(len({name for name, _ in parts}), LEAST_PATIENTS))

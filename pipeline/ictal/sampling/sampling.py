@@ -130,13 +130,11 @@ def gather(blocks: Iterable[Block], choice: Choice, architecture: Architecture) 
 def _inputs(
     around: Surrounded, windows: np.ndarray, architecture: Architecture
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    if architecture.inputs.reach or architecture.context > 1:
-        x, present, rows = around.inputs(architecture.inputs, architecture.context)
-        used, rows = np.unique(rows[windows], return_inverse=True)
-        return x[used], present[used], rows.reshape(len(windows), -1)
-    columns = {name: around.block.columns[name][windows] for name in architecture.inputs.columns}
-    x = architecture.inputs.prepare(columns, 0)
-    return x, around.block.present[windows], np.arange(len(x))[:, None]
+    if architecture.context == 1:
+        return *around.some(architecture.inputs, windows), np.arange(len(windows))[:, None]
+    x, present, rows = around.inputs(architecture.inputs, architecture.context)
+    used, rows = np.unique(rows[windows], return_inverse=True)
+    return x[used], present[used], rows.reshape(len(windows), -1)
 
 
 def _drawn(x: np.ndarray, present: np.ndarray, rows: np.ndarray, choice: Choice, at: np.ndarray) -> Drawn:

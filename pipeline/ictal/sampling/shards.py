@@ -5,13 +5,14 @@ A shard is its windows as raw float32, and then a small index. It is deleted whe
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 import safetensors.numpy
 
 from ictal.errors import IctalError
-from ictal.sampling.folds import Part
+from ictal.sampling.parts import Parts
 from ictal.sampling.sampling import Drawn, Examples
 from ictal.storage import Store, concurrently
 
@@ -89,7 +90,7 @@ class Sample:
         joined = {name: np.concatenate([index[name] for index in indexes]) for name in indexes[0]}
         return cls(tuple(shards), tuple(patients), **joined)
 
-    def within(self, parts: frozenset[Part]) -> np.ndarray:
+    def within(self, parts: Parts) -> np.ndarray:
         inside = np.zeros(len(self.patient), bool)
         for group in {group for _, group in parts}:
             inside |= (self.group == group) & np.array([(name, group) in parts for name in self.patients])[self.patient]
@@ -126,3 +127,9 @@ class Sample:
             for edges in ranges:
                 read(edges)
         return x, present
+
+
+@lru_cache(maxsize=1)
+def drawn_sample(shards: tuple[Shard, ...]) -> Sample:
+    """Read once for all the trials of a process. A drawn shard has a random name, and never changes."""
+    return Sample.of(shards)

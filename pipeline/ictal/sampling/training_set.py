@@ -211,4 +211,10 @@ def _training_examples(sample: Sample, fold: Fold, config: Config, seed: int) ->
     neighbours_first = shuffled[np.argsort(~sample.neighbour[shuffled], kind="stable")]
     if config.sampling.balanced:
         ictal = np.random.default_rng([seed, fold.number, 1]).permutation(ictal)[: min(budget, len(background))]
-    return np.sort(np.concatenate([ictal, neighbours_first[:budget]]))
+    classes = [ictal, neighbours_first[:budget]]
+    total = sum(map(len, classes))
+    if (most := config.sampling.max_windows) and total > most:
+        rng, seizures = np.random.default_rng([seed, fold.number, 3]), round(most * len(ictal) / total)
+        seizures = min(max(seizures, 1), most - 1)
+        classes = [rng.permutation(ictal)[:seizures], rng.permutation(classes[1])[: most - seizures]]
+    return np.sort(np.concatenate(classes))

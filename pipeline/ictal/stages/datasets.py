@@ -27,7 +27,8 @@ from ictal.progress import some
 from ictal.sampling.cohort import Cohort
 from ictal.sampling.crop_set import DRAW_BYTES, cutter_for
 from ictal.sampling.crops import Cutter
-from ictal.sampling.folds import Part, Split
+from ictal.sampling.folds import Split
+from ictal.sampling.parts import Parts
 from ictal.sampling.sampling import away_from_cuts
 from ictal.storage import Store
 from ictal.training.stage_run import StageRun
@@ -73,7 +74,7 @@ class Selection:
         return architecture_of(self.config, self.config.main_model, self.cohort.names)
 
     @cached_property
-    def parts(self) -> tuple[Split, frozenset[Part]]:
+    def parts(self) -> tuple[Split, Parts]:
         patients = {entry.patient for entry in self.entries}
         if self.side is None:
             return Split(()), frozenset((name, 0) for name in patients)

@@ -76,10 +76,12 @@ def _log_number_of_fits(config: Config, splits: Sequence[Split]) -> None:
     selections = config.selection.in_folds * (models if config.selection.each_model else 1)
     fits = folds * (models * fits_per_trial(config) + selections * 2 * len(set(config.channels)))
     log.info("evaluate: %d folds of %d model(s), at most %d fits", folds, models, fits)
-    if config.protocol == "leave-one-patient-out" and (patients := len(splits[0].folds)) > MANY_PATIENTS:
+    patients, capped = len(splits[0].folds), config.max_validation_patients and config.sampling.max_windows
+    if config.protocol == "leave-one-patient-out" and patients > MANY_PATIENTS and not capped:
         log.warning(
             "leaving each of %d patients out takes %d fits, each on nearly everyone. --set protocol=patient-k-fold "
-            "also tests every patient unseen, in %d",
+            "also tests every patient unseen, in %d; or bound each fit with max_validation_patients and "
+            "sampling.max_windows",
             *(patients, fits, fits * config.folds // patients),
         )
 

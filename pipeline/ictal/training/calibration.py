@@ -11,9 +11,10 @@ from ictal.model.detector import Detector, Estimator
 from ictal.model.model_folder import Thresholds
 from ictal.model.signal_detector import detector_from
 from ictal.sampling.crop_plan import plan_crops
-from ictal.sampling.folds import Fold, Part, Split, calibration_folds
+from ictal.sampling.folds import Fold, Split, calibration_folds
 from ictal.sampling.mining import mine
-from ictal.sampling.shards import Sample
+from ictal.sampling.parts import Part, Parts
+from ictal.sampling.shards import drawn_sample
 from ictal.sampling.training_set import ClassCounts
 from ictal.scoring import EventRule, Track, choose_rule, choose_threshold, operating_curve
 from ictal.scoring.curve import with_rule
@@ -86,13 +87,13 @@ def calibration_folds_of(job: FitJob) -> tuple[Fold, ...]:
     return calibration_folds(trial.fold, trial.split, ictal, trial.config, trial.seed, stops_early)
 
 
-def _with_seizures(job: FitJob, parts: frozenset[Part]) -> set[Part]:
+def _with_seizures(job: FitJob, parts: Parts) -> set[Part]:
     """Those of the parts that have a seizure window to train on."""
     trial = job.trial
     if trial.architecture.takes_crops:
         plans = {part: plan_crops(trial.cohort, trial.split, frozenset([part]), trial.architecture) for part in parts}
         return {part for part, plan in plans.items() if plan.seconds(ictal=True)}
-    sample = Sample.of(job.shards)
+    sample = drawn_sample(job.shards)
     seizures = sample.label & sample.within(parts)
     pairs = set(zip(sample.patient[seizures].tolist(), sample.group[seizures].tolist(), strict=True))
     return {(sample.patients[index], group) for index, group in pairs}
@@ -123,7 +124,7 @@ def _fit(job: FitJob) -> Fitted:
     return Fitted(*fit_estimator(job, training), training.counts, training.load_count)
 
 
-def _tracks(trial: Trial, fitted: Fitted, parts: frozenset[Part]) -> list[Track]:
+def _tracks(trial: Trial, fitted: Fitted, parts: Parts) -> list[Track]:
     return [track for _, track in trial.cohort.tracks(detector_from([fitted.estimator]), trial.split, parts)]
 
 

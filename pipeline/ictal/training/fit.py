@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,14 +10,16 @@ import numpy as np
 import torch
 from torch import distributed, nn
 
-from ictal.config.settings import Train
 from ictal.engine.worker import Worker
+from ictal.model.detector import Scorer, numpy_scorer
 from ictal.model.method import CropNetwork, Network
 from ictal.model.network import Net
 from ictal.sampling.crop_set import CropSet
+from ictal.sampling.sampling import Examples
 from ictal.sampling.training_set import TrainingSet, worker_share
-from ictal.training.epochs import Optimizer, example_losses, run_epochs, schedule, state_key
+from ictal.training.epochs import Optimizer, run_epochs, schedule, state_key
 from ictal.training.fit_crops import fit_on_crops
+from ictal.training.gradients import Accumulate, by_autograd, by_kernels
 from ictal.training.results import Fit, WorkerReport
 from ictal.training.trial import FitJob
 
@@ -56,8 +58,17 @@ def fit_together(jobs: Sequence[FitJob], worker: Worker) -> list[dict[int, Fit]]
 def _fit(network: Network, member: int, job: FitJob, training: TrainingSet) -> Fit:
     torch.manual_seed(seed := job.member_seed(member))
     net = Net(network, job.trial.channels, training.values).to(job.worker.device)
-    validate = partial(_validate, net, job, training) if training.validation_label is not None else None
-    return run_epochs(net, member, job, partial(_epoch, job, training, max(network.context // 2, 1), seed), validate)
+    gradients = network.gradients(job.trial.channels) if network.gradients and job.worker.device == "cpu" else None
+
+    def accumulator(model: nn.Module, examples: Examples) -> Accumulate:
+        return by_kernels(gradients, net, job, examples) if gradients else by_autograd(model, job, examples)
+
+    def validate() -> tuple[np.ndarray, np.ndarray]:
+        score = numpy_scorer(network, job.trial.channels, net.weights()) if gradients else net.log_odds
+        return _validate(score, job, training)
+
+    epoch = partial(_epoch, job, training, accumulator, max(network.context // 2, 1), seed)
+    return run_epochs(net, member, job, epoch, None if training.validation_label is None else validate)
 
 
 def _shuffled(count: int, run: int, rng: np.random.Generator) -> np.ndarray:
@@ -67,7 +78,14 @@ def _shuffled(count: int, run: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _epoch(
-    job: FitJob, training: TrainingSet, run: int, seed: int, model: nn.Module, optimizer: Optimizer, epoch: int
+    job: FitJob,
+    training: TrainingSet,
+    accumulator: Callable[[nn.Module, Examples], Accumulate],
+    run: int,
+    seed: int,
+    model: nn.Module,
+    optimizer: Optimizer,
+    epoch: int,
 ) -> tuple[float, int]:
     """One pass, a load at a time. The workers share each batch, so their number does not change any step."""
     settings, worker, sizes = job.trial.config.train, job.worker, list(map(len, training.loads))
@@ -84,18 +102,16 @@ def _epoch(
     for load in rng.permutation(len(sizes)):
         share, position = worker_share(sizes[load], worker.rank, worker.size), np.full(sizes[load], -1)
         position[share] = np.arange(len(share))
-        tensors = [torch.from_numpy(array).to(worker.device) for array in vars(training.held(load)).values()]
+        accumulate = accumulator(model, training.held(load))
         for batch in np.array_split(_shuffled(sizes[load], run, rng), counts[load]):
             weight = worker.size / (len(batch) if settings.batch_size else sum(sizes))
             for piece in _split(position[batch], math.ceil(len(batch) / (CHUNK * worker.size))):
-                loss = _loss(model, tensors, piece[piece >= 0], settings)
-                (loss * weight).backward()
-                total += loss.detach()
+                total += accumulate(piece[piece >= 0], weight)
             if settings.batch_size:
                 take_step()
                 step += 1
         seen += len(share)
-        del tensors, loss  # before the next load is read
+        del accumulate  # before the next load is read
     if not settings.batch_size:
         take_step()
     if worker.size > 1:
@@ -103,23 +119,14 @@ def _epoch(
     return float(total) / sum(sizes), seen
 
 
-def _loss(model: nn.Module, tensors: list[torch.Tensor], indices: np.ndarray, settings: Train) -> torch.Tensor:
-    x, present, rows, label = tensors
-    # A worker with no example in this piece must still join the exchange of gradients.
-    at = torch.from_numpy(indices if len(indices) else np.arange(2) % len(label)).to(x.device)
-    logits = model(x, present, rows[at])
-    loss = example_losses(logits[:, 1] - logits[:, 0], label[at], settings).sum()
-    return loss if len(indices) else loss * 0
-
-
 def _split(examples: np.ndarray, parts: int) -> list[np.ndarray]:
     return [examples] if parts == 1 else np.array_split(examples, parts)  # array_split is slow even for one part
 
 
-def _validate(net: Net, job: FitJob, training: TrainingSet) -> tuple[np.ndarray, np.ndarray]:
+def _validate(score: Scorer, job: FitJob, training: TrainingSet) -> tuple[np.ndarray, np.ndarray]:
     worker, label = job.worker, training.validation_label
     assert label is not None
-    log_odds = training.validation_log_odds(net.log_odds).astype(np.float32)
+    log_odds = training.validation_log_odds(score).astype(np.float32)
     if worker.size > 1:
         distributed.all_reduce(shared := torch.from_numpy(log_odds).to(worker.device))
         log_odds = shared.cpu().numpy()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ictal.config import Config
+from ictal.config.settings import NEW_PATIENT_PROTOCOLS
 from ictal.engine.worker import Needs, Scaling
 from ictal.training.trial import FitJob, Trial
 
@@ -22,14 +23,21 @@ def needs_of(jobs: Sequence[FitJob]) -> Needs:
 
 def _memory(job: FitJob) -> int:
     trial, config, architecture = job.trial, job.trial.config, job.trial.architecture
-    sample = job.nbytes * (1 if config.sampling.oversample == "none" else 2)
+    patients, sample = len({entry.patient for entry in trial.cohort.entries}), float(job.nbytes)
+    validating = config.validation_fraction
+    if config.max_validation_patients and config.protocol in NEW_PATIENT_PROTOCOLS:
+        validating = min(validating, config.max_validation_patients / patients)
+    if config.sampling.max_windows and job.shards:
+        trained = config.sampling.max_windows * architecture.context * job.shards[0].window_bytes
+        sample = min(sample, trained + validating * sample)
+    sample *= 1 if config.sampling.oversample == "none" else 2
     share = 1 / config.train.workers if architecture.has_networks else TREE_SHARE
     held = min(sample * share, config.train.memory_gb * 1e9) if architecture.streams else 0
     if architecture.takes_crops:
         held = CROPS_BYTES
     held = held or COPIES * min(sample, config.train.memory_gb * 1e9)
     windows = sum(entry.duration_s for entry in trial.cohort.entries) / config.features.hop_s
-    scored = windows * (1 if config.calibration_folds else config.validation_fraction)
+    scored = windows * (1 if config.calibration_folds else validating)
     return int(PROCESS_BYTES + held + TRACK_BYTES * scored)
 
 

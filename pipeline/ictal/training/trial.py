@@ -18,7 +18,7 @@ from ictal.outputs.catalog import Entry
 from ictal.sampling.cohort import Cohort
 from ictal.sampling.crop_set import CropSet
 from ictal.sampling.folds import Fold, Split
-from ictal.sampling.shards import Sample, Shard
+from ictal.sampling.shards import Shard, drawn_sample
 from ictal.sampling.training_set import TrainingSet
 from ictal.storage import Store
 
@@ -122,7 +122,7 @@ class FitJob:
             seed = self.member_seed(0)
             return CropSet.of(cohort, trial.split, trial.fold, trial.architecture, trial.chosen_channels, seed)
         return TrainingSet(
-            Sample.of(self.shards),
+            drawn_sample(self.shards),
             trial.fold,
             trial.config,
             trial.model,

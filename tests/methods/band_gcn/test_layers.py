@@ -11,6 +11,9 @@ from ictal.features import value_names
 from ictal.model.method import architecture_of
 from ictal.model.network import Net
 from ictal.model.pooling import pooled
+from ictal.training import fit
+from ictal.training.epochs import example_losses
+from tests.sampling.made_up import job_of, labels_of, trial_and_sample
 
 CHANNELS = MONTAGES[18]
 
@@ -42,13 +45,50 @@ def test_the_layers_and_their_gradients_equal_sparse_kipf_welling(batch):
         torch.testing.assert_close(parameter.grad, sparse.get_parameter(name).grad, atol=1e-4, rtol=1e-4)
 
 
-def test_the_kernels_equal_the_dense_layers_when_each_window_lacks_other_channels():
-    encoder, x, pull = encoder_of("band-gcn", CHANNELS, 66), torch.randn(37, 18, 66), torch.randn(37, 64)
-    present, actual = torch.rand(37, 18) < torch.linspace(0, 1.3, 37)[:, None], []
-    for encoder.compiled in (True, False):
-        pooled = encoder(x, present)
-        actual.append([pooled, *torch.autograd.grad(pooled, list(encoder.parameters()), pull)])
-    torch.testing.assert_close(*actual, atol=1e-4, rtol=1e-4)
+def network_of(*settings):
+    config = Config.load("band-gcn", settings)
+    torch.manual_seed(0)
+    (member,) = architecture_of(config, config.main_model, value_names(config)).members
+    return config, member, Net(member, CHANNELS, 66)
+
+
+@pytest.mark.parametrize(
+    "settings", [(), ("model.hidden=20", "model.layers=3", "train.loss=focal"), ("model.hidden=7", "model.layers=1")]
+)
+def test_the_kernels_gradients_equal_autograds_when_each_window_lacks_other_channels(settings):
+    (config, member, net), rng = network_of(*settings), np.random.default_rng(0)
+    x, present = np.float32(rng.normal(0, 3, (50, 18, 66))), rng.random((50, 18)) < np.linspace(0, 1.3, 50)[:, None]
+    windows, label = np.append(rng.integers(50, size=36), 0), rng.random(37) < 0.4
+    gamma = config.train.focal_gamma if config.train.loss == "focal" else 0
+    loss, gradients = member.gradients(CHANNELS)(net.weights(), (x, present, label), windows, gamma)
+    logits = net(*map(torch.from_numpy, (x, present, windows[:, None])))
+    expected = example_losses(logits[:, 1] - logits[:, 0], torch.from_numpy(label), config.train).sum()
+    expected.backward()
+    assert loss == pytest.approx(expected.item(), rel=1e-5)
+    for name, parameter in net.named_parameters():
+        np.testing.assert_allclose(gradients[name], parameter.grad, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("batch_size", [64, None])
+def test_a_fit_by_the_kernels_equals_one_by_autograd(batch_size, monkeypatch):
+    config = Config.load("band-gcn", {"bands": ["theta"], "train.epochs": 2, "train.batch_size": batch_size})
+    trial, sample = trial_and_sample(config, labels_of())
+
+    def fitted():
+        job = job_of(trial, sample)
+        return fit.fit_networks(job, job.training_set())[0].weights
+
+    by_kernels = fitted()
+    monkeypatch.setattr(fit, "by_kernels", lambda _, *arguments: fit.by_autograd(*arguments))
+    for name, expected in fitted().items():
+        np.testing.assert_allclose(by_kernels[name], expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("shape", [(3, 17, 66), (3, 18, 60)])
+def test_the_kernels_refuse_windows_of_another_shape(shape):
+    _, member, net = network_of()
+    with pytest.raises(ValueError, match="18 channels of 66 values"):
+        member.in_numpy(CHANNELS, net.weights())(np.zeros(shape, np.float32), np.ones(shape[:2], bool))
 
 
 @pytest.mark.parametrize(("preset", "values"), [("band-gcn", 66), ("fusion", 504)])

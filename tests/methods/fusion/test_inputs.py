@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from ictal import Config
+from ictal.features.bands import BAND_VALUES
 from ictal.methods.common.baseline import background, percentile_level
-from ictal.methods.fusion.inputs import quiet_level
+from ictal.methods.fusion.inputs import LOGGED, quiet_level, summary
 from ictal.model.method import architecture_of
 from ictal.model.stream import surrounded
 from tests.sampling.made_up import blocks_of, features_of
@@ -68,3 +69,28 @@ def test_a_window_is_described_alike_forwards_and_backwards_in_time():
         architecture_of(config, config.main_model, {}).inputs.prepare,
     )
     np.testing.assert_allclose(prepare({"theta": x[::-1]}, 0)[::-1], prepare({"theta": x}, 0), atol=1e-5)
+
+
+@pytest.mark.parametrize("seconds", [1, 6])
+def test_the_summary_equals_numpys(seconds):
+    rng = np.random.default_rng(0)
+    values = np.float32(10 ** rng.uniform(-4, 4, (7, 3, seconds, len(BAND_VALUES))))
+    values[0], values[1, ..., BAND_VALUES.index("skewness")] = 0, -2
+    named = dict(zip(BAND_VALUES, np.moveaxis(values.astype(float), 3, 0), strict=True))
+    logs = {name: np.log(named[name] + floor) for name, floor in LOGGED.items()}
+    means = [part.mean(2) for part in (*logs.values(), named["spectral_entropy"], np.abs(named["skewness"]))]
+    activity, mobility = logs["activity"], logs["mobility"]
+    others = [activity.std(2), mobility.std(2), activity.max(2), activity.min(2), (activity / 2 + mobility).max(2)]
+    np.testing.assert_allclose(summary(values.reshape(7, 3, -1)), np.stack(means + others, 2), rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("settings", [[], ["model.baselines=[]"], ["model.adjacent_windows=false"]])
+def test_some_windows_are_prepared_as_they_are_among_all(settings):
+    config = Config.load("fusion", ["bands=[theta]", "channels=[FP1-F7,F7-T7]", *settings])
+    inputs = architecture_of(config, config.main_model, {}).inputs
+    columns, chosen = features_of("x", np.zeros(1800, bool), config), np.array([0, 1, 77, 300, 599])
+    columns["theta"][70:700, 0] = 0  # a dead channel
+    for around in surrounded(blocks_of(columns, config, 600)):
+        x, present, _ = around.inputs(inputs, 1)
+        for actual, expected in zip(around.some(inputs, chosen), (x, present), strict=True):
+            np.testing.assert_array_equal(actual, expected[chosen])

@@ -1,15 +1,20 @@
-"""The graph layers' forward and backward pass on a CPU, a few windows at a time, so that all stays in the cache.
+"""The network's forward and backward pass on a CPU, a few windows at a time, so that all stays in the cache.
 
 Arrays of nodes are flat, with one row per node, and the hidden width is a multiple of the 16 lanes.
+Nothing here checks an index: `compiled.py` does.
 """
+
+import math
 
 import numpy as np
 
-from ictal.features.lanes import LANES, if_less, kernel, load, single, store
+from ictal.features.lanes import LANES, if_less, kernel, load, prefetch, single, store
 from ictal.features.tiles import new_tile
 
 WINDOWS = 4
 Graph = tuple[np.ndarray, np.ndarray, np.ndarray]  # the result of `edge_weights`, and its `starts` and `others`
+# The layers' (inputs, width) matrices, flat and one after another; their biases; and the head's weights and then bias.
+Packed = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @kernel
@@ -88,67 +93,137 @@ def _aggregate(nodes: np.ndarray, graph: Graph, bias: np.ndarray, floor: float, 
 
 
 @kernel
-def forward(x: np.ndarray, linear: np.ndarray, bias: np.ndarray, graph: Graph, out: np.ndarray) -> None:
-    """One layer with its ReLU. `linear` is (inputs, width), flat."""
-    weights, starts, others = graph
-    channels, width = len(starts) - 1, len(bias)
-    inputs, mixed = len(linear) // width, new_tile(WINDOWS * channels * width // LANES).ravel()
-    for first in range(0, len(weights), WINDOWS):
-        edges, row = weights[first : first + WINDOWS], first * channels
-        _product(x[row * inputs :], inputs, 1, linear, len(edges) * channels, inputs, width, False, mixed)
-        _aggregate(mixed, (edges, starts, others), bias, 0.0, out[row * width :])
+def _new_nodes(count: int, channels: int, width: int) -> np.ndarray:
+    """`count` flat arrays, each with room for the nodes of `WINDOWS` windows."""
+    rows = -(-WINDOWS * channels * width // LANES)
+    return new_tile(count * rows).reshape(count, rows * LANES)
 
 
 @kernel
-def backward(
+def _gather(x: np.ndarray, windows: np.ndarray, out: np.ndarray) -> None:
+    size = x.shape[1]
+    for place, window in enumerate(windows):
+        source, target = x[window], out[place * size : (place + 1) * size]
+        for at in range(size):
+            target[at] = source[at]
+
+
+@kernel
+def _forward(x: np.ndarray, inputs: int, packed: Packed, graph: Graph, mixed: np.ndarray, nodes: np.ndarray) -> None:
+    """Fills `nodes` with each layer's result, after its ReLU."""
+    linears, biases, _ = packed
+    rows, width, first = len(graph[0]) * (len(graph[1]) - 1), biases.shape[1], 0
+    for layer in range(len(biases)):
+        source, depth = (nodes[layer - 1], width) if layer else (x, inputs)
+        _product(source, depth, 1, linears[first:], rows, depth, width, False, mixed)
+        _aggregate(mixed, graph, biases[layer], 0.0, nodes[layer])
+        first += depth * width
+
+
+@kernel
+def _readout(nodes: np.ndarray, present: np.ndarray, head: np.ndarray, mean: np.ndarray) -> float:
+    """One window's log odds. `mean` gets the mean of its nodes that are present."""
+    width, share = len(mean), np.float32(1 / max(present.sum(), 1))
+    for column in range(0, width, LANES):
+        total = single(0)
+        for node in range(len(present)):
+            if present[node]:
+                total += load(nodes, node * width + column)
+        store(mean, column, total * share)
+    log_odds = np.float64(head[width])
+    for column in range(width):
+        log_odds += mean[column] * head[column]
+    return log_odds
+
+
+@kernel
+def score(x: np.ndarray, present: np.ndarray, packed: Packed, graph: Graph) -> np.ndarray:
+    """The log odds of the windows `x`, which is (windows, channels * inputs)."""
+    weights, starts, others = graph
+    channels, (layers, width) = present.shape[1], packed[1].shape
+    nodes, mixed = _new_nodes(layers, channels, width), _new_nodes(1, channels, width)[0]
+    out, mean = np.empty(len(x), np.float32), np.empty(width, np.float32)
+    for first in range(0, len(x), WINDOWS):
+        edges = weights[first : first + WINDOWS]
+        _forward(x[first:].ravel(), x.shape[1] // channels, packed, (edges, starts, others), mixed, nodes)
+        for place in range(len(edges)):
+            out[first + place] = _readout(
+                nodes[-1, place * channels * width :], present[first + place], packed[2], mean
+            )
+    return out
+
+
+@kernel
+def _loss(log_odds: float, ictal: bool, gamma: float) -> tuple[float, float]:
+    """The focal loss, which for a `gamma` of 0 is the cross-entropy, and its slope in the log odds."""
+    wrong = -log_odds if ictal else log_odds
+    loss = max(wrong, 0.0) + math.log1p(math.exp(-abs(wrong)))
+    chance = -math.expm1(-loss)  # of the wrong class
+    focus = max(chance, 1e-8) ** gamma if gamma else 1.0
+    slope = focus * (chance + gamma * loss * (1 - chance))
+    return loss * focus, -slope if ictal else slope
+
+
+@kernel
+def _through_relu(gradient: np.ndarray, out: np.ndarray, rows: int, of_bias: np.ndarray) -> None:
+    """Sets `gradient` to zero where `out` is, and adds its rows to `of_bias`."""
+    width = len(of_bias)
+    for column in range(0, width, LANES):
+        total = load(of_bias, column)
+        for at in range(column, rows * width, width):
+            passed = if_less(0, load(out, at), load(gradient, at), 0)
+            store(gradient, at, passed)
+            total += passed
+        store(of_bias, column, total)
+
+
+@kernel
+def add_gradients(
     x: np.ndarray,
-    linear: np.ndarray,
-    out: np.ndarray,
-    of_pooled: np.ndarray,
-    share: np.ndarray,
-    gradient: np.ndarray,
+    windows: np.ndarray,
+    present: np.ndarray,
+    label: np.ndarray,
+    gamma: float,
+    packed: Packed,
+    transposed: np.ndarray,
     graph: Graph,
-    of_linear: np.ndarray,
-    of_bias: np.ndarray,
-) -> None:
-    """Adds a layer's gradients to `of_linear` and `of_bias`, from that of its `out`.
+    of_packed: Packed,
+) -> float:
+    """Returns the summed loss of these `windows` of `x`, and adds its gradients to `of_packed`.
 
-    That is `gradient`, or for the last layer `of_pooled` times each node's `share`.
-    With `linear`, which is (width, width) and flat, `gradient` then becomes that of `x`. The first layer needs none.
+    `present`, `label` and the graph's weights have a row for each of `windows`. `transposed` is laid out as the
+    layers' matrices are, with each one transposed.
     """
-    weights, starts, others = graph
-    channels, width = len(starts) - 1, len(of_bias)
-    inputs, mixed = len(of_linear) // width, new_tile(WINDOWS * channels * width // LANES).ravel()
-    passed, zeros = new_tile(WINDOWS * channels * width // LANES).ravel(), np.zeros(width, np.float32)
-    for first in range(0, len(weights), WINDOWS):
-        edges, row = weights[first : first + WINDOWS], first * channels
-        rows = len(edges) * channels
-        for column in range(0, width, LANES):
-            total = load(of_bias, column)
-            for window in range(first, first + len(edges)):
+    (weights, starts, others), head, (of_linears, of_biases, of_head) = graph, packed[2], of_packed
+    channels, (layers, width) = present.shape[1], packed[1].shape
+    inputs, total, flat = x.shape[1] // channels, 0.0, x.ravel()
+    gathered, nodes = _new_nodes(1, channels, inputs)[0], _new_nodes(layers + 2, channels, width)
+    mixed, gradient = nodes[layers], nodes[layers + 1]
+    mean, zeros = np.empty(width, np.float32), np.zeros(width, np.float32)
+    for first in range(0, len(windows), WINDOWS):
+        edges = weights[first : first + WINDOWS]
+        rows, part = len(edges) * channels, (edges, starts, others)
+        _gather(x, windows[first : first + WINDOWS], gathered)
+        _forward(gathered, inputs, packed, part, mixed, nodes)
+        for place in range(len(edges)):
+            there, start = present[first + place], place * channels * width
+            loss, slope = _loss(_readout(nodes[layers - 1, start:], there, head, mean), label[first + place], gamma)
+            total += loss
+            of_head[width] += slope
+            share = np.float32(slope / max(there.sum(), 1))
+            following = windows[min(first + place + WINDOWS, len(windows) - 1)] * x.shape[1]
+            for column in range(0, width, LANES):
+                store(of_head, column, load(of_head, column) + load(mean, column) * slope)
                 for node in range(channels):
-                    at = (window * channels + node) * width + column
-                    if len(of_pooled):
-                        delta = load(of_pooled, window * width + column) * share[window, node]
-                    else:
-                        delta = load(gradient, at)
-                    delta = if_less(0, load(out, at), delta, 0)
-                    store(passed, at - row * width, delta)
-                    total += delta
-            store(of_bias, column, total)
-        _aggregate(passed, (edges, starts, others), zeros, -np.inf, mixed)  # the graph is symmetric
-        _product(x[row * inputs :], 1, inputs, mixed, inputs, rows, width, True, of_linear)
-        if len(linear):
-            _product(mixed, width, 1, linear, rows, width, width, False, gradient[row * width :])
-
-
-@kernel
-def pool(nodes: np.ndarray, share: np.ndarray, out: np.ndarray) -> None:
-    windows, channels = share.shape
-    width = len(out) // max(windows, 1)
-    for window in range(windows):
-        for column in range(0, width, LANES):
-            total = single(0)
-            for node in range(channels):
-                total += load(nodes, (window * channels + node) * width + column) * share[window, node]
-            store(out, window * width + column, total)
+                    store(gradient, start + node * width + column, load(head, column) * (share if there[node] else 0))
+                    prefetch(flat, following + node * inputs + column)
+        stop = len(of_linears)
+        for layer in range(layers - 1, -1, -1):
+            source, depth = (nodes[layer - 1], width) if layer else (gathered, inputs)
+            stop -= depth * width
+            _through_relu(gradient, nodes[layer], rows, of_biases[layer])
+            _aggregate(gradient, part, zeros, -np.inf, mixed)  # the graph is symmetric
+            _product(source, 1, depth, mixed, depth, rows, width, True, of_linears[stop:])
+            if layer:
+                _product(mixed, width, 1, transposed[stop:], rows, width, width, False, gradient)
+    return total

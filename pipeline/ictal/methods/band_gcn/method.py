@@ -1,7 +1,5 @@
 """One graph convolutional network for each band, over the montage's fixed graph."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +10,7 @@ from ictal.corpus.signals.scalp import adjacency
 from ictal.features.bands import BandFeatures
 from ictal.features.extractor import Columns, Names
 from ictal.methods.common.graphs import GraphKind, GraphMethod
-from ictal.model.method import Architecture, Inputs, Layers, Network, Weights, dense
+from ictal.model.method import Architecture, Inputs, Layers, Network
 
 AMPLITUDES = ("activity", "std", "max_amplitude", "variance", "median", "mean")
 
@@ -48,8 +46,9 @@ class Gcn(GraphMethod):
         amplitude = np.isin(names[model], AMPLITUDES) & self.log_amplitudes
 
         def prepare(columns: Columns, first: int) -> np.ndarray:
-            x = columns[model]
-            return np.where(amplitude, np.copysign(np.log1p(np.abs(x)), x), x) if amplitude.any() else x
+            from ictal.features.logarithm import signed_log1p
+
+            return signed_log1p(columns[model], amplitude) if amplitude.any() else columns[model]
 
         inputs = self.with_correlations(Inputs(model, (model,), prepare), names)
 
@@ -60,27 +59,18 @@ class Gcn(GraphMethod):
             width = self.hidden * (len(channels) if self.readout == "channels" else 1)
             return encoder, nn.Identity() if self.readout == "nodes" else nn.Linear(width, 2)
 
-        simple = self.readout == "mean" and self.graph not in ("correlation", "learned")
-        return Architecture(inputs, (Network(build, in_numpy=partial(_in_numpy, self) if simple else None),))
+        if self.readout != "mean" or self.graph in ("correlation", "learned"):
+            return Architecture(inputs, (Network(build),))
+        network = Network(
+            build,
+            in_numpy=lambda channels, weights: self._compiled(channels).scorer(weights),
+            gradients=lambda channels: self._compiled(channels).gradients,
+        )
+        return Architecture(inputs, (network,))
 
+    def _compiled(self, channels: tuple[str, ...]) -> Any:
+        from ictal.methods.band_gcn.compiled import Compiled
 
-def _in_numpy(settings: Gcn, channels: tuple[str, ...], weights: Weights) -> Callable[..., np.ndarray]:
-    graph = settings.fixed_graph(channels)
-    assert graph is not None
-    layers = [
-        (weights[f"encoder.layers.{i}.lin.weight"], weights[f"encoder.layers.{i}.bias"]) for i in range(settings.layers)
-    ]
-    if weights["head.weight"].shape[1] != settings.hidden or len(weights) != 2 * len(layers) + 2:
-        raise ValueError("the weights are of another size")
-
-    def log_odds(x: np.ndarray, present: np.ndarray) -> np.ndarray:
-        mask = (present[:1] if (present == present[:1]).all() else present).astype(np.float32)
-        joined = graph * mask[:, :, None] * mask[:, None, :] + np.eye(len(graph), dtype=np.float32)
-        scale = joined.sum(-1) ** -0.5
-        normalised = scale[:, :, None] * joined * scale[:, None, :]
-        for weight, bias in layers:
-            x = np.maximum(dense(normalised @ x, weight, bias), 0)
-        mean = ((mask / np.maximum(mask.sum(1, keepdims=True), 1))[:, None, :] @ x)[:, 0]
-        return np.diff(dense(mean, weights["head.weight"], weights["head.bias"]))[:, 0]
-
-    return log_odds
+        graph = self.fixed_graph(channels)
+        assert graph is not None
+        return Compiled(graph, self.hidden, self.layers)

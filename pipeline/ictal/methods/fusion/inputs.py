@@ -11,9 +11,9 @@ from ictal.methods.common.baseline import ANCHORS, Level, anchor_step, backgroun
 from ictal.model.method import Inputs
 
 # Added before taking logarithms: about the smallest value that real signal gives.
-_LOGGED = {"activity": 1e-2, "max_amplitude": 1e-1, "mobility": 1e-3, "complexity": 1e-1, "kurtosis": 1e-1}
+LOGGED = {"activity": 1e-2, "max_amplitude": 1e-1, "mobility": 1e-3, "complexity": 1e-1, "kurtosis": 1e-1}
 SUMMARY = (
-    *(*_LOGGED, "spectral_entropy", "skewness"),
+    *(*LOGGED, "spectral_entropy", "skewness"),
     *("activity_spread", "mobility_spread", "activity_max", "activity_min", "slope_max"),
 )
 QUIET_SHARE = 0.3
@@ -21,15 +21,10 @@ QUIET_SHARE = 0.3
 
 def summary(band: np.ndarray) -> np.ndarray:
     """(windows, channels, seconds x 11) to (windows, channels, SUMMARY)."""
-    seconds = np.ascontiguousarray(band.reshape(*band.shape[:2], -1, len(BAND_VALUES)).transpose(3, 2, 0, 1))
-    value = dict(zip(BAND_VALUES, seconds, strict=True))
-    logs = {name: np.log(value[name] + np.float32(floor)) for name, floor in _LOGGED.items()}
-    # The sign of the skewness depends only on the polarity of the pair.
-    means = [part.mean(0) for part in (*logs.values(), value["spectral_entropy"], np.abs(value["skewness"]))]
-    activity, mobility = logs["activity"], logs["mobility"]
-    # Extremes over the seconds show a seizure that fills only part of the window.
-    extremes = [activity.max(0), activity.min(0), (activity / 2 + mobility).max(0)]
-    return np.stack([*means, activity.std(0), mobility.std(0), *extremes], axis=-1)
+    from ictal.methods.fusion.kernel import summarise
+
+    rows = np.ascontiguousarray(band, np.float32).reshape(-1, band.shape[2])
+    return np.asarray(summarise(rows)).reshape(*band.shape[:2], len(SUMMARY))
 
 
 def quiet_level(x: np.ndarray, live: np.ndarray) -> np.ndarray:
@@ -57,21 +52,26 @@ def all_bands(
         "quiet": quiet_level,
     }
 
-    def adjacent(x: np.ndarray) -> list[np.ndarray]:
-        """The maximum and the minimum of the two adjacent windows, so that the model is symmetric in time."""
-        if not adjacent_windows:
-            return []
-        padded = np.concatenate([x[:1], x, x[-1:]])
-        return [np.maximum(padded[:-2], padded[2:]), np.minimum(padded[:-2], padded[2:])]
-
-    def prepare(columns: Columns, first: int) -> np.ndarray:
+    def prepare(columns: Columns, first: int, windows: np.ndarray | None = None) -> np.ndarray:
         x = np.concatenate([summary(columns[band]) for band in bands], axis=-1)
         # Flat signal is left out of the background: compared with it, everything else would look like a seizure.
         live = np.asarray((columns[bands[-1]][:, :, mobility :: len(BAND_VALUES)] > 0).all(-1))
-        parts = [x] if baselines else [x, *adjacent(x)]
+        windows = np.arange(len(x)) if windows is None else windows
+        around = [windows, np.maximum(windows - 1, 0), np.minimum(windows + 1, len(x) - 1)]
+        used, places = np.unique(around if adjacent_windows else around[:1], return_inverse=True)
+        own, *beside = places.reshape(-1, len(windows))
+
+        def adjacent(values: np.ndarray) -> list[np.ndarray]:
+            """The maximum and the minimum of the two adjacent windows, so that the model is symmetric in time."""
+            both = [values[side] for side in beside]
+            return [np.maximum(*both), np.minimum(*both)] if both else []
+
+        near = x[used]
+        parts = [near[own]] if baselines else [near[own], *adjacent(near)]
         for name in baselines:
-            above = (x - background(x, live, first, length, levels[name])) * live[:, :, None]
-            parts += [above, *adjacent(above)]
+            above = (near - background(x, live, first, length, levels[name], used)) * live[used, :, None]
+            parts += [above[own], *adjacent(above)]
         return np.concatenate(parts, axis=-1)
 
-    return Inputs("all-bands", bands, prepare, reach=length + length // ANCHORS + 2, period=anchor_step(length))
+    reach = length + length // ANCHORS + 2
+    return Inputs("all-bands", bands, prepare, reach, period=anchor_step(length), prepare_some=prepare)

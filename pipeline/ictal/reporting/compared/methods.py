@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 from ictal.config import RATE, Config
 from ictal.config.loading import flatten
+from ictal.config.settings import NEW_PATIENT_PROTOCOLS
 from ictal.corpus.signals.segments import RATES
 from ictal.outputs.catalog import Entry
 from ictal.reporting.compared.contenders import Contender
@@ -72,6 +73,7 @@ _DESCRIBED = (
     ),
     *("features.kind", "features.window_s", "features.step_s", "events.false_alarms_per_day"),
     *("sampling.background_ratio", "sampling.max_seizure_windows", "sampling.oversample"),
+    *("sampling.max_windows", "max_validation_patients"),
     *(f"train.{key}" for key in ("epochs", "patience", "learning_rate", "batch_size", "optimizer", "loss")),
     *("train.gpu_share", "train.checkpoint_s"),
 )
@@ -139,6 +141,8 @@ def _training(contender: Contender) -> Iterator[Sentence]:
             f"Training took at most {sampling.max_seizure_windows:,} seizure windows from {source}, and up to "
             f"{sampling.background_ratio:g} background windows for each of them"
         )
+    if sampling.max_windows:
+        yield Sentence(f"A fit drew at most {sampling.max_windows:,} windows, at random within each class")
     oversampled = any(trial.class_counts["oversampled"] != trial.class_counts["sampled"] for trial in trials)
     if oversampled and sampling.oversample in OVERSAMPLING:
         name, key = OVERSAMPLING[sampling.oversample]
@@ -159,6 +163,8 @@ def _training(contender: Contender) -> Iterator[Sentence]:
 
 def _choices(config: Config) -> Iterator[Sentence]:
     share = f"a validation share of {config.validation_fraction:.0%} of the training side"
+    if config.max_validation_patients and config.protocol in NEW_PATIENT_PROTOCOLS:
+        share += f" (at most {config.max_validation_patients} patients)"
     held_out = _VALIDATED_ON.get(config.protocol, share)
     if config.candidates:
         yield Sentence(f"In each fold, {config.candidates} settings were tried, and judged on {held_out}")
