@@ -1,6 +1,6 @@
 """Grouping values by a key, and telling paths apart."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 K = TypeVar("K")
@@ -13,6 +13,11 @@ def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
     for key, value in pairs:
         groups.setdefault(key, []).append(value)
     return groups
+
+
+def below(values: Mapping[str, V], prefix: str) -> dict[str, V]:
+    """The values whose keys have this prefix, by the rest of the key."""
+    return {key.removeprefix(prefix): value for key, value in values.items() if key.startswith(prefix)}
 
 
 def shortest_ends(paths: Sequence[str]) -> list[str]:

@@ -1,8 +1,5 @@
 """Ray Data as a source of arrays: tasks make them, in order, while the caller uses the earlier ones."""
 
-import atexit
-import contextlib
-import os
 import pickle
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
@@ -14,7 +11,7 @@ import numpy as np
 import ray
 import ray.data
 
-from ictal.engine import capacity, nodes, startup
+from ictal.engine import capacity, nodes
 from ictal.engine.messages import RETRIES, set_log_levels
 from ictal.engine.worker import keep_freed_memory
 from ictal.errors import IctalError
@@ -50,14 +47,6 @@ def dataset(
             num_cpus=cpus,
             max_retries=RETRIES,
         )
-
-
-def connect_until_exit() -> None:
-    """A Dataset outlives the call that made it. Ray would start itself, with defaults that contact other hosts."""
-    if not ray.is_initialized():
-        address, stack = os.environ.get("RAY_ADDRESS", "local"), contextlib.ExitStack()
-        stack.enter_context(startup.private_ray() if address == "local" else startup.joined_ray(address))
-        atexit.register(stack.close)
 
 
 def _make(batch: Any, make: bytes, mounts: nodes.Mounts) -> Iterator[Arrays]:
@@ -97,7 +86,7 @@ def share_of_cpus(gpu_share: float) -> tuple[float, int]:
     """The CPUs that each task requests, and the tasks that run at once, for a process with this share of a GPU.
 
     A GPU gets its share of the CPUs that no training process can hold. Without such CPUs, a task that requested one
-    would wait for ever. It then requests none: it needs a tenth of the time that training on a CPU does.
+    would wait for ever. It then requests none: it needs far less time than training on a CPU does.
     """
     has = capacity.now()
     spare = int(has["CPU"] / has["GPU"] * gpu_share) - 1 if gpu_share else 0

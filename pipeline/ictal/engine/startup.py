@@ -1,5 +1,6 @@
 """Starting a private Ray, or joining the user's."""
 
+import atexit
 import contextlib
 import logging
 import os
@@ -36,8 +37,8 @@ def connected() -> Iterator[None]:
     """A Ray that the calling program has started is used, and left running."""
     with contextlib.ExitStack() as stack:
         if not ray.is_initialized():
-            address, handler = os.environ.get("RAY_ADDRESS", "local"), signal.getsignal(signal.SIGTERM)
-            stack.enter_context(private_ray() if address == "local" else joined_ray(address))
+            handler = signal.getsignal(signal.SIGTERM)
+            stack.enter_context(_private_or_joined())
             if callable(handler) and threading.current_thread() is threading.main_thread():
                 signal.signal(signal.SIGTERM, handler)  # Ray's handler prints what looks like a crash
         # Ray prints to standard output, which is for results.
@@ -45,6 +46,19 @@ def connected() -> Iterator[None]:
             if not verbose():
                 warnings.filterwarnings("ignore", module=r"ray\b")
             yield
+
+
+def connect_until_exit() -> None:
+    """For a Dataset, which outlives its call. Ray would start itself, with defaults that contact other hosts."""
+    if not ray.is_initialized():
+        stack = contextlib.ExitStack()
+        stack.enter_context(_private_or_joined())
+        atexit.register(stack.close)
+
+
+def _private_or_joined() -> contextlib.AbstractContextManager[None]:
+    address = os.environ.get("RAY_ADDRESS", "local")
+    return private_ray() if address == "local" else joined_ray(address)
 
 
 def _log_options() -> dict[str, Any]:

@@ -13,6 +13,7 @@ import safetensors.numpy
 from ictal.config import Config
 from ictal.config.registry import plugin_named
 from ictal.errors import IctalError
+from ictal.grouping import below
 from ictal.model.correction import Correction
 from ictal.model.detector import Detector, Estimator
 from ictal.model.method import architecture_of
@@ -136,16 +137,13 @@ def load_detector(card: Card) -> Detector:
     arrays = safetensors.numpy.load(card.read_weights())
     architecture = architecture_of(card.config, card.model, names)
 
-    def below(prefix: str) -> dict[str, np.ndarray]:
-        return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
-
     def estimator(prefix: str) -> Estimator:
-        weights = tuple(below(f"{prefix}{index}.") for index in range(len(architecture.members)))
+        weights = tuple(below(arrays, f"{prefix}{index}.") for index in range(len(architecture.members)))
         scaler = Scaler(arrays[f"{prefix}scaler.mean"], arrays[f"{prefix}scaler.spread"])
         return Estimator(architecture, card.channels, scaler, weights)
 
     try:
-        parts = (below(f"correction{number}.") for number in range(card.corrections))
+        parts = (below(arrays, f"correction{number}.") for number in range(card.corrections))
         corrections = tuple(Correction(part["weight"], part["bias"]) for part in parts)
         detector = detector_from(list(map(estimator, _prefixes(card.estimators))), corrections)
         detector.check_weights(names)

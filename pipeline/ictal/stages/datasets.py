@@ -141,7 +141,7 @@ def crops(selection: Selection, count: int | None, seed: int) -> Any:
 def _dataset(make: Callable[[Any], Iterator[Rows]], items: Sequence[Any]) -> Any:
     if not items:
         raise IctalError("no window is in this selection; for a fold or crops, the recordings must have labels")
-    engine.feed.connect_until_exit()
+    engine.startup.connect_until_exit()
     return engine.feed.dataset(make, items)
 
 

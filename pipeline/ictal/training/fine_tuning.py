@@ -10,6 +10,7 @@ from torch import nn
 
 from ictal.config import Config
 from ictal.errors import IctalError
+from ictal.grouping import below
 from ictal.model.crop_network import built
 from ictal.model.method import Architecture, CropNetwork, Network, architecture_of
 from ictal.model.model_card import Card
@@ -37,7 +38,7 @@ def prepare_start(cohort: Cohort, work: Store) -> None:
         if not architecture.has_networks:
             raise IctalError(f"{SETTING}: {model} has no network to fine-tune")
         for member, net in _networks(architecture, cohort):
-            ours, own = _below(stored, f"{member}.") or _below(stored, "0."), net.state_dict()
+            ours, own = below(stored, f"{member}.") or below(stored, "0."), net.state_dict()
             fitting = _checked(net, ours if SCALER[0] in stored else stored, config, location)
             tensors |= {f"{member}.{name}": value.to(own[name].dtype, copy=True) for name, value in fitting.items()}
         if card and (card.model, card.names, card.channels) == (model, cohort.names, cohort.channels):
@@ -50,11 +51,7 @@ def _first_estimator(card: Card | None, location: str) -> Tensors:
         tensors = safetensors.torch.load(card.read_weights() if card else Store.at(location).read(""))
     except SafetensorError as error:
         raise IctalError(f"{SETTING}: {location} is not a safetensors file: {error}") from None
-    return _below(tensors, "fold0.") if f"fold0.{SCALER[0]}" in tensors else tensors
-
-
-def _below(tensors: Tensors, prefix: str) -> Tensors:
-    return {name.removeprefix(prefix): value for name, value in tensors.items() if name.startswith(prefix)}
+    return below(tensors, "fold0.") if f"fold0.{SCALER[0]}" in tensors else tensors
 
 
 def _networks(architecture: Architecture, cohort: Cohort) -> Iterable[tuple[int, nn.Module]]:
@@ -103,7 +100,7 @@ def start(net: nn.Module, member: int, trial: Trial) -> list[nn.Module]:
     """Load and freeze. Returns the frozen layers with running statistics, which must stay in evaluation mode."""
     if (data := trial.start_weights()) is None:
         return []
-    net.load_state_dict(_fitting(net, _below(safetensors.torch.load(data), f"{member}.")), strict=False)
+    net.load_state_dict(_fitting(net, below(safetensors.torch.load(data), f"{member}.")), strict=False)
     patterns = trial.config.train.freeze
     for name, parameter in net.named_parameters():
         parameter.requires_grad &= not _is_frozen(name, patterns)

@@ -34,7 +34,7 @@ class Compiled:
         present, of_packed = present[windows], (*map(np.zeros_like, packed),)
         transposed = np.concatenate([linear.T.ravel() for linear in self._linears(packed[0])])
         given = (self._flat(x, weights), windows, present, label, float(gamma), packed, transposed)
-        loss = kernels.add_gradients(*given, self._graph(present), of_packed)  # type: ignore[arg-type]
+        loss = kernels.add_gradients(*given, self._graph(present), of_packed)
         of_linears, of_biases, of_head = of_packed
         sign = np.array([-1, 1], np.float32)  # the log odds are the second logit minus the first
         gradients = {"head.weight": sign[:, None] * of_head[: self.hidden], "head.bias": sign * of_head[-1]}
