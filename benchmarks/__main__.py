@@ -5,6 +5,8 @@ ward_page and feed. The others take yours:
 
   extraction SOURCE                        `ictal extract` against a SciPy script
   patients SOURCE                          `ictal evaluate` on 48 and on 480 copies of its patients
+  leave_one_out SOURCE                     each patient left out, with both caps, on 100 and on 1,000 copies
+  release RELEASE SOURCE OUT [OPTION ...]  `ictal evaluate` of the version installed in RELEASE, and of this checkout
   crowd SOURCE OUT                         `ictal run` on 1,000 copies of its patients
   whole_run SOURCE OUT [OPTION ...]        `ictal run`, with each stage's time, memory and disk
   accuracy CHBMIT SIENA OUT [VARIANT ...]  the detectors on new patients, and at another hospital
@@ -24,7 +26,7 @@ import sys
 from importlib import import_module
 
 ON_SYNTHETIC_SIGNAL = "kernels training detection planning history long_file review ward_page feed".split()
-ON_YOUR_DATA = ("extraction", "patients", "crowd", "whole_run", "accuracy", "adaptation", "sides", "gpu")
+ON_YOUR_DATA = "extraction patients leave_one_out release crowd whole_run accuracy adaptation sides gpu".split()
 
 
 def show(name: str, *arguments: str) -> None:

@@ -12,13 +12,14 @@ from benchmarks.feed import HOURS, crop_set, crops_a_second, extracted, fed, rep
 from ictal import Config, engine
 
 FOR_A_GPU = ["features.rate_hz=256", "model.width=64", "model.layers=6", "model.attention_s=8", "model.crop_s=96"]
+FOR_A_GPU += ["model.views=[waveform]", "model.smooth_s=0", "train.batch_size=64"]
 
 
 def measure(device: str = "cuda", *overrides: str) -> dict[str, float]:
     """`overrides` are settings as for `--set`. Without any, it is the size that the preset suggests for a GPU."""
     if device != "cpu" and not torch.cuda.is_available():
         sys.exit("torch finds no CUDA device; `ictal doctor` says why")
-    config, tasks = Config.load("unet", overrides or [*FOR_A_GPU, "train.batch_size=64"]), (os.cpu_count() or 2) - 1
+    config, tasks = Config.load("unet", overrides or FOR_A_GPU), (os.cpu_count() or 2) - 1
 
     def speed(batches, mixed: bool) -> float:
         step = training_step(Config.load(config, {"train.mixed_precision": mixed}), device)

@@ -4,22 +4,24 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.corpora import copied_patients
-from benchmarks.whole_run import watched
+from benchmarks.whole_run import total, watched
 
-FEW, MANY = 48, 480
 OPTIONS = ("--config", "trees", "--set", "protocol=patient-k-fold", "--set", "folds=3")
 
 
-def measure(source: str) -> dict[str, float]:
-    results = {}
-    for count in (FEW, MANY):
+def growth(source: str, few: int, options: tuple[str, ...], most_recordings: int | None = None) -> dict[str, float]:
+    results, many = {}, 10 * few
+    for count in (few, many):
         with tempfile.TemporaryDirectory() as scratch:
-            corpus, out = copied_patients(source, Path(scratch, "corpus"), count), f"{scratch}/out"
-            watched("extract", str(corpus), out, *OPTIONS)
-            costs = watched("evaluate", out, *OPTIONS).values()
-            results[f"{count} patients: seconds"] = sum(cost.seconds for cost in costs)
-            results[f"{count} patients: peak GB"] = max(cost.memory_gb for cost in costs)
+            corpus, out = copied_patients(source, Path(scratch, "corpus"), count, most_recordings), f"{scratch}/out"
+            watched("extract", str(corpus), out, *options)
+            cost = total(watched("evaluate", out, *options))
+            results |= {f"{count} patients: seconds": cost.seconds, f"{count} patients: peak GB": cost.memory_gb}
     return results | {
-        f"{MANY} against {FEW}: {what}": results[f"{MANY} patients: {what}"] / results[f"{FEW} patients: {what}"]
+        f"{many} against {few}: {what}": results[f"{many} patients: {what}"] / results[f"{few} patients: {what}"]
         for what in ("seconds", "peak GB")
     }
+
+
+def measure(source: str) -> dict[str, float]:
+    return growth(source, 48, OPTIONS)

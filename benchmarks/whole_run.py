@@ -11,6 +11,7 @@ import tempfile
 import threading
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
@@ -37,10 +38,14 @@ def memory_gb(root: psutil.Process) -> float:
     return total / 1e9
 
 
-def watched(*command: str) -> dict[str, Cost]:
-    """A stage lasts from its first line of progress to the next one's. Start-up counts toward the first."""
+def watched(*command: str, installed_in: Path | None = None) -> dict[str, Cost]:
+    """A stage lasts from its first line of progress to the next one's. Start-up counts toward the first.
+
+    With `installed_in`, the command runs the version of ictal in that folder.
+    """
     costs, began = {STAGES[0]: Cost()}, time.monotonic()
-    child = subprocess.Popen([sys.executable, "-m", "ictal", *command], stderr=subprocess.PIPE, text=True)
+    env = os.environ | ({"PYTHONPATH": str(installed_in)} if installed_in else {})
+    child = subprocess.Popen([sys.executable, "-m", "ictal", *command], stderr=subprocess.PIPE, text=True, env=env)
 
     def follow() -> None:
         for line in child.stderr:
@@ -58,6 +63,10 @@ def watched(*command: str) -> dict[str, Cost]:
     if child.wait():
         sys.exit(child.returncode)
     return costs
+
+
+def total(costs: dict[str, Cost]) -> Cost:
+    return Cost(sum(cost.seconds for cost in costs.values()), max(cost.memory_gb for cost in costs.values()))
 
 
 def tenth_gb(source: str, out: Store, options: tuple[str, ...]) -> dict[str, float]:
@@ -89,7 +98,7 @@ def measure(source: str, out: str, *options: str) -> dict[str, float]:
         "detect": sum(size for key, size in sizes.items() if key.startswith("detections/")),
         "report": sizes["report.html"],
     }
-    results = {"seconds in all": sum(cost.seconds for cost in costs.values())}
+    results = {"seconds in all": total(costs).seconds}
     for stage, cost in costs.items():
         results |= {f"{stage}: seconds": cost.seconds, f"{stage}: peak GB": cost.memory_gb}
         results[f"{stage}: MB on disk"] = disk[stage] / 1e6
@@ -97,7 +106,7 @@ def measure(source: str, out: str, *options: str) -> dict[str, float]:
     fit, score = (sum(trial[key] for trial in trials) / cores / evaluation.wall_s for key in ("fit_s", "score_s"))
     results |= {"evaluate: trials": len(trials), "evaluate: share of the cores' time, fitting": fit}
     results |= {"evaluate: share, scoring": score, "evaluate: share, neither": 1 - fit - score}
-    results["the same command again: seconds"] = sum(c.seconds for c in watched("run", source, out, *options).values())
+    results["the same command again: seconds"] = total(watched("run", source, out, *options)).seconds
     if not had_features:
         results |= tenth_gb(source, store, options)
         results["extract: peak, over a tenth's"] = results["extract: peak GB"] / results["extract, a tenth: peak GB"]

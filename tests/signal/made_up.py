@@ -19,6 +19,7 @@ from ictal.storage import Store
 from ictal.training.trial import FitJob, Workplace, trials_of
 
 SMALL = ["model.width=4", "model.layers=1", "model.attention_s=2", "model.crop_s=8", "train.gpu_share=0"]
+SMALL += ["model.views=[waveform, spectrum]", "model.smooth_s=1"]
 PLAIN = [f"model.augment.{name}=0" for name in ("stretch", "sign", "mirror", "drop_channels")] + [
     "model.augment.gain=1"
 ]

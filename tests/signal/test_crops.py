@@ -57,6 +57,15 @@ def test_crops_are_balanced_and_shuffled_and_the_seed_decides_them(cohort, tmp_p
     assert not np.array_equal(cutter.draw([2], 480)["signal"], crops["signal"])
 
 
+def test_a_cap_on_the_windows_shortens_an_epoch_and_keeps_its_balance(cohort, tmp_path):
+    free, capped = (
+        job_of(with_config(cohort, *cap), tmp_path).training_set() for cap in ([], ["sampling.max_windows=50"])
+    )
+    assert capped.training.plan.seconds() == pytest.approx(50) and capped.steps < free.steps
+    share = free.training.plan.seconds(True) / free.training.plan.seconds()
+    assert capped.training.plan.seconds(True) == pytest.approx(50 * share)
+
+
 @pytest.fixture(scope="module")
 def planted(tmp_path_factory):
     """Each seizure is an 8 Hz rhythm in F7-T7 alone."""

@@ -23,8 +23,8 @@ def untrained(preset, *overrides):
     architecture = architecture_of(config, preset, value_names(config))
     torch.manual_seed(0)
     module = crop_network.built(architecture.members[0], config.channels)
-    for _ in range(30):  # the batch norms get statistics, so that the output follows the input
-        module.train()(50 * torch.randn(2, len(config.channels), config.model.crop_s * config.features.rate_hz))
+    crops = 50 * torch.randn(4, len(config.channels), config.model.crop_s * config.features.rate_hz)
+    torch.optim.swa_utils.update_bn([crops], module)  # so that the output follows the input
     estimator = Estimator(architecture, config.channels, CropSet.scaler, (weights_of(module),))
     return detector_from([estimator]), module.eval()
 
@@ -60,15 +60,15 @@ def test_scores_do_not_depend_on_where_crops_and_blocks_fall(monkeypatch, settin
     assert usual.std() > 0.01
     monkeypatch.setattr(crop_network, "PIECE_S", 37)
     np.testing.assert_allclose(scores(detector, values, block_s=70), usual, atol=1e-4)
-    later, margin = scores(detector, values[:, 6 * 64 :]), round(20 * per_s)
+    later, margin = scores(detector, values[:, 6 * 64 :]), round((detector.network.margin_s + 4) * per_s)
     np.testing.assert_allclose(later[margin:], usual[round(6 * per_s) + margin :], atol=1e-4)
 
 
 def test_a_window_gets_the_network_s_own_output_for_its_time():
-    values = noise(100)
+    values = noise(120)
     detector, unet = untrained("unet", "features.window_s=0.25")
     in_one_crop = unet(torch.from_numpy(values)[None])[0, 0].detach().numpy()
-    np.testing.assert_allclose(scores(detector, values)[80:-80], in_one_crop[80:-80], atol=1e-4)
+    np.testing.assert_allclose(scores(detector, values)[200:-200], in_one_crop[200:-200], atol=1e-4)
     detector, eegnet = untrained("eegnet")
     background, seizure = eegnet(torch.from_numpy(values[None, :, int(48.5 * 64) : int(52.5 * 64)]))[0].tolist()
     assert scores(detector, values)[50] == pytest.approx(seizure - background, abs=1e-4)
@@ -76,11 +76,34 @@ def test_a_window_gets_the_network_s_own_output_for_its_time():
 
 @pytest.mark.parametrize("rate", [32, 64, 256])
 def test_unet_uses_no_signal_beyond_its_reach(rate):
-    detector, module = untrained("unet", f"features.rate_hz={rate}", "model.width=8", "channels=[F7-T7,F8-T8]")
+    one = ("model.views=[waveform]", "model.smooth_s=0", "model.width=8", "channels=[F7-T7,F8-T8]")
+    detector, module = untrained("unet", f"features.rate_hz={rate}", *one)
     x = torch.from_numpy(noise(80, 2, rate))[None].requires_grad_()
     module(x)[0, 0, 40 * 4 : 41 * 4].sum().backward()
     used_s, reach_s = np.flatnonzero(x.grad[0].any(0)) / rate, detector.network.reach_s
     assert 40 - reach_s <= used_s.min() < 40 - reach_s + 4 and 41 + reach_s - 4 < used_s.max() < 41 + reach_s
+
+
+@pytest.mark.parametrize(("view", "rate"), [("spectrum", 32), ("change", 64), ("rhythm", 32), ("rhythm", 128)])
+def test_no_view_uses_signal_beyond_the_reach(view, rate):
+    small = ("model.width=4", "model.layers=1", "model.attention_s=1", "channels=[F7-T7,F8-T8]")
+    detector, module = untrained("unet", f"features.rate_hz={rate}", f"model.views=[{view}]", *small)
+    x, reach_s = torch.from_numpy(noise(101, 2, rate))[None], detector.network.reach_s
+
+    def with_quiet_beyond(seconds):
+        near = (torch.arange(101 * rate) // rate - 50).abs() <= seconds
+        return module(x.where(near, x / 100))[0, 0, 50 * 4 : 51 * 4]
+
+    torch.testing.assert_close(with_quiet_beyond(reach_s), with_quiet_beyond(50), atol=1e-7, rtol=0)
+    assert (with_quiet_beyond(reach_s - 8) - with_quiet_beyond(50)).abs().max() > 1e-5
+
+
+def test_an_ensemble_scores_the_mean_of_its_members_over_the_time_that_has_signal():
+    _, module = untrained("unet", "model.width=4", "channels=[F7-T7,F8-T8]")
+    x = torch.from_numpy(noise(40, 2))[None]
+    x[..., 20 * 64 : 30 * 64] = 0
+    mean, scored = torch.cat([net(x)[0] for net in module.members.values()]).mean(0), module(x)[0, 0]
+    torch.testing.assert_close(scored[[40, 75]], torch.stack([mean[24:57].mean(), mean[59:80].mean()]))
 
 
 def test_unet_takes_any_channels_in_any_order():

@@ -83,7 +83,7 @@ def test_a_resumed_fit_ends_with_the_same_weights(cohort, tmp_path):
 @pytest.mark.parametrize("half", [torch.bfloat16, torch.float16])
 def test_a_step_in_mixed_precision_is_close_to_one_in_full_precision(cohort, tmp_path, half):
     """On the CPU, which has the same autocast and loss scaling as CUDA."""
-    job = job_of(cohort, tmp_path)
+    job = job_of(with_config(cohort, "model.views=[waveform, spectrum, change, rhythm]"), tmp_path)
     (network,), settings, crops = job.trial.architecture.members, cohort.config.train, job.training_set()
     batch = {name: torch.from_numpy(values[:4]) for name, values in crops.cut(crops.training_draws([0], 0)[0]).items()}
     losses = []
@@ -94,6 +94,16 @@ def test_a_step_in_mixed_precision_is_close_to_one_in_full_precision(cohort, tmp
         losses.append([float(stepper.step(net, optimizer, batch)) for _ in range(8)])
     assert losses[0] != losses[1] and losses[1][-1] < losses[1][0]
     assert losses[1][0] == pytest.approx(losses[0][0], rel=0.05)
+
+
+def test_each_member_of_an_ensemble_has_its_own_loss(cohort, tmp_path):
+    job = job_of(with_config(cohort, "model.dropout=0"), tmp_path)
+    (network,), settings, crops = job.trial.architecture.members, cohort.config.train, job.training_set()
+    batch = {name: torch.from_numpy(values[:4]) for name, values in crops.cut(crops.training_draws([0], 0)[0]).items()}
+    net, stepper = built(network, cohort.channels).train(), Stepper(network, settings, "cpu")
+    alone = [stepper.step(each, optimizer_for(each, settings), batch) for each in copy.deepcopy(net).members.values()]
+    assert len(alone) == 2
+    torch.testing.assert_close(stepper.step(net, optimizer_for(net, settings), batch), torch.stack(alone).mean())
 
 
 @pytest.fixture(scope="module")
@@ -153,8 +163,8 @@ def test_frozen_layers_keep_their_weights_and_statistics(cohort, pretrained, tmp
     before, after = weights_in(pretrained), fitted(job_of(tuning, tmp_path)).weights
     frozen = {name for name in before if re.fullmatch(r"encoder\..*|attention\..*\.bias", name)}
     assert {name for name in before if np.array_equal(before[name], after[name])} == frozen
-    assert "encoder.0.0.1.running_mean" in frozen
-    assert 0 < np.abs(after["head.weight"] - before["head.weight"]).max() < 0.05
+    assert "encoder.waveform.0.0.1.running_mean" in frozen
+    assert 0 < np.abs(after["head.spectrum.weight"] - before["head.spectrum.weight"]).max() < 0.05
 
 
 @pytest.mark.parametrize("protocol", ["patient-k-fold", "leave-one-patient-out", "per-patient", "time-k-fold"])
@@ -196,8 +206,8 @@ def test_weights_of_unknown_origin_are_leaky_until_their_patients_are_named(coho
     job = job_of(unknown, tmp_path / "work")
     prepare_start(unknown, job.trial.work)
     (calibrated := calibrate(job)).save(job.trial)
-    kept = calibrated.detector.estimators[0].weights[0]["encoder.1.0.weight"]
-    np.testing.assert_array_equal(kept, tensors["encoder.1.0.weight"].bfloat16().float())
+    kept = calibrated.detector.estimators[0].weights[0]["encoder.waveform.1.0.weight"]
+    np.testing.assert_array_equal(kept, tensors["encoder.waveform.1.0.weight"].bfloat16().float())
     assert "may have seen any" in of_leaks(find_card(job.trial.model_folder.url), [])[0]
 
     named = with_config(unknown, "train.start_seen=[p4]")
@@ -218,9 +228,9 @@ def test_weights_of_unknown_origin_are_leaky_until_their_patients_are_named(coho
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        (["train.freeze=encodr"], "no layer 'encodr'; it has encoder.0, "),
+        (["train.freeze=encodr"], "no layer 'encodr'; it has encoder.waveform, "),
         (["train.freeze='*'"], "leaves no layer to train"),
-        (["model.layers=2", "train.freeze=attention"], "attention.1.* would stay random"),
+        (["model.layers=2", "train.freeze=attention"], "attention.waveform.1.* would stay random"),
         (["train.start_from=default"], "no tensor in default"),
         (["train.start_from=nowhere.safetensors"], "train.start_from: there is no file"),
         (["train.start_from=nowhere"], "train.start_from: .*nowhere"),

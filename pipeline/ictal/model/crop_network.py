@@ -2,7 +2,8 @@
 
 A module takes (batch, channels, samples) of µV, zero where a channel is absent. It gives (batch,), (batch, 1) or
 (batch, 2) for the middle of each crop; or (batch, 1, steps) or (batch, 2, steps), evenly spread over the crop. One
-value is the log odds of a seizure, and two are logits: background, seizure.
+value is the log odds of a seizure, and two are logits: background, seizure. In training, an ensemble gives a dict
+of such outputs, and each has its own loss.
 """
 
 import numpy as np
@@ -31,12 +32,18 @@ def built(network: CropNetwork, channels: tuple[str, ...]) -> nn.Module:
 
 
 def log_odds(module: nn.Module, crops: torch.Tensor) -> torch.Tensor:
-    """(batch, steps), in full precision."""
+    """(batch, steps), in full precision. In training, the batches of an ensemble's members follow each other."""
     name = type(getattr(module, "module", module)).__name__
     with blaming_plugin(name):
         out = module(crops)
+    members = out.values() if module.training and isinstance(out, dict) else [out]
+    return torch.cat([_of_output(member, name, crops) for member in members])
+
+
+def _of_output(out: object, name: str, crops: torch.Tensor) -> torch.Tensor:
     shape = tuple(out.shape) if isinstance(out, torch.Tensor) else ()
-    if not 1 <= len(shape) <= 3 or shape[0] != len(crops) or shape[1:2] not in ((), (1,), (2,)):
+    fits = 1 <= len(shape) <= 3 and shape[0] == len(crops) and shape[1:2] in ((), (1,), (2,))
+    if not (fits and isinstance(out, torch.Tensor)):
         raise IctalError(
             f"{name} gave {shape or type(out).__name__} for {tuple(crops.shape)}; "
             "it must give (batch, 1 or 2), or (batch, 1 or 2, steps) for scores along the crop"

@@ -57,9 +57,10 @@ class Stepper:
         """The log odds and their labels, (batch, steps). One score for a crop has the label of its middle window."""
         with torch.autocast(torch.device(self.device).type, self.half, enabled=self.half is not None):
             steps = log_odds(model, batch["signal"])
+        label = batch["label"].repeat(len(steps) // len(batch["label"]), 1)  # for each member of an ensemble
         if steps.shape[1] > 1:
-            return by_tick(steps, self.network.crop_s * TICKS), batch["label"]
-        window = batch["label"][:, middle(self.network)]
+            return by_tick(steps, self.network.crop_s * TICKS), label
+        window = label[:, middle(self.network)]
         return steps, torch.where(window.amin(1, keepdim=True) == IGNORED, IGNORED, window.amax(1, keepdim=True))
 
     def step(self, model: nn.Module, optimizer: Optimizer, batch: Batch) -> torch.Tensor:

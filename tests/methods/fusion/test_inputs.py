@@ -4,7 +4,8 @@ import pytest
 from ictal import Config
 from ictal.features.bands import BAND_VALUES
 from ictal.methods.common.baseline import background, percentile_level
-from ictal.methods.fusion.inputs import LOGGED, quiet_level, summary
+from ictal.methods.fusion.inputs import quiet_level, summary
+from ictal.methods.fusion.values import LOGGED
 from ictal.model.method import architecture_of
 from ictal.model.stream import surrounded
 from tests.sampling.made_up import blocks_of, features_of

@@ -8,14 +8,9 @@ import numpy as np
 from ictal.features.bands import BAND_VALUES
 from ictal.features.extractor import Columns
 from ictal.methods.common.baseline import ANCHORS, Level, anchor_step, background, percentile_level
+from ictal.methods.fusion.values import SUMMARY
 from ictal.model.method import Inputs
 
-# Added before taking logarithms: about the smallest value that real signal gives.
-LOGGED = {"activity": 1e-2, "max_amplitude": 1e-1, "mobility": 1e-3, "complexity": 1e-1, "kurtosis": 1e-1}
-SUMMARY = (
-    *(*LOGGED, "spectral_entropy", "skewness"),
-    *("activity_spread", "mobility_spread", "activity_max", "activity_min", "slope_max"),
-)
 QUIET_SHARE = 0.3
 
 

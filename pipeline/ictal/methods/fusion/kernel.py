@@ -8,7 +8,7 @@ from ictal.features.bands import BAND_VALUES
 from ictal.features.lanes import LANES, absolute, if_less, kernel, load, single, sqrt, store
 from ictal.features.logarithm import log
 from ictal.features.tiles import fill, new_tile
-from ictal.methods.fusion.inputs import LOGGED, SUMMARY
+from ictal.methods.fusion.values import LOGGED, SUMMARY
 
 STEP, WIDTH = len(BAND_VALUES), len(SUMMARY)
 PLACES, FLOORS = tuple(map(BAND_VALUES.index, LOGGED)), tuple(LOGGED.values())

@@ -5,12 +5,15 @@ any channels, in any order. The lowest level has one step a second, and attentio
 So a score does not depend on where a crop starts.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import torch
 from torch import nn
 
 from ictal.features.waveform import TICKS
+from ictal.methods.unet import views
+from ictal.methods.unet.reach import View
 
 KNEE_UV = 50  # larger amplitudes are compressed, so that an artefact does not outweigh all else
 HEADS = 4
@@ -19,6 +22,31 @@ HEADS = 4
 def _convolution(inputs: int, outputs: int, kernel: int, stride: int = 1) -> nn.Module:
     convolution = nn.Conv1d(inputs, outputs, kernel, stride, (kernel - stride + 1) // 2, bias=False)
     return nn.Sequential(convolution, nn.BatchNorm1d(outputs), nn.ReLU(inplace=True))
+
+
+class Fixed(nn.Module):
+    """One of `views`, in full precision."""
+
+    def __init__(self, transform: Callable[[torch.Tensor, int], torch.Tensor], rate: int) -> None:
+        super().__init__()
+        self.transform, self.rate = transform, rate
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        with torch.autocast(x.device.type, enabled=False):
+            return self.transform(x[:, 0], self.rate)
+
+
+def _stem(view: View, rate: int, width: int) -> nn.Module:
+    """From one channel's samples to twice `width` values for each tick."""
+    stride, middle, out = rate // 16, 3 * width // 2, 2 * width
+    if view == "waveform":
+        first = _convolution(1, width, 5 * stride, stride)
+        return nn.Sequential(first, _convolution(width, middle, 4, 2), _convolution(middle, out, 4, 2))
+    if view == "rhythm":
+        mixed = nn.BatchNorm1d(views.RHYTHM_VALUES), nn.Conv1d(views.RHYTHM_VALUES, out, 1), nn.ReLU(inplace=True)
+        return nn.Sequential(Fixed(views.rhythm, rate), *mixed, _convolution(out, out, 3), nn.Upsample(scale_factor=2))
+    transform, values = (views.spectrum, views.BANDS) if view == "spectrum" else (views.change, 2 * views.BANDS)
+    return nn.Sequential(Fixed(transform, rate), nn.BatchNorm1d(values), _convolution(values, out, 3))
 
 
 class LocalAttention(nn.Module):
@@ -45,17 +73,12 @@ class LocalAttention(nn.Module):
 
 
 class Layers(nn.Module):
-    def __init__(self, rate: int, width: int, layers: int, reach: int, dropout: float) -> None:
+    def __init__(self, view: View, rate: int, width: int, layers: int, reach: int, dropout: float) -> None:
         super().__init__()
-        self.rate, stride = rate, rate // 16
+        self.view, self.rate = view, rate
         widths = [2 * width, 2 * width, 3 * width]  # at 4, 2 and 1 steps a second
-        stem = nn.Sequential(
-            _convolution(1, width, 5 * stride, stride),
-            _convolution(width, 3 * width // 2, 4, 2),
-            _convolution(3 * width // 2, widths[0], 4, 2),
-        )
         lower = (_convolution(above, below, 4, 2) for above, below in pairwise(widths))
-        self.encoder = nn.ModuleList([stem, *lower])
+        self.encoder = nn.ModuleList([_stem(view, rate, width), *lower])
         self.bottom = nn.Sequential(nn.Dropout(dropout), nn.Linear(2 * widths[-1], 4 * width))
         self.attention = nn.ModuleList(LocalAttention(4 * width, reach, dropout) for _ in range(layers))
         self.decoder = nn.ModuleList(
@@ -68,7 +91,9 @@ class Layers(nn.Module):
         used = present.any(2).flatten().nonzero()[:, 0]  # absent channels would distort the batch norm
         if len(used) < 2:
             used = torch.arange(present.shape[:2].numel(), device=x.device)
-        by_channel, levels = torch.asinh(x.flatten(0, 1)[used, None] / KNEE_UV), []
+        by_channel, levels = x.flatten(0, 1)[used, None], []
+        if self.view == "waveform":
+            by_channel = torch.asinh(by_channel / KNEE_UV)
         for level, encode in enumerate(self.encoder):
             by_channel = encode(by_channel)
             present = present.unflatten(2, (-1, 2)).any(3) if level else present
