@@ -168,13 +168,11 @@ def _loss(log_odds: float, ictal: bool, gamma: float) -> tuple[float, float]:
 def _through_relu(gradient: np.ndarray, out: np.ndarray, rows: int, of_bias: np.ndarray) -> None:
     """Sets `gradient` to zero where `out` is, and adds its rows to `of_bias`."""
     width = len(of_bias)
-    for column in range(0, width, LANES):
-        total = load(of_bias, column)
-        for at in range(column, rows * width, width):
-            passed = if_less(0, load(out, at), load(gradient, at), 0)
-            store(gradient, at, passed)
-            total += passed
-        store(of_bias, column, total)
+    for row in range(0, rows * width, width):  # by column, the rows would compete for a few sets of the cache
+        for column in range(0, width, LANES):
+            passed = if_less(0, load(out, row + column), load(gradient, row + column), 0)
+            store(gradient, row + column, passed)
+            store(of_bias, column, load(of_bias, column) + passed)
 
 
 @kernel
@@ -198,7 +196,7 @@ def add_gradients(
     channels, (layers, width) = present.shape[1], packed[1].shape
     inputs, total, flat = x.shape[1] // channels, 0.0, x.ravel()
     gathered, nodes = _new_nodes(1, channels, inputs)[0], _new_nodes(layers + 2, channels, width)
-    mixed, gradient = nodes[layers], nodes[layers + 1]
+    last, mixed, gradient, of_last_bias = nodes[layers - 1], nodes[layers], nodes[layers + 1], of_biases[layers - 1]
     mean, zeros = np.empty(width, np.float32), np.zeros(width, np.float32)
     for first in range(0, len(windows), WINDOWS):
         edges = weights[first : first + WINDOWS]
@@ -207,23 +205,27 @@ def add_gradients(
         _forward(gathered, inputs, packed, part, mixed, nodes)
         for place in range(len(edges)):
             there, start = present[first + place], place * channels * width
-            loss, slope = _loss(_readout(nodes[layers - 1, start:], there, head, mean), label[first + place], gamma)
+            loss, slope = _loss(_readout(last[start:], there, head, mean), label[first + place], gamma)
             total += loss
             of_head[width] += slope
             share = np.float32(slope / max(there.sum(), 1))
             following = windows[min(first + place + WINDOWS, len(windows) - 1)] * x.shape[1]
             for column in range(0, width, LANES):
                 store(of_head, column, load(of_head, column) + load(mean, column) * slope)
-                for node in range(channels):
-                    store(gradient, start + node * width + column, load(head, column) * (share if there[node] else 0))
+            for node in range(channels):  # through the readout and the last ReLU
+                row, weight = start + node * width, share if there[node] else np.float32(0)
+                for column in range(0, width, LANES):
+                    passed = if_less(0, load(last, row + column), load(head, column) * weight, 0)
+                    store(gradient, row + column, passed)
+                    store(of_last_bias, column, load(of_last_bias, column) + passed)
                     prefetch(flat, following + node * inputs + column)
         stop = len(of_linears)
         for layer in range(layers - 1, -1, -1):
             source, depth = (nodes[layer - 1], width) if layer else (gathered, inputs)
             stop -= depth * width
-            _through_relu(gradient, nodes[layer], rows, of_biases[layer])
             _aggregate(gradient, part, zeros, -np.inf, mixed)  # the graph is symmetric
             _product(source, 1, depth, mixed, depth, rows, width, True, of_linears[stop:])
             if layer:
                 _product(mixed, width, 1, transposed[stop:], rows, width, width, False, gradient)
+                _through_relu(gradient, source, rows, of_biases[layer - 1])
     return total
