@@ -6,7 +6,9 @@ Install the release first: pip install --no-deps --target RELEASE git+file://CHE
 import sys
 from pathlib import Path
 
-from benchmarks.whole_run import total, watched
+from benchmarks.whole_run import shares, total, watched
+from ictal.outputs.receipts import EVALUATION, read_receipt, run_folder
+from ictal.storage import Store
 
 
 def measure(release: str, source: str, out: str, *options: str) -> dict[str, float]:
@@ -18,6 +20,8 @@ def measure(release: str, source: str, out: str, *options: str) -> dict[str, flo
     for name, folder in versions.items():
         cost = total(watched("evaluate", out, *options, "--set", f"name={name}", installed_in=folder))
         results |= {f"{name}: seconds": cost.seconds, f"{name}: peak GB": cost.memory_gb}
+        evaluation = read_receipt(run_folder(Store.at(out), name), EVALUATION)
+        results |= {f"{name}: {what}": share for what, share in shares(evaluation).items()}
     return results | {
         f"checkout against release: {what}": results[f"checkout: {what}"] / results[f"release: {what}"]
         for what in ("seconds", "peak GB")

@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 
 from ictal.outputs.feature_sets import listed_entries, read_listing
-from ictal.outputs.receipts import EVALUATION, TRAINING, read_receipt, run_folder, run_names
+from ictal.outputs.receipts import EVALUATION, TRAINING, Receipt, read_receipt, run_folder, run_names
 from ictal.storage import Store
 
 STAGES = ("extract", "evaluate", "train", "detect", "report")
@@ -81,6 +81,18 @@ def tenth_gb(source: str, out: Store, options: tuple[str, ...]) -> dict[str, flo
     }
 
 
+def shares(evaluation: Receipt) -> dict[str, float]:
+    """Of all the cores' time during `evaluate`."""
+    trials, cores = evaluation.trials, len(os.sched_getaffinity(0))
+    fit, score = (sum(trial[key] for trial in trials) / cores / evaluation.wall_s for key in ("fit_s", "score_s"))
+    return {
+        "evaluate: trials": len(trials),
+        "evaluate: share of the cores' time, fitting": fit,
+        "evaluate: share, scoring": score,
+        "evaluate: share, neither": 1 - fit - score,
+    }
+
+
 def measure(source: str, out: str, *options: str) -> dict[str, float]:
     """OUT may hold the features, but not the run."""
     store = Store.at(out)
@@ -102,10 +114,7 @@ def measure(source: str, out: str, *options: str) -> dict[str, float]:
     for stage, cost in costs.items():
         results |= {f"{stage}: seconds": cost.seconds, f"{stage}: peak GB": cost.memory_gb}
         results[f"{stage}: MB on disk"] = disk[stage] / 1e6
-    trials, cores = evaluation.trials, len(os.sched_getaffinity(0))
-    fit, score = (sum(trial[key] for trial in trials) / cores / evaluation.wall_s for key in ("fit_s", "score_s"))
-    results |= {"evaluate: trials": len(trials), "evaluate: share of the cores' time, fitting": fit}
-    results |= {"evaluate: share, scoring": score, "evaluate: share, neither": 1 - fit - score}
+    results |= shares(evaluation)
     results["the same command again: seconds"] = total(watched("run", source, out, *options)).seconds
     if not had_features:
         results |= tenth_gb(source, store, options)
