@@ -8,6 +8,7 @@ Arrays of them are C-contiguous (rows, 16).
 import hashlib
 import inspect
 import operator
+import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -21,10 +22,13 @@ from numba.core.typing import signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
+_AVX_512 = "+avx512f" in os.environ.get("NUMBA_CPU_FEATURES", get_host_cpu_features())  # as Numba chooses
 # A recursion in double precision takes this many lanes at a time. More would not keep their state in registers.
-PART = LANES if "+avx512f" in get_host_cpu_features() else 4
+PART = LANES if _AVX_512 else 4
+# A matrix product takes this many columns at a time. With fewer, the multipliers would wait for their own results.
+WIDE = 4 * LANES if _AVX_512 else LANES
 # Callers leave out an intrinsic's first parameter, which a type checker cannot know.
-intrinsic: Callable[[Any], Any] = extending.intrinsic
+intrinsic: Callable[..., Any] = extending.intrinsic
 
 
 @cache
@@ -105,12 +109,12 @@ def _llvm(name: str, builder: Any, value: Any) -> Any:
     return builder.call(function, [value])
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    """The address of row `index` of a (rows, 16) array, or of the 16 values from `index` on in a flat one."""
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int = LANES) -> Any:
+    """The address of row `index` of a (rows, 16) array, or of the `count` values from `index` on in a flat one."""
     assert kind.layout == "C"
     start = builder.mul(index, index.type(LANES)) if kind.ndim == 2 else index
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
-    return builder.bitcast(first, context.get_value_type(Lanes(kind.dtype)).as_pointer())
+    return builder.bitcast(first, context.get_value_type(Lanes(kind.dtype, count)).as_pointer())
 
 
 @intrinsic
@@ -122,10 +126,22 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_like(_: Any, like: Any, flat: Any, index: Any) -> Any:
+    """From `index` on, as many values as `like` has lanes."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, flat, values[1], values[2], like.count), align=4)
+
+    return Lanes(flat.dtype, like.count)(like, flat, types.intp), lower
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    count = value.count if isinstance(value, Lanes) else LANES
+
     def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
-        converted = _convert(context, builder, values[2], value, Lanes(array.dtype))
-        builder.store(converted, _address(context, builder, array, *values[:2]), align=4)
+        converted = _convert(context, builder, values[2], value, Lanes(array.dtype, count))
+        builder.store(converted, _address(context, builder, array, values[0], values[1], count), align=4)
 
     return types.void(array, types.intp, value), lower
 
@@ -180,6 +196,13 @@ def single(_: Any, value: Any) -> Any:
 def zero_part(_: Any) -> Any:
     part = Lanes(types.float64, PART)
     return part(), lambda context, builder, call, values: ir.Constant(context.get_value_type(part), None)
+
+
+@intrinsic(prefer_literal=True)
+def zeros(_: Any, count: Any) -> Any:
+    """`count` lanes in single precision. It must be a constant."""
+    kind = Lanes(types.float32, count.literal_value)
+    return kind(count), lambda context, builder, call, values: ir.Constant(context.get_value_type(kind), None)
 
 
 @intrinsic

@@ -53,7 +53,13 @@ def network_of(*settings):
 
 
 @pytest.mark.parametrize(
-    "settings", [(), ("model.hidden=20", "model.layers=3", "train.loss=focal"), ("model.hidden=7", "model.layers=1")]
+    "settings",
+    [
+        (),
+        ("model.hidden=20", "model.layers=3", "train.loss=focal"),
+        ("model.hidden=7", "model.layers=1"),
+        ("model.hidden=90",),
+    ],
 )
 def test_the_kernels_gradients_equal_autograds_when_each_window_lacks_other_channels(settings):
     (config, member, net), rng = network_of(*settings), np.random.default_rng(0)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ictal.features.lanes import LANES
+from ictal.features.tiles import new_tile
 from ictal.methods.band_gcn import kernels
 from ictal.model.method import Batch, Weights
 
@@ -31,8 +32,10 @@ class Compiled:
     def gradients(self, weights: Weights, batch: Batch, windows: np.ndarray, gamma: float) -> tuple[float, Weights]:
         """The summed loss of the batch's examples, and its gradients. Example i is the window `windows[i]` of x."""
         (x, present, label), packed = batch, self._packed(weights)
-        present, of_packed = present[windows], (*map(np.zeros_like, packed),)
-        transposed = np.concatenate([linear.T.ravel() for linear in self._linears(packed[0])])
+        present, transposed = present[windows], _aligned_zeros(len(packed[0]))
+        of_packed = _aligned_zeros(len(packed[0])), np.zeros_like(packed[1]), np.zeros_like(packed[2])
+        for matrix, target in zip(self._linears(packed[0])[1:], self._linears(transposed)[1:], strict=True):
+            target[:] = matrix.T
         given = (self._flat(x, weights), windows, present, label, float(gamma), packed, transposed)
         loss = kernels.add_gradients(*given, self._graph(present), of_packed)
         of_linears, of_biases, of_head = of_packed
@@ -77,10 +80,17 @@ class Compiled:
         hidden, width, inputs = self.hidden, self._width, weights[self._names[0][0]].shape[1]
         if weights["head.weight"].shape != (2, hidden) or len(weights) != 2 * self.layers + 2:
             raise ValueError("the weights are of another size")
-        linears = np.zeros((inputs + (self.layers - 1) * width) * width, np.float32)
+        linears = _aligned_zeros((inputs + (self.layers - 1) * width) * width)
         biases, head = np.zeros((self.layers, width), np.float32), np.zeros(width + 1, np.float32)
         for at, ((linear, bias), matrix) in enumerate(zip(self._names, self._linears(linears), strict=True)):
             matrix[: hidden if at else inputs, :hidden], biases[at, :hidden] = weights[linear].T, weights[bias]
         head[:hidden] = weights["head.weight"][1] - weights["head.weight"][0]
         head[width] = weights["head.bias"][1] - weights["head.bias"][0]
         return linears, biases, head
+
+
+def _aligned_zeros(count: int) -> np.ndarray:
+    """`count` is a multiple of the lanes. A load that crosses two cache lines takes twice as long."""
+    flat = new_tile(count // LANES).ravel()
+    flat[:] = 0
+    return flat

@@ -5,13 +5,15 @@ Nothing here checks an index: `compiled.py` does.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ictal.features.lanes import LANES, if_less, kernel, load, prefetch, single, store
+from ictal.features.lanes import LANES, WIDE, if_less, kernel, load, load_like, prefetch, single, store, zeros
 from ictal.features.tiles import new_tile
 
 WINDOWS = 4
+BLOCK = 4 * LANES  # columns that are aggregated at a time
 Graph = tuple[np.ndarray, np.ndarray, np.ndarray]  # the result of `edge_weights`, and its `starts` and `others`
 # The layers' (inputs, width) matrices, flat and one after another; their biases; and the head's weights and then bias.
 Packed = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -21,30 +23,49 @@ Packed = tuple[np.ndarray, np.ndarray, np.ndarray]
 def _product(
     a: np.ndarray, down: int, along: int, b: np.ndarray, rows: int, depth: int, width: int, add: bool, out: np.ndarray
 ) -> None:
-    """`out = A B`, or adds that, where `A[i, k] = a[i * down + k * along]`. Six rows' sums fill AVX2's registers."""
+    """`out = A B`, or adds that, where `A[i, k] = a[i * down + k * along]`."""
+    whole = width - width % WIDE
+    for column in range(0, whole, WIDE):
+        _columns(zeros(WIDE), column, a, (down, along), b, (rows, depth, width), add, out)
+    for column in range(whole, width, LANES):
+        _columns(zeros(LANES), column, a, (down, along), b, (rows, depth, width), add, out)
+
+
+@kernel
+def _columns(
+    zero: Any,
+    column: int,
+    a: np.ndarray,
+    strides: tuple[int, int],
+    b: np.ndarray,
+    sizes: tuple[int, int, int],
+    add: bool,
+    out: np.ndarray,
+) -> None:
+    """As many columns of `_product` as `zero` has lanes. Six rows' sums fill the registers."""
+    (down, along), (rows, depth, width) = strides, sizes
     last = rows - 1
-    for column in range(0, width, LANES):
-        for i0 in range(0, rows, 6):
-            # Past the end the last row is done again, with the same result.
-            i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
-            i4, i5 = min(i0 + 4, last), min(i0 + 5, last)
-            s0 = s1 = s2 = s3 = s4 = s5 = single(0)
-            if add:
-                s0, s1 = load(out, i0 * width + column), load(out, i1 * width + column)
-                s2, s3 = load(out, i2 * width + column), load(out, i3 * width + column)
-                s4, s5 = load(out, i4 * width + column), load(out, i5 * width + column)
-            for k in range(depth):
-                row, at = load(b, k * width + column), k * along
-                # Unsigned, or Numba would test each index for being negative.
-                s0, s1 = s0 + row * a[np.uintp(i0 * down + at)], s1 + row * a[np.uintp(i1 * down + at)]
-                s2, s3 = s2 + row * a[np.uintp(i2 * down + at)], s3 + row * a[np.uintp(i3 * down + at)]
-                s4, s5 = s4 + row * a[np.uintp(i4 * down + at)], s5 + row * a[np.uintp(i5 * down + at)]
-            store(out, i0 * width + column, s0)
-            store(out, i1 * width + column, s1)
-            store(out, i2 * width + column, s2)
-            store(out, i3 * width + column, s3)
-            store(out, i4 * width + column, s4)
-            store(out, i5 * width + column, s5)
+    for i0 in range(0, rows, 6):
+        # Past the end the last row is done again, with the same result.
+        i1, i2, i3 = min(i0 + 1, last), min(i0 + 2, last), min(i0 + 3, last)
+        i4, i5 = min(i0 + 4, last), min(i0 + 5, last)
+        s0 = s1 = s2 = s3 = s4 = s5 = zero
+        if add:
+            s0, s1 = load_like(zero, out, i0 * width + column), load_like(zero, out, i1 * width + column)
+            s2, s3 = load_like(zero, out, i2 * width + column), load_like(zero, out, i3 * width + column)
+            s4, s5 = load_like(zero, out, i4 * width + column), load_like(zero, out, i5 * width + column)
+        for k in range(depth):
+            row, at = load_like(zero, b, k * width + column), k * along
+            # Unsigned, or Numba would test each index for being negative.
+            s0, s1 = s0 + row * a[np.uintp(i0 * down + at)], s1 + row * a[np.uintp(i1 * down + at)]
+            s2, s3 = s2 + row * a[np.uintp(i2 * down + at)], s3 + row * a[np.uintp(i3 * down + at)]
+            s4, s5 = s4 + row * a[np.uintp(i4 * down + at)], s5 + row * a[np.uintp(i5 * down + at)]
+        store(out, i0 * width + column, s0)
+        store(out, i1 * width + column, s1)
+        store(out, i2 * width + column, s2)
+        store(out, i3 * width + column, s3)
+        store(out, i4 * width + column, s4)
+        store(out, i5 * width + column, s5)
 
 
 @kernel
@@ -76,20 +97,27 @@ def edge_weights(present: np.ndarray, starts: np.ndarray, others: np.ndarray, st
 @kernel
 def _aggregate(nodes: np.ndarray, graph: Graph, bias: np.ndarray, floor: float, out: np.ndarray) -> None:
     """Each node's weighted sum of its neighbours, plus `bias`, and at least `floor`."""
+    whole = len(bias) - len(bias) % BLOCK
+    for column in range(0, whole, BLOCK):
+        _aggregate_columns(zeros(BLOCK), column, nodes, graph, bias, floor, out)
+    for column in range(whole, len(bias), LANES):
+        _aggregate_columns(zeros(LANES), column, nodes, graph, bias, floor, out)
+
+
+@kernel
+def _aggregate_columns(
+    zero: Any, column: int, nodes: np.ndarray, graph: Graph, bias: np.ndarray, floor: float, out: np.ndarray
+) -> None:
+    """As many columns of `_aggregate` as `zero` has lanes."""
     weights, starts, others = graph
     channels, width = len(starts) - 1, len(bias)
     for window in range(len(weights)):
-        first = window * channels * width
+        first = window * channels * width + column
         for node in range(channels):
-            begin, end = np.uintp(starts[node]), np.uintp(starts[node + 1])
-            for left in range(0, width, 2 * LANES):
-                right = min(left + LANES, width - LANES)
-                one, two = load(bias, left), load(bias, right)
-                for edge in range(begin, end):
-                    at, weight = first + others[edge] * width, weights[np.uintp(window), edge]
-                    one, two = one + load(nodes, at + left) * weight, two + load(nodes, at + right) * weight
-                store(out, first + node * width + left, if_less(one, floor, floor, one))
-                store(out, first + node * width + right, if_less(two, floor, floor, two))
+            total = load_like(zero, bias, column)
+            for edge in range(np.uintp(starts[node]), np.uintp(starts[node + 1])):
+                total += load_like(zero, nodes, first + others[edge] * width) * weights[np.uintp(window), edge]
+            store(out, first + node * width, if_less(total, floor, floor, total))
 
 
 @kernel
@@ -190,14 +218,14 @@ def add_gradients(
     """Returns the summed loss of these `windows` of `x`, and adds its gradients to `of_packed`.
 
     `present`, `label` and the graph's weights have a row for each of `windows`. `transposed` is laid out as the
-    layers' matrices are, with each one transposed.
+    layers' matrices are, with each one transposed; the first is not read.
     """
     (weights, starts, others), head, (of_linears, of_biases, of_head) = graph, packed[2], of_packed
     channels, (layers, width) = present.shape[1], packed[1].shape
     inputs, total, flat = x.shape[1] // channels, 0.0, x.ravel()
     gathered, nodes = _new_nodes(1, channels, inputs)[0], _new_nodes(layers + 2, channels, width)
     last, mixed, gradient, of_last_bias = nodes[layers - 1], nodes[layers], nodes[layers + 1], of_biases[layers - 1]
-    mean, zeros = np.empty(width, np.float32), np.zeros(width, np.float32)
+    mean, no_bias = np.empty(width, np.float32), np.zeros(width, np.float32)
     for first in range(0, len(windows), WINDOWS):
         edges = weights[first : first + WINDOWS]
         rows, part = len(edges) * channels, (edges, starts, others)
@@ -223,7 +251,7 @@ def add_gradients(
         for layer in range(layers - 1, -1, -1):
             source, depth = (nodes[layer - 1], width) if layer else (gathered, inputs)
             stop -= depth * width
-            _aggregate(gradient, part, zeros, -np.inf, mixed)  # the graph is symmetric
+            _aggregate(gradient, part, no_bias, -np.inf, mixed)  # the graph is symmetric
             _product(source, 1, depth, mixed, depth, rows, width, True, of_linears[stop:])
             if layer:
                 _product(mixed, width, 1, transposed[stop:], rows, width, width, False, gradient)
